@@ -1,0 +1,110 @@
+"""Writes the feed's packets and its frequent messages, in the field order that `feed` declares."""
+
+from typing import Final
+
+from librt.strings import BytesWriter
+
+from cube_protocol._native.integers import U32_MAX, put_i32, put_u16, put_u32, put_u64
+from cube_protocol.feed import PacketHeader, Quote, Rfr, Trade
+
+NS_PER_SECOND: Final = 1_000_000_000
+HEADER_SIZE: Final[int] = PacketHeader.SIZE
+_UNITS_PER_CENT: Final = 100
+_QUOTE: Final[int] = Quote.TYPE
+_QUOTE_SIZE: Final[int] = Quote.SIZE
+_RFR: Final[int] = Rfr.TYPE
+_RFR_SIZE: Final[int] = Rfr.SIZE
+_TRADE: Final[int] = Trade.TYPE
+_TRADE_SIZE: Final[int] = Trade.SIZE
+
+
+def _put_time(out: BytesWriter, time_ns: int) -> None:
+    put_u32(out, time_ns // NS_PER_SECOND)
+    put_u32(out, time_ns % NS_PER_SECOND)
+
+
+def _begin(kind: int, size: int, time_ns: int, symbol: int, symbol_sequence: int) -> BytesWriter:
+    out = BytesWriter()
+    put_u16(out, size)
+    put_u16(out, kind)
+    _put_time(out, time_ns)
+    put_u32(out, symbol)
+    put_u32(out, symbol_sequence)
+    return out
+
+
+def write_packet(delivery: int, count: int, sequence: int, time_ns: int, messages: bytes) -> bytes:
+    out = BytesWriter()
+    put_u16(out, HEADER_SIZE + len(messages))
+    out.append(delivery)
+    out.append(count)
+    put_u32(out, sequence)
+    _put_time(out, time_ns)
+    out.write(messages)
+    return out.getvalue()
+
+
+def write_rfr(
+    *,
+    time_ns: int,
+    symbol: int,
+    symbol_sequence: int,
+    buy: bool,
+    rfr_type: str,
+    quantity: int,
+    cents: int,
+    auction_id: int,
+    started: bool,
+) -> bytes:
+    out = _begin(_RFR, _RFR_SIZE, time_ns, symbol, symbol_sequence)
+    out.write(b"B" if buy else b"S")
+    out.append(ord(rfr_type[0]))
+    out.write(b" ")  # the capacity and the participant are for BOLD only
+    put_u32(out, quantity)
+    put_i32(out, cents * _UNITS_PER_CENT)
+    put_u32(out, 0)
+    put_u64(out, auction_id)
+    out.write(b"O" if started else b"Q")
+    return out.getvalue()
+
+
+def write_trade(
+    *, time_ns: int, symbol: int, symbol_sequence: int, trade_id: int, cents: int, quantity: int, condition: bytes
+) -> bytes:
+    out = _begin(_TRADE, _TRADE_SIZE, time_ns, symbol, symbol_sequence)
+    put_u32(out, trade_id)
+    put_i32(out, cents * _UNITS_PER_CENT)
+    put_u32(out, quantity)
+    out.write(condition)
+    out.write(b" \0 ")
+    return out.getvalue()
+
+
+def write_quote(
+    *,
+    time_ns: int,
+    symbol: int,
+    symbol_sequence: int,
+    ask_cents: int,
+    ask_size: int,
+    ask_customer_size: int,
+    bid_cents: int,
+    bid_size: int,
+    bid_customer_size: int,
+    halted: bool,
+) -> bytes:
+    """A size beyond its field shows as the largest that fits."""
+    out = BytesWriter()
+    put_u16(out, _QUOTE_SIZE)
+    put_u16(out, _QUOTE)
+    put_u32(out, time_ns % NS_PER_SECOND)
+    put_u32(out, symbol)
+    put_u32(out, symbol_sequence)
+    put_i32(out, ask_cents * _UNITS_PER_CENT)
+    put_u32(out, min(ask_size, U32_MAX))
+    put_i32(out, bid_cents * _UNITS_PER_CENT)
+    put_u32(out, min(bid_size, U32_MAX))
+    out.write(b"3\0" if halted else b"1\0")
+    put_u32(out, min(ask_customer_size, U32_MAX))
+    put_u32(out, min(bid_customer_size, U32_MAX))
+    return out.getvalue()

@@ -1,0 +1,170 @@
+"""Writes the reports on a firm's orders, in the field order that `gateway` declares."""
+
+from typing import Final
+
+from librt.strings import BytesWriter
+
+from cube_protocol._native.fields import layout_of, offset_of
+from cube_protocol._native.integers import put_i64, put_u16, put_u32, put_u64
+from cube_protocol._native.requests import INSTRUCTIONS_AT, UNITS_PER_CENT, OrderRequest, instruction
+from cube_protocol.gateway import CancelAck, ExecutionReport, Multileg, OrderAck, Reject
+from cube_protocol.instructions import Instructions, OpenClose
+
+_ACK_TYPE: Final[int] = OrderAck.TYPE
+_ACK_SIZE: Final[int] = OrderAck.SIZE
+_ECHO_END: Final = offset_of(OrderAck, "time_ns")
+_CANCEL_TYPE: Final[int] = CancelAck.TYPE
+_CANCEL_SIZE: Final[int] = CancelAck.SIZE
+_EXECUTION_TYPE: Final[int] = ExecutionReport.TYPE
+_EXECUTION_SIZE: Final[int] = ExecutionReport.SIZE
+_LEG: Final = int(Multileg.LEG)
+_OPEN: Final = int(OpenClose.OPEN)
+_SELF_TRADE: Final = layout_of(Instructions).fields["self_trade_type"]
+_NO_BULK_FIELDS: Final = b" " * 16 + bytes(6)
+_NO_CONTRA: Final = bytes(offset_of(ExecutionReport, "cross_role") - offset_of(ExecutionReport, "contra_market_maker"))
+NO_USER_DATA: Final = bytes(10)
+
+
+def _begin(kind: int, length: int) -> BytesWriter:
+    out = BytesWriter()
+    put_u16(out, kind)
+    put_u16(out, length)
+    return out
+
+
+def write_ack(
+    order: OrderRequest,
+    *,
+    time_ns: int,
+    order_id: int,
+    working_cents: int,
+    pre_liquidity: bytes,
+    ack_type: int,
+    throttled: bool,
+    auction_id: int,
+) -> bytes:
+    add_on = b"" if order.cross_role else order.add_on
+    out = _begin(_ACK_TYPE, _ACK_SIZE + len(add_on))
+    out.write(order.data[4:_ECHO_END])
+    if instruction(order.data, _SELF_TRADE) == 0:  # 0 asks for the session's setting, which is 1: none
+        at = INSTRUCTIONS_AT + (_SELF_TRADE.offset >> 3)
+        out[at] = order.data[at] | 1 << (_SELF_TRADE.offset & 7)
+    put_u64(out, time_ns)
+    put_u64(out, order_id)
+    put_u32(out, order.quantity)
+    put_i64(out, working_cents * UNITS_PER_CENT)
+    out.append(0)  # an order that is displayed works at the price displayed
+    out.write(pre_liquidity)
+    put_u16(out, 0)
+    out.append(ack_type)
+    out.append(1 if throttled else 0)
+    put_u64(out, order.leg_open_close)
+    put_u64(out, auction_id)
+    out.write(add_on)
+    return out.getvalue()
+
+
+def write_cancel_ack(
+    order: OrderRequest,
+    *,
+    time_ns: int,
+    order_id: int,
+    request_id: int,
+    quantity: int,
+    leaves: int,
+    reason: int,
+    ack_type: int,
+    throttled: bool,
+) -> bytes:
+    out = _begin(_CANCEL_TYPE, _CANCEL_SIZE)
+    put_u64(out, time_ns)
+    put_u32(out, order.symbol)
+    out.write(order.mpid)
+    put_u64(out, order_id)
+    put_u64(out, request_id)
+    put_u64(out, order.client_id)
+    put_i64(out, order.price_units)
+    put_u32(out, quantity)
+    put_u32(out, leaves)
+    out.append(order.side)
+    out.append(0)
+    put_u16(out, reason)
+    out.append(ack_type)
+    out.append(1 if throttled else 0)
+    out.write(order.user_data)
+    put_u32(out, 0)
+    out.write(order.market_maker)
+    out.write(_NO_BULK_FIELDS)
+    return out.getvalue()
+
+
+def write_execution(
+    order: OrderRequest,
+    contra: OrderRequest | None,
+    *,
+    time_ns: int,
+    symbol: int,
+    order_id: int,
+    deal_id: int,
+    cents: int,
+    leaves: int,
+    filled: int,
+    quantity: int,
+    liquidity: bytes,
+    multileg: int,
+    side: int,
+    leg_number: int,
+) -> bytes:
+    """`contra` is None in the report for a strategy as a whole, which names no other party."""
+    out = _begin(_EXECUTION_TYPE, _EXECUTION_SIZE + len(order.add_on))
+    put_u64(out, time_ns)
+    put_u32(out, symbol)
+    out.write(order.mpid)
+    put_u64(out, order_id)
+    put_u64(out, order.client_id)
+    put_u64(out, deal_id)
+    put_i64(out, cents * UNITS_PER_CENT)
+    put_u32(out, leaves)
+    put_u32(out, filled)
+    put_u32(out, quantity)
+    out.write(liquidity)
+    out.append(multileg)
+    out.write(b"\0\0\0\0\0\0\0")  # reserved, LocateReqd, ParticipantType, ReasonCode
+    out.write(order.user_data)
+    out.append(side)
+    out.write(order.market_maker)
+    if contra is None:
+        out.write(_NO_CONTRA)
+    else:
+        out.write(contra.market_maker)
+        out.write(contra.clearing_firm())
+        out.write(contra.mpid)
+        out.append(_open_close(contra, multileg, leg_number))
+        out.append(contra.capacity)
+        out.write(contra.clearing_account())
+        put_u16(out, contra.special_ord_type)
+        out.append(contra.cross_role)
+    out.append(order.cross_role)
+    put_u64(out, order.cross_id)
+    out.append(_open_close(order, multileg, leg_number))
+    out.write(order.add_on)
+    return out.getvalue()
+
+
+def _open_close(order: OrderRequest, multileg: int, leg_number: int) -> int:
+    return _OPEN + (order.leg_open_close >> leg_number & 1) if multileg == _LEG else order.open_close
+
+
+def write_reject(
+    *, time_ns: int, symbol: int, mpid: bytes, client_id: int, reason: int, reject_type: int, user_data: bytes
+) -> bytes:
+    out = _begin(Reject.TYPE, Reject.SIZE)
+    put_u64(out, time_ns)
+    put_u32(out, symbol)
+    out.write(mpid)
+    put_u64(out, client_id)
+    put_u16(out, reason)
+    out.append(reject_type)
+    out.write(user_data)
+    put_u32(out, 0)
+    return out.getvalue()

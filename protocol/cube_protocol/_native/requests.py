@@ -1,0 +1,214 @@
+"""Reads a firm's requests at the offsets that `gateway` declares. Text stays as the bytes that were sent."""
+
+from typing import Final
+
+from cube_protocol import gateway
+from cube_protocol._native.fields import Field, MalformedMessage, layout_of, offset_of
+from cube_protocol._native.integers import get_i64, get_u16, get_u32, get_u64
+from cube_protocol.gateway import AddOn, Modify, NewOrder, NewOrderCross, RejectType
+from cube_protocol.instructions import Instructions
+
+UNITS_PER_CENT: Final = 1_000_000
+NEW_ORDER: Final[int] = NewOrder.TYPE
+NEW_ORDER_CROSS: Final[int] = NewOrderCross.TYPE
+CANCEL: Final[int] = gateway.Cancel.TYPE
+MODIFY: Final[int] = Modify.TYPE
+NEW_COMPLEX_SERIES: Final[int] = gateway.NewComplexSeries.TYPE
+SEQUENCED_FILLER: Final[int] = gateway.SequencedFiller.TYPE
+SESSION_CONFIGURATION: Final[int] = gateway.SessionConfiguration.TYPE
+EXPOSED: Final = 1
+COVERED: Final = 2
+
+# Pillar requests that have no layout here. Each has what its Reject needs: the type, and the offsets of the
+# MPID and the ClOrdID.
+UNSUPPORTED: Final[dict[int, tuple[int, int, int]]] = {
+    0x0243: (RejectType.BULK_QUOTE, 4, 22),
+    0x0259: (RejectType.BULK_QUOTE, 4, 22),
+    0x0223: (RejectType.BULK_CANCEL, 8, 22),
+    0x0224: (RejectType.BULK_CANCEL, 8, 16),
+    0x0330: (RejectType.RISK_LIMIT_UPDATE, 8, 35),
+    0x0331: (RejectType.RISK_ACTION, 8, 35),
+}
+
+_ORDER: Final = layout_of(NewOrder).fields
+_ORDER_SIZE: Final[int] = NewOrder.SIZE
+_SYMBOL_AT: Final = _ORDER["symbol"].offset
+_CLIENT_ID_AT: Final = _ORDER["client_id"].offset
+_ORIGINAL_ID_AT: Final = _ORDER["original_id"].offset
+INSTRUCTIONS_AT: Final = _ORDER["instructions"].offset
+_PRICE_AT: Final = _ORDER["price"].offset
+_QUANTITY_AT: Final = _ORDER["quantity"].offset
+_MIN_QUANTITY_AT: Final = _ORDER["min_quantity"].offset
+_LEG_OPEN_CLOSE_AT: Final = _ORDER["leg_open_close"].offset
+_AUCTION_ID_AT: Final = _ORDER["auction_id"].offset
+_MPID: Final = _ORDER["mpid"]
+_MARKET_MAKER: Final = _ORDER["market_maker"]
+_SUB_ID: Final = _ORDER["sub_id"]
+_USER_DATA: Final = _ORDER["user_data"]
+
+_BITS: Final = layout_of(Instructions).fields
+_SIDE: Final = _BITS["side"]
+_ORD_TYPE: Final = _BITS["ord_type"]
+_TIME_IN_FORCE: Final = _BITS["time_in_force"]
+_SPECIAL_ORD_TYPE: Final = _BITS["special_ord_type"]
+_CUSTOMER_OR_FIRM: Final = _BITS["customer_or_firm"]
+_OPEN_CLOSE: Final = _BITS["open_close"]
+
+_ADD_ON: Final = layout_of(AddOn).fields
+_CLEARING_FIRM: Final = _ADD_ON["clearing_firm"]
+_CLEARING_ACCOUNT: Final = _ADD_ON["clearing_account"]
+_OPTIONAL_DATA: Final = _ADD_ON["optional_data"]
+_EMPTY_ADD_ON: Final = AddOn().encode()
+
+_CROSS_SIZE: Final[int] = NewOrderCross.SIZE
+_CROSS_ID_AT: Final = offset_of(NewOrderCross, "cross_id")
+_ALLOCATION_PCT_AT: Final = offset_of(NewOrderCross, "allocation_pct")
+_EXPOSED_AT: Final = offset_of(NewOrderCross, "exposed")
+_COVERED_AT: Final = offset_of(NewOrderCross, "covered")
+_EXPOSED_CLEARING_AT: Final = offset_of(NewOrderCross, "exposed_clearing_firm")
+_COVERED_CLEARING_AT: Final = offset_of(NewOrderCross, "covered_clearing_firm")
+# The specification gives a cross's length as 249, which is its fields without the two OptionalData.
+_SHORT_CROSS_SIZE: Final = _CROSS_SIZE - 2 * _OPTIONAL_DATA.size
+
+_AMEND_SYMBOL_AT: Final = offset_of(Modify, "symbol")
+_AMEND_MPID: Final = layout_of(Modify).fields["mpid"]
+_AMEND_CLIENT_ID_AT: Final = offset_of(Modify, "client_id")
+_AMEND_ORIGINAL_ID_AT: Final = offset_of(Modify, "original_id")
+_AMEND_QUANTITY_AT: Final = offset_of(Modify, "quantity")
+_AMEND_SIDE_AT: Final = offset_of(Modify, "side")
+_AMEND_LOCATE_AT: Final = offset_of(Modify, "locate_reqd")
+
+_FIXED_SIZES: Final[dict[int, int]] = {
+    CANCEL: gateway.Cancel.SIZE,
+    MODIFY: Modify.SIZE,
+    SEQUENCED_FILLER: gateway.SequencedFiller.SIZE,
+    SESSION_CONFIGURATION: gateway.SessionConfiguration.SIZE,
+}
+
+
+def _cut(data: bytes, field: Field) -> bytes:
+    return data[field.offset : field.offset + field.size]
+
+
+def _has_header(data: bytes, at: int, kind: int, length: int) -> bool:
+    return get_u16(data, at) == kind and get_u16(data, at + 2) == length
+
+
+def is_blank(text: bytes) -> bool:
+    return all(text[index] == 0 or text[index] == 0x20 for index in range(len(text)))
+
+
+def well_formed(payload: bytes) -> bytes:
+    """The request in the form that the readers below take. Raises `MalformedMessage`."""
+    kind, length, size = get_u16(payload, 0), get_u16(payload, 2), len(payload)
+    if kind == NEW_ORDER_CROSS and length == _SHORT_CROSS_SIZE:
+        length = _CROSS_SIZE
+        if size == _SHORT_CROSS_SIZE:
+            payload, size = _widen_cross(payload), _CROSS_SIZE
+    if length != size:
+        raise MalformedMessage(f"message {kind:#06x} gives its length as {length} and has {size} bytes")
+    if not _has_its_shape(kind, payload):
+        raise MalformedMessage(f"no request has type {kind:#06x}, {size} bytes and these inner headers")
+    return payload
+
+
+def _has_its_shape(kind: int, payload: bytes) -> bool:
+    size = len(payload)
+    if kind == NEW_ORDER:
+        tail = size - _ORDER_SIZE
+        return tail == 0 or (tail == AddOn.SIZE and _has_header(payload, _ORDER_SIZE, AddOn.TYPE, tail))
+    if kind == NEW_ORDER_CROSS:
+        return (
+            size == _CROSS_SIZE
+            and _has_header(payload, _EXPOSED_AT, NEW_ORDER, _ORDER_SIZE)
+            and _has_header(payload, _COVERED_AT, NEW_ORDER, _ORDER_SIZE)
+        )
+    if kind == NEW_COMPLEX_SERIES:
+        tail = size - gateway.NewComplexSeries.SIZE
+        return tail >= 0 and tail % gateway.Leg.SIZE == 0
+    if kind in UNSUPPORTED:
+        return size >= UNSUPPORTED[kind][2] + 8
+    return size == _FIXED_SIZES.get(kind, 0)
+
+
+def _widen_cross(short: bytes) -> bytes:
+    numbers = _CLEARING_FIRM.size + _CLEARING_ACCOUNT.size
+    first, blank = _EXPOSED_CLEARING_AT + numbers, bytes(_OPTIONAL_DATA.size)
+    return short[:first] + blank + short[first : first + numbers] + blank + short[first + numbers :]
+
+
+class OrderRequest:
+    """A New Order, alone or as one side of a cross."""
+
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+        self.symbol = get_u32(data, _SYMBOL_AT)
+        self.mpid = _cut(data, _MPID)
+        self.market_maker = _cut(data, _MARKET_MAKER)
+        self.sub_id = _cut(data, _SUB_ID)
+        self.client_id = get_u64(data, _CLIENT_ID_AT)
+        self.original_id = get_u64(data, _ORIGINAL_ID_AT)
+        self.price_units = get_i64(data, _PRICE_AT)
+        self.quantity = get_u32(data, _QUANTITY_AT)
+        self.min_quantity = get_u32(data, _MIN_QUANTITY_AT)
+        self.user_data = _cut(data, _USER_DATA)
+        self.leg_open_close = get_u64(data, _LEG_OPEN_CLOSE_AT)
+        self.auction_id = get_u64(data, _AUCTION_ID_AT)
+        self.side = instruction(data, _SIDE)
+        self.ord_type = instruction(data, _ORD_TYPE)
+        self.time_in_force = instruction(data, _TIME_IN_FORCE)
+        self.special_ord_type = instruction(data, _SPECIAL_ORD_TYPE)
+        self.capacity = instruction(data, _CUSTOMER_OR_FIRM)
+        self.open_close = instruction(data, _OPEN_CLOSE)
+        self.add_on = data[_ORDER_SIZE:]  # empty if there is none
+        self.cross_id = 0
+        self.cross_role = 0
+
+    def clearing_firm(self) -> bytes:
+        return _cut(self.add_on or _EMPTY_ADD_ON, _CLEARING_FIRM)
+
+    def clearing_account(self) -> bytes:
+        return _cut(self.add_on or _EMPTY_ADD_ON, _CLEARING_ACCOUNT)
+
+    def optional_data(self) -> bytes:
+        return _cut(self.add_on or _EMPTY_ADD_ON, _OPTIONAL_DATA)
+
+
+def instruction(order: bytes, bits: Field) -> int:
+    """One field of a New Order's instructions. None is over five bits wide, so two bytes hold it."""
+    pair = get_u16(order, INSTRUCTIONS_AT + (bits.offset >> 3))
+    return pair >> (bits.offset & 7) & ((1 << bits.size) - 1)
+
+
+class CrossRequest:
+    def __init__(self, data: bytes) -> None:
+        self.allocation_pct: int = data[_ALLOCATION_PCT_AT]
+        self.exposed = _cross_side(data, EXPOSED, _EXPOSED_AT, _EXPOSED_CLEARING_AT)
+        self.covered = _cross_side(data, COVERED, _COVERED_AT, _COVERED_CLEARING_AT)
+
+
+def _cross_side(cross: bytes, role: int, order_at: int, firm_at: int) -> OrderRequest:
+    order = OrderRequest(cross[order_at : order_at + _ORDER_SIZE])
+    order.cross_id = get_u64(cross, _CROSS_ID_AT)
+    order.cross_role = role
+    account_at = firm_at + _CLEARING_FIRM.size
+    data_at = account_at + _CLEARING_ACCOUNT.size
+    end = data_at + _OPTIONAL_DATA.size
+    if not is_blank(cross[firm_at:end]):  # the reports carry these fields as an add-on
+        head = _EMPTY_ADD_ON[: _CLEARING_FIRM.offset]
+        order.add_on = head + cross[firm_at:account_at] + cross[data_at:end] + cross[account_at:data_at]
+    return order
+
+
+class AmendRequest:
+    """A Modify, or a Cancel, which reads as a Modify down to nothing."""
+
+    def __init__(self, data: bytes) -> None:
+        self.symbol = get_u32(data, _AMEND_SYMBOL_AT)
+        self.mpid = _cut(data, _AMEND_MPID)
+        self.client_id = get_u64(data, _AMEND_CLIENT_ID_AT)
+        self.original_id = get_u64(data, _AMEND_ORIGINAL_ID_AT)
+        self.is_modify = get_u16(data, 0) == MODIFY
+        self.quantity = get_u32(data, _AMEND_QUANTITY_AT) if self.is_modify else 0
+        self.side: int = data[_AMEND_SIDE_AT] if self.is_modify else 0
+        self.locate_reqd: int = data[_AMEND_LOCATE_AT] if self.is_modify else 0

@@ -1,0 +1,342 @@
+"""The messages of NYSE's Pillar binary gateway for options, version 3.25. Prices are dollars."""
+
+from decimal import Decimal
+from enum import IntEnum
+from typing import Annotated, Final
+
+from cube_protocol._native.fields import Integer, Nested, Price, Repeated, Text, Trailing
+from cube_protocol._records import Decoder, Message, Record, Unknown
+from cube_protocol.instructions import Instructions
+
+FIRST_COMPLEX_INDEX: Final = 1_000_000_000
+
+
+class AckType(IntEnum):
+    NEW = 1
+    REPLACED = 8
+    MODIFIED = 9
+    CANCELED = 11
+    DONE_FOR_DAY = 12
+
+
+class RejectType(IntEnum):
+    ORDER = 1
+    MODIFY = 2
+    CANCEL = 3
+    BULK_QUOTE = 5
+    RISK_LIMIT_UPDATE = 7
+    BULK_CANCEL = 8
+    CROSS = 9
+    COMPLEX_SERIES = 10
+    RISK_ACTION = 11
+
+
+class Multileg(IntEnum):
+    """What an Execution Report is for."""
+
+    SINGLE_LEG = 1
+    LEG = 2
+    STRATEGY = 3
+
+
+class AckStatus(IntEnum):
+    UNSOLICITED = 0
+    ACCEPTED = 1
+    REJECTED = 2
+
+
+# Firm to venue, on TG.
+
+
+class AddOn(Message, kw_only=True):
+    TYPE, SIZE = 0x0249, 47
+    stop_price: Annotated[Decimal, Price(4, 8, 8)] = Decimal(0)
+    max_floor: Annotated[int, Integer(12, 4)] = 0
+    deliver_to_comp_id: Annotated[str, Text(16, 5)] = ""
+    clearing_firm: Annotated[str, Text(21, 5)] = ""
+    optional_data: Annotated[str, Text(26, 16)] = ""
+    clearing_account: Annotated[str, Text(42, 5)] = ""
+
+
+class _OrderTerms(Message, kw_only=True):
+    """The fields that an order and its acknowledgement both start with."""
+
+    symbol: Annotated[int, Integer(4, 4)]
+    mpid: Annotated[str, Text(8, 4)]
+    market_maker: Annotated[str, Text(12, 10)] = ""
+    sub_id: Annotated[str, Text(22, 4)] = ""
+    client_id: Annotated[int, Integer(26, 8)]
+    original_id: Annotated[int, Integer(34, 8)] = 0
+    instructions: Annotated[Instructions, Nested(42, Instructions)]
+    price: Annotated[Decimal, Price(58, 8, 8)]
+    quantity: Annotated[int, Integer(66, 4)]
+    min_quantity: Annotated[int, Integer(70, 4)] = 0
+    user_data: Annotated[str, Text(74, 10)] = ""
+
+
+class NewOrder(_OrderTerms, kw_only=True):
+    """With an `original_id`, a Cancel/Replace."""
+
+    TYPE, SIZE = 0x0248, 100
+    leg_open_close: Annotated[int, Integer(84, 8)] = 0
+    auction_id: Annotated[int, Integer(92, 8)] = 0
+    add_on: Annotated[AddOn | None, Trailing(100, AddOn)] = None
+
+
+class NewOrderCross(Message, kw_only=True):
+    """The exposed side is the CUBE Order, the covered side its Contra Order."""
+
+    TYPE, SIZE = 0x0222, 281
+    cross_id: Annotated[int, Integer(4, 8)]
+    allocation_pct: Annotated[int, Integer(12, 1)] = 0
+    exposed_clearing_firm: Annotated[str, Text(13, 5)] = ""
+    exposed_clearing_account: Annotated[str, Text(18, 5)] = ""
+    exposed_optional_data: Annotated[str, Text(23, 16)] = ""
+    covered_clearing_firm: Annotated[str, Text(39, 5)] = ""
+    covered_clearing_account: Annotated[str, Text(44, 5)] = ""
+    covered_optional_data: Annotated[str, Text(49, 16)] = ""
+    exposed: Annotated[NewOrder, Nested(81, NewOrder)]
+    covered: Annotated[NewOrder, Nested(181, NewOrder)]
+
+
+class _Amendment(Message, kw_only=True):
+    symbol: Annotated[int, Integer(4, 4)]
+    mpid: Annotated[str, Text(8, 4)]
+    client_id: Annotated[int, Integer(12, 8)]
+    original_id: Annotated[int, Integer(20, 8)]
+
+
+class Cancel(_Amendment, kw_only=True):
+    TYPE, SIZE = 0x0250, 28
+
+
+class Modify(_Amendment, kw_only=True):
+    TYPE, SIZE = 0x0251, 34
+    quantity: Annotated[int, Integer(28, 4)]  # the new total, with what has traded
+    side: Annotated[int, Integer(32, 1)] = 0
+    locate_reqd: Annotated[int, Integer(33, 1)] = 0
+
+
+class Leg(Record, kw_only=True):
+    SIZE = 7
+    symbol: Annotated[int, Integer(0, 4)]
+    ratio: Annotated[int, Integer(4, 2)]
+    side: Annotated[int, Integer(6, 1)]
+
+
+class NewComplexSeries(Message, kw_only=True):
+    TYPE, SIZE = 0x0357, 16
+    client_id: Annotated[int, Integer(4, 8)]
+    mpid: Annotated[str, Text(12, 4)]
+    legs: Annotated[tuple[Leg, ...], Repeated(16, Leg)]
+
+
+class SequencedFiller(Message, kw_only=True):
+    TYPE, SIZE = 0x0282, 4
+
+
+class SessionConfiguration(Message, kw_only=True):
+    TYPE, SIZE = 0x0220, 74
+    username: Annotated[str, Text(4, 16, b" ")]
+    cancel_on_disconnect: Annotated[int, Integer(20, 1)] = 0
+    throttle_preference: Annotated[int, Integer(21, 1)] = 0
+    self_trade_prevention: Annotated[int, Integer(22, 1)] = 1
+    priority_update_subscription: Annotated[int, Integer(23, 1)] = 0
+    bold_designation: Annotated[int, Integer(24, 1)] = 0
+
+
+# Venue to firm, on GT.
+
+
+class OrderAck(_OrderTerms, kw_only=True):
+    TYPE, SIZE = 0x0269, 137
+    time_ns: Annotated[int, Integer(84, 8)]
+    order_id: Annotated[int, Integer(92, 8)]
+    leaves: Annotated[int, Integer(100, 4)]
+    working_price: Annotated[Decimal, Price(104, 8, 8)]
+    working_away_from_display: Annotated[int, Integer(112, 1)]
+    pre_liquidity: Annotated[str, Text(113, 4)]
+    reason: Annotated[int, Integer(117, 2)]
+    ack_type: Annotated[int, Integer(119, 1)]
+    throttled: Annotated[int, Integer(120, 1)]
+    leg_open_close: Annotated[int, Integer(121, 8)]
+    auction_id: Annotated[int, Integer(129, 8)]
+    add_on: Annotated[AddOn | None, Trailing(137, AddOn)] = None
+
+
+class CancelAck(Message, kw_only=True):
+    """The answer to a Cancel or a Modify, and the unsolicited cancel (UROUT)."""
+
+    TYPE, SIZE = 0x0278, 112
+    time_ns: Annotated[int, Integer(4, 8)]
+    symbol: Annotated[int, Integer(12, 4)]
+    mpid: Annotated[str, Text(16, 4)]
+    order_id: Annotated[int, Integer(20, 8)]
+    request_id: Annotated[int, Integer(28, 8)]  # 0 if unsolicited
+    original_id: Annotated[int, Integer(36, 8)]
+    price: Annotated[Decimal, Price(44, 8, 8)]
+    quantity: Annotated[int, Integer(52, 4)]
+    leaves: Annotated[int, Integer(56, 4)]
+    side: Annotated[int, Integer(60, 1)]
+    locate_reqd: Annotated[int, Integer(61, 1)] = 0
+    reason: Annotated[int, Integer(62, 2)]
+    ack_type: Annotated[int, Integer(64, 1)]
+    throttled: Annotated[int, Integer(65, 1)]
+    user_data: Annotated[str, Text(66, 10)]
+    group_id: Annotated[int, Integer(76, 4)] = 0
+    market_maker: Annotated[str, Text(80, 10)]
+    target_username: Annotated[str, Text(90, 16, b" ")] = ""
+    target_mpid: Annotated[str, Text(106, 4)] = ""
+    bulk_action: Annotated[int, Integer(110, 1)] = 0
+    cancel_scope: Annotated[int, Integer(111, 1)] = 0
+
+
+class ExecutionReport(Message, kw_only=True):
+    TYPE, SIZE = 0x0295, 136
+    time_ns: Annotated[int, Integer(4, 8)]
+    symbol: Annotated[int, Integer(12, 4)]
+    mpid: Annotated[str, Text(16, 4)]
+    order_id: Annotated[int, Integer(20, 8)]
+    client_id: Annotated[int, Integer(28, 8)]
+    deal_id: Annotated[int, Integer(36, 8)]
+    price: Annotated[Decimal, Price(44, 8, 8)]
+    leaves: Annotated[int, Integer(52, 4)]
+    filled: Annotated[int, Integer(56, 4)]
+    quantity: Annotated[int, Integer(60, 4)]
+    liquidity: Annotated[str, Text(64, 4)]
+    multileg: Annotated[int, Integer(68, 1)]
+    locate_reqd: Annotated[int, Integer(72, 1)] = 0
+    participant_type: Annotated[int, Integer(73, 1)] = 0
+    reason: Annotated[int, Integer(74, 2)] = 0
+    user_data: Annotated[str, Text(76, 10)]
+    side: Annotated[int, Integer(86, 1)]
+    market_maker: Annotated[str, Text(87, 10)]
+    contra_market_maker: Annotated[str, Text(97, 10)]
+    contra_clearing_firm: Annotated[str, Text(107, 5)]
+    contra_mpid: Annotated[str, Text(112, 4)]
+    contra_open_close: Annotated[int, Integer(116, 1)]
+    contra_customer_or_firm: Annotated[int, Integer(117, 1)]
+    contra_clearing_account: Annotated[str, Text(118, 5)]
+    contra_cross_type: Annotated[int, Integer(123, 2)]
+    contra_cross_role: Annotated[int, Integer(125, 1)]  # 1 exposed, 2 covered
+    cross_role: Annotated[int, Integer(126, 1)]
+    cross_id: Annotated[int, Integer(127, 8)]
+    open_close: Annotated[int, Integer(135, 1)]
+    add_on: Annotated[AddOn | None, Trailing(136, AddOn)] = None
+
+
+class Reject(Message, kw_only=True):
+    TYPE, SIZE = 0x0267, 45
+    time_ns: Annotated[int, Integer(4, 8)]
+    symbol: Annotated[int, Integer(12, 4)]
+    mpid: Annotated[str, Text(16, 4)]
+    client_id: Annotated[int, Integer(20, 8)]
+    reason: Annotated[int, Integer(28, 2)]
+    reject_type: Annotated[int, Integer(30, 1)]
+    user_data: Annotated[str, Text(31, 10)]
+
+
+class ComplexSeriesAck(Message, kw_only=True):
+    """`side` is SELL where the legs that were asked for are the listed strategy turned round."""
+
+    TYPE, SIZE = 0x0358, 28
+    time_ns: Annotated[int, Integer(4, 8)]
+    client_id: Annotated[int, Integer(12, 8)]
+    reason: Annotated[int, Integer(20, 2)]
+    symbol: Annotated[int, Integer(22, 4)]
+    side: Annotated[int, Integer(26, 1)]
+    legs: Annotated[tuple[Leg, ...], Repeated(28, Leg, count=Integer(27, 1))]
+
+
+# Venue to firm, on REF.
+
+
+class UnderlyingReference(Message, kw_only=True):
+    TYPE, SIZE = 0x0233, 58
+    time_ns: Annotated[int, Integer(4, 8)]
+    index: Annotated[int, Integer(12, 4)]
+    symbol: Annotated[str, Text(16, 24, b" ")]
+    listed_mic: Annotated[str, Text(40, 4)]
+    underlying_type: Annotated[str, Text(44, 1, b" ")]
+    max_order_price: Annotated[Decimal, Price(45, 8, 8)]
+    mpv_class: Annotated[int, Integer(53, 2)]
+    test_symbol: Annotated[int, Integer(55, 1)]
+    channel: Annotated[int, Integer(56, 1)]
+    legal_width_multiplier: Annotated[int, Integer(57, 1)]
+
+
+class SeriesReference(Message, kw_only=True):
+    TYPE, SIZE = 0x0234, 67
+    time_ns: Annotated[int, Integer(4, 8)]
+    index: Annotated[int, Integer(12, 4)]
+    underlying: Annotated[int, Integer(16, 4)]
+    root: Annotated[str, Text(20, 24, b" ")]
+    call: Annotated[int, Integer(44, 1)]
+    strike: Annotated[Decimal, Price(45, 8, 8)]
+    maturity: Annotated[str, Text(53, 8)]  # YYYYMMDD
+    multiplier: Annotated[int, Integer(61, 4)]
+    series_type: Annotated[int, Integer(65, 1)] = 0
+    closing_only: Annotated[int, Integer(66, 1)]
+
+
+class MpvClass(Message, kw_only=True):
+    TYPE, SIZE = 0x0230, 50
+    time_ns: Annotated[int, Integer(4, 8)]
+    name: Annotated[str, Text(12, 20)]
+    mpv_class: Annotated[int, Integer(32, 2)]
+    rpi_mpv: Annotated[Decimal, Price(34, 8, 8)] = Decimal(0)
+    luld_mpv: Annotated[Decimal, Price(42, 8, 8)] = Decimal(0)
+
+
+class MpvLevel(Record, kw_only=True):
+    SIZE = 50
+    name: Annotated[str, Text(0, 24, b" ")]
+    price: Annotated[Decimal, Price(24, 8, 8)]  # the level applies from this price up
+    quoting_mpv: Annotated[Decimal, Price(32, 8, 8)]
+    trading_mpv: Annotated[Decimal, Price(40, 8, 8)]
+    mpv_class: Annotated[int, Integer(48, 2)]
+
+
+class MpvLevels(Message, kw_only=True):
+    TYPE, SIZE = 0x0231, 12
+    time_ns: Annotated[int, Integer(4, 8)]
+    levels: Annotated[tuple[MpvLevel, ...], Repeated(12, MpvLevel)]
+
+
+class MpidConfiguration(Message, kw_only=True):
+    TYPE, SIZE = 0x0272, 83
+    time_ns: Annotated[int, Integer(4, 8)]
+    status: Annotated[int, Integer(12, 1)] = 1  # active
+    mpid: Annotated[str, Text(13, 4)]
+    username: Annotated[str, Text(17, 16, b" ")]
+
+
+class SessionConfigurationAck(Message, kw_only=True):
+    TYPE, SIZE = 0x0221, 98
+    time_ns: Annotated[int, Integer(4, 8)]
+    session_type: Annotated[int, Integer(12, 1)] = 1  # customer
+    session_status: Annotated[int, Integer(13, 1)] = 1  # active
+    username: Annotated[str, Text(14, 16, b" ")]
+    mic: Annotated[str, Text(30, 4, b" ")]
+    cancel_on_disconnect: Annotated[int, Integer(34, 1)]
+    throttle_preference: Annotated[int, Integer(35, 1)]
+    throttle_window_ms: Annotated[int, Integer(36, 2)]
+    throttle_threshold: Annotated[int, Integer(38, 2)]
+    symbol_eligibility: Annotated[int, Integer(40, 1)] = 1  # all symbols
+    max_order_quantity: Annotated[int, Integer(41, 4)]
+    self_trade_prevention: Annotated[int, Integer(45, 1)] = 1  # none
+    priority_update_subscription: Annotated[int, Integer(46, 1)]
+    ack_status: Annotated[int, Integer(47, 1)]
+    bold_designation: Annotated[int, Integer(48, 1)] = 8  # none
+
+
+_decoder = Decoder(
+    *(NewOrder, NewOrderCross, Cancel, Modify, NewComplexSeries, SequencedFiller, SessionConfiguration),
+    *(OrderAck, CancelAck, ExecutionReport, Reject, ComplexSeriesAck),
+    *(UnderlyingReference, SeriesReference, MpvClass, MpvLevels, MpidConfiguration, SessionConfigurationAck),
+)
+
+
+def decode(payload: bytes) -> Message | Unknown:
+    """The payload of one SeqMsg. Raises `MalformedMessage`."""
+    return _decoder(payload)
