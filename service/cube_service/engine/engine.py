@@ -1,0 +1,166 @@
+"""The engine's commands. Each either raises `Refusal` having changed nothing, or runs to a settled state."""
+
+from cube_protocol.reasons import Reason
+from cube_service.engine.auction import CLOSE, HALT, TIMER, Auction, Pair
+from cube_service.engine.auctioneer import Auctioneer
+from cube_service.engine.directory import Directory, Legs
+from cube_service.engine.eligibility import check_book_order, check_pair
+from cube_service.engine.events import Events
+from cube_service.engine.instruments import CLOSED, HALTED, OPEN, Instrument, Series, Strategy
+from cube_service.engine.ledger import Ledger
+from cube_service.engine.markets import derive_market
+from cube_service.engine.matching import enter_book, uncross
+from cube_service.engine.order import DAY, GTX, NO_PRICE, Order
+from cube_service.engine.refusal import Refusal
+from cube_service.engine.rulebook import Rulebook
+from cube_service.engine.timers import Timers
+
+
+class Engine:
+    def __init__(
+        self,
+        rulebook: Rulebook,
+        directory: Directory,
+        timers: Timers,
+        events: Events,
+        *,
+        phase: int,
+        close_ns: int,
+        first_id: int,
+    ) -> None:
+        self.directory = directory
+        self.phase = phase  # of the trading day; a status that all instruments have at least
+        self._close_ns = close_ns
+        self._now_ns = 0
+        self._timers = timers
+        self._events = events
+        self._ledger = Ledger(events, first_id)
+        self._auctioneer = Auctioneer(rulebook, self._ledger, timers, first_id)
+
+    def running_auctions(self) -> int:
+        return self._auctioneer.running
+
+    def next_deadline_ns(self) -> int:
+        return self._timers.next_deadline_ns()
+
+    def advance(self, now_ns: int) -> None:
+        """Sets the time, which no other command does, and ends the auctions that are due."""
+        self._now_ns = now_ns
+        if self._timers.next_deadline_ns() <= now_ns:
+            self._settle()
+
+    def cross(self, pair: Pair) -> None:
+        check_pair(pair, self._close_ns - self._now_ns)
+        _refresh_market(pair.order.instrument)
+        self._auctioneer.start(pair, self._now_ns)
+
+    def enter(self, order: Order, auction_id: int = 0, replaced: Order | None = None) -> None:
+        if replaced is not None:
+            _check_changeable(replaced)
+            if (replaced.time_in_force == GTX) != (order.time_in_force == GTX):
+                raise Refusal(Reason.INVALID_TIME_IN_FORCE, "a GTX and a book order cannot replace each other")
+        if order.time_in_force == GTX:
+            self._auctioneer.respond(order, auction_id, replaced)
+            return
+        check_book_order(order)
+        _refresh_market(order.instrument)
+        order.working_rank = min(order.rank, order.instrument.rank_max(order.side))
+        self._ledger.accept(order, replaced)
+        enter_book(order, self._ledger)
+        self._settle()
+
+    def cancel(self, orders: list[Order], reason: Reason) -> None:
+        for order in orders:
+            _check_changeable(order)
+        for order in orders:
+            self._ledger.cancel(order, reason)
+        self._settle()
+
+    def reduce(self, order: Order, quantity: int) -> None:
+        """`quantity` is the new total. If the order has traded that much already, it is cancelled."""
+        _check_changeable(order)
+        if quantity >= order.quantity:
+            raise Refusal(Reason.INVALID_ORDER_QTY, f"{quantity} is no reduction of {order.quantity}")
+        if quantity <= order.filled:
+            self._ledger.cancel(order, Reason.OK)
+        else:
+            self._ledger.shrink(order, order.quantity - quantity)
+            order.quantity = quantity
+            self._events.reduced(order)
+        self._settle()
+
+    def list_strategy(self, normalized: Legs) -> Strategy:
+        strategy = self.directory.add_strategy(normalized)
+        self._events.listed(strategy)
+        return strategy
+
+    def set_away(self, quotes: list[tuple[int, int | None, int | None]]) -> None:
+        """Series, bid and offer. The whole list is one event."""
+        for index, bid, ask in quotes:
+            series = self.directory.series[index]
+            series.bids.away_rank = NO_PRICE if bid is None else bid
+            series.asks.away_rank = NO_PRICE if ask is None else -ask
+            self._ledger.touch(series)
+        self._settle()
+
+    def declare_status(self, chain: list[Series], status: int) -> None:
+        for series in chain:
+            series.declared_status = status
+        self._update_statuses(chain)
+
+    def set_phase(self, phase: int, close_ns: int) -> None:
+        self.phase, self._close_ns = phase, close_ns
+        self._update_statuses(list(self.directory.series.values()))
+
+    def _update_statuses(self, chain: list[Series]) -> None:
+        affected: dict[int, Instrument] = {series.index: series for series in chain}
+        for series in chain:
+            for strategy in series.strategies:
+                affected[strategy.index] = strategy
+        changes: list[tuple[Instrument, int]] = []
+        ending: list[Auction] = []
+        for instrument in affected.values():
+            status = max(self.phase, max([series.declared_status for series in instrument.all_series()]))
+            if status != instrument.status:
+                changes.append((instrument, status))
+                for auction in instrument.auctions:  # it has some only if it was open
+                    auction.end_cause = HALT if status == HALTED else CLOSE
+                    ending.append(auction)
+        self._auctioneer.conclude(ending)
+        for instrument, status in changes:
+            was, instrument.status = instrument.status, status
+            self._events.status_changed(instrument, was)
+            self._ledger.touch(instrument)
+            if status == CLOSED:
+                for order in instrument.bids.orders() + instrument.asks.orders():
+                    if order.time_in_force == DAY:
+                        self._ledger.cancel(order, Reason.DONE_FOR_DAY)
+        self._settle()
+
+    def _settle(self) -> None:
+        """Follows a command's consequences until none is left. An auction's end may move other ranges, or free
+        a later auction that was waiting for it."""
+        while True:
+            while self._ledger.has_changes():
+                changed = self._ledger.take_changed()
+                for instrument in changed:
+                    if isinstance(instrument, Strategy) and instrument.status == OPEN:
+                        uncross(instrument, self._ledger)
+                self._auctioneer.judge(changed)
+            auction = self._timers.next_to_end(self._now_ns)
+            if auction is None:
+                break
+            auction.end_cause = TIMER
+            self._auctioneer.conclude([auction])
+        self._ledger.publish_quotes()
+
+
+def _refresh_market(instrument: Instrument) -> None:
+    if isinstance(instrument, Strategy) and not instrument.watching:
+        instrument.market = derive_market(instrument)
+
+
+def _check_changeable(order: Order) -> None:
+    """Rule 971.2NYP(c)."""
+    if order.auction is not None and order.time_in_force != GTX:
+        raise Refusal(Reason.PENDING_AUCTION_RUNNING, "a CUBE Order and its contra cannot be changed once started")

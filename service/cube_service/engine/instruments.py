@@ -1,0 +1,98 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Final
+
+from cube_service.catalog import INCREMENT_BREAK_CENTS, INCREMENTS
+from cube_service.engine.book import BookSide
+from cube_service.engine.order import ANY_PRICE, BUY
+from cube_service.limits import NET_PRICE_CENTS_MAX
+
+if TYPE_CHECKING:
+    from cube_service.engine.auction import Auction
+    from cube_service.engine.markets import DerivedMarket
+
+# Where several apply, the highest counts: that is the order of the rule's refusals.
+OPEN: Final = 0
+HALTED: Final = 1
+CLOSED: Final = 2
+PREOPEN: Final = 3
+STATUSES: Final = {"open": OPEN, "halted": HALTED, "closed": CLOSED, "preopen": PREOPEN}
+
+
+class Instrument:
+    def __init__(self, index: int, underlying: int, status: int) -> None:
+        self.index = index
+        self.underlying = underlying
+        self.status = status
+        self.bids = BookSide()
+        self.asks = BookSide()
+        self.auctions: list[Auction] = []  # running, oldest first
+        self.ratio_min = 1
+        self.ratio_max = 1
+        # Whether it is in the books' lists of what to judge and what to publish.
+        self.changed = False
+        self.unpublished = False
+
+    def book(self, side: int) -> BookSide:
+        return self.bids if side == BUY else self.asks
+
+    def all_series(self) -> list[Series]:
+        raise NotImplementedError
+
+    def rank_max(self, side: int) -> int:
+        """The furthest that a resting order on this side is displayed, and counts as the best price."""
+        return ANY_PRICE
+
+
+class Series(Instrument):
+    def __init__(self, index: int, underlying: int, status: int, price_resolution: int, closing_only: bool) -> None:
+        super().__init__(index, underlying, status)
+        self.price_resolution = price_resolution
+        self.closing_only = closing_only
+        self.declared_status = OPEN  # by the operator; `status` also follows the trading hours
+        self.strategies: list[Strategy] = []
+        self.watchers: dict[int, Strategy] = {}  # those of them that have an auction or a resting order
+        self.queue: list[Auction] = []  # every running auction that trades this series, oldest first
+
+    def all_series(self) -> list[Series]:
+        return [self]
+
+    def increment_at(self, cents: int) -> int:
+        _, under, over = INCREMENTS[self.price_resolution]
+        return under if cents < INCREMENT_BREAK_CENTS else over
+
+
+class Leg:
+    def __init__(self, series: Series, signed_ratio: int) -> None:
+        self.series = series
+        self.side = BUY if signed_ratio > 0 else -BUY  # for the buyer of the strategy
+        self.ratio = abs(signed_ratio)
+
+
+class Strategy(Instrument):
+    def __init__(self, index: int, legs: list[Leg]) -> None:
+        super().__init__(index, legs[0].series.underlying, max([leg.series.status for leg in legs]))
+        self.legs = legs
+        self.ratio_min = min([leg.ratio for leg in legs])
+        self.ratio_max = max([leg.ratio for leg in legs])
+        self.conforming = self.ratio_max <= 3 * self.ratio_min  # Rule 900.3NYP(f)
+        self.watching = False
+        self.market: DerivedMarket | None = None  # kept current only while it is watching
+
+    def all_series(self) -> list[Series]:
+        return [leg.series for leg in self.legs]
+
+    def rank_max(self, side: int) -> int:
+        """Rule 971.2NYP(a)(1)(A)(i). A DBBO can lie outside the prices that the wire carries."""
+        market = self.market
+        return ANY_PRICE if market is None else max(-market.rank(-side), -NET_PRICE_CENTS_MAX)
+
+    def watch_legs_if_active(self) -> None:
+        active = len(self.auctions) > 0 or self.bids.best is not None or self.asks.best is not None
+        if active != self.watching:
+            self.watching = active
+            for leg in self.legs:
+                if active:
+                    leg.series.watchers[self.index] = self
+                else:
+                    del leg.series.watchers[self.index]

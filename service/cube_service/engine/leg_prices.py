@@ -1,0 +1,161 @@
+"""Turns a net price into leg prices: whole cents, inside each leg's market, that add up to it exactly.
+
+In order of preference: as many legs as possible stay off a displayed Customer's price; each leg has one
+price; the prices lie at about the same place in their markets as the net does in the derived one. Where
+one price per leg cannot make the net, one leg is split over two neighbouring cents.
+"""
+
+from itertools import combinations
+from math import gcd
+
+from cube_service.engine.order import BUY
+from cube_service.limits import LEG_SEARCH_STEPS_MAX, LEGS_MAX
+
+
+class LegMarket:
+    def __init__(self, side: int, ratio: int, bid: int, ask: int, customer_bid: bool, customer_ask: bool) -> None:
+        self.side = side
+        self.ratio = ratio
+        self.bid = bid
+        self.ask = ask
+        self.customer_bid = customer_bid
+        self.customer_ask = customer_ask
+
+    def clear_of_customers(self) -> "LegMarket":
+        """Its bid is above its ask if no price is clear."""
+        bid, ask = self.bid + int(self.customer_bid), self.ask - int(self.customer_ask)
+        return LegMarket(self.side, self.ratio, bid, ask, False, False)
+
+    def is_customers_price(self, cents: int) -> bool:
+        return (self.customer_bid and cents == self.bid) or (self.customer_ask and cents == self.ask)
+
+
+class LegPrice:
+    def __init__(self, number: int, cents: int, contracts: int) -> None:
+        self.number = number  # the leg's place in the strategy
+        self.cents = cents
+        self.contracts = contracts  # for each unit of the strategy
+
+
+def price_legs(legs: list[LegMarket], net_cents: int) -> list[LegPrice]:
+    guarded = [number for number, leg in enumerate(legs) if _can_avoid_a_customer(leg)]
+    steps_left = LEG_SEARCH_STEPS_MAX
+    for count in range(len(guarded), -1, -1):
+        fitting: _Search | None = None
+        for cleared in combinations(guarded, count):
+            search = _Search(
+                [leg.clear_of_customers() if number in cleared else leg for number, leg in enumerate(legs)],
+                net_cents,
+                steps_left,
+            )
+            if search.fits():
+                if search.find_one_price_each():
+                    return search.prices()
+                fitting, steps_left = fitting or search, search.steps_left
+        if fitting is not None:
+            return fitting.split_one_leg()
+    raise AssertionError(f"the net price {net_cents} lies outside its leg markets")
+
+
+def _can_avoid_a_customer(leg: LegMarket) -> bool:
+    return 0 < int(leg.customer_bid) + int(leg.customer_ask) <= leg.ask - leg.bid
+
+
+class _Walk:
+    """One leg, as a number of cents moved from one edge of its market towards the other."""
+
+    def __init__(self, leg: LegMarket, from_bid: bool) -> None:
+        self.leg = leg
+        self.from_bid = from_bid
+        self.ratio = leg.ratio
+        self.width = leg.ask - leg.bid
+        self.moved = 0
+        # What the legs after it in the search can add to the net: at most, and in multiples of.
+        self.rest_reach = 0
+        self.rest_divisor = 0
+
+    def cents(self, moved: int) -> int:
+        return self.leg.bid + moved if self.from_bid else self.leg.ask - moved
+
+
+def _width(walk: _Walk) -> int:
+    return walk.width
+
+
+class _Search:
+    """Solves sum(ratio x moved) = distance, where distance runs from the nearer edge of the derived market."""
+
+    def __init__(self, legs: list[LegMarket], net_cents: int, steps_left: int) -> None:
+        low = high = 0
+        for leg in legs:
+            low += leg.ratio * (leg.bid if leg.side == BUY else -leg.ask)
+            high += leg.ratio * (leg.ask if leg.side == BUY else -leg.bid)
+        from_low = net_cents - low <= high - net_cents
+        self._distance = net_cents - low if from_low else high - net_cents
+        self._reach = high - low
+        self._walks = [_Walk(leg, from_low == (leg.side == BUY)) for leg in legs]
+        self._free = [walk for walk in self._walks if walk.width]
+        self._dead_ends: set[int] = set()
+        self.steps_left = steps_left
+
+    def fits(self) -> bool:
+        return self._distance >= 0
+
+    def prices(self) -> list[LegPrice]:
+        return [LegPrice(number, walk.cents(walk.moved), walk.ratio) for number, walk in enumerate(self._walks)]
+
+    def find_one_price_each(self) -> bool:
+        # Narrow legs go first: the common divisor of the wide ones then rules out most of their choices.
+        self._free.sort(key=_width)
+        reach = divisor = 0
+        for walk in reversed(self._free):
+            walk.rest_reach, walk.rest_divisor = reach, divisor
+            reach, divisor = reach + walk.ratio * walk.width, gcd(divisor, walk.ratio)
+        return self._place(0, self._distance)
+
+    def _place(self, depth: int, distance: int) -> bool:
+        """Tries this leg's prices from its proportional one outwards, skipping any that the rest cannot follow."""
+        if depth == len(self._free):
+            return distance == 0
+        walk, state = self._free[depth], distance * LEGS_MAX + depth
+        least = max(0, -((walk.rest_reach - distance) // walk.ratio))
+        most = min(walk.width, distance // walk.ratio)
+        divisor = gcd(walk.ratio, walk.rest_divisor)
+        if least > most or distance % divisor or state in self._dead_ends:
+            return False
+        reach = walk.ratio * walk.width + walk.rest_reach
+        ideal = min(max((walk.width * distance + reach // 2) // reach, least), most)
+        stride = max(walk.rest_divisor // divisor, 1)
+        up = ideal
+        if stride > 1:
+            up += (distance // divisor * pow(walk.ratio // divisor, -1, stride) - ideal) % stride
+        down = up - stride
+        while (up <= most or down >= least) and self.steps_left > 0:
+            self.steps_left -= 1
+            if down < least or (up <= most and up - ideal <= ideal - down):
+                walk.moved, up = up, up + stride
+            else:
+                walk.moved, down = down, down - stride
+            if self._place(depth + 1, distance - walk.ratio * walk.moved):
+                return True
+        self._dead_ends.add(state)
+        return False
+
+    def split_one_leg(self) -> list[LegPrice]:
+        left = self._distance
+        for walk in self._free:
+            walk.moved = walk.width * self._distance // self._reach
+            left -= walk.ratio * walk.moved
+        for walk in self._free:
+            more = min(walk.width - walk.moved, left // walk.ratio)
+            walk.moved += more
+            left -= walk.ratio * more
+        prices = self.prices()
+        if left:  # it is now less than the ratio of every leg that has room
+            room = [walk for walk in self._free if walk.moved < walk.width]
+            on_a_customer = [walk for walk in room if walk.leg.is_customers_price(walk.cents(walk.moved))]
+            walk = (on_a_customer or room)[0]
+            number = self._walks.index(walk)
+            prices[number].contracts -= left
+            prices.insert(number + 1, LegPrice(number, walk.cents(walk.moved + 1), left))
+        return prices

@@ -1,0 +1,14 @@
+from cube_protocol.reasons import Reason
+
+
+class Refusal(Exception):
+    """A request that is turned down. It is raised before the request has changed anything."""
+
+    def __init__(self, reason: Reason, why: str) -> None:
+        super().__init__(why)
+        self.reason = reason
+        self.why = why
+
+
+def dollars(cents: int) -> str:
+    return f"{'-' if cents < 0 else ''}{abs(cents) // 100}.{abs(cents) % 100:02d}"

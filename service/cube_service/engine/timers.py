@@ -1,0 +1,59 @@
+"""When auctions end on their timers: never early, and in the order that they began where they share a series."""
+
+from hashlib import blake2b
+from heapq import heappop, heappush
+from typing import Final
+
+from cube_service.engine.auction import Auction, start_order
+
+NEVER: Final = (1 << 62) - 1
+
+
+class Timers:
+    def __init__(self, min_ms: int, max_ms: int, seed: bytes) -> None:
+        self._min_ns = min_ms * 1_000_000
+        self._max_ns = max_ms * 1_000_000
+        self._seed = seed
+        self._deadlines: list[tuple[int, int, Auction]] = []  # a heap; ended auctions leave when they surface
+        self._overdue: list[Auction] = []  # past their deadlines and waiting for an earlier auction
+        self._recheck = False  # whether one of those may have been freed
+
+    def interval_ns(self, auction_id: int) -> int:
+        """A keyed hash of the id: a replay draws the same interval, and no firm can predict it."""
+        if self._min_ns == self._max_ns:
+            return self._min_ns
+        digest = blake2b(auction_id.to_bytes(8, "little"), key=self._seed, digest_size=8).digest()
+        return self._min_ns + int.from_bytes(digest, "little") % (self._max_ns - self._min_ns + 1)
+
+    def start(self, auction: Auction) -> None:
+        heappush(self._deadlines, (auction.deadline_ns, auction.id, auction))
+        for series in auction.instrument.all_series():
+            if series.queue:
+                auction.due_ns = max(auction.due_ns, series.queue[-1].due_ns)
+            series.queue.append(auction)
+
+    def stop(self, auction: Auction) -> None:
+        for series in auction.instrument.all_series():
+            series.queue.remove(auction)
+        if auction in self._overdue:
+            self._overdue.remove(auction)
+        self._recheck = True
+
+    def next_deadline_ns(self) -> int:
+        while self._deadlines and self._deadlines[0][2].end_cause:
+            heappop(self._deadlines)
+        return self._deadlines[0][0] if self._deadlines else NEVER
+
+    def next_to_end(self, now_ns: int) -> Auction | None:
+        """The oldest auction whose interval has passed and that waits for no other."""
+        if self.next_deadline_ns() <= now_ns:
+            while self.next_deadline_ns() <= now_ns:
+                self._overdue.append(heappop(self._deadlines)[2])
+            self._overdue.sort(key=start_order)
+        elif not self._recheck:
+            return None
+        for auction in self._overdue:
+            if all(series.queue[0] is auction for series in auction.instrument.all_series()):
+                return auction
+        self._recheck = False
+        return None
