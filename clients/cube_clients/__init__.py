@@ -1,0 +1,23 @@
+"""Typed asyncio clients for the venue. The names in `__all__` are public; the rest is internal."""
+
+from cube_clients.client import Client, ReferenceData
+from cube_clients.errors import ConnectionLost, LoginFailed, OperatorError, Rejected
+from cube_clients.operator import Operator
+from cube_clients.orders import Order
+from cube_clients.subscriber import Subscriber
+from cube_protocol.instructions import Capacity, Side, TimeInForce
+
+__all__ = [
+    "Capacity",
+    "Client",
+    "ConnectionLost",
+    "LoginFailed",
+    "Operator",
+    "OperatorError",
+    "Order",
+    "ReferenceData",
+    "Rejected",
+    "Side",
+    "Subscriber",
+    "TimeInForce",
+]

@@ -1,0 +1,267 @@
+"""The order-entry client."""
+
+import asyncio
+import itertools
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from cube_clients.errors import Rejected
+from cube_clients.link import Link
+from cube_clients.orders import Order
+from cube_clients.prices import Dollars, to_decimal
+from cube_protocol import gateway
+from cube_protocol.feed import Rfr
+from cube_protocol.instructions import (
+    Capacity,
+    Instructions,
+    OpenClose,
+    OrdType,
+    SecurityType,
+    Side,
+    SpecialOrdType,
+    TimeInForce,
+)
+from cube_protocol.stream import StreamType
+
+
+@dataclass
+class ReferenceData:
+    underlyings: dict[int, gateway.UnderlyingReference] = field(default_factory=dict)
+    series: dict[int, gateway.SeriesReference] = field(default_factory=dict)
+    mpids: list[str] = field(default_factory=list)
+
+
+class Client:
+    """One login. Use it with `async with`. Each request waits for its answer, and raises `Rejected` on a reject.
+
+    `mpid` defaults to the session's first. `market_maker` is the MMID for orders in a market maker's capacity.
+    `on_message` gets every decoded message on GT and REF. `read_from` is the GT sequence to start at; by default
+    only new messages are read.
+    """
+
+    _link: Link
+
+    def __init__(
+        self,
+        address: str,
+        username: str,
+        password: str,
+        *,
+        mpid: str = "",
+        market_maker: str = "",
+        on_message: Callable[[object], None] | None = None,
+        read_from: int | None = None,
+    ) -> None:
+        self.mpid = mpid
+        self._login = address, username, password, read_from
+        self._market_maker = market_maker
+        self._on_message = on_message
+        # Starting from the time keeps clear of the ids of orders that an earlier connection left open.
+        self._ids = itertools.count(time.time_ns() // 1000)
+        self._answers: dict[int, asyncio.Future[Any]] = {}
+        self._orders: dict[int, Order] = {}  # those that are not done, by OrderID
+        self._replacing: dict[int, Order] = {}  # by the replacement's ClOrdID
+        self._reference: ReferenceData | None = None
+
+    async def __aenter__(self) -> Self:
+        self._link, self._reference = Link(self._take), None
+        await self._link.connect(*self._login)
+        try:
+            self.mpid = self.mpid or (await self.reference_data()).mpids[0]
+        except BaseException:
+            await self._link.close()
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._link.close()
+
+    async def reference_data(self) -> ReferenceData:
+        if self._reference is None:
+            self._reference = ReferenceData()
+            self._link.open(StreamType.REF, 1)
+        await self._link.until(lambda: self._link.position(StreamType.REF) >= self._link.advertised(StreamType.REF))
+        return self._reference
+
+    async def strategy(self, legs: Mapping[int, int]) -> gateway.ComplexSeriesAck:
+        """Lists a strategy, or finds it. `legs` maps each series to its ratio, negative for a leg that is sold.
+
+        To trade those legs, send orders on the answer's `symbol` and `side`. Where `side` is SELL the listed
+        strategy is their opposite, so the sign of the net price turns too.
+        """
+        request = gateway.NewComplexSeries(
+            client_id=next(self._ids),
+            mpid=self.mpid,
+            legs=tuple(
+                gateway.Leg(symbol=series, ratio=abs(ratio), side=Side.BUY if ratio > 0 else Side.SELL)
+                for series, ratio in legs.items()
+            ),
+        )
+        ack: gateway.ComplexSeriesAck = await self._ask(request.encode(), request.client_id)
+        return ack
+
+    async def order(
+        self,
+        symbol: int,
+        side: Side,
+        quantity: int,
+        price: Dollars | None,
+        *,
+        time_in_force: TimeInForce = TimeInForce.DAY,
+        capacity: Capacity = Capacity.FIRM,
+    ) -> Order:
+        """A limit order, or with no price a market order."""
+        return await self._enter(self._new_order(symbol, side, quantity, price, capacity, time_in_force))
+
+    async def respond(self, rfr: Rfr, quantity: int, price: Dollars, *, capacity: Capacity = Capacity.FIRM) -> Order:
+        """A GTX for the auction that this RFR announced."""
+        side = Side.SELL if rfr.side == "B" else Side.BUY
+        request = self._new_order(rfr.symbol, side, quantity, price, capacity, TimeInForce.GTX)
+        request.auction_id = rfr.auction_id
+        return await self._enter(request)
+
+    async def cube(
+        self,
+        symbol: int,
+        side: Side,
+        quantity: int,
+        price: Dollars,
+        *,
+        stop: Dollars | None = None,
+        auto_match: Dollars | bool = False,
+        all_or_none: bool = False,
+        surrender_pct: int = 0,
+        capacity: Capacity = Capacity.CUSTOMER,
+    ) -> tuple[Order, Order]:
+        """Starts an auction, and returns the CUBE Order and its contra.
+
+        Give one guarantee: a `stop` price, an `auto_match` limit, or `auto_match=True` for no limit.
+        """
+        if (stop is None) == (auto_match is False):
+            raise ValueError("give one guarantee: either stop or auto_match")
+        guarantee = stop if isinstance(auto_match, bool) else auto_match
+        exposed = self._new_order(symbol, side, quantity, price, capacity, TimeInForce.IOC)
+        covered = self._new_order(symbol, Side(side).opposite, quantity, guarantee, Capacity.FIRM, TimeInForce.IOC)
+        if not isinstance(auto_match, bool):
+            covered.instructions.ord_type = OrdType.AUTO_MATCH_LIMIT
+        for request in exposed, covered:
+            request.instructions.special_ord_type = SpecialOrdType.AON_CUBE if all_or_none else SpecialOrdType.CUBE
+        cross = gateway.NewOrderCross(
+            cross_id=next(self._ids), allocation_pct=surrender_pct, exposed=exposed, covered=covered
+        )
+        order, contra = await self._ask_all(cross.encode(), exposed.client_id, covered.client_id)
+        return order, contra
+
+    async def cancel(self, order: Order) -> None:
+        ack = order.ack
+        request = gateway.Cancel(
+            symbol=ack.symbol, mpid=ack.mpid, client_id=next(self._ids), original_id=order.client_id
+        )
+        await self._ask(request.encode(), request.client_id)
+
+    async def reduce(self, order: Order, quantity: int) -> None:
+        """Lowers the order's total quantity, which includes what has traded. It keeps its time priority."""
+        ack = order.ack
+        request = gateway.Modify(
+            symbol=ack.symbol, mpid=ack.mpid, client_id=next(self._ids), original_id=order.client_id, quantity=quantity
+        )
+        await self._ask(request.encode(), request.client_id)
+
+    async def replace(self, order: Order, quantity: int, price: Dollars) -> Order:
+        """Ends the order, and enters a new one for all of `quantity` on the same terms."""
+        request = gateway.NewOrder(
+            symbol=order.ack.symbol,
+            mpid=order.ack.mpid,
+            market_maker=order.ack.market_maker,
+            client_id=next(self._ids),
+            original_id=order.client_id,
+            instructions=order.ack.instructions,
+            price=to_decimal(price),
+            quantity=quantity,
+        )
+        self._replacing[request.client_id] = order
+        return await self._enter(request)
+
+    def _new_order(
+        self,
+        symbol: int,
+        side: Side,
+        quantity: int,
+        price: Dollars | None,
+        capacity: Capacity,
+        time_in_force: TimeInForce,
+    ) -> gateway.NewOrder:
+        is_complex = symbol >= gateway.FIRST_COMPLEX_INDEX
+        instructions = Instructions(
+            security_type=SecurityType.COMPLEX if is_complex else SecurityType.SINGLE_LEG,
+            customer_or_firm=capacity,
+            open_close=OpenClose.NOT_APPLICABLE if is_complex else OpenClose.OPEN,
+            time_in_force=time_in_force,
+            ord_type=OrdType.MARKET if price is None else OrdType.LIMIT,
+            side=side,
+        )
+        return gateway.NewOrder(
+            symbol=symbol,
+            mpid=self.mpid,
+            market_maker=self._market_maker if capacity in (Capacity.MARKET_MAKER, Capacity.AWAY_MARKET_MAKER) else "",
+            client_id=next(self._ids),
+            instructions=instructions,
+            price=to_decimal(0 if price is None else price),
+            quantity=quantity,
+        )
+
+    async def _enter(self, request: gateway.NewOrder) -> Order:
+        order: Order = await self._ask(request.encode(), request.client_id)
+        return order
+
+    async def _ask(self, payload: bytes, client_id: int) -> Any:
+        return (await self._ask_all(payload, client_id))[0]
+
+    async def _ask_all(self, payload: bytes, *client_ids: int) -> list[Any]:
+        self._link.send(payload)
+        futures = [asyncio.get_running_loop().create_future() for _ in client_ids]
+        self._answers.update(zip(client_ids, futures, strict=True))
+        answers = [await self._link.result(future) for future in futures]
+        if isinstance(answers[0], gateway.Reject):
+            raise Rejected(answers[0])
+        return answers
+
+    def _answer(self, client_id: int, answer: object) -> None:
+        future = self._answers.pop(client_id, None)
+        if future is not None and not future.done():
+            future.set_result(answer)
+
+    def _take(self, message: object) -> None:
+        match message:
+            case gateway.OrderAck() if message.client_id in self._answers:
+                if replaced := self._replacing.pop(message.client_id, None):
+                    replaced.leaves = 0
+                    self._orders.pop(replaced.ack.order_id, None)
+                self._orders[message.order_id] = Order(message, self._link)
+                self._answer(message.client_id, self._orders[message.order_id])
+            case gateway.ExecutionReport() | gateway.CancelAck():
+                self._update_order(message)
+            case gateway.Reject() | gateway.ComplexSeriesAck():
+                self._replacing.pop(message.client_id, None)
+                self._answer(message.client_id, message)
+            case gateway.UnderlyingReference() if self._reference is not None:
+                self._reference.underlyings[message.index] = message
+            case gateway.SeriesReference() if self._reference is not None:
+                self._reference.series[message.index] = message
+            case gateway.MpidConfiguration() if self._reference is not None:
+                self._reference.mpids.append(message.mpid)
+        if self._on_message is not None:
+            self._on_message(message)
+
+    def _update_order(self, report: gateway.ExecutionReport | gateway.CancelAck) -> None:
+        order = self._orders.get(report.order_id)
+        if isinstance(report, gateway.CancelAck):
+            self._answer(report.request_id, report)
+            if order is not None:
+                order._take_cancel_ack(report)
+        elif order is not None:
+            order._take_fill(report)
+        if order is not None and order._is_done():
+            del self._orders[report.order_id]

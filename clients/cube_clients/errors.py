@@ -1,0 +1,35 @@
+from cube_protocol.gateway import Reject
+from cube_protocol.reasons import describe
+from cube_protocol.stream import Status
+
+
+class Rejected(Exception):
+    """The venue turned a request down. `reason` is Pillar's code; the venue's log has the details."""
+
+    def __init__(self, reject: Reject) -> None:
+        super().__init__(f"rejected with {describe(reject.reason)}")
+        self.reject = reject
+        self.reason = reject.reason
+
+
+class ConnectionLost(ConnectionError):
+    """The session has ended. Orders that were open may still be open at the venue."""
+
+
+class LoginFailed(ConnectionError):
+    def __init__(self, username: str, status: int) -> None:
+        super().__init__(f"the login of {username} failed with status {describe_status(status)}")
+        self.status = status
+
+
+class OperatorError(Exception):
+    """The HTTP API refused a command. `status` is the HTTP status."""
+
+    def __init__(self, status: int, text: str) -> None:
+        super().__init__(f"HTTP {status}: {text}")
+        self.status = status
+
+
+def describe_status(status: int) -> str:
+    names = {int(known): known.name.lower().replace("_", " ") for known in Status}
+    return f"{status} ({names[status]})" if status in names else str(status)

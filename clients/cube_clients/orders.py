@@ -1,0 +1,50 @@
+from cube_clients.link import Link
+from cube_protocol.gateway import AckType, CancelAck, ExecutionReport, Multileg, OrderAck
+from cube_protocol.instructions import Side
+
+
+class Order:
+    """An accepted order. The client keeps it up to date as reports arrive."""
+
+    def __init__(self, ack: OrderAck, link: Link) -> None:
+        self.ack = ack
+        self.client_id = ack.client_id  # a reduction changes it
+        self.leaves = ack.leaves
+        self.filled = 0
+        self.fills: list[ExecutionReport] = []
+        self.leg_fills: list[ExecutionReport] = []
+        self.cancel_reason: int | None = None
+        self._link = link
+        self._legs_due_since: int | None = None
+
+    async def done(self) -> list[ExecutionReport]:
+        """Waits until the order is filled, cancelled or replaced, and returns its fills."""
+        await self._link.until(self._is_done)
+        return self.fills
+
+    def _is_done(self) -> bool:
+        return self.leaves == 0 and self._legs_due_since is None
+
+    def _take_fill(self, fill: ExecutionReport) -> None:
+        if fill.multileg != Multileg.LEG:
+            self.fills.append(fill)
+            self.leaves, self.filled = fill.leaves, fill.filled
+            if fill.multileg == Multileg.STRATEGY:
+                self._legs_due_since = len(self.leg_fills)
+            return
+        self.leg_fills.append(fill)
+        # The reports do not say how many legs there are, but together they pay the net price.
+        legs = self.leg_fills[self._legs_due_since :]
+        paid = [
+            (report.price * report.quantity) * (1 if report.side == Side.BUY else -1)
+            for report in [self.fills[-1], *legs]
+        ]
+        if len(legs) >= 2 and sum(paid[1:]) == paid[0]:
+            self._legs_due_since = None
+
+    def _take_cancel_ack(self, ack: CancelAck) -> None:
+        self.leaves = ack.leaves
+        if ack.ack_type == AckType.MODIFIED:
+            self.client_id = ack.request_id
+        else:
+            self.cancel_reason = ack.reason
