@@ -1,0 +1,3 @@
+from cube_service.cli import app
+
+app(prog_name="cube")

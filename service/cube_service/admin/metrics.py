@@ -1,0 +1,114 @@
+"""Exports the venue's plain counters to Prometheus. docs/operations.md lists the metrics."""
+
+from collections.abc import Callable, Iterable, Iterator, Sized
+from itertools import accumulate
+
+from prometheus_client import Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
+from prometheus_client.registry import Collector
+
+from cube_protocol._native import requests
+from cube_protocol.reasons import Reason
+from cube_service.build_info import BUILD, VERSION
+from cube_service.feed.udp import UdpSender
+from cube_service.gateway.logins import Logins
+from cube_service.sequencer import Sequencer
+from cube_service.tally import BUCKETS_US, Histogram, KindTally
+
+_REQUEST_NAMES = {
+    requests.NEW_ORDER: "new_order",
+    requests.NEW_ORDER_CROSS: "new_order_cross",
+    requests.CANCEL: "cancel",
+    requests.MODIFY: "modify",
+    requests.NEW_COMPLEX_SERIES: "new_complex_series",
+    requests.SEQUENCED_FILLER: "sequenced_filler",
+    requests.SESSION_CONFIGURATION: "session_configuration",
+}
+_BUCKET_BOUNDS = [str(bound / 1e6) for bound in BUCKETS_US] + ["+Inf"]
+
+
+def _counter(name: str, text: str, labels: list[str], samples: Iterable[tuple[list[str], int]]) -> Metric:
+    family = CounterMetricFamily(f"cube_{name}", text, labels=labels)
+    for values, count in samples:
+        family.add_metric(values, count)
+    return family
+
+
+def _histogram(name: str, text: str, histogram: Histogram) -> Metric:
+    buckets = list(zip(_BUCKET_BOUNDS, accumulate(histogram.counts), strict=True))
+    return HistogramMetricFamily(f"cube_{name}_seconds", text, buckets=buckets, sum_value=histogram.sum_ns / 1e9)
+
+
+class VenueCollector(Collector):
+    def __init__(
+        self,
+        sequencer: Sequencer,
+        logins: Logins,
+        connections: Sized,
+        senders: dict[str, UdpSender],
+        loop_lag: Histogram,
+    ) -> None:
+        self._sequencer = sequencer
+        self._core = sequencer.core
+        self._logins = logins
+        self._connections = connections
+        self._senders = senders
+        self._loop_lag = loop_lag
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self._latencies()
+        yield from self._traffic()
+        yield from self._trading()
+        yield from self._state()
+
+    def _latencies(self) -> Iterator[Metric]:
+        yield _histogram("ack_latency", "From reading a request to writing its answer.", self._sequencer.ack_latency)
+        yield _histogram("rfr_latency", "From reading a CUBE Order to sending its RFR.", self._sequencer.rfr_latency)
+        yield _histogram(
+            "auction_end_lateness", "From when an auction was due to its end.", self._core.tally.end_lateness
+        )
+        yield _histogram("loop_lag", "How late the event loop ran a periodic timer.", self._loop_lag)
+
+    def _traffic(self) -> Iterator[Metric]:
+        tally, firms, senders = self._core.tally, self._core.firms, self._senders.items()
+        received = [([name], tally.requests.get(kind, 0)) for kind, name in _REQUEST_NAMES.items()]
+        received.append((["unsupported"], sum(tally.requests.get(kind, 0) for kind in requests.UNSUPPORTED)))
+        yield _counter("messages_received", "Requests from firms.", ["type"], received)
+        sent = sum(firm.gt.next_sequence - 1 for firm in firms)
+        yield _counter("messages_sent", "Messages put on firms' GT streams.", [], [([], sent)])
+        rejects = [([str(code), Reason(code).name.lower()], count) for code, count in sorted(tally.rejects.items())]
+        yield _counter("rejects", "Rejects sent; a refused cross has two.", ["code", "reason"], rejects)
+        channels = ("top", self._core.publisher.top), ("complex", self._core.publisher.complex)
+        published = [([name], channel.next_sequence - 1) for name, channel in channels]
+        yield _counter("feed_messages", "Messages published.", ["channel"], published)
+        yield _counter("feed_packets", "Packets, with heartbeats.", ["channel"], [([n], s.packets) for n, s in senders])
+        yield _counter("feed_send_errors", "Sends that failed.", ["channel"], [([n], s.errors) for n, s in senders])
+        yield _counter("journal_bytes", "Bytes of records journalled.", [], [([], self._sequencer.journal_bytes)])
+
+    def _trading(self) -> Iterator[Metric]:
+        kinds = ("single_leg", self._core.tally.single_leg), ("complex", self._core.tally.complex)
+
+        def by_kind(name: str, text: str, count: Callable[[KindTally], int]) -> Metric:
+            return _counter(name, text, ["kind"], [([kind], count(tally)) for kind, tally in kinds])
+
+        yield by_kind("auctions_started", "CUBE auctions started.", lambda tally: tally.auctions_started)
+        ended = [([kind, cause], count) for kind, tally in kinds for cause, count in tally.auctions_ended.items()]
+        yield _counter("auctions_ended", "CUBE auctions ended.", ["kind", "cause"], ended)
+        contracts = [([kind, "cube"], tally.auction_contracts) for kind, tally in kinds]
+        contracts += [([kind, "book"], tally.book_contracts) for kind, tally in kinds]
+        yield _counter("contracts", "Contracts traded, in all legs.", ["kind", "mechanism"], contracts)
+        text = "CUBE contracts that traded better than the initiating price."
+        yield by_kind("improved_contracts", text, lambda tally: tally.improved_contracts)
+        text = "Cents better than the initiating price, times the quantity."
+        yield by_kind("price_improvement_cents", text, lambda tally: tally.improvement_cents)
+
+    def _state(self) -> Iterator[Metric]:
+        core = self._core
+        yield GaugeMetricFamily("cube_auctions_running", "Auctions running.", core.engine.running_auctions())
+        yield GaugeMetricFamily("cube_open_orders", "Open orders.", sum(firm.open_orders for firm in core.firms))
+        yield GaugeMetricFamily("cube_connections", "Gateway connections.", len(self._connections))
+        logged_in = sum(seat.taken for seat in self._logins.seats.values())
+        yield GaugeMetricFamily("cube_sessions_logged_in", "Sessions logged in.", logged_in)
+        info = GaugeMetricFamily("cube_build_info", "What is running.", labels=["version", "build", "rulebook"])
+        info.add_metric([VERSION, BUILD, core.setup.rulebook], 1)
+        yield info

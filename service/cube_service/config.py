@@ -1,0 +1,178 @@
+"""The configuration file. Every key has a default, and docs/operations.md lists them."""
+
+import ipaddress
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta, field
+
+from cube_clients.addresses import split_address
+from cube_service.core import RULEBOOKS
+from cube_service.hours import Hours
+from cube_service.limits import FEED_DESTINATIONS_MAX, SESSIONS_MAX
+from cube_service.text_files import SetupError, read_text
+
+_Interval = Annotated[int, Meta(ge=100, le=1000)]  # Rule 971.2NY(c)(1)(B)
+_Destinations = Annotated[list[str], Meta(max_length=FEED_DESTINATIONS_MAX)]
+
+
+class _Section(msgspec.Struct, forbid_unknown_fields=True):
+    pass
+
+
+class VenueSection(_Section):
+    rulebook: str = "pillar"
+    hours: str = "always"
+    instruments: str = ""
+    data_dir: str = "data"
+
+
+class AuctionSection(_Section):
+    min_ms: _Interval = 100
+    max_ms: _Interval | None = None
+
+
+class GatewaySection(_Section):
+    listen: str = "127.0.0.1:9001"
+    throttle: Annotated[int, Meta(ge=0, le=65_535)] = 500
+
+
+class AdminSection(_Section):
+    listen: str = "127.0.0.1:9100"
+    token: str = ""
+
+
+class FeedSection(_Section):
+    top: _Destinations = field(default_factory=lambda: ["127.0.0.1:9201"])
+    complex: _Destinations = field(default_factory=lambda: ["127.0.0.1:9202"])
+    interface: str = ""
+    ttl: Annotated[int, Meta(ge=0, le=255)] = 1
+    listen: str = ""
+
+
+class JournalSection(_Section):
+    nats: list[str] = []
+
+
+class Session(_Section):
+    username: str
+    password: str
+    mpids: Annotated[list[str], Meta(min_length=1)]
+    cancel_on_disconnect: Annotated[int, Meta(ge=0, le=2)] | bool = 0
+
+
+BUILT_IN_SESSIONS = [Session("BROKER", "broker", ["BRKR"]), Session("MAKER", "maker", ["MAKR"])]
+
+
+class Config(_Section):
+    venue: VenueSection = field(default_factory=VenueSection)
+    auction: AuctionSection = field(default_factory=AuctionSection)
+    gateway: GatewaySection = field(default_factory=GatewaySection)
+    admin: AdminSection = field(default_factory=AdminSection)
+    feed: FeedSection = field(default_factory=FeedSection)
+    journal: JournalSection = field(default_factory=JournalSection)
+    sessions: Annotated[list[Session], Meta(max_length=SESSIONS_MAX)] = []
+
+
+def load_config(path: Path) -> Config:
+    """The file's settings, checked, with its paths resolved against its folder."""
+    text = read_text(path)
+    try:
+        config = msgspec.convert(tomllib.loads(text), Config)
+        _check(config)
+    except msgspec.ValidationError as error:
+        raise SetupError(f"{path}: {_reword(str(error))}") from None
+    except ValueError as error:
+        raise SetupError(f"{path}: {error}") from None
+    config.venue.data_dir = str(path.parent / config.venue.data_dir)
+    if config.venue.instruments:
+        config.venue.instruments = str(path.parent / config.venue.instruments)
+    return config
+
+
+def _reword(message: str) -> str:
+    """msgspec speaks of objects and fields at `$.a.b`; TOML has tables and keys."""
+    what, _, where = message.partition(" - at `$.")
+    what = what.replace("Object contains unknown field", "unknown key").replace(
+        "Object missing required field", "missing key"
+    )
+    return f"{where.rstrip('`')}: {what}" if where else what
+
+
+@contextmanager
+def _key(name: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+def _check(config: Config) -> None:
+    config.venue.rulebook = config.venue.rulebook.strip().lower()
+    if config.venue.rulebook not in RULEBOOKS:
+        raise ValueError(f"venue.rulebook: {config.venue.rulebook!a} is not available; use {' or '.join(RULEBOOKS)}")
+    with _key("venue.hours"):
+        Hours(config.venue.hours)
+    if config.auction.max_ms is not None and config.auction.max_ms < config.auction.min_ms:
+        raise ValueError(f"auction.max_ms: {config.auction.max_ms} is under min_ms, which is {config.auction.min_ms}")
+    if config.journal.nats:
+        raise ValueError("journal.nats: a journal on NATS is not available; leave the key out to use files")
+    with _key("gateway.listen"):
+        if not _is_loopback(config.gateway.listen) and not config.sessions:
+            raise ValueError("the built-in logins work only on loopback; add [[sessions]] of your own")
+    with _key("admin.listen"):
+        if not _is_loopback(config.admin.listen) and not config.admin.token:
+            raise ValueError("without a token the API works only on loopback; set admin.token")
+    if config.admin.token and not re.fullmatch(r"[!-~]+", config.admin.token):
+        raise ValueError("admin.token: use printable ASCII characters with no spaces")
+    _check_feed(config.feed)
+    usernames: set[str] = set()
+    for place, session in enumerate(config.sessions):
+        with _key(f"sessions[{place}]"):
+            _check_session(session, usernames)
+
+
+def _is_loopback(address: str) -> bool:
+    host, _ = split_address(address)
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def _check_feed(feed: FeedSection) -> None:
+    for name, destinations in ("top", feed.top), ("complex", feed.complex):
+        with _key(f"feed.{name}"):
+            for host, port in map(split_address, destinations):
+                if port == 0 or ":" in host:
+                    raise ValueError("a destination needs an IPv4 host and a port other than 0")
+    both = [split_address(destination) for destination in feed.top + feed.complex]
+    if len(set(both)) < len(both):
+        raise ValueError(
+            "feed: a destination is named twice; each channel has its own sequence, and needs its own port"
+        )
+    if feed.interface:
+        with _key("feed.interface"):
+            ipaddress.IPv4Address(feed.interface)
+    if feed.listen:
+        with _key("feed.listen"):
+            split_address(feed.listen)
+
+
+def _check_session(session: Session, usernames: set[str]) -> None:
+    if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,15}", session.username):
+        raise ValueError(f"username {session.username!a} must be 1 to 16 letters, digits, or _ . - after the first")
+    if session.username in usernames:
+        raise ValueError(f"username {session.username} is used twice")
+    usernames.add(session.username)
+    if not re.fullmatch(r"[ -~]{0,31}[!-~]", session.password):
+        raise ValueError("the password must be 1 to 32 printable ASCII characters, and not end in a space")
+    for mpid in session.mpids:
+        if not re.fullmatch(r"[A-Za-z0-9]{1,4}", mpid):
+            raise ValueError(f"MPID {mpid!a} must be 1 to 4 letters or digits")
+    session.mpids = list(dict.fromkeys(session.mpids))

@@ -1,0 +1,265 @@
+"""The stream layer of one connection: bytes in, bytes out, and no I/O.
+
+    new --Login--> logged in --any fault, or silence--> closed
+
+Once logged in, a firm opens TG to write, and GT or REF to read. A fault on TG (a wrong sequence or stream)
+closes that stream and leaves the connection. A reader is only a position in its stream, so a firm that reads
+slowly holds no memory.
+"""
+
+from collections.abc import Callable
+from typing import Final
+
+from cube_protocol import stream
+from cube_protocol._native import requests
+from cube_protocol._native.fields import MalformedMessage
+from cube_protocol._native.frames import SEQ_MSG, FrameBuffer, read_sequenced, type_of
+from cube_protocol._native.packets import NS_PER_SECOND
+from cube_protocol.stream import Access, Status
+from cube_service import commands
+from cube_service.gateway.firm import Firm
+from cube_service.gateway.logins import Logins, Seat
+from cube_service.gateway.streams import Stream
+from cube_service.limits import FRAME_BYTES_MAX, FRAMES_PER_TURN_MAX, REPLAY_MESSAGES_PER_TURN_MAX, SILENCE_SECONDS_MAX
+from cube_service.sequencer import Sequencer
+
+_SILENCE_NS: Final = SILENCE_SECONDS_MAX * NS_PER_SECOND
+_WRITE_ACCESS: Final = Access.WRITE | Access.REJECT_WHEN_THROTTLED
+_THROTTLE_STATES: Final = [b"\0", b"\1", b"\2"]
+
+
+class _Reader:
+    def __init__(self, source: Stream, start: int, end: int) -> None:
+        self.source = source
+        self.position = start
+        self.end = end
+
+    def available_end(self) -> int:
+        return min(self.source.next_sequence, self.end)
+
+
+class StreamSession:
+    def __init__(self, sequencer: Sequencer, logins: Logins, peer: str, on_output: Callable[[], None]) -> None:
+        self.closed = False
+        self._sequencer = sequencer
+        self._clock_ns = sequencer.ports.clock_ns
+        self._logins = logins
+        self._name = peer
+        self._on_output = on_output
+        self._frames = FrameBuffer(FRAME_BYTES_MAX)
+        self._seat: Seat | None = None
+        self._firm_prefix = b""
+        self._readers: list[_Reader] = []
+        self._replies: list[bytes] = []
+        self._farewell = b""
+        self._writing = False
+        self._throttled = False
+        self._rejects_when_throttled = False
+        self._answers = 0
+        self._heard_ns = self._received_ns = self._advertised_ns = self._clock_ns()
+
+    def receive(self, data: bytes) -> int:
+        """Takes in bytes and works on them. Returns what `work` does."""
+        self._received_ns = self._clock_ns()
+        self._frames.feed(data)
+        return self.work()
+
+    def work(self) -> int:
+        """Works through one turn's share of the frames in hand. Returns 0 if none is left, or else the time at
+        which to call it again; until then, give it no more bytes."""
+        resume_ns = 0
+        try:
+            resume_ns = self._take_frames()
+        except MalformedMessage as error:
+            self._close(Status.BAD_MESSAGE, str(error))
+        self._sequencer.commit(self._received_ns, self._answers)
+        self._answers = 0
+        if self._replies or self.closed:
+            self._on_output()
+        return resume_ns
+
+    def tick(self, now_ns: int) -> None:
+        """Call it a few times a second."""
+        seat = self._seat
+        if self.closed:
+            return
+        if now_ns - self._heard_ns > _SILENCE_NS:
+            status, what = (Status.LOGIN_TIMEOUT, "login") if seat is None else (Status.HEARTBEAT_TIMEOUT, "heartbeat")
+            self._close(status, f"no {what} within {SILENCE_SECONDS_MAX} seconds")
+            self._on_output()
+        elif seat is not None and now_ns - self._advertised_ns >= NS_PER_SECOND:
+            self._advertised_ns = now_ns - (now_ns - self._advertised_ns) % NS_PER_SECOND
+            self._advertise(seat.firm)
+            self._on_output()
+
+    def take_output(self, with_streams: bool = True) -> bytes:
+        """The replies, and one turn's share of each open stream."""
+        parts, self._replies = self._replies, []
+        if with_streams:
+            for reader in self._readers:
+                end = min(reader.available_end(), reader.position + REPLAY_MESSAGES_PER_TURN_MAX)
+                if reader.position < end:
+                    parts.append(reader.source.read(reader.position, end))
+                    reader.position = end
+        if self.closed:
+            parts.append(self._farewell)
+            self._farewell, self._readers = b"", []
+        return b"".join(parts)
+
+    def has_backlog(self) -> bool:
+        return any(reader.position < reader.available_end() for reader in self._readers)
+
+    def connection_lost(self) -> None:
+        seat, self._seat, self.closed = self._seat, None, True
+        if seat is not None:
+            seat.taken = False
+            seat.firm.gt.on_release = seat.firm.ref.on_release = None
+            self._log("disconnected")
+            if seat.firm.cancel_on_disconnect:
+                self._sequencer.run(commands.DISCONNECT, self._firm_prefix)
+
+    def _take_frames(self) -> int:
+        taken = 0
+        while not self.closed and self._frames.has_frame():
+            now_ns, seat = self._clock_ns(), self._seat
+            if taken == FRAMES_PER_TURN_MAX:
+                return now_ns
+            free_ns = 0 if seat is None else seat.throttle.admit(now_ns)
+            if free_ns:
+                self._throttled = True
+                return free_ns
+            taken += 1
+            self._heard_ns = now_ns
+            frame = self._frames.take_frame()
+            if seat is None:
+                self._log_in(frame, now_ns)
+            elif type_of(frame) == SEQ_MSG:
+                self._take_request(seat.firm, frame, now_ns)
+            else:
+                self._take_control(seat.firm, frame)
+        self._throttled = False  # gateway specification 6.2: it lasts until nothing is left to read
+        return 0
+
+    def _log_in(self, frame: bytes, now_ns: int) -> None:
+        if type_of(frame) != stream.Login.TYPE:
+            self._close(Status.NOT_LOGGED_IN, f"frame {type_of(frame):#06x} came before a login")
+            return
+        _check_size(frame, stream.Login.SIZE)
+        login = stream.Login.decode(frame)
+        status, why = self._logins.check(login)
+        if status != Status.OK:
+            self._close(status, why, login.username if login.username.isascii() else "")
+            return
+        seat = self._seat = self._logins.seats[login.username]
+        seat.taken = True
+        seat.firm.gt.on_release = seat.firm.ref.on_release = self._on_output
+        self._firm_prefix = seat.firm.index.to_bytes(2, "little")
+        self._name = f"{login.username} at {self._name}"
+        self._log("logged in")
+        self._replies.append(stream.LoginResponse(username=login.username, status=Status.OK).encode())
+        self._advertised_ns = now_ns
+        self._advertise(seat.firm)
+
+    def _take_request(self, firm: Firm, frame: bytes, now_ns: int) -> None:
+        stream_id, sequence, payload = read_sequenced(frame)
+        payload = requests.well_formed(payload)
+        if stream_id != firm.tg_id:
+            self._refuse_write(stream_id, Status.BAD_STREAM, f"stream {stream_id:#x} is not this session's TG")
+        elif not self._writing:
+            self._refuse_write(stream_id, Status.STREAM_NOT_OPEN, "TG is not open")
+        elif sequence != firm.tg_next_sequence:
+            self._writing = False
+            why = f"sequence {sequence} came where {firm.tg_next_sequence} was due, so TG is closed"
+            self._refuse_write(stream_id, Status.OUT_OF_SEQUENCE, why)
+        else:
+            state = commands.NOT_THROTTLED
+            if self._throttled:
+                state = commands.THROTTLED_REJECT if self._rejects_when_throttled else commands.THROTTLED
+            configurations = firm.configurations_accepted
+            self._sequencer.submit(commands.REQUEST, now_ns, self._firm_prefix + _THROTTLE_STATES[state] + payload)
+            if firm.configurations_accepted != configurations:
+                self._rejects_when_throttled = firm.throttle_preference == 1
+            if type_of(payload) != requests.SEQUENCED_FILLER:
+                self._answers += 1
+
+    def _refuse_write(self, stream_id: int, status: Status, why: str) -> None:
+        self._log(f"message dropped: {why}")
+        self._replies.append(stream.CloseResponse(stream=stream_id, status=status).encode())
+
+    def _take_control(self, firm: Firm, frame: bytes) -> None:
+        kind = type_of(frame)
+        if kind == stream.Heartbeat.TYPE:
+            _check_size(frame, stream.Heartbeat.SIZE)
+        elif kind == stream.Open.TYPE:
+            _check_size(frame, stream.Open.SIZE)
+            request = stream.Open.decode(frame)
+            status, why = self._open(firm, request)
+            if why:
+                self._log(f"open refused: {why}")
+            access = 0 if why else request.access
+            self._replies.append(stream.OpenResponse(stream=request.stream, status=status, access=access).encode())
+        elif kind == stream.Close.TYPE:
+            _check_size(frame, stream.Close.SIZE)
+            stream_id = stream.Close.decode(frame).stream
+            self._replies.append(stream.CloseResponse(stream=stream_id, status=self._shut(firm, stream_id)).encode())
+        elif kind == stream.Login.TYPE:
+            self._replies.append(stream.LoginResponse(username=firm.username, status=Status.ALREADY_LOGGED_IN).encode())
+        else:
+            raise MalformedMessage(f"a firm sends no frame of type {kind:#06x}")
+
+    def _open(self, firm: Firm, request: stream.Open) -> tuple[Status, str]:
+        if request.stream not in (firm.tg_id, firm.gt.id, firm.ref.id):
+            return Status.BAD_STREAM, f"stream {request.stream:#x} is not one of this session's"
+        if request.mode:
+            return Status.BAD_MESSAGE, f"mode {request.mode} is not supported; send 0"
+        if request.stream == firm.tg_id:
+            if request.access not in (Access.WRITE, _WRITE_ACCESS):
+                return Status.NO_PERMISSION, f"TG is opened with access 2 or 6, not {request.access}"
+            if request.start != firm.tg_next_sequence:
+                return Status.OUT_OF_SEQUENCE, f"TG goes on at {firm.tg_next_sequence}, not {request.start}"
+            self._writing, self._rejects_when_throttled = True, request.access == _WRITE_ACCESS
+            return Status.OK, ""
+        source = firm.gt if request.stream == firm.gt.id else firm.ref
+        if request.access != Access.READ:
+            return Status.NO_PERMISSION, f"GT and REF are opened with access 1, not {request.access}"
+        if not 1 <= request.start <= min(source.next_sequence, request.end):
+            why = f"start {request.start} is not from 1 to {source.next_sequence}, or is after the end"
+            return Status.OUT_OF_SEQUENCE, why
+        self._shut(firm, source.id)
+        self._readers.append(_Reader(source, request.start, request.end))
+        return Status.OK, ""
+
+    def _shut(self, firm: Firm, stream_id: int) -> Status:
+        if stream_id == firm.tg_id:
+            was_open, self._writing = self._writing, False
+        elif stream_id in (firm.gt.id, firm.ref.id):
+            others = [reader for reader in self._readers if reader.source.id != stream_id]
+            was_open, self._readers = len(others) < len(self._readers), others
+        else:
+            return Status.BAD_STREAM
+        return Status.OK if was_open else Status.STREAM_NOT_OPEN
+
+    def _advertise(self, firm: Firm) -> None:
+        for stream_id, next_sequence, access in [
+            (firm.tg_id, firm.tg_next_sequence, _WRITE_ACCESS),
+            (firm.gt.id, firm.gt.next_sequence, Access.READ),
+            (firm.ref.id, firm.ref.next_sequence, Access.READ),
+        ]:
+            self._replies.append(
+                stream.StreamAvail(stream=stream_id, next_sequence=next_sequence, access=access).encode()
+            )
+
+    def _close(self, status: Status, why: str, username: str = "") -> None:
+        if self._seat is not None:
+            username = self._seat.firm.username
+        self.closed = True
+        self._farewell = stream.LoginResponse(username=username, status=status).encode()
+        self._log(f"connection closed with status {int(status)}: {why}")
+
+    def _log(self, text: str) -> None:
+        self._sequencer.ports.log(f"{self._name}: {text}")
+
+
+def _check_size(frame: bytes, size: int) -> None:
+    if len(frame) != size:
+        raise MalformedMessage(f"frame {type_of(frame):#06x} has {len(frame)} bytes, not {size}")

@@ -1,0 +1,24 @@
+"""Pillar's read rate: so many messages in any rolling window."""
+
+from typing import Final
+
+from cube_service.limits import THROTTLE_WINDOW_MS
+
+_WINDOW_NS: Final = THROTTLE_WINDOW_MS * 1_000_000
+
+
+class Throttle:
+    def __init__(self, limit: int) -> None:
+        self._free_ns = [0] * limit  # a ring: when each of the window's places is free again
+        self._next = 0
+
+    def admit(self, now_ns: int) -> int:
+        """Counts a message and returns 0, or else returns the time at which there is room for one."""
+        if not self._free_ns:
+            return 0
+        free_ns = self._free_ns[self._next]
+        if now_ns < free_ns:
+            return free_ns
+        self._free_ns[self._next] = now_ns + _WINDOW_NS
+        self._next = (self._next + 1) % len(self._free_ns)
+        return 0

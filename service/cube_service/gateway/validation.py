@@ -1,0 +1,173 @@
+"""Checks the fields of an order. A value that the venue does not support is refused, never ignored."""
+
+from typing import Final
+
+from cube_protocol._native.fields import layout_of
+from cube_protocol._native.requests import COVERED, UNITS_PER_CENT, OrderRequest, instruction, is_blank
+from cube_protocol.gateway import AddOn
+from cube_protocol.instructions import Capacity, Instructions, OpenClose, OrdType
+from cube_protocol.reasons import Reason
+from cube_service.engine.instruments import Instrument, Series, Strategy
+from cube_service.engine.order import GTX
+from cube_service.engine.refusal import Refusal, dollars
+from cube_service.limits import NET_PRICE_CENTS_MAX, QUANTITY_MAX, SERIES_PRICE_CENTS_MAX
+
+MARKET: Final = int(OrdType.MARKET)
+_MARKET_MAKER: Final = int(Capacity.MARKET_MAKER)
+_AWAY_MARKET_MAKER: Final = int(Capacity.AWAY_MARKET_MAKER)
+_OPENING: Final = int(OpenClose.OPEN)
+_TEXT_BYTES: Final = bytes([1 if 0x20 <= code < 0x7F and chr(code) not in ",;|@<>&'\"" else 0 for code in range(256)])
+
+# For each instruction: the reason for refusing it, and the values that a single-leg order may have.
+_SUPPORTED: Final[dict[str, tuple[Reason, list[int]]]] = {
+    "security_type": (Reason.INVALID_SECURITY_TYPE, [1]),
+    "side": (Reason.INVALID_SIDE, [1, 2]),
+    "special_ord_type": (Reason.INVALID_SPECIAL_ORD_TYPE, [0]),
+    "ord_type": (Reason.INVALID_ORD_TYPE, [1, 2]),
+    "time_in_force": (Reason.INVALID_TIME_IN_FORCE, [1, 2, 5, 6]),
+    "customer_or_firm": (Reason.INVALID_CUSTOMER_OR_FIRM, [1, 2, 3, 4, 5, 6]),
+    "open_close": (Reason.INVALID_OPEN_CLOSE, [1, 2]),
+    "sub_id_indicator": (Reason.INVALID_ON_BEHALF_OF_SUB_ID, [0, 1]),
+    "locate_reqd": (Reason.INVALID_LOCATE_REQD, [0]),
+    "retail_indicator": (Reason.INVALID_RETAIL_INDICATOR, [0]),
+    "attributed_quote": (Reason.INVALID_ATTRIBUTED_QUOTE, [0, 8]),
+    "order_capacity": (Reason.INVALID_ORDER_CAPACITY, [0]),
+    "interest_type": (Reason.INVALID_INTEREST_TYPE, [0]),
+    "trading_session_id": (Reason.INVALID_TRADING_SESSION_ID, [2]),
+    "proactive_if_locked": (Reason.INVALID_PROACTIVE_IF_LOCKED, [0]),
+    "self_trade_type": (Reason.INVALID_NO_SELF_TRADE, [0, 1]),
+    "cancel_instead_of_reprice": (Reason.INVALID_CANCEL_INSTEAD_OF_REPRICE, [0]),
+    "routing_inst": (Reason.INVALID_ROUTING_INST, [0, 1]),
+    "extended_exec_inst": (Reason.INVALID_EXTENDED_EXEC_INST, [0]),
+    "exec_inst": (Reason.INVALID_EXEC_INST, [0]),
+}
+# Where other orders differ. The specification has a cross's SelfTradeType accepted and without effect.
+_COMPLEX: Final = {
+    "security_type": [2],
+    "ord_type": [2],
+    "open_close": [0],
+    "routing_inst": [0, 9],
+    "attributed_quote": [0],
+}
+_EXPOSED: Final = {
+    "special_ord_type": [5, 7],
+    "ord_type": [2],
+    "time_in_force": [2],
+    "self_trade_type": [0, 1, 2, 3, 4],
+    "routing_inst": [0],
+    "attributed_quote": [0],
+}
+_COVERED: Final = _EXPOSED | {"ord_type": [1, 2, 9]}
+
+
+class _InstructionRule:
+    def __init__(self, name: str, differences: dict[str, list[int]]) -> None:
+        self.name = name.title().replace("_", "")
+        self.bits = layout_of(Instructions).fields[name]
+        self.reason = _SUPPORTED[name][0]
+        self.values = differences.get(name, _SUPPORTED[name][1])
+        self.mask = sum(1 << value for value in self.values)
+
+
+def _rules(kind: dict[str, list[int]]) -> list[list[_InstructionRule]]:
+    """By the order's role in a cross: none, exposed or covered."""
+    roles: list[dict[str, list[int]]] = [{}, _EXPOSED, _COVERED]
+    return [[_InstructionRule(name, kind | role) for name in _SUPPORTED] for role in roles]
+
+
+_SINGLE_LEG_RULES: Final = _rules({})
+_COMPLEX_RULES: Final = _rules(_COMPLEX)
+
+
+def check_order(request: OrderRequest, instrument: Instrument) -> None:
+    is_complex = isinstance(instrument, Strategy)
+    for rule in (_COMPLEX_RULES if is_complex else _SINGLE_LEG_RULES)[request.cross_role]:
+        value = instruction(request.data, rule.bits)
+        if not rule.mask >> value & 1:
+            raise Refusal(rule.reason, f"{rule.name} {value} is not supported on this order; send one of {rule.values}")
+    _check_price(request, is_complex)
+    if request.quantity < 1 or request.quantity * instrument.ratio_max > QUANTITY_MAX:
+        most = QUANTITY_MAX // instrument.ratio_max
+        raise Refusal(Reason.INVALID_ORDER_QTY, f"OrderQty {request.quantity} is outside 1 to {most:,}")
+    if request.min_quantity:
+        raise Refusal(Reason.INVALID_MIN_QTY, "MinQty is not supported; send 0")
+    if request.auction_id and request.time_in_force != GTX:
+        raise Refusal(Reason.INVALID_AUCTION_ID, "only a GTX may name an auction")
+    _check_positions(request, instrument)
+    is_maker = request.capacity in (_MARKET_MAKER, _AWAY_MARKET_MAKER)
+    if is_maker == is_blank(request.market_maker):
+        raise Refusal(Reason.INVALID_MMID, "MarketMaker must be set if, and only if, CustomerOrFirm is 4 or 5")
+    _check_text(request.market_maker, "MarketMaker", Reason.INVALID_MMID)
+    _check_text(request.sub_id, "MPSubID", Reason.INVALID_ON_BEHALF_OF_SUB_ID)
+    _check_text(request.user_data, "UserData", Reason.INVALID_USER_DATA)
+    if request.add_on:
+        _check_add_on(request)
+
+
+def check_pairing(exposed: OrderRequest, covered: OrderRequest) -> None:
+    if exposed.symbol != covered.symbol:
+        raise Refusal(Reason.INVALID_SYMBOL_SERIES, "the two sides of a cross have different symbols")
+    if exposed.side == covered.side:
+        raise Refusal(Reason.INVALID_SIDE, "a cross needs a buy and a sell")
+    if exposed.special_ord_type != covered.special_ord_type:
+        raise Refusal(Reason.INVALID_SPECIAL_ORD_TYPE, "the two sides of a cross have different SpecialOrdTypes")
+    if exposed.original_id or covered.original_id:
+        raise Refusal(Reason.INVALID_CL_ORD_ID, "a cross cannot replace an order; send an OrigClOrdID of 0")
+
+
+def _check_price(request: OrderRequest, is_complex: bool) -> None:
+    if request.ord_type == MARKET:
+        if request.time_in_force == GTX:
+            raise Refusal(Reason.INVALID_ORD_TYPE, "a GTX must have a price")
+        if request.price_units:
+            what = "auto-match without a limit" if request.cross_role == COVERED else "a market order"
+            raise Refusal(Reason.INVALID_PRICE, f"{what} must have a Price of 0")
+        return
+    if request.price_units % UNITS_PER_CENT:
+        raise Refusal(Reason.INVALID_PRICE, f"Price {request.price_units} (eight decimals) is not a whole cent")
+    cents = request.price_units // UNITS_PER_CENT
+    least, most = (-NET_PRICE_CENTS_MAX, NET_PRICE_CENTS_MAX) if is_complex else (1, SERIES_PRICE_CENTS_MAX)
+    if not least <= cents <= most:
+        raise Refusal(Reason.INVALID_PRICE, f"Price {dollars(cents)} is outside {dollars(least)} to {dollars(most)}")
+
+
+def _check_positions(request: OrderRequest, instrument: Instrument) -> None:
+    legs = len(instrument.legs) if isinstance(instrument, Strategy) else 0
+    if request.leg_open_close >> legs:
+        raise Refusal(Reason.INVALID_LEG_OPEN_CLOSE, f"LegOpenClose has a bit set beyond the order's {legs} legs")
+    if request.capacity == _MARKET_MAKER:  # who may open in a closing-only series, so that others can close
+        return
+    if isinstance(instrument, Strategy):
+        for number, leg in enumerate(instrument.legs):
+            if leg.series.closing_only and not request.leg_open_close >> number & 1:
+                raise Refusal(Reason.INVALID_LEG_OPEN_CLOSE, f"series {leg.series.index} is closing-only")
+    elif isinstance(instrument, Series) and instrument.closing_only and request.open_close == _OPENING:
+        raise Refusal(Reason.INVALID_OPEN_CLOSE, f"series {instrument.index} is closing-only")
+
+
+def _check_text(text: bytes, name: str, reason: Reason) -> None:
+    ended = False
+    for index in range(len(text)):
+        code: int = text[index]
+        if code == 0:
+            ended = True
+        elif ended or not _TEXT_BYTES[code]:
+            raise Refusal(reason, f"{name} has the byte {code:#04x}, which is not allowed there")
+
+
+def _check_add_on(request: OrderRequest) -> None:
+    add_on = AddOn.decode(request.add_on)
+    if add_on.stop_price:
+        raise Refusal(Reason.INVALID_STOP_PX, "stop orders are not supported; send a StopPx of 0")
+    if add_on.max_floor:
+        raise Refusal(Reason.INVALID_MAX_FLOOR, "reserve orders are not supported; send a MaxFloor of 0")
+    if add_on.deliver_to_comp_id not in ("", "0"):
+        raise Refusal(Reason.INVALID_DELIVER_TO_COMP_ID, "directed orders are not supported")
+    _check_number(add_on.clearing_firm, "ClearingFirm", Reason.INVALID_CLEARING_FIRM)
+    _check_number(add_on.clearing_account, "ClearingAccount", Reason.INVALID_CLEARING_ACCOUNT)
+    _check_text(request.optional_data(), "OptionalData", Reason.INVALID_OPTIONAL_DATA)
+
+
+def _check_number(text: str, name: str, reason: Reason) -> None:
+    if text and not (text.isascii() and text.isdigit() and text[0] != "0"):
+        raise Refusal(reason, f"{name} {text!a} must be digits with no leading zero")

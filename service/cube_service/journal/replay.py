@@ -1,0 +1,37 @@
+"""Runs a journal's commands again, and yields what the venue sent."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from cube_service import commands
+from cube_service.core import Core
+from cube_service.journal.records import JournalError, read_records
+
+
+def replay(path: Path) -> Iterator[tuple[str, bytes]]:
+    """Each output's name (`top`, `complex`, `USER.gt` or `USER.ref`) with its next packet or frame.
+
+    All that the whole records produced is yielded before a `JournalError` is raised.
+    """
+    with path.open("rb") as file:
+        records = read_records(file.read)
+        kind, time_ns, body = next(records, (0, 0, b""))
+        if kind != commands.SETUP:
+            raise JournalError("the journal does not start with the venue's set-up")
+        core = Core(time_ns, body)
+        names = {firm.gt: f"{firm.username}.gt" for firm in core.firms}
+        names |= {firm.ref: f"{firm.username}.ref" for firm in core.firms}
+        while True:
+            for name, channel in ("top", core.publisher.top), ("complex", core.publisher.complex):
+                yield from ((name, packet) for packet in channel.packets)
+                channel.packets.clear()
+            while core.grown_streams:
+                stream = core.grown_streams.pop()
+                first = stream.next_sequence
+                stream.release()
+                yield from ((names[stream], stream.read(at, at + 1)) for at in range(first, stream.next_sequence))
+            core.notes.clear()
+            record = next(records, None)
+            if record is None:
+                return
+            core.apply(*record)
