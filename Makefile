@@ -1,0 +1,47 @@
+# Each target sets up .venv first. It holds the compiled build, which is made again when the source changes.
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCE := $(shell find protocol service clients -name '*.py') pyproject.toml setup.py
+INTERPRETED := PYTHONPATH=$(CURDIR)/protocol:$(CURDIR)/service:$(CURDIR)/clients
+PIP := $(BIN)/pip --disable-pip-version-check --quiet
+
+.PHONY: demo serve test test-interpreted lint perf clean
+
+demo: .venv/.built
+	$(BIN)/cube demo $(ARGS)
+
+serve: .venv/.built
+	$(BIN)/cube serve $(ARGS)
+
+test: test-interpreted
+	PYTHONPATH= $(BIN)/pytest $(ARGS)
+
+# On the path, the source comes before the installed build.
+test-interpreted: .venv/.tools
+	$(INTERPRETED) $(BIN)/pytest $(ARGS)
+
+lint: .venv/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict -p cube_protocol -p cube_service -p cube_clients
+	$(INTERPRETED) $(BIN)/lint-imports
+
+perf: .venv/.tools
+	$(BIN)/python perf/rfr_latency.py $(ARGS)
+
+clean:
+	rm -rf .venv build dist service/*.egg-info
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+.venv/.built: $(SOURCE) constraints.txt | $(BIN)/pip
+	@echo "Installing and compiling; this takes about a minute."
+	rm -rf build
+	$(PIP) install --constraint constraints.txt .
+	touch $@
+
+.venv/.tools: requirements-dev.txt constraints.txt | .venv/.built
+	$(PIP) install --constraint constraints.txt --requirement requirements-dev.txt
+	touch $@

@@ -1,0 +1,56 @@
+"""Compiles the hot path with mypyc. An editable install, or a machine that cannot compile, gets plain Python."""
+
+import os
+import shlex
+import subprocess
+import sys
+import sysconfig
+from glob import glob
+
+from setuptools import setup
+
+COMPILED = [
+    "protocol/cube_protocol/_native/[a-z]*.py",
+    "service/cube_service/engine/[a-z]*.py",
+    *(f"service/cube_service/{name}.py" for name in ("core", "limits", "outputs", "sequencer", "tally")),
+    *(f"service/cube_service/feed/{name}.py" for name in ("channel", "publisher")),
+    *(
+        f"service/cube_service/gateway/{name}.py"
+        for name in (
+            "firm",
+            "logins",
+            "order_entry",
+            "reference",
+            "reporting",
+            "session",
+            "streams",
+            "throttle",
+            "validation",
+        )
+    ),
+    "service/cube_service/journal/records.py",
+]
+
+
+def can_compile() -> bool:
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+    command = [*compiler, "-I", sysconfig.get_path("include"), "-x", "c", "-c", "-", "-o", os.devnull]
+    try:
+        return subprocess.run(command, input=b"#include <Python.h>\n", capture_output=True).returncode == 0
+    except OSError:
+        return False
+
+
+def extensions() -> list[object]:
+    if not {"bdist_wheel", "build_ext"} & set(sys.argv):  # metadata, an sdist or an editable install
+        return []
+    if not can_compile():
+        print("no C compiler or no Python headers: cube-auction will run interpreted", file=sys.stderr)
+        return []
+    from mypyc.build import mypycify
+
+    paths = sorted(path for pattern in COMPILED for path in glob(pattern))
+    return mypycify(paths, opt_level="2", debug_level="0", group_name="cube_auction")
+
+
+setup(ext_modules=extensions())
