@@ -81,7 +81,7 @@ class Config(_Section):
 
 def load_config(path: Path) -> Config:
     """The file's settings, checked, with its paths resolved against its folder."""
-    text = read_text(path)
+    text = read_text(path) + "\n"  # so that a fault in the last line is reported with its number
     try:
         config = msgspec.convert(tomllib.loads(text), Config)
         _check(config)

@@ -63,8 +63,7 @@ class Core:
         elif kind == commands.AWAY:
             self.engine.set_away(_decode_away(body))
         elif kind == commands.STATUS:
-            for change in _decode_statuses(body):
-                self._change_status(change, now_ns)
+            self._change_statuses(_decode_statuses(body), now_ns)
         elif kind == commands.PHASE:
             phase = msgpack.decode(body, type=commands.Phase)
             self.engine.set_phase(STATUSES[phase.status], phase.close_ns)
@@ -78,10 +77,17 @@ class Core:
         # Packets end with the command, so that they do not depend on how commands were batched.
         self.publisher.seal(now_ns)
 
-    def _change_status(self, change: commands.StatusChange, now_ns: int) -> None:
-        directory, status = self.engine.directory, STATUSES[change.status]
-        if change.is_underlying:
-            self.engine.declare_status(directory.chains[change.index], status)
-            self.publisher.underlying_status(change.index, status, now_ns)
-        else:
-            self.engine.declare_status([directory.series[change.index]], status)
+    def _change_statuses(self, changes: list[commands.StatusChange], now_ns: int) -> None:
+        directory = self.engine.directory
+        self.engine.declare_statuses(
+            [
+                (series, STATUSES[change.status])
+                for change in changes
+                for series in (
+                    directory.chains[change.index] if change.is_underlying else [directory.series[change.index]]
+                )
+            ]
+        )
+        for change in changes:
+            if change.is_underlying:
+                self.publisher.underlying_status(change.index, STATUSES[change.status], now_ns)

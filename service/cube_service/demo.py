@@ -1,14 +1,15 @@
 """`cube demo`: the venue, with counterparties that reach it over real sockets."""
 
 import asyncio
+import logging
 import secrets
 import socket
 import tempfile
-from contextlib import AsyncExitStack, suppress
+from collections.abc import Iterator
+from contextlib import AsyncExitStack, contextmanager, suppress
 from random import Random
 
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from cube_clients import Client, Operator, Subscriber
@@ -37,6 +38,7 @@ async def run_demo(seconds: float, stop: asyncio.Event) -> None:
         operator = await stack.enter_async_context(Operator(server.admin_address))
         model = MarketModel(await broker.reference_data(), _UNDERLYING, Random(1))
         _introduce(console, server, config, seconds)
+        stack.enter_context(_log_of_visitors())
         async with asyncio.TaskGroup() as group:
             quoted = asyncio.Event()
             tasks = [group.create_task(make_markets(quoter, operator, model, quoted))]
@@ -77,16 +79,28 @@ def _unused_udp_address() -> str:
 
 
 def _introduce(console: Console, server: Server, config: Config, seconds: float) -> None:
-    table = Table.grid(padding=(0, 2))
-    table.add_row("Gateway", f"{server.gateway_address} (Pillar binary, TCP)")
-    for session in BUILT_IN_SESSIONS:
-        table.add_row("Login", f"username {session.username}, password {session.password}, MPID {session.mpids[0]}")
-    table.add_row("Feed", f"top {config.feed.top[0]}, complex {config.feed.complex[0]} (UDP)")
-    table.add_row("Metrics", f"http://{server.admin_address}/metrics")
-    table.add_row("Series", f"XYZ 10000-10019 and TUV 30000-30019 are quiet; {_UNDERLYING} 20000-20019 is busy")
+    rows = [
+        ("Gateway", f"{server.gateway_address} (Pillar binary, TCP)"),
+        *[("Login", f"username {s.username}, password {s.password}, MPID {s.mpids[0]}") for s in BUILT_IN_SESSIONS],
+        ("Feed", f"top {config.feed.top[0]}, complex {config.feed.complex[0]} (UDP)"),
+        ("Metrics", f"http://{server.admin_address}/metrics"),
+        ("Series", f"XYZ 10000-10019 and TUV 30000-30019 are quiet; {_UNDERLYING} 20000-20019 is busy"),
+    ]
     console.print(f"cube {VERSION} ({BUILD}): a demo for {seconds:g} seconds. Ctrl-C ends it.", style="bold")
-    console.print(table)
-    console.print()
+    console.print("".join(f"{name:<9}{text}\n" for name, text in rows), markup=False)
+
+
+@contextmanager
+def _log_of_visitors() -> Iterator[None]:
+    """Shows the venue's log, which says why a request was rejected, but for the lines on our own traders."""
+    log, handler = logging.getLogger("cube"), logging.StreamHandler()
+    handler.addFilter(lambda record: not record.getMessage().startswith(tuple(_COUNTERPARTIES)))
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
 
 
 async def _run_auctions(console: Console, broker: Broker, seconds: float, stop: asyncio.Event) -> None:
@@ -106,8 +120,9 @@ async def _run_auctions(console: Console, broker: Broker, seconds: float, stop: 
 
 def _describe(outcome: Outcome) -> Text:
     ack, fills = outcome.order.ack, outcome.order.fills
-    text = Text(f"auction {ack.auction_id}  ", style="bold")
-    text = Text.assemble(text, f"{outcome.terms}, starting at {ack.working_price}\n    ")
+    text = Text.assemble(
+        (f"auction {ack.auction_id}  ", "bold"), f"{outcome.terms}, starting at {ack.working_price}\n    "
+    )
     if not fills:
         return text.append("cancelled: a Customer responded, and the responses could not fill it all", style="yellow")
     text.append(", ".join(f"{fill.quantity} @ {fill.price}" for fill in fills))

@@ -13,7 +13,8 @@ SILENCE_SECONDS_MAX: Final = 5
 
 # The engine.
 RESPONSES_PER_AUCTION_MAX: Final = 10_000
-LEG_SEARCH_STEPS_MAX: Final = 100_000
+LEG_SEARCH_STEPS_MAX: Final = 100_000  # for all the prices of one auction or incoming order
+LEG_SEARCH_STEPS_MIN: Final = 300  # for each price, even after that
 
 # The gateway.
 OPEN_ORDERS_PER_SESSION_MAX: Final = 250_000

@@ -10,7 +10,7 @@ from cube_service.engine.instruments import CLOSED, HALTED, OPEN, Instrument, Se
 from cube_service.engine.ledger import Ledger
 from cube_service.engine.markets import derive_market
 from cube_service.engine.matching import enter_book, uncross
-from cube_service.engine.order import DAY, GTX, NO_PRICE, Order
+from cube_service.engine.order import DAY, GTX, NO_PRICE, Order, arrival
 from cube_service.engine.refusal import Refusal
 from cube_service.engine.rulebook import Rulebook
 from cube_service.engine.timers import Timers
@@ -103,10 +103,11 @@ class Engine:
             self._ledger.touch(series)
         self._settle()
 
-    def declare_status(self, chain: list[Series], status: int) -> None:
-        for series in chain:
+    def declare_statuses(self, statuses: list[tuple[Series, int]]) -> None:
+        """The whole list is one event."""
+        for series, status in statuses:
             series.declared_status = status
-        self._update_statuses(chain)
+        self._update_statuses([series for series, _ in statuses])
 
     def set_phase(self, phase: int, close_ns: int) -> None:
         self.phase, self._close_ns = phase, close_ns
@@ -131,8 +132,9 @@ class Engine:
             was, instrument.status = instrument.status, status
             self._events.status_changed(instrument, was)
             self._ledger.touch(instrument)
-            if status == CLOSED:
-                for order in instrument.bids.orders() + instrument.asks.orders():
+        for instrument in affected.values():
+            if self.phase == CLOSED or any(series.declared_status == CLOSED for series in instrument.all_series()):
+                for order in sorted(instrument.bids.orders() + instrument.asks.orders(), key=arrival):
                     if order.time_in_force == DAY:
                         self._ledger.cancel(order, Reason.DONE_FOR_DAY)
         self._settle()

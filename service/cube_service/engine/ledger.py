@@ -31,7 +31,7 @@ class Ledger:
             assert 0 < quantity <= order.leaves
             order.filled += quantity
             self.shrink(order, quantity)
-        trade = Trade(taker, maker, cents, quantity, [] if market is None else market.leg_prices(cents))
+        trade = Trade(taker, maker, cents, quantity, [] if market is None else market.leg_pricer.prices(cents))
         trade.id = self._next_trade_id
         self._next_trade_id += 1 + len(trade.legs)
         self.events.traded(trade)

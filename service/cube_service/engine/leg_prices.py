@@ -8,8 +8,8 @@ one price per leg cannot make the net, one leg is split over two neighbouring ce
 from itertools import combinations
 from math import gcd
 
-from cube_service.engine.order import BUY
-from cube_service.limits import LEG_SEARCH_STEPS_MAX, LEGS_MAX
+from cube_service.engine.order import BUY, NO_PRICE, SELL
+from cube_service.limits import LEG_SEARCH_STEPS_MAX, LEG_SEARCH_STEPS_MIN, LEGS_MAX
 
 
 class LegMarket:
@@ -20,6 +20,17 @@ class LegMarket:
         self.ask = ask
         self.customer_bid = customer_bid
         self.customer_ask = customer_ask
+
+    def rank(self, side: int) -> int:
+        """What this leg adds to one side of the derived market."""
+        return self.ratio * (self.bid if side == self.side else -self.ask)
+
+    def has_customer(self, side: int) -> bool:
+        """Whether that part is a displayed Customer's price."""
+        return self.customer_bid if side == self.side else self.customer_ask
+
+    def can_be_cleared(self) -> bool:
+        return 0 < int(self.customer_bid) + int(self.customer_ask) <= self.ask - self.bid
 
     def clear_of_customers(self) -> "LegMarket":
         """Its bid is above its ask if no price is clear."""
@@ -37,28 +48,64 @@ class LegPrice:
         self.contracts = contracts  # for each unit of the strategy
 
 
-def price_legs(legs: list[LegMarket], net_cents: int) -> list[LegPrice]:
-    guarded = [number for number, leg in enumerate(legs) if _can_avoid_a_customer(leg)]
-    steps_left = LEG_SEARCH_STEPS_MAX
-    for count in range(len(guarded), -1, -1):
-        fitting: _Search | None = None
-        for cleared in combinations(guarded, count):
-            search = _Search(
-                [leg.clear_of_customers() if number in cleared else leg for number, leg in enumerate(legs)],
-                net_cents,
-                steps_left,
-            )
-            if search.fits():
-                if search.find_one_price_each():
+class LegPricer:
+    """Prices the legs of one set of markets. All the fills of an auction share its allowance of search steps."""
+
+    def __init__(self, legs: list[LegMarket]) -> None:
+        self._legs = legs
+        self._steps_left = LEG_SEARCH_STEPS_MAX
+        self._net_cents = NO_PRICE
+        self._prices: list[LegPrice] = []
+
+    def prices(self, net_cents: int) -> list[LegPrice]:
+        if net_cents != self._net_cents:
+            self._steps_left = max(self._steps_left, LEG_SEARCH_STEPS_MIN)
+            self._net_cents, self._prices = net_cents, self._find(net_cents)
+        return self._prices
+
+    def _find(self, net_cents: int) -> list[LegPrice]:
+        legs = self._legs
+        contested, room = _contest(legs, net_cents)
+        # To clear a leg takes its ratio out of the room, so the smallest ratios clear the most legs.
+        count = spent = 0
+        while count < len(contested) and spent + legs[contested[count]].ratio <= room:
+            spent += legs[contested[count]].ratio
+            count += 1
+        first: _Search | None = None
+        for cleared in combinations(contested, count):
+            if sum(legs[number].ratio for number in cleared) <= room:
+                markets = [
+                    leg.clear_of_customers()
+                    if leg.can_be_cleared() and (number in cleared or number not in contested)
+                    else leg
+                    for number, leg in enumerate(legs)
+                ]
+                search = _Search(markets, net_cents, self._steps_left)
+                found = search.find_one_price_each()
+                first, self._steps_left = first or search, search.steps_left
+                if found:
                     return search.prices()
-                fitting, steps_left = fitting or search, search.steps_left
-        if fitting is not None:
-            return fitting.split_one_leg()
-    raise AssertionError(f"the net price {net_cents} lies outside its leg markets")
+            self._steps_left -= len(legs)
+            if self._steps_left <= 0:
+                break
+        assert first is not None, "the net price lies outside its leg markets"
+        return first.split_one_leg()
 
 
-def _can_avoid_a_customer(leg: LegMarket) -> bool:
-    return 0 < int(leg.customer_bid) + int(leg.customer_ask) <= leg.ask - leg.bid
+def _contest(legs: list[LegMarket], net_cents: int) -> tuple[list[int], int]:
+    """The legs that cannot all be cleared of Customers, smallest ratio first, and the cents of room that they share.
+
+    They hold one edge of the derived market. Both edges cannot be short of room, since a leg that can be cleared is
+    at least as wide as what it costs them.
+    """
+    for side in (BUY, SELL):
+        room = side * net_cents - sum(leg.rank(side) for leg in legs)
+        costs = [
+            (leg.ratio, number) for number, leg in enumerate(legs) if leg.has_customer(side) and leg.can_be_cleared()
+        ]
+        if sum(ratio for ratio, _ in costs) > room:
+            return [number for _, number in sorted(costs)], room
+    return [], 0
 
 
 class _Walk:
@@ -86,10 +133,7 @@ class _Search:
     """Solves sum(ratio x moved) = distance, where distance runs from the nearer edge of the derived market."""
 
     def __init__(self, legs: list[LegMarket], net_cents: int, steps_left: int) -> None:
-        low = high = 0
-        for leg in legs:
-            low += leg.ratio * (leg.bid if leg.side == BUY else -leg.ask)
-            high += leg.ratio * (leg.ask if leg.side == BUY else -leg.bid)
+        low, high = sum(leg.rank(BUY) for leg in legs), -sum(leg.rank(SELL) for leg in legs)
         from_low = net_cents - low <= high - net_cents
         self._distance = net_cents - low if from_low else high - net_cents
         self._reach = high - low
@@ -97,9 +141,6 @@ class _Search:
         self._free = [walk for walk in self._walks if walk.width]
         self._dead_ends: set[int] = set()
         self.steps_left = steps_left
-
-    def fits(self) -> bool:
-        return self._distance >= 0
 
     def prices(self) -> list[LegPrice]:
         return [LegPrice(number, walk.cents(walk.moved), walk.ratio) for number, walk in enumerate(self._walks)]

@@ -2,27 +2,20 @@
 
 from cube_service.engine.book import BookSide
 from cube_service.engine.instruments import Strategy
-from cube_service.engine.leg_prices import LegMarket, LegPrice, price_legs
-from cube_service.engine.order import BUY, NO_PRICE
+from cube_service.engine.leg_prices import LegMarket, LegPricer
+from cube_service.engine.order import BUY, NO_PRICE, SELL
 
 
 class DerivedMarket:
     """The leg markets at one moment. An auction keeps the one that its range was derived from."""
 
     def __init__(self, legs: list[LegMarket]) -> None:
-        self._legs = legs
-        self._bid_rank = self._ask_rank = 0
-        self._customer_in_bid = self._customer_in_ask = False
-        self.every_leg_has_a_price = True
-        for leg in legs:
-            bought = leg.side == BUY
-            self._bid_rank += leg.ratio * (leg.bid if bought else -leg.ask)
-            self._ask_rank += leg.ratio * (-leg.ask if bought else leg.bid)
-            self._customer_in_bid |= leg.customer_bid if bought else leg.customer_ask
-            self._customer_in_ask |= leg.customer_ask if bought else leg.customer_bid
-            self.every_leg_has_a_price &= leg.bid <= leg.ask
-        self._priced_net = NO_PRICE
-        self._prices: list[LegPrice] = []
+        self.leg_pricer = LegPricer(legs)
+        self.every_leg_has_a_price = all(leg.bid <= leg.ask for leg in legs)
+        self._bid_rank = sum(leg.rank(BUY) for leg in legs)
+        self._ask_rank = sum(leg.rank(SELL) for leg in legs)
+        self._customer_in_bid = any(leg.has_customer(BUY) for leg in legs)
+        self._customer_in_ask = any(leg.has_customer(SELL) for leg in legs)
 
     def rank(self, side: int) -> int:
         return self._bid_rank if side == BUY else self._ask_rank
@@ -31,11 +24,6 @@ class DerivedMarket:
         """A cent inside, on a side that is made from a displayed Customer's price."""
         customer = self._customer_in_bid if side == BUY else self._customer_in_ask
         return self.rank(side) + (1 if customer else 0)
-
-    def leg_prices(self, net_cents: int) -> list[LegPrice]:
-        if net_cents != self._priced_net:  # the fills at one price share a search
-            self._priced_net, self._prices = net_cents, price_legs(self._legs, net_cents)
-        return self._prices
 
 
 def derive_market(strategy: Strategy) -> DerivedMarket | None:

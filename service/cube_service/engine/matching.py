@@ -6,7 +6,7 @@ from cube_service.engine.instruments import Strategy
 from cube_service.engine.ledger import Ledger
 from cube_service.engine.markets import DerivedMarket
 from cube_service.engine.order import ANY_PRICE, BUY, IOC, NO_PRICE, SELL, Order, arrival
-from cube_service.engine.sharing import pro_rata
+from cube_service.engine.sharing import in_time_order, pro_rata
 
 
 def enter_book(order: Order, ledger: Ledger) -> None:
@@ -25,21 +25,28 @@ def enter_book(order: Order, ledger: Ledger) -> None:
 
 
 def uncross(strategy: Strategy, ledger: Ledger) -> None:
-    """Trades resting complex orders that the DBBO had kept apart. The later of two acts as the incoming one."""
+    """Trades resting complex orders that the DBBO had kept apart, each pair at the earlier order's price."""
     market = strategy.market
-    while market is not None and strategy.bids.best_rank() + strategy.asks.best_rank() >= 0:
-        bid, ask = _first_in_line(strategy, market, BUY), _first_in_line(strategy, market, SELL)
-        incoming = bid if bid.id > ask.id else ask
-        leaves = incoming.leaves
-        _match(incoming, ledger)
-        if incoming.leaves == leaves:
+    while market is not None:
+        bid_rank = min(strategy.bids.best_rank(), -market.inside_rank(SELL))
+        ask_rank = min(strategy.asks.best_rank(), -market.inside_rank(BUY))
+        if bid_rank + ask_rank < 0:
             return
-
-
-def _first_in_line(strategy: Strategy, market: DerivedMarket, side: int) -> Order:
-    book = strategy.book(side)
-    levels = book.levels_from(min(book.best_rank(), -market.inside_rank(-side)))
-    return (_customers(levels, 1) or _others(levels))[0]
+        bids, asks = strategy.bids.levels_from(bid_rank), strategy.asks.levels_from(ask_rank)
+        quantity = min(_size(bids), _size(asks))
+        sellers, place = _claims(asks, quantity), 0
+        for buyer in _claims(bids, quantity):
+            while buyer.quantity:
+                seller = sellers[place]
+                traded = min(buyer.quantity, seller.quantity)
+                if buyer.order.id > seller.order.id:
+                    ledger.trade(buyer.order, seller.order, -ask_rank, traded, market)
+                else:
+                    ledger.trade(seller.order, buyer.order, bid_rank, traded, market)
+                buyer.quantity -= traded
+                seller.quantity -= traded
+                if not seller.quantity:
+                    place += 1
 
 
 def _match(incoming: Order, ledger: Ledger) -> None:
@@ -58,26 +65,34 @@ def _match(incoming: Order, ledger: Ledger) -> None:
         rank = min(book.best_rank(), rank_max)
         if rank < rank_min:
             return
-        levels, cents = book.levels_from(rank), -side * rank
-        for resting in _customers(levels, incoming.leaves):
-            if incoming.leaves:
-                ledger.trade(incoming, resting, cents, min(incoming.leaves, resting.leaves), market)
-        if incoming.leaves:
-            others = _others(levels)
-            for place, share in enumerate(pro_rata([resting.leaves for resting in others], incoming.leaves)):
-                if share:
-                    ledger.trade(incoming, others[place], cents, share, market)
+        for claim in _claims(book.levels_from(rank), incoming.leaves):
+            ledger.trade(incoming, claim.order, -side * rank, claim.quantity, market)
 
 
-def _customers(levels: list[Level], enough: int) -> list[Order]:
-    orders: list[Order] = []
+class _Claim:
+    def __init__(self, order: Order, quantity: int) -> None:
+        self.order = order
+        self.quantity = quantity
+
+
+def _size(levels: list[Level]) -> int:
+    return sum(level.customers.size + level.others.size for level in levels)
+
+
+def _claims(levels: list[Level], quantity: int) -> list[_Claim]:
+    """How the orders in these levels, which trade at one price, share up to this quantity."""
+    customers: list[Order] = []
+    others: list[Order] = []
     for level in levels:
-        level.customers.collect(orders, enough)
-    return orders if len(levels) == 1 else sorted(orders, key=arrival)
-
-
-def _others(levels: list[Level]) -> list[Order]:
-    orders: list[Order] = []
-    for level in levels:
-        level.others.collect(orders)
-    return orders if len(levels) == 1 else sorted(orders, key=arrival)
+        level.customers.collect(customers, quantity)
+    left = quantity - sum(order.leaves for order in customers)
+    if left > 0:
+        for level in levels:
+            level.others.collect(others)
+    if len(levels) > 1:
+        customers.sort(key=arrival)
+        others.sort(key=arrival)
+    orders = customers + others
+    shares = in_time_order([order.leaves for order in customers], quantity)
+    shares += pro_rata([order.leaves for order in others], max(left, 0))
+    return [_Claim(orders[place], share) for place, share in enumerate(shares) if share]

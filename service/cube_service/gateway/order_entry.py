@@ -103,8 +103,9 @@ class OrderEntry:
         user_data = NO_USER_DATA
         try:
             account = _account(firm, request.mpid)
-            ticket = _open_ticket(account, request.original_id, request.symbol, Reason.TOO_LATE_TO_CANCEL)
+            ticket = _open_ticket(account, request.original_id, Reason.TOO_LATE_TO_CANCEL)
             user_data = ticket.request.user_data
+            _check_symbol(ticket, request.symbol)
             _check_client_id(account, request.client_id)
             if request.side:
                 raise Refusal(Reason.INVALID_SIDE, "a Modify cannot name a side; send 0")
@@ -214,17 +215,21 @@ def _check_client_id(account: Account, client_id: int) -> None:
         raise Refusal(Reason.INVALID_CL_ORD_ID, f"ClOrdID {client_id} belongs to an open order")
 
 
-def _open_ticket(account: Account, client_id: int, symbol: int, if_gone: Reason) -> Ticket:
+def _open_ticket(account: Account, client_id: int, if_gone: Reason) -> Ticket:
     ticket = account.tickets.get(client_id)
     if ticket is None:
         raise Refusal(if_gone, f"this session and MPID have no open order with ClOrdID {client_id}")
-    if ticket.instrument.index != symbol:
-        raise Refusal(Reason.INVALID_SYMBOL_SERIES, f"order {client_id} is in {ticket.instrument.index}, not {symbol}")
     return ticket
 
 
+def _check_symbol(ticket: Ticket, symbol: int) -> None:
+    if ticket.instrument.index != symbol:
+        raise Refusal(Reason.INVALID_SYMBOL_SERIES, f"the order is in {ticket.instrument.index}, not {symbol}")
+
+
 def _to_replace(account: Account, request: OrderRequest) -> Ticket:
-    ticket = _open_ticket(account, request.original_id, request.symbol, Reason.TOO_LATE_TO_REPLACE)
+    ticket = _open_ticket(account, request.original_id, Reason.TOO_LATE_TO_REPLACE)
+    _check_symbol(ticket, request.symbol)
     if request.side != ticket.request.side:
         raise Refusal(Reason.INVALID_SIDE, "a replacement cannot change the side")
     if request.market_maker.rstrip(b"\0 ") != ticket.request.market_maker.rstrip(b"\0 "):
