@@ -1,0 +1,109 @@
+"""The feed on real sockets, and in an independent decoder."""
+
+import asyncio
+import os
+import shutil
+import socket
+import struct
+import subprocess
+import sys
+import tempfile
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+
+from cube_clients.addresses import join_address
+from cube_protocol import feed
+from support.flows import play
+from support.live import served, write_config
+from support.market import Market
+
+
+async def test_lines_a_and_b_carry_the_same_packets_and_a_heartbeat(tmp_path):
+    with socket.socket(type=socket.SOCK_DGRAM) as line_a, socket.socket(type=socket.SOCK_DGRAM) as line_b:
+        for line in line_a, line_b:
+            line.bind(("127.0.0.1", 0))
+            line.settimeout(10)
+
+        def until_a_heartbeat(line):
+            packets = [line.recv(2000)]
+            while feed.decode(packets[-1]).header.delivery != feed.Delivery.HEARTBEAT:
+                packets.append(line.recv(2000))
+            return packets
+
+        with served(write_config(tmp_path, [join_address(*line.getsockname()) for line in (line_a, line_b)])):
+            a, b = [await asyncio.to_thread(until_a_heartbeat, line) for line in (line_a, line_b)]
+    assert a == b
+    *data, heartbeat = [feed.decode(packet).header for packet in a]
+    assert heartbeat.sequence == 1 + sum(header.count for header in data) > 120
+
+
+def test_multicast_in_a_network_namespace(tmp_path):
+    isolated = ["unshare", "--net", "--map-root-user", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+    if not shutil.which("unshare") or subprocess.run([*isolated, "true"], capture_output=True).returncode:
+        pytest.skip("no network namespace can be made here")
+    script = Path(__file__).with_name("multicast_check.py")
+    result = subprocess.run(
+        [*isolated, sys.executable, script, tmp_path, os.readlink("/proc/self/ns/net")],
+        capture_output=True,
+        text=True,
+        timeout=60,
+    )
+    assert (result.stdout, result.returncode) == ("1.20 0\n" * 3, 0), result.stderr
+
+
+@pytest.mark.skipif("CUBE_DISSECTORS" not in os.environ, reason="CUBE_DISSECTORS names no folder of Lua dissectors")
+@pytest.mark.parametrize("channel", ["top", "complex"])
+def test_wireshark_reads_what_we_do(channel):
+    m = Market()
+    for _ in play(m, 3, 400):
+        pass
+    m.venue.sequencer.send_feed_heartbeats(m.venue.now)
+    packets = m.venue.packets[channel]
+    (script,) = Path(os.environ["CUBE_DISSECTORS"]).glob(f"Nyse_AmexOptions_{channel.title()}Feed_Pillar_*.lua")
+    with tempfile.TemporaryDirectory() as folder:
+        os.chmod(folder, 0o755)
+        capture = Path(folder, "feed.pcap")
+        capture.write_bytes(
+            struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 101) + b"".join(map(pcap_record, packets))
+        )
+        command = ["tshark", "-r", capture, "-X", f"lua_script:{shutil.copy(script, folder)}", "-V"]
+        user = "nobody" if os.geteuid() == 0 else None  # Wireshark loads no Lua for root
+        text = subprocess.run(
+            command,
+            capture_output=True,
+            text=True,
+            check=True,
+            user=user,
+            env={"PATH": os.environ["PATH"], "HOME": folder},
+        ).stdout
+    lines = [line.strip() for line in text.splitlines()]
+    assert not [
+        line for line in lines if any(word in line for word in ("Unknown", "Malformed", "Lua Error", "Expert Info"))
+    ]
+
+    def theirs(label):
+        return [line.removeprefix(f"{label}: ") for line in lines if line.startswith(f"{label}: ")]
+
+    ours = [message for packet in packets for message in feed.decode(packet).messages]
+    assert [int(value.rpartition("(")[2][:-1]) for value in theirs("Message Type")] == [
+        message.TYPE for message in ours
+    ]
+    for kind, label, value in [
+        (feed.Rfr, "Auction Id", lambda rfr: rfr.auction_id),
+        (feed.Rfr, "Working Price", lambda rfr: rfr.price / 10**4),  # it shows the raw number with eight decimals
+        (feed.Trade, "Trade Id", lambda trade: trade.trade_id),
+        (feed.Quote, "Bid Customer Volume", lambda quote: quote.bid_customer_size),
+    ]:
+        assert (
+            list(map(Decimal, theirs(label))) == [value(message) for message in ours if isinstance(message, kind)] != []
+        )
+
+
+def pcap_record(packet):
+    size, loopback = 28 + len(packet), bytes([127, 0, 0, 1])
+    headers = struct.pack(
+        ">BBHIBBH4s4sHHHH", 0x45, 0, size, 0, 64, 17, 0, loopback, loopback, 40000, 40001, size - 20, 0
+    )
+    return struct.pack("<IIII", 0, 0, size, size) + headers + packet

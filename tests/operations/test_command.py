@@ -1,0 +1,104 @@
+"""The `cube` command, as a process."""
+
+import asyncio
+import itertools
+import re
+import signal
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from cube_clients import Client, Rejected, Side, Subscriber
+from cube_clients.addresses import join_address
+from cube_service.build_info import BUILD, VERSION
+from cube_service.limited_log import LimitedLog
+from cube_service.limits import LOG_LINES_PER_SECOND_MAX
+from support.live import CUBE, ROOT, cube, served, write_config
+
+
+def test_the_version_names_the_build():
+    assert cube("--version").stdout == f"cube {VERSION} ({BUILD})\n"
+
+
+def test_a_start_that_fails_says_why_and_leaves_no_journal(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        address = join_address(*taken.getsockname())
+        (tmp_path / "busy.toml").write_text(f'gateway.listen = "{address}"')
+        results = [cube("serve", "--config", tmp_path / name) for name in ("busy.toml", "absent.toml")]
+    assert [result.returncode for result in results] == [2, 2]
+    assert results[0].stderr.startswith(f"cube: gateway.listen: cannot listen on {address}: Address already in use")
+    assert results[1].stderr == f"cube: {tmp_path / 'absent.toml'}: No such file or directory\n"
+    assert not (tmp_path / "data").exists()
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+async def test_a_signal_lets_the_auction_end_and_then_stops_the_venue(tmp_path, number):
+    async def order_until_refused(broker):
+        for _ in range(1000):
+            await broker.order(10001, Side.BUY, 1, "1.00")
+
+    with served(write_config(tmp_path, more="auction.min_ms = 1000")) as venue:
+        async with venue.broker() as broker:
+            order, _ = await broker.cube(10000, Side.BUY, 5, "1.20", stop="1.20")
+            venue.process.send_signal(number)
+            with pytest.raises(Rejected, match="76"):
+                await order_until_refused(broker)
+            (fill,) = await order.done()
+            assert fill.time_ns - order.ack.time_ns >= 10**9
+        assert await asyncio.to_thread(venue.process.wait, 10) == 0
+        assert "rejected with 76 (system not available): the venue is stopping" in venue.process.stderr.read()
+
+
+def test_a_flood_of_log_lines_is_cut_and_counted(caplog):
+    caplog.set_level("INFO", "cube")
+    log = LimitedLog()
+    for _ in range(LOG_LINES_PER_SECOND_MAX + 7):
+        log.write("100% text")
+    log.next_second()
+    log.write("next")
+    assert caplog.messages == ["100% text"] * LOG_LINES_PER_SECOND_MAX + [
+        "7 more lines in the last second were left out",
+        "next",
+    ]
+
+
+def test_the_demo_shows_auctions_and_exits(tmp_path):
+    result = cube("demo", "--seconds", 3, cwd=tmp_path)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert re.search(r"auction \d+ +(buy|sell) \d+ QRS \d+[CP], ", result.stdout)
+    assert re.search(r"auction \d+ +(buy|sell) \d+ QRS \+1x\d+[CP] -1x\d+[CP], ", result.stdout)
+    assert re.search(r"\d+ @ [\d.]+; the contra took \d+; price improvement \$\d", result.stdout)
+    assert list(tmp_path.iterdir()) == []
+
+
+async def test_a_visitor_can_use_what_the_demo_prints():
+    with subprocess.Popen([*CUBE, "demo"], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as demo:
+        try:
+            banner = "".join(itertools.takewhile(str.strip, demo.stdout))
+            address, top = re.search(r"Gateway +(\S+)", banner)[1], re.search(r"top (\S+),", banner)[1]
+            username, password = re.search(r"username (\w+), password (\w+)", banner).groups()
+            async with Subscriber(top) as feed, Client(address, username, password) as client:
+                order, _ = await client.cube(10000, Side.BUY, 5, "1.20", stop="1.20")
+                assert (await asyncio.wait_for(feed.next_rfr(10000), 10)).auction_id == order.ack.auction_id
+                with pytest.raises(Rejected):
+                    await client.order(30000, Side.BUY, 1, "1.01")
+            demo.send_signal(signal.SIGINT)
+            assert demo.wait(20) == 0
+            assert "1.01 is not a multiple of 0.05" in demo.stderr.read()
+        finally:
+            demo.kill()
+
+
+def test_the_example_in_the_readme(tmp_path):
+    code, shown = re.search(
+        r"```python\n(.*?)```.*?```text\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL
+    ).groups()
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        top = join_address(*probe.getsockname())
+    with served(write_config(tmp_path, [top], more="auction.min_ms = 500")) as venue:
+        code = code.replace("127.0.0.1:9001", venue.gateway).replace("127.0.0.1:9201", top)
+        result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
+    assert (result.stdout, result.stderr) == (shown, "")

@@ -1,0 +1,89 @@
+"""The configuration file and the trading hours."""
+
+import re
+from datetime import UTC, datetime
+
+import pytest
+
+from cube_service.config import Config, load_config
+from cube_service.hours import Hours
+from cube_service.text_files import SetupError
+from support.live import ROOT
+
+SESSION = '[[sessions]]\nusername = "U"\npassword = "p"\nmpids = ["M"]\n'
+
+
+def load(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "venue.toml").write_bytes(text.encode(encoding))
+    return load_config(tmp_path / "venue.toml")
+
+
+def test_every_key_has_a_default_and_paths_are_relative_to_the_file(tmp_path):
+    wanted = Config()
+    wanted.venue.data_dir = str(tmp_path / "data")
+    assert load(tmp_path, "") == wanted
+    assert load(tmp_path, 'venue.instruments = "a/b.txt"').venue.instruments == str(tmp_path / "a" / "b.txt")
+
+
+def test_the_manual_shows_the_defaults(tmp_path):
+    shown = re.search(r"```toml\n(.*?)```", (ROOT / "docs" / "operations.md").read_text(), re.DOTALL)[1]
+    assert load(tmp_path, shown) == load(tmp_path, "")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_a_file_as_an_editor_saves_it(tmp_path, encoding):
+    text = '# café\n\n[venue]\n rulebook = "Pillar" \n' + SESSION
+    assert load(tmp_path, text.replace("\n", "\r\n"), encoding) == load(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[auction]\nmin_millis = 100", "auction: unknown key `min_millis`"),
+        ("[auctions]", "unknown key `auctions`"),
+        ("auction.min_ms = 99", "auction.min_ms: Expected `int` >= 100"),
+        ("auction.max_ms = 1001", "auction.max_ms: Expected `int` <= 1000"),
+        ("auction = { min_ms = 300, max_ms = 200 }", "auction.max_ms: 200 is under min_ms"),
+        ("\n[venue", "line 2"),
+        ('venue.rulebook = "other"', "venue.rulebook: 'other' is not available; use pillar"),
+        ('venue.hours = "9-5"', "venue.hours: '9-5' is neither"),
+        ('venue.hours = "16:00-09:30 UTC"', "the open must come before the close"),
+        ('venue.hours = "09:30-25:00 UTC"', "venue.hours: hour must be in"),
+        ('venue.hours = "09:30-16:00 Mars"', "'Mars' is not a time zone"),
+        ('gateway.listen = "9001"', "gateway.listen: '9001' is not a host and port"),
+        ('gateway.listen = "127.0.0.1:70000"', "is not a host and port"),
+        ('gateway.listen = "0.0.0.0:9001"', "the built-in logins work only on loopback"),
+        ('admin.listen = "0.0.0.0:9100"', "set admin.token"),
+        ('admin.token = "a b"', "admin.token: use printable"),
+        ('feed.top = "127.0.0.1:1"', "feed.top: Expected `array`"),
+        ('feed.top = ["127.0.0.1:0"]', "feed.top: a destination needs"),
+        ('feed.top = ["127.0.0.1:9202"]', "a destination is named twice"),
+        ('feed.interface = "lo"', "feed.interface:"),
+        ('journal.nats = ["nats://127.0.0.1:4222"]', "journal.nats: a journal on NATS is not available"),
+        (SESSION * 2, "sessions[1]: username U is used twice"),
+        (SESSION.replace('"U"', '"U U"'), "sessions[0]: username 'U U'"),
+        (SESSION.replace('"M"', '"TOOLONG"'), "MPID 'TOOLONG'"),
+        (SESSION.replace('"p"', '""'), "the password must be"),
+        (SESSION.replace('password = "p"', ""), "sessions[0]: missing key `password`"),
+    ],
+)
+def test_a_mistake_is_named(tmp_path, text, message):
+    with pytest.raises(SetupError) as error:
+        load(tmp_path, text)
+    assert str(error.value).startswith(f"{tmp_path / 'venue.toml'}: ")
+    assert message in str(error.value)
+
+
+@pytest.mark.parametrize(("day", "open_hour"), [((2027, 3, 13), 14), ((2027, 3, 14), 13)])
+def test_the_hours_follow_daylight_saving(day, open_hour):
+    def at(hour, minute):
+        return int(datetime(*day, hour, minute, tzinfo=UTC).timestamp()) * 10**9
+
+    hours, opens, closes = Hours("9:30 - 16:00 america/new_york"), at(open_hour, 30), at(open_hour + 7, 0)
+    phases = [hours.phase_at(moment) for moment in (opens - 1, opens, closes - 1, closes)]
+    assert [(phase.status, ends) for phase, ends in phases] == [
+        ("preopen", opens),
+        ("open", closes),
+        ("open", closes),
+        ("closed", closes + 8 * 3600 * 10**9),
+    ]
