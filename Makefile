@@ -13,7 +13,7 @@ demo: .venv/.built
 serve: .venv/.built
 	$(BIN)/cube serve $(ARGS)
 
-test: test-interpreted
+test: .venv/.built test-interpreted
 	PYTHONPATH= $(BIN)/pytest $(ARGS)
 
 # On the path, the source comes before the installed build.
@@ -26,7 +26,7 @@ lint: .venv/.tools
 	$(BIN)/mypy --strict -p cube_protocol -p cube_service -p cube_clients
 	$(INTERPRETED) $(BIN)/lint-imports
 
-perf: .venv/.tools
+perf: .venv/.built .venv/.tools
 	$(BIN)/python perf/rfr_latency.py $(ARGS)
 
 clean:
