@@ -58,12 +58,11 @@ class Sequencer:
         if self.failed:
             return
         try:
-            if now_ns >= self._phase_end_ns:
-                phase, self._phase_end_ns = self.ports.phase_at(now_ns)
+            while now_ns >= self._phase_end_ns:  # each in turn, so that a machine that slept skips no close
+                phase, self._phase_end_ns = self.ports.phase_at(self._phase_end_ns)
                 self.core.notes.append(f"the trading day is now {phase.status}")
-                self.submit(commands.PHASE, now_ns, msgpack.encode(phase))
-            write_record(self._unwritten, kind, now_ns, body)
-            self.core.apply(kind, now_ns, body)
+                self._apply(commands.PHASE, now_ns, msgpack.encode(phase))
+            self._apply(kind, now_ns, body)
         except Exception as error:
             self._fail(error)
 
@@ -114,6 +113,10 @@ class Sequencer:
         if not self.failed:
             self.ports.send_top(self.core.publisher.top.heartbeat(now_ns))
             self.ports.send_complex(self.core.publisher.complex.heartbeat(now_ns))
+
+    def _apply(self, kind: int, now_ns: int, body: bytes) -> None:
+        write_record(self._unwritten, kind, now_ns, body)
+        self.core.apply(kind, now_ns, body)
 
     def _next_due_ns(self) -> int:
         return min(self.core.engine.next_deadline_ns(), self._phase_end_ns)

@@ -96,6 +96,13 @@ def test_at_the_close_day_orders_are_done_and_gtc_orders_stay_for_the_next_day()
     assert makers(m.order("t", BUY, 10, 125)) == ["gtc 10@121"]
 
 
+def test_a_venue_that_slept_through_the_close_still_ends_the_day():
+    m = Market(hours="12:00-12:01 UTC", now=NOON)
+    m.order("day", SELL, 10, 120)
+    m.venue.now += 24 * 3600 * SECOND
+    assert m.order("t", BUY, 10, 120) == ["day out 104", "t ack @120"]
+
+
 def test_no_trade_through_the_away_market_and_no_lock_of_it(m):
     for price in 120, 122, 123:
         m.order(f"at {price}", SELL, 10, price)
