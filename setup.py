@@ -17,12 +17,16 @@ COMPILED = [
     *(
         f"service/cube_service/gateway/{name}.py"
         for name in (
+            "bulk_cancel",
             "firm",
             "logins",
+            "market_makers",
             "order_entry",
+            "quoting",
             "reference",
             "reporting",
             "session",
+            "strategies",
             "streams",
             "throttle",
             "validation",

@@ -154,7 +154,7 @@ class Rfr(_Sequenced, kw_only=True):
 
     TYPE, SIZE = 307, 44
     side: Annotated[str, Text(20, 1, b" ")]  # of the CUBE Order: B or S
-    type: Annotated[str, Text(21, 1, b" ")]  # P, or S for all-or-none
+    type: Annotated[str, Text(21, 1, b" ")]  # P; S for all-or-none; F from 50 contracts under classic; C for a COA
     capacity: Annotated[str, Text(22, 1, b" ")] = ""
     quantity: Annotated[int, Integer(23, 4)]
     price: Annotated[Decimal, Price(27, 4, PRICE_SCALE)]

@@ -4,7 +4,7 @@ from decimal import Decimal
 from enum import IntEnum
 from typing import Annotated, Final
 
-from cube_protocol._native.fields import Integer, Nested, Price, Repeated, Text, Trailing
+from cube_protocol._native.fields import Bits, Integer, Nested, Price, Repeated, Text, Trailing
 from cube_protocol._records import Decoder, Message, Record, Unknown
 from cube_protocol.instructions import Instructions
 
@@ -13,10 +13,12 @@ FIRST_COMPLEX_INDEX: Final = 1_000_000_000
 
 class AckType(IntEnum):
     NEW = 1
+    BULK_CANCEL = 4
     REPLACED = 8
     MODIFIED = 9
     CANCELED = 11
     DONE_FOR_DAY = 12
+    QUOTE_REJECTED = 18
 
 
 class RejectType(IntEnum):
@@ -43,6 +45,26 @@ class AckStatus(IntEnum):
     UNSOLICITED = 0
     ACCEPTED = 1
     REJECTED = 2
+
+
+class SessionType(IntEnum):
+    CUSTOMER = 1
+    MARKET_MAKER = 4
+
+
+class BulkAction(IntEnum):
+    NOT_APPLICABLE = 0
+    SINGLE_LEG = 1
+    COMPLEX = 2
+    BOTH = 3
+    BLOCK_AND_CANCEL = 4
+    UNBLOCK = 5
+
+
+class CancelScope(IntEnum):
+    ORDERS = 0
+    QUOTES = 1
+    BOTH = 2
 
 
 # Firm to venue, on TG.
@@ -84,7 +106,7 @@ class NewOrder(_OrderTerms, kw_only=True):
 
 
 class NewOrderCross(Message, kw_only=True):
-    """The exposed side is the CUBE Order, the covered side its Contra Order."""
+    """A CUBE Order (exposed) with its Contra Order (covered), a QCC, or a Customer-to-Customer cross."""
 
     TYPE, SIZE = 0x0222, 281
     cross_id: Annotated[int, Integer(4, 8)]
@@ -115,6 +137,64 @@ class Modify(_Amendment, kw_only=True):
     quantity: Annotated[int, Integer(28, 4)]  # the new total, with what has traded
     side: Annotated[int, Integer(32, 1)] = 0
     locate_reqd: Annotated[int, Integer(33, 1)] = 0
+
+
+class Quote(Record, kw_only=True):
+    """A quantity of 0 withdraws the quote on this side."""
+
+    SIZE = 17
+    symbol: Annotated[int, Integer(0, 4)]
+    side: Annotated[int, Bits(32, 2)]
+    quote_type: Annotated[int, Bits(34, 3)] = 0
+    price: Annotated[Decimal, Price(5, 8, 8)]
+    quantity: Annotated[int, Integer(13, 4)]
+
+
+class BulkQuote(Message, kw_only=True):
+    TYPE, SIZE = 0x0243, 43
+    mpid: Annotated[str, Text(4, 4)]
+    market_maker: Annotated[str, Text(8, 10)]
+    sub_id: Annotated[str, Text(18, 4)] = ""
+    client_id: Annotated[int, Integer(22, 8)]
+    self_trade_type: Annotated[int, Integer(30, 1)] = 0
+    group_id: Annotated[int, Integer(31, 4)] = 0
+    sent_ns: Annotated[int, Integer(35, 8)]
+    quotes: Annotated[tuple[Quote, ...], Repeated(43, Quote)]
+
+
+class BulkQuoteWithIds(BulkQuote, kw_only=True):
+    """The same, answered by a `BulkQuoteAckWithIds`."""
+
+    TYPE = 0x0259
+
+
+class BulkCancel(Message, kw_only=True):
+    TYPE, SIZE = 0x0223, 65
+    symbol: Annotated[int, Integer(4, 4)] = 0
+    mpid: Annotated[str, Text(8, 4)]
+    market_maker: Annotated[str, Text(12, 10)] = ""
+    client_id: Annotated[int, Integer(22, 8)]
+    sent_ns: Annotated[int, Integer(30, 8)] = 0
+    side: Annotated[int, Integer(38, 1)] = 0
+    group_id: Annotated[int, Integer(39, 4)] = 0
+    target_username: Annotated[str, Text(43, 16, b" ")] = ""
+    action: Annotated[int, Integer(59, 1)] = 0
+    scope: Annotated[int, Integer(60, 1)] = 0
+    target_mpid: Annotated[str, Text(61, 4)] = ""
+
+
+class BulkCancelBySubId(Message, kw_only=True):
+    """The specification gives its length as 66, and offsets that add up to 67."""
+
+    TYPE, SIZE = 0x0224, 67
+    symbol: Annotated[int, Integer(4, 4)] = 0
+    mpid: Annotated[str, Text(8, 4)]
+    sub_id: Annotated[str, Text(12, 4)] = ""
+    client_id: Annotated[int, Integer(16, 8)]
+    side: Annotated[int, Integer(24, 1)] = 0
+    target_username: Annotated[str, Text(25, 16, b" ")] = ""
+    action: Annotated[int, Integer(41, 1)] = 0
+    target_mpid: Annotated[str, Text(43, 4)] = ""
 
 
 class Leg(Record, kw_only=True):
@@ -165,7 +245,7 @@ class OrderAck(_OrderTerms, kw_only=True):
 
 
 class CancelAck(Message, kw_only=True):
-    """The answer to a Cancel or a Modify, and the unsolicited cancel (UROUT)."""
+    """The answer to a Cancel, a Modify or a Bulk Cancel, and the unsolicited cancel (UROUT)."""
 
     TYPE, SIZE = 0x0278, 112
     time_ns: Annotated[int, Integer(4, 8)]
@@ -189,6 +269,47 @@ class CancelAck(Message, kw_only=True):
     target_mpid: Annotated[str, Text(106, 4)] = ""
     bulk_action: Annotated[int, Integer(110, 1)] = 0
     cancel_scope: Annotated[int, Integer(111, 1)] = 0
+
+
+class QuoteAck(Record, kw_only=True):
+    SIZE = 21
+    symbol: Annotated[int, Integer(0, 4)]
+    side: Annotated[int, Integer(4, 1)]
+    ack_type: Annotated[int, Integer(5, 1)]
+    price: Annotated[Decimal, Price(6, 8, 8)]
+    quantity: Annotated[int, Integer(14, 4)]
+    reason: Annotated[int, Integer(18, 2)]
+    working_away_from_display: Annotated[int, Integer(20, 1)]
+
+
+class QuoteAckWithId(QuoteAck, kw_only=True):
+    SIZE = 29
+    order_id: Annotated[int, Integer(21, 8)]
+
+
+class _BulkQuoteAck(Message, kw_only=True):
+    time_ns: Annotated[int, Integer(4, 8)]
+    mpid: Annotated[str, Text(12, 4)]
+    market_maker: Annotated[str, Text(16, 10)]
+    sub_id: Annotated[str, Text(26, 4)]
+    client_id: Annotated[int, Integer(30, 8)]
+    throttled: Annotated[int, Integer(38, 1)]
+    self_trade_type: Annotated[int, Integer(39, 1)]
+    group_id: Annotated[int, Integer(40, 4)]
+
+
+class BulkQuoteAck(_BulkQuoteAck, kw_only=True):
+    """Lists only the quotes that were rejected. It also reports a quote that the venue cancels."""
+
+    TYPE, SIZE = 0x0294, 45
+    quotes: Annotated[tuple[QuoteAck, ...], Repeated(45, QuoteAck, count=Integer(44, 1))]
+
+
+class BulkQuoteAckWithIds(_BulkQuoteAck, kw_only=True):
+    """Lists every quote. It also reports a quote that the venue cancels."""
+
+    TYPE, SIZE = 0x0308, 45
+    quotes: Annotated[tuple[QuoteAckWithId, ...], Repeated(45, QuoteAckWithId, count=Integer(44, 1))]
 
 
 class ExecutionReport(Message, kw_only=True):
@@ -311,10 +432,28 @@ class MpidConfiguration(Message, kw_only=True):
     username: Annotated[str, Text(17, 16, b" ")]
 
 
+class MmidConfiguration(Message, kw_only=True):
+    TYPE, SIZE = 0x0273, 142
+    time_ns: Annotated[int, Integer(4, 8)]
+    market_maker: Annotated[str, Text(12, 10, b" ")]
+    username: Annotated[str, Text(26, 16, b" ")]
+
+
+class AppointmentReference(Message, kw_only=True):
+    TYPE, SIZE = 0x0833, 106
+    time_ns: Annotated[int, Integer(4, 8)]
+    underlying: Annotated[int, Integer(12, 4)]
+    symbol: Annotated[str, Text(16, 24, b" ")]
+    market_maker: Annotated[str, Text(40, 10)]
+    mpid: Annotated[str, Text(50, 4)]
+    market_maker_type: Annotated[int, Integer(54, 1)] = 1  # no specialist
+    status: Annotated[int, Integer(55, 1)] = 1  # appointed
+
+
 class SessionConfigurationAck(Message, kw_only=True):
     TYPE, SIZE = 0x0221, 98
     time_ns: Annotated[int, Integer(4, 8)]
-    session_type: Annotated[int, Integer(12, 1)] = 1  # customer
+    session_type: Annotated[int, Integer(12, 1)] = SessionType.CUSTOMER
     session_status: Annotated[int, Integer(13, 1)] = 1  # active
     username: Annotated[str, Text(14, 16, b" ")]
     mic: Annotated[str, Text(30, 4, b" ")]
@@ -332,7 +471,9 @@ class SessionConfigurationAck(Message, kw_only=True):
 
 _decoder = Decoder(
     *(NewOrder, NewOrderCross, Cancel, Modify, NewComplexSeries, SequencedFiller, SessionConfiguration),
-    *(OrderAck, CancelAck, ExecutionReport, Reject, ComplexSeriesAck),
+    *(BulkQuote, BulkQuoteWithIds, BulkCancel, BulkCancelBySubId),
+    *(OrderAck, CancelAck, ExecutionReport, Reject, ComplexSeriesAck, BulkQuoteAck, BulkQuoteAckWithIds),
+    *(MmidConfiguration, AppointmentReference),
     *(UnderlyingReference, SeriesReference, MpvClass, MpvLevels, MpidConfiguration, SessionConfigurationAck),
 )
 

@@ -42,6 +42,8 @@ class SpecialOrdType(IntEnum):
     NONE = 0
     CUBE = 5
     AON_CUBE = 7
+    QCC = 10
+    CUSTOMER_CROSS = 11
 
 
 class TimeInForce(IntEnum):
@@ -57,6 +59,30 @@ class OrdType(IntEnum):
     MARKET = 1
     LIMIT = 2
     AUTO_MATCH_LIMIT = 9
+
+
+class SelfTradeType(IntEnum):
+    SESSION_DEFAULT = 0
+    NONE = 1
+    CANCEL_NEWEST = 2
+    CANCEL_OLDEST = 3
+    CANCEL_BOTH = 4
+
+
+class RoutingInst(IntEnum):
+    NONE = 0
+    NON_ROUTABLE = 1
+    COMPLEX_ONLY = 9
+
+
+class ExecInst(IntEnum):
+    NONE = 0
+    ALL_OR_NONE = 13
+
+
+class ExtendedExecInst(IntEnum):
+    NONE = 0
+    COA = 17
 
 
 class Instructions(Record, kw_only=True):

@@ -38,10 +38,19 @@ class Phase(msgspec.Struct):
     close_ns: int
 
 
+class MarketMakerSetup(msgspec.Struct):
+    mmid: str
+    mpid: str
+    underlyings: list[int]  # in which it is appointed
+
+
 class SessionSetup(msgspec.Struct):
     username: str
     mpids: list[str]
     cancel_on_disconnect: int
+    self_trade_prevention: int = 1
+    aon_notice_given: bool = True
+    market_makers: list[MarketMakerSetup] = []
 
 
 class Setup(msgspec.Struct):

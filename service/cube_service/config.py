@@ -12,6 +12,9 @@ import msgspec
 from msgspec import Meta, field
 
 from cube_clients.addresses import split_address
+from cube_protocol.instructions import SelfTradeType
+from cube_service.catalog import Catalog
+from cube_service.commands import MarketMakerSetup, SessionSetup
 from cube_service.core import RULEBOOKS
 from cube_service.hours import Hours
 from cube_service.limits import FEED_DESTINATIONS_MAX, SESSIONS_MAX
@@ -33,7 +36,7 @@ class VenueSection(_Section):
 
 
 class AuctionSection(_Section):
-    min_ms: _Interval = 100
+    min_ms: _Interval | None = None
     max_ms: _Interval | None = None
 
 
@@ -59,14 +62,28 @@ class JournalSection(_Section):
     nats: list[str] = []
 
 
+class MarketMaker(_Section):
+    mmid: str
+    mpid: str = ""  # the session's first
+    appointments: list[str] | None = None  # the symbols of underlyings; all if left out
+
+
 class Session(_Section):
     username: str
     password: str
     mpids: Annotated[list[str], Meta(min_length=1)]
     cancel_on_disconnect: Annotated[int, Meta(ge=0, le=2)] | bool = 0
+    self_trade_prevention: str = "none"
+    aon_notice_given: bool = True
+    market_makers: list[MarketMaker] = []
 
 
-BUILT_IN_SESSIONS = [Session("BROKER", "broker", ["BRKR"]), Session("MAKER", "maker", ["MAKR"])]
+BUILT_IN_SESSIONS = [
+    Session("BROKER", "broker", ["BRKR"]),
+    Session("MAKER", "maker", ["MAKR"]),
+    Session("QUOTER", "quoter", ["QUOT"], market_makers=[MarketMaker("QUOTER1", "QUOT")]),
+]
+SELF_TRADE_PREVENTION = {kind.name.lower(): int(kind) for kind in SelfTradeType if kind}
 
 
 class Config(_Section):
@@ -77,6 +94,14 @@ class Config(_Section):
     feed: FeedSection = field(default_factory=FeedSection)
     journal: JournalSection = field(default_factory=JournalSection)
     sessions: Annotated[list[Session], Meta(max_length=SESSIONS_MAX)] = []
+
+    def interval_ms(self) -> tuple[int, int]:
+        """A minimum alone makes the interval flat; a maximum alone leaves the rulebook's minimum, if that is less."""
+        least, most = self.auction.min_ms, self.auction.max_ms
+        if least is not None:
+            return least, most or least
+        usual = RULEBOOKS[self.venue.rulebook].usual_interval_ms()
+        return usual if most is None else (min(usual[0], most), most)
 
 
 def load_config(path: Path) -> Config:
@@ -118,8 +143,9 @@ def _check(config: Config) -> None:
         raise ValueError(f"venue.rulebook: {config.venue.rulebook!a} is not available; use {' or '.join(RULEBOOKS)}")
     with _key("venue.hours"):
         Hours(config.venue.hours)
-    if config.auction.max_ms is not None and config.auction.max_ms < config.auction.min_ms:
-        raise ValueError(f"auction.max_ms: {config.auction.max_ms} is under min_ms, which is {config.auction.min_ms}")
+    min_ms, max_ms = config.interval_ms()
+    if max_ms < min_ms:
+        raise ValueError(f"auction.max_ms: {max_ms} is under min_ms, which is {min_ms}")
     if config.journal.nats:
         raise ValueError("journal.nats: a journal on NATS is not available; leave the key out to use files")
     with _key("gateway.listen"):
@@ -176,3 +202,38 @@ def _check_session(session: Session, usernames: set[str]) -> None:
         if not re.fullmatch(r"[A-Za-z0-9]{1,4}", mpid):
             raise ValueError(f"MPID {mpid!a} must be 1 to 4 letters or digits")
     session.mpids = list(dict.fromkeys(session.mpids))
+    session.self_trade_prevention = session.self_trade_prevention.strip().lower()
+    if session.self_trade_prevention not in SELF_TRADE_PREVENTION:
+        known = ", ".join(SELF_TRADE_PREVENTION)
+        raise ValueError(f"self_trade_prevention {session.self_trade_prevention!a} is not one of {known}")
+    for maker in session.market_makers:
+        maker.mpid = maker.mpid or session.mpids[0]
+        if not re.fullmatch(r"[A-Za-z0-9]{1,10}", maker.mmid):
+            raise ValueError(f"MMID {maker.mmid!a} must be 1 to 10 letters or digits")
+        if maker.mpid not in session.mpids:
+            raise ValueError(f"MMID {maker.mmid} has MPID {maker.mpid!a}, which is not in the session's mpids")
+    if len({(maker.mpid, maker.mmid) for maker in session.market_makers}) < len(session.market_makers):
+        raise ValueError("an MMID is in market_makers twice")
+
+
+def session_setups(config: Config, catalog: Catalog) -> list[SessionSetup]:
+    """The sessions as the journal records them: with no passwords, and with their appointments looked up."""
+    indexes = {underlying.symbol.upper(): underlying.index for underlying in catalog.underlyings}
+
+    def appointed(maker: MarketMaker) -> MarketMakerSetup:
+        symbols = list(indexes) if maker.appointments is None else [name.strip().upper() for name in maker.appointments]
+        if unknown := [symbol for symbol in symbols if symbol not in indexes]:
+            raise SetupError(f"sessions: MMID {maker.mmid} is appointed in {unknown[0]!a}, which is not listed")
+        return MarketMakerSetup(maker.mmid, maker.mpid, [indexes[symbol] for symbol in symbols])
+
+    return [
+        SessionSetup(
+            session.username,
+            session.mpids,
+            int(session.cancel_on_disconnect),
+            SELF_TRADE_PREVENTION[session.self_trade_prevention],
+            session.aon_notice_given,
+            [appointed(maker) for maker in session.market_makers],
+        )
+        for session in config.sessions or BUILT_IN_SESSIONS
+    ]

@@ -10,56 +10,60 @@ from msgspec import msgpack
 from cube_protocol._native.integers import get_u16
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_service import commands
+from cube_service.engine.allocation import Allocator
+from cube_service.engine.classic import Classic
 from cube_service.engine.directory import Directory
 from cube_service.engine.engine import Engine
 from cube_service.engine.instruments import STATUSES
 from cube_service.engine.pillar import Pillar
+from cube_service.engine.rulebook import Rulebook
 from cube_service.engine.timers import Timers
-from cube_service.feed.publisher import Publisher
 from cube_service.gateway.firm import Firm
+from cube_service.gateway.market_makers import MarketMaker
 from cube_service.gateway.order_entry import OrderEntry
 from cube_service.gateway.reference import ReferenceData
 from cube_service.gateway.streams import Stream
 from cube_service.outputs import Outputs
-from cube_service.tally import Tally
 
-RULEBOOKS: Final = {"pillar": Pillar}
-_IDS_PER_RUN: Final = 10**12  # keeps order and auction ids apart between runs on one data folder
+RULEBOOKS: Final[dict[str, Rulebook]] = {"pillar": Pillar(), "classic": Classic()}
+IDS_PER_RUN: Final = 10**12  # keeps order and auction ids apart between runs on one data folder
 
 _decode_away: Final = msgpack.Decoder(list[commands.AwayQuote]).decode
 _decode_statuses: Final = msgpack.Decoder(list[commands.StatusChange]).decode
 
 
 class Core:
-    def __init__(self, now_ns: int, body: bytes) -> None:
-        """Applies the SETUP command."""
+    def __init__(self, now_ns: int, body: bytes, outputs: Outputs, allocator: Allocator) -> None:
+        """Applies the SETUP command. A replay that wants to watch brings subclasses of the last two."""
         setup = self.setup = msgpack.decode(body, type=commands.Setup)
         phase = STATUSES[setup.phase.status]
         self.grown_streams: list[Stream] = []  # those with frames that are not yet released
-        self.notes: list[str] = []  # for the log
-        self.tally = Tally()
+        self.notes = outputs.notes
+        self.tally = outputs.tally
+        self.publisher = outputs.publisher
+        self._outputs = outputs
         reference = ReferenceData(setup.catalog, now_ns)
-        self.firms = [Firm(index, setup, reference, self.grown_streams) for index in range(len(setup.sessions))]
-        self.publisher = Publisher()
-        self._outputs = Outputs(self.publisher, self.tally)
+        makers: dict[tuple[str, str], MarketMaker] = {}
+        self.firms = [Firm(index, setup, reference, self.grown_streams, makers) for index in range(len(setup.sessions))]
         directory = Directory(setup.catalog, phase, FIRST_COMPLEX_INDEX)
         self.engine = Engine(
-            RULEBOOKS[setup.rulebook](),
+            RULEBOOKS[setup.rulebook],
             directory,
             Timers(setup.min_ms, setup.max_ms, setup.seed),
-            self._outputs,
+            outputs,
+            allocator,
             phase=phase,
             close_ns=setup.phase.close_ns,
-            first_id=(setup.session_number - 1) * _IDS_PER_RUN + 1,
+            first_id=(setup.session_number - 1) * IDS_PER_RUN + 1,
         )
-        self.order_entry = OrderEntry(self.engine, self.tally, self.notes)
+        self.order_entry = OrderEntry(self.engine, outputs, self.firms)
         self.publisher.start_of_day(setup.catalog, directory, phase, now_ns)
 
     def apply(self, kind: int, now_ns: int, body: bytes) -> None:
         self._outputs.now_ns = now_ns
         self.engine.advance(now_ns)
         if kind == commands.REQUEST:
-            self.order_entry.take(self.firms[get_u16(body, 0)], body[3:], body[2], now_ns)
+            self.order_entry.take(self.firms[get_u16(body, 0)], body[3:], body[2])
         elif kind == commands.AWAY:
             self.engine.set_away(_decode_away(body))
         elif kind == commands.STATUS:

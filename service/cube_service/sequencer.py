@@ -7,9 +7,11 @@ from msgspec import msgpack
 
 from cube_service import commands
 from cube_service.core import Core
+from cube_service.engine.allocation import Allocator
 from cube_service.engine.timers import NEVER
 from cube_service.feed.channel import Channel
 from cube_service.journal.records import write_record
+from cube_service.outputs import Outputs
 from cube_service.tally import Histogram
 
 
@@ -41,7 +43,7 @@ class Ports:
 class Sequencer:
     def __init__(self, setup: commands.Setup, now_ns: int, ports: Ports) -> None:
         body = msgpack.encode(setup)
-        self.core = Core(now_ns, body)
+        self.core = Core(now_ns, body, Outputs(), Allocator())
         self.ports = ports
         self.failed = False
         self.journal_bytes = 0

@@ -18,7 +18,7 @@ from cube_service.admin.metrics import VenueCollector
 from cube_service.build_info import BUILD, VERSION
 from cube_service.catalog import Catalog, built_in_catalog
 from cube_service.clock import Alarm, now_ns
-from cube_service.config import BUILT_IN_SESSIONS, Config
+from cube_service.config import BUILT_IN_SESSIONS, Config, session_setups
 from cube_service.feed.udp import UdpSender
 from cube_service.gateway.connection import Connection
 from cube_service.gateway.logins import Logins
@@ -56,6 +56,7 @@ class Server:
         self._log = LimitedLog()
         # Whatever can be refused comes before the journal, so that a failed start leaves no file behind.
         catalog = _load_catalog(config.venue.instruments)
+        sessions = session_setups(config, catalog)
         self._gateway_socket = stack.enter_context(_listen("gateway.listen", config.gateway.listen))
         self._admin_socket = stack.enter_context(_listen("admin.listen", config.admin.listen))
         self.gateway_address = join_address(*self._gateway_socket.getsockname()[:2])
@@ -73,7 +74,7 @@ class Server:
             self.journal = stack.enter_context(closing(JournalFile(Path(config.venue.data_dir))))
         alarm = Alarm(lambda: self._sequencer.on_alarm())
         stack.callback(alarm.cancel)
-        self._sequencer: Sequencer = self._make_sequencer(config, catalog, alarm)
+        self._sequencer: Sequencer = self._make_sequencer(config, catalog, sessions, alarm)
         passwords = {session.username: session.password for session in config.sessions or BUILT_IN_SESSIONS}
         self._logins = Logins(self._sequencer.core.firms, passwords)
         _log_settings(config, catalog, self.journal)
@@ -98,20 +99,20 @@ class Server:
         await web.SockSite(runner, self._admin_socket).start()
         log.info("ready: gateway %s, admin http://%s", self.gateway_address, self.admin_address)
 
-    def _make_sequencer(self, config: Config, catalog: Catalog, alarm: Alarm) -> Sequencer:
+    def _make_sequencer(
+        self, config: Config, catalog: Catalog, sessions: list[commands.SessionSetup], alarm: Alarm
+    ) -> Sequencer:
         hours, started_ns = Hours(config.venue.hours), now_ns()
+        min_ms, max_ms = config.interval_ms()
         setup = commands.Setup(
             session_number=self.journal.number,
             rulebook=config.venue.rulebook,
-            min_ms=config.auction.min_ms,
-            max_ms=config.auction.max_ms or config.auction.min_ms,
+            min_ms=min_ms,
+            max_ms=max_ms,
             seed=secrets.token_bytes(16),
             throttle=config.gateway.throttle,
             phase=hours.phase_at(started_ns)[0],
-            sessions=[
-                commands.SessionSetup(session.username, session.mpids, int(session.cancel_on_disconnect))
-                for session in config.sessions or BUILT_IN_SESSIONS
-            ],
+            sessions=sessions,
             catalog=catalog,
         )
         ports = Ports(

@@ -3,8 +3,8 @@
 from typing import Final
 
 from cube_service.engine.auction import END_CAUSES, TIMER, Auction
-from cube_service.engine.events import Trade
-from cube_service.engine.instruments import Instrument, Strategy
+from cube_service.engine.events import BOOK, COA, CUBE, CUSTOMER_CROSS, LEGGING, QCC, LeggedTrade, Trade
+from cube_service.engine.instruments import Strategy
 
 BUCKETS_US: Final = [2, 5, 10, 15, 20, 30, 50, 75, 100, 150, 250, 500, 1000, 2000, 5000, 10_000, 100_000, 1_000_000]
 
@@ -23,14 +23,12 @@ class Histogram:
         self.sum_ns += elapsed_ns * times
 
 
-class KindTally:
-    """For single-leg or for complex instruments."""
+class AuctionTally:
+    """For one kind of auction."""
 
     def __init__(self) -> None:
-        self.auctions_started = 0
-        self.auctions_ended = dict.fromkeys(END_CAUSES, 0)
-        self.auction_contracts = 0
-        self.book_contracts = 0
+        self.started = 0
+        self.ended = dict.fromkeys(END_CAUSES, 0)
         self.improved_contracts = 0
         self.improvement_cents = 0
 
@@ -39,29 +37,37 @@ class Tally:
     def __init__(self) -> None:
         self.requests: dict[int, int] = {}  # by message type
         self.rejects: dict[int, int] = {}  # by reason code
-        self.single_leg = KindTally()
-        self.complex = KindTally()
+        self.single_leg = AuctionTally()
+        self.complex = AuctionTally()
+        self.coa = AuctionTally()
+        # By mechanism.
+        self.single_leg_contracts = dict.fromkeys([CUBE, BOOK, QCC, CUSTOMER_CROSS], 0)
+        self.complex_contracts = dict.fromkeys([CUBE, BOOK, QCC, CUSTOMER_CROSS, COA, LEGGING], 0)
         self.end_lateness = Histogram()
 
-    def of(self, instrument: Instrument) -> KindTally:
-        return self.complex if isinstance(instrument, Strategy) else self.single_leg
-
     def auctions_started(self) -> int:
-        return self.single_leg.auctions_started + self.complex.auctions_started
+        return self.single_leg.started + self.complex.started + self.coa.started
+
+    def count_start(self, auction: Auction) -> None:
+        self._of(auction).started += 1
 
     def count_trade(self, trade: Trade) -> None:
-        kind, auction = self.of(trade.taker.instrument), trade.taker.auction
-        contracts = trade.quantity * max(sum(leg.contracts for leg in trade.legs), 1)
-        if auction is None:
-            kind.book_contracts += contracts
-            return
-        kind.auction_contracts += contracts
-        improvement = auction.range.initiating_price - auction.side * trade.cents
-        if improvement:
-            kind.improved_contracts += contracts
-            kind.improvement_cents += improvement * trade.quantity
+        contracts, auction = trade.contracts(), trade.taker.auction
+        (self.complex_contracts if trade.legs else self.single_leg_contracts)[trade.mechanism] += contracts
+        improvement = 0 if auction is None else auction.range.initiating_price - auction.side * trade.cents
+        if auction is not None and improvement:
+            self._of(auction).improved_contracts += contracts
+            self._of(auction).improvement_cents += improvement * trade.quantity
+
+    def count_legged_trade(self, trade: LeggedTrade) -> None:
+        self.complex_contracts[LEGGING] += sum(fill.contracts for fill in trade.fills)
 
     def count_end(self, auction: Auction, now_ns: int) -> None:
-        self.of(auction.instrument).auctions_ended[auction.end_cause] += 1
+        self._of(auction).ended[auction.end_cause] += 1
         if auction.end_cause == TIMER:
             self.end_lateness.observe(now_ns - auction.due_ns)
+
+    def _of(self, auction: Auction) -> AuctionTally:
+        if auction.pair is None:
+            return self.coa
+        return self.complex if isinstance(auction.instrument, Strategy) else self.single_leg

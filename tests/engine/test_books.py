@@ -144,8 +144,8 @@ def test_price_increments(series, good, bad):
 
 def test_a_complex_order_through_the_dbbo_is_shown_and_trades_at_it(m):
     m.spread()
-    assert m.order("far", BUY, 10, 250) == ["far ack @220"]
-    m.order("near", BUY, 10, 230, customer=True)
+    assert m.order("far", BUY, 10, 250, routing_inst=9) == ["far ack @220"]
+    m.order("near", BUY, 10, 230, customer=True, routing_inst=9)
     assert m.quote() == ((220, 20, 10), None)
     m.order("leg", SELL, 1, 515, on=A)
     assert m.quote() == ((215, 20, 10), None)
@@ -156,7 +156,7 @@ def test_a_complex_order_through_the_dbbo_is_shown_and_trades_at_it(m):
 def test_complex_orders_trade_a_cent_inside_a_customers_leg(m):
     m.spread()
     m.order("customer", SELL, 1, 520, on=A, customer=True)
-    m.order("o", BUY, 10, 220)
+    m.order("o", BUY, 10, 220, routing_inst=9)
     assert m.order("t", SELL, 4, 220) == ["t ack @220"]
     assert m.order("t2", SELL, 4, 219) == ["t2 ack @219", "t2 4@219", "o 4@219"]
     assert m.legs("o") == [(A, 4, 519), (B, -4, 300)]
@@ -165,7 +165,7 @@ def test_complex_orders_trade_a_cent_inside_a_customers_leg(m):
 
 def test_complex_orders_outside_the_dbbo_trade_when_it_reaches_them(m):
     m.spread()
-    m.order("first", BUY, 10, 240)
+    m.order("first", BUY, 10, 240, routing_inst=9)
     assert m.order("second", SELL, 4, 230) == ["second ack @230"]
     m.away(A, 500, 535)
     assert m.cancel("A.ask") == ["A.ask out 0", "second 4@235", "first 4@235"]

@@ -33,7 +33,8 @@ def test_bought_equals_sold_and_legs_add_up(seed):
     m, traded, paid, contracts = finished(seed), Counter(), Counter(), Counter()
     for name, fill in fills(m):
         size = m.side_of(fill.side) * fill.quantity
-        traded[fill.symbol, fill.price, fill.deal_id] += size
+        if fill.multileg != Multileg.STRATEGY:  # a strategy that legs in has no strategy on the other side
+            traded[fill.symbol, fill.price, fill.deal_id] += size
         if fill.multileg == Multileg.STRATEGY:
             paid[name] += size * fill.price
             for series, ratio in m.strategies[fill.symbol]:
@@ -168,11 +169,10 @@ def test_the_flows_reach_every_kind_of_ending():
     ended = Counter()
     for seed in range(20):
         tally = finished(seed).venue.sequencer.core.tally
-        ended.update({("single", cause): count for cause, count in tally.single_leg.auctions_ended.items()})
-        ended.update({("complex", cause): count for cause, count in tally.complex.auctions_ended.items()})
-    assert {key for key, count in ended.items() if not count} <= {
-        ("single", "leg_market"),
-        ("single", "close"),
-        ("complex", "close"),
+        ended.update({("single", cause): count for cause, count in tally.single_leg.ended.items()})
+        ended.update({("complex", cause): count for cause, count in tally.complex.ended.items()})
+    assert {key for key, count in ended.items() if count and key[1] != "close"} == {
+        *[("single", cause) for cause in ("timer", "bound", "halt")],
+        *[("complex", cause) for cause in ("timer", "bound", "halt", "leg_market")],
     }
     assert sum(map(check_ranges, range(5))) > 30

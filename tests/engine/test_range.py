@@ -62,9 +62,9 @@ def test_the_complex_bid_is_a_bound_and_the_complex_offer_is_not_a_limit(m):
 
 def test_the_complex_bid_counts_no_higher_than_the_dbo(m):
     m.spread()
-    m.order("bid", BUY, 5, 240)
+    m.order("bid", BUY, 5, 240, routing_inst=9)
     assert m.cube("a", BUY, 10, 250, stop=200) == ["a ack @220", "a.c ack @220"]
-    assert m.order("customer", BUY, 5, 230, customer=True) == ["customer ack @220", "a.c 10@220"]
+    assert m.order("customer", BUY, 5, 230, customer=True, routing_inst=9) == ["customer ack @220", "a.c 10@220"]
 
 
 def test_a_conforming_strategy_takes_away_prices_only_where_the_venue_has_none(m):
@@ -142,7 +142,7 @@ def test_an_ordinary_order_under_the_bound_trades_at_the_bound_as_it_ends_up(m):
     m.spread()
     m.order("leg", BUY, 1, 510, on=A)
     m.cube("a", BUY, 100, 200, stop=200)
-    assert m.order("o", SELL, 10, 150) == ["o ack @190"]
+    assert m.order("o", SELL, 10, 150, routing_inst=9) == ["o ack @190"]
     m.cancel("leg")
     assert m.expire() == ["o 10@180", "a.c 90@200", "a.c out 106"]
 

@@ -68,11 +68,15 @@ def add_on(**fields):
         ({"interest_type": 1}, 65, "InterestType 1"),
         ({"trading_session_id": 1}, 42, "TradingSessionId 1"),
         ({"proactive_if_locked": 1}, 75, "ProactiveIfLocked 1"),
-        ({"self_trade_type": 2}, 54, "SelfTradeType 2"),
+        ({"self_trade_type": 5}, 54, "SelfTradeType 5"),
         ({"cancel_instead_of_reprice": 4}, 161, "CancelInsteadOfReprice 4"),
         ({"routing_inst": 2}, 57, "RoutingInst 2"),
-        ({"extended_exec_inst": 17, "symbol": SPREAD}, 59, "ExtendedExecInst 17"),
-        ({"exec_inst": 13}, 12, "ExecInst 13"),
+        ({"extended_exec_inst": 17}, 59, "ExtendedExecInst 17"),
+        ({"extended_exec_inst": 17, "symbol": SPREAD, "time_in_force": 5}, 59, "cannot start a COA"),
+        ({"exec_inst": 13}, 12, "only under the classic rulebook"),
+        ({"exec_inst": 13, "symbol": SPREAD}, 12, "ExecInst 13"),
+        ({"exec_inst": 13, "time_in_force": 5}, 12, "no GTX"),
+        ({"exec_inst": 13, "ord_type": 1, "price": "0"}, 12, "is a limit order"),
         ({"price": "0"}, 16, "0.01 to 9999.99"),
         ({"price": "10000"}, 16, "0.01 to 9999.99"),
         ({"price": "1.205"}, 16, "not a whole cent"),
@@ -139,7 +143,17 @@ def test_closing_only_series_take_closing_orders_and_market_makers(venue):
         ({"covered": {"symbol": B}}, 20),
         ({"covered": {"side": 1}}, 19),
         ({"covered": {"special_ord_type": 7}}, 56),
-        ({"covered": {"special_ord_type": 10}, "exposed": {"special_ord_type": 10}}, 56),
+        ({"covered": {"special_ord_type": 9}, "exposed": {"special_ord_type": 9}}, 56),
+        ({"covered": {"special_ord_type": 10, "ord_type": 9}, "exposed": {"special_ord_type": 10}}, 15),
+        ({"covered": {"special_ord_type": 10}, "exposed": {"special_ord_type": 10}, "allocation_pct": 1}, 243),
+        (
+            {
+                "covered": {"special_ord_type": 10, "price": "1.19", "quantity": 1000},
+                "exposed": {"special_ord_type": 10, "quantity": 1000},
+            },
+            16,
+        ),
+        ({"exposed": {"exec_inst": 13}}, 12),
         ({"covered": {"client_id": 1}}, 11),
         ({"covered": {"original_id": 5}}, 11),
         ({"covered": {"ord_type": 1}}, 16),
@@ -249,7 +263,7 @@ def test_a_stopping_venue_takes_only_responses_and_cancels():
 
 @pytest.mark.parametrize(
     ("kind", "size", "mpid_at", "id_at", "reject_type"),
-    [(0x0243, 60, 4, 22, 5), (0x0223, 65, 8, 22, 8), (0x0224, 67, 8, 16, 8), (0x0331, 250, 8, 35, 11)],
+    [(0x0330, 250, 8, 35, 7), (0x0331, 250, 8, 35, 11)],
 )
 def test_a_pillar_request_that_is_not_supported_gets_a_reject(venue, kind, size, mpid_at, id_at, reject_type):
     payload = bytearray(size)

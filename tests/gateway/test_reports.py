@@ -274,7 +274,7 @@ def test_reference_data(venue):
         {"cancel_on_disconnect": 1},
         {"cancel_on_disconnect": 3},
         {"throttle_preference": 2},
-        {"self_trade_prevention": 2},
+        {"self_trade_prevention": 5},
         {"priority_update_subscription": 2},
         {"bold_designation": 4},
     ],

@@ -88,14 +88,17 @@ def test_a_feed_packet_with_a_longer_message_and_an_unknown_one():
 
 @pytest.mark.parametrize("record", RECORDS, ids=lambda record: record.__name__)
 def test_fields_neither_overlap_nor_overrun(record):
-    end = 4 if hasattr(record, "TYPE") else 0
-    for field in sorted(layout_of(record).fields.values(), key=lambda field: field.offset):
-        assert field.offset >= end
-        end = field.offset + field.size
+    def bits(field, count):
+        return count if isinstance(field, Bits) else 8 * count
+
+    end = 32 if hasattr(record, "TYPE") else 0
+    for field in sorted(layout_of(record).fields.values(), key=lambda field: bits(field, field.offset)):
+        assert bits(field, field.offset) >= end
+        end = bits(field, field.offset + field.size)
         if isinstance(field, Trailing | Repeated | Rest):
             assert field.offset == record.SIZE
         else:
-            assert end <= record.SIZE * (8 if isinstance(field, Bits) else 1)
+            assert end <= record.SIZE * 8
 
 
 @given(st.integers(0, 2**94 - 1))

@@ -6,8 +6,8 @@ from librt.strings import BytesWriter
 
 from cube_protocol._native.fields import layout_of, offset_of
 from cube_protocol._native.integers import put_i64, put_u16, put_u32, put_u64
-from cube_protocol._native.requests import INSTRUCTIONS_AT, UNITS_PER_CENT, OrderRequest, instruction
-from cube_protocol.gateway import CancelAck, ExecutionReport, Multileg, OrderAck, Reject
+from cube_protocol._native.requests import INSTRUCTIONS_AT, UNITS_PER_CENT, OrderRequest
+from cube_protocol.gateway import FIRST_COMPLEX_INDEX, CancelAck, ExecutionReport, OrderAck, Reject
 from cube_protocol.instructions import Instructions, OpenClose
 
 _ACK_TYPE: Final[int] = OrderAck.TYPE
@@ -17,7 +17,6 @@ _CANCEL_TYPE: Final[int] = CancelAck.TYPE
 _CANCEL_SIZE: Final[int] = CancelAck.SIZE
 _EXECUTION_TYPE: Final[int] = ExecutionReport.TYPE
 _EXECUTION_SIZE: Final[int] = ExecutionReport.SIZE
-_LEG: Final = int(Multileg.LEG)
 _OPEN: Final = int(OpenClose.OPEN)
 _SELF_TRADE: Final = layout_of(Instructions).fields["self_trade_type"]
 _NO_BULK_FIELDS: Final = b" " * 16 + bytes(6)
@@ -42,13 +41,14 @@ def write_ack(
     ack_type: int,
     throttled: bool,
     auction_id: int,
+    session_self_trade_type: int,
 ) -> bytes:
     add_on = b"" if order.cross_role else order.add_on
     out = _begin(_ACK_TYPE, _ACK_SIZE + len(add_on))
     out.write(order.data[4:_ECHO_END])
-    if instruction(order.data, _SELF_TRADE) == 0:  # 0 asks for the session's setting, which is 1: none
+    if order.self_trade_type == 0:  # which asks for the session's setting; its values all fit the field's first byte
         at = INSTRUCTIONS_AT + (_SELF_TRADE.offset >> 3)
-        out[at] = order.data[at] | 1 << (_SELF_TRADE.offset & 7)
+        out[at] = order.data[at] | session_self_trade_type << (_SELF_TRADE.offset & 7)
     put_u64(out, time_ns)
     put_u64(out, order_id)
     put_u32(out, order.quantity)
@@ -115,7 +115,8 @@ def write_execution(
     side: int,
     leg_number: int,
 ) -> bytes:
-    """`contra` is None in the report for a strategy as a whole, which names no other party."""
+    """`contra` is None in the report for a strategy as a whole, which names no other party. `leg_number` is for
+    whichever of the two is a complex order."""
     out = _begin(_EXECUTION_TYPE, _EXECUTION_SIZE + len(order.add_on))
     put_u64(out, time_ns)
     put_u32(out, symbol)
@@ -139,20 +140,21 @@ def write_execution(
         out.write(contra.market_maker)
         out.write(contra.clearing_firm())
         out.write(contra.mpid)
-        out.append(_open_close(contra, multileg, leg_number))
+        out.append(_open_close(contra, leg_number))
         out.append(contra.capacity)
         out.write(contra.clearing_account())
         put_u16(out, contra.special_ord_type)
         out.append(contra.cross_role)
     out.append(order.cross_role)
     put_u64(out, order.cross_id)
-    out.append(_open_close(order, multileg, leg_number))
+    out.append(0 if contra is None else _open_close(order, leg_number))
     out.write(order.add_on)
     return out.getvalue()
 
 
-def _open_close(order: OrderRequest, multileg: int, leg_number: int) -> int:
-    return _OPEN + (order.leg_open_close >> leg_number & 1) if multileg == _LEG else order.open_close
+def _open_close(order: OrderRequest, leg_number: int) -> int:
+    is_complex = order.symbol >= FIRST_COMPLEX_INDEX
+    return _OPEN + (order.leg_open_close >> leg_number & 1) if is_complex else order.open_close
 
 
 def write_reject(

@@ -6,7 +6,7 @@ from cube_protocol import gateway
 from cube_protocol._native.fields import Field, MalformedMessage, layout_of, offset_of
 from cube_protocol._native.integers import get_i64, get_u16, get_u32, get_u64
 from cube_protocol.gateway import AddOn, Modify, NewOrder, NewOrderCross, RejectType
-from cube_protocol.instructions import Instructions
+from cube_protocol.instructions import Instructions, RoutingInst
 
 UNITS_PER_CENT: Final = 1_000_000
 NEW_ORDER: Final[int] = NewOrder.TYPE
@@ -16,16 +16,17 @@ MODIFY: Final[int] = Modify.TYPE
 NEW_COMPLEX_SERIES: Final[int] = gateway.NewComplexSeries.TYPE
 SEQUENCED_FILLER: Final[int] = gateway.SequencedFiller.TYPE
 SESSION_CONFIGURATION: Final[int] = gateway.SessionConfiguration.TYPE
+BULK_QUOTE: Final[int] = gateway.BulkQuote.TYPE
+BULK_QUOTE_WITH_IDS: Final[int] = gateway.BulkQuoteWithIds.TYPE
+BULK_CANCEL: Final[int] = gateway.BulkCancel.TYPE
+BULK_CANCEL_BY_SUB_ID: Final[int] = gateway.BulkCancelBySubId.TYPE
+COMPLEX_ONLY: Final = int(RoutingInst.COMPLEX_ONLY)
 EXPOSED: Final = 1
 COVERED: Final = 2
 
 # Pillar requests that have no layout here. Each has what its Reject needs: the type, and the offsets of the
 # MPID and the ClOrdID.
 UNSUPPORTED: Final[dict[int, tuple[int, int, int]]] = {
-    0x0243: (RejectType.BULK_QUOTE, 4, 22),
-    0x0259: (RejectType.BULK_QUOTE, 4, 22),
-    0x0223: (RejectType.BULK_CANCEL, 8, 22),
-    0x0224: (RejectType.BULK_CANCEL, 8, 16),
     0x0330: (RejectType.RISK_LIMIT_UPDATE, 8, 35),
     0x0331: (RejectType.RISK_ACTION, 8, 35),
 }
@@ -53,6 +54,11 @@ _TIME_IN_FORCE: Final = _BITS["time_in_force"]
 _SPECIAL_ORD_TYPE: Final = _BITS["special_ord_type"]
 _CUSTOMER_OR_FIRM: Final = _BITS["customer_or_firm"]
 _OPEN_CLOSE: Final = _BITS["open_close"]
+_SELF_TRADE_TYPE: Final = _BITS["self_trade_type"]
+_SUB_ID_INDICATOR: Final = _BITS["sub_id_indicator"]
+_ROUTING_INST: Final = _BITS["routing_inst"]
+_EXEC_INST: Final = _BITS["exec_inst"]
+_EXTENDED_EXEC_INST: Final = _BITS["extended_exec_inst"]
 
 _ADD_ON: Final = layout_of(AddOn).fields
 _CLEARING_FIRM: Final = _ADD_ON["clearing_firm"]
@@ -78,7 +84,12 @@ _AMEND_QUANTITY_AT: Final = offset_of(Modify, "quantity")
 _AMEND_SIDE_AT: Final = offset_of(Modify, "side")
 _AMEND_LOCATE_AT: Final = offset_of(Modify, "locate_reqd")
 
+_BY_SUB_ID_SIZE: Final[int] = gateway.BulkCancelBySubId.SIZE
+_BY_SUB_ID_GAP_AT: Final = offset_of(gateway.BulkCancelBySubId, "target_mpid") - 1
+
 _FIXED_SIZES: Final[dict[int, int]] = {
+    BULK_CANCEL: gateway.BulkCancel.SIZE,
+    BULK_CANCEL_BY_SUB_ID: _BY_SUB_ID_SIZE,
     CANCEL: gateway.Cancel.SIZE,
     MODIFY: Modify.SIZE,
     SEQUENCED_FILLER: gateway.SequencedFiller.SIZE,
@@ -86,7 +97,7 @@ _FIXED_SIZES: Final[dict[int, int]] = {
 }
 
 
-def _cut(data: bytes, field: Field) -> bytes:
+def cut(data: bytes, field: Field) -> bytes:
     return data[field.offset : field.offset + field.size]
 
 
@@ -105,6 +116,10 @@ def well_formed(payload: bytes) -> bytes:
         length = _CROSS_SIZE
         if size == _SHORT_CROSS_SIZE:
             payload, size = _widen_cross(payload), _CROSS_SIZE
+    elif kind == BULK_CANCEL_BY_SUB_ID and length == _BY_SUB_ID_SIZE - 1:
+        length = _BY_SUB_ID_SIZE
+        if size == _BY_SUB_ID_SIZE - 1:
+            payload, size = _widen_bulk_cancel(payload), _BY_SUB_ID_SIZE
     if length != size:
         raise MalformedMessage(f"message {kind:#06x} gives its length as {length} and has {size} bytes")
     if not _has_its_shape(kind, payload):
@@ -126,6 +141,9 @@ def _has_its_shape(kind: int, payload: bytes) -> bool:
     if kind == NEW_COMPLEX_SERIES:
         tail = size - gateway.NewComplexSeries.SIZE
         return tail >= 0 and tail % gateway.Leg.SIZE == 0
+    if kind in (BULK_QUOTE, BULK_QUOTE_WITH_IDS):
+        tail = size - gateway.BulkQuote.SIZE
+        return tail >= 0 and tail % gateway.Quote.SIZE == 0
     if kind in UNSUPPORTED:
         return size >= UNSUPPORTED[kind][2] + 8
     return size == _FIXED_SIZES.get(kind, 0)
@@ -137,21 +155,27 @@ def _widen_cross(short: bytes) -> bytes:
     return short[:first] + blank + short[first : first + numbers] + blank + short[first + numbers :]
 
 
+def _widen_bulk_cancel(short: bytes) -> bytes:
+    """Its TargetCancelMPID either follows the field before it, or is at the stated offset, after a gap."""
+    gap = _BY_SUB_ID_GAP_AT
+    return short + b"\0" if is_blank(short[gap : gap + 1]) else short[:gap] + b"\0" + short[gap:]
+
+
 class OrderRequest:
     """A New Order, alone or as one side of a cross."""
 
     def __init__(self, data: bytes) -> None:
         self.data = data
         self.symbol = get_u32(data, _SYMBOL_AT)
-        self.mpid = _cut(data, _MPID)
-        self.market_maker = _cut(data, _MARKET_MAKER)
-        self.sub_id = _cut(data, _SUB_ID)
+        self.mpid = cut(data, _MPID)
+        self.market_maker = cut(data, _MARKET_MAKER)
+        self.sub_id = cut(data, _SUB_ID)
         self.client_id = get_u64(data, _CLIENT_ID_AT)
         self.original_id = get_u64(data, _ORIGINAL_ID_AT)
         self.price_units = get_i64(data, _PRICE_AT)
         self.quantity = get_u32(data, _QUANTITY_AT)
         self.min_quantity = get_u32(data, _MIN_QUANTITY_AT)
-        self.user_data = _cut(data, _USER_DATA)
+        self.user_data = cut(data, _USER_DATA)
         self.leg_open_close = get_u64(data, _LEG_OPEN_CLOSE_AT)
         self.auction_id = get_u64(data, _AUCTION_ID_AT)
         self.side = instruction(data, _SIDE)
@@ -160,18 +184,23 @@ class OrderRequest:
         self.special_ord_type = instruction(data, _SPECIAL_ORD_TYPE)
         self.capacity = instruction(data, _CUSTOMER_OR_FIRM)
         self.open_close = instruction(data, _OPEN_CLOSE)
+        self.self_trade_type = instruction(data, _SELF_TRADE_TYPE)
+        self.sub_id_indicator = instruction(data, _SUB_ID_INDICATOR)
+        self.routing_inst = instruction(data, _ROUTING_INST)
+        self.exec_inst = instruction(data, _EXEC_INST)
+        self.extended_exec_inst = instruction(data, _EXTENDED_EXEC_INST)
         self.add_on = data[_ORDER_SIZE:]  # empty if there is none
         self.cross_id = 0
         self.cross_role = 0
 
     def clearing_firm(self) -> bytes:
-        return _cut(self.add_on or _EMPTY_ADD_ON, _CLEARING_FIRM)
+        return cut(self.add_on or _EMPTY_ADD_ON, _CLEARING_FIRM)
 
     def clearing_account(self) -> bytes:
-        return _cut(self.add_on or _EMPTY_ADD_ON, _CLEARING_ACCOUNT)
+        return cut(self.add_on or _EMPTY_ADD_ON, _CLEARING_ACCOUNT)
 
     def optional_data(self) -> bytes:
-        return _cut(self.add_on or _EMPTY_ADD_ON, _OPTIONAL_DATA)
+        return cut(self.add_on or _EMPTY_ADD_ON, _OPTIONAL_DATA)
 
 
 def instruction(order: bytes, bits: Field) -> int:
@@ -205,7 +234,7 @@ class AmendRequest:
 
     def __init__(self, data: bytes) -> None:
         self.symbol = get_u32(data, _AMEND_SYMBOL_AT)
-        self.mpid = _cut(data, _AMEND_MPID)
+        self.mpid = cut(data, _AMEND_MPID)
         self.client_id = get_u64(data, _AMEND_CLIENT_ID_AT)
         self.original_id = get_u64(data, _AMEND_ORIGINAL_ID_AT)
         self.is_modify = get_u16(data, 0) == MODIFY

@@ -13,7 +13,7 @@ from cube_service.build_info import BUILD, VERSION
 from cube_service.feed.udp import UdpSender
 from cube_service.gateway.logins import Logins
 from cube_service.sequencer import Sequencer
-from cube_service.tally import BUCKETS_US, Histogram, KindTally
+from cube_service.tally import BUCKETS_US, AuctionTally, Histogram
 
 _REQUEST_NAMES = {
     requests.NEW_ORDER: "new_order",
@@ -21,6 +21,10 @@ _REQUEST_NAMES = {
     requests.CANCEL: "cancel",
     requests.MODIFY: "modify",
     requests.NEW_COMPLEX_SERIES: "new_complex_series",
+    requests.BULK_QUOTE: "bulk_quote",
+    requests.BULK_QUOTE_WITH_IDS: "bulk_quote_with_ids",
+    requests.BULK_CANCEL: "bulk_cancel",
+    requests.BULK_CANCEL_BY_SUB_ID: "bulk_cancel_by_sub_id",
     requests.SEQUENCED_FILLER: "sequenced_filler",
     requests.SESSION_CONFIGURATION: "session_configuration",
 }
@@ -86,18 +90,19 @@ class VenueCollector(Collector):
         yield _counter("journal_bytes", "Bytes of records journalled.", [], [([], self._sequencer.journal_bytes)])
 
     def _trading(self) -> Iterator[Metric]:
-        kinds = ("single_leg", self._core.tally.single_leg), ("complex", self._core.tally.complex)
+        counts = self._core.tally
+        kinds = ("single_leg", counts.single_leg), ("complex", counts.complex), ("coa", counts.coa)
 
-        def by_kind(name: str, text: str, count: Callable[[KindTally], int]) -> Metric:
+        def by_kind(name: str, text: str, count: Callable[[AuctionTally], int]) -> Metric:
             return _counter(name, text, ["kind"], [([kind], count(tally)) for kind, tally in kinds])
 
-        yield by_kind("auctions_started", "CUBE auctions started.", lambda tally: tally.auctions_started)
-        ended = [([kind, cause], count) for kind, tally in kinds for cause, count in tally.auctions_ended.items()]
-        yield _counter("auctions_ended", "CUBE auctions ended.", ["kind", "cause"], ended)
-        contracts = [([kind, "cube"], tally.auction_contracts) for kind, tally in kinds]
-        contracts += [([kind, "book"], tally.book_contracts) for kind, tally in kinds]
+        yield by_kind("auctions_started", "Auctions started.", lambda tally: tally.started)
+        ended = [([kind, cause], count) for kind, tally in kinds for cause, count in tally.ended.items()]
+        yield _counter("auctions_ended", "Auctions ended.", ["kind", "cause"], ended)
+        traded = ("single_leg", counts.single_leg_contracts), ("complex", counts.complex_contracts)
+        contracts = [([kind, mechanism], count) for kind, tally in traded for mechanism, count in tally.items()]
         yield _counter("contracts", "Contracts traded, in all legs.", ["kind", "mechanism"], contracts)
-        text = "CUBE contracts that traded better than the initiating price."
+        text = "Auctioned contracts that traded better than the initiating price."
         yield by_kind("improved_contracts", text, lambda tally: tally.improved_contracts)
         text = "Cents better than the initiating price, times the quantity."
         yield by_kind("price_improvement_cents", text, lambda tally: tally.improvement_cents)

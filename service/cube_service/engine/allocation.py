@@ -1,9 +1,19 @@
-"""Who gets what at the end of an auction: Rule 971.2NY(c)(4), written for a CUBE Order to buy."""
+"""Who gets what at the end of an auction: Rule 971.2NY(c)(4), written for an order to buy.
 
-from cube_service.engine.auction import Auction
+Each decision and each fill goes through a method of its own, which `cube explain` overrides to watch it.
+"""
+
+from typing import Final
+
+from cube_service.engine.auction import Auction, Pair
 from cube_service.engine.order import Order, arrival
 from cube_service.engine.rulebook import Rulebook
-from cube_service.engine.sharing import pro_rata
+from cube_service.engine.sharing import in_time_order, pro_rata
+
+# Why the contra trades.
+ENTITLEMENT: Final = "entitlement"
+MATCH: Final = "match"
+REST: Final = "rest"
 
 
 class Fill:
@@ -23,46 +33,36 @@ class PriceLevel:
         self.size = 0
 
 
-def allocate(auction: Auction, rulebook: Rulebook) -> list[Fill]:
-    """Fills that add up to the CUBE Order, best price first; none for an all-or-none order that is cancelled."""
-    allocation = _Allocation(auction, rulebook)
-    if auction.pair.all_or_none:
-        allocation.all_or_none()
-    elif auction.pair.auto_match:
-        allocation.auto_match()
-    else:
-        allocation.stop_price()
-    return allocation.fills
-
-
-def _responses(auction: Auction) -> list[Order]:
-    """Every GTX and resting order on the other side that is inside the range, in time order."""
+def responses_to(auction: Auction, newcomer: Order | None) -> list[Order]:
+    """Those that are inside the range, in time order. `newcomer` is the book order that ended the auction."""
     initiating_price = auction.range.initiating_price
-    responses = [gtx for gtx in auction.gtx_orders.values() if auction.price_of(gtx) <= initiating_price]
-    for level in auction.instrument.book(-auction.side).levels_from(-initiating_price):
-        level.customers.collect(responses)
-        level.others.collect(responses)
-    responses.sort(key=arrival)
-    return responses
+    orders = auction.instrument.book(-auction.side).orders_from(-initiating_price)
+    orders += auction.gtx_orders.values()
+    if newcomer is not None and newcomer.side != auction.side and not newcomer.all_or_none:
+        orders.append(newcomer)
+    orders.sort(key=arrival)
+    referee = auction.referee
+    return [o for o in orders if auction.price_of(o) <= initiating_price and referee.takes_part(auction, o)]
 
 
-def _entitlement(quantity: int, responses: int, surrender_pct: int) -> int:
-    standard = max(quantity * (50 if responses == 1 else 40) // 100, 1)
+def entitlement_pct(responses: int) -> int:
+    return 50 if responses == 1 else 40
+
+
+def entitlement(quantity: int, responses: int, surrender_pct: int) -> int:
+    standard = max(quantity * entitlement_pct(responses) // 100, 1)
     return min(standard, quantity * (100 - surrender_pct) // 100)
 
 
-class _Allocation:
-    def __init__(self, auction: Auction, rulebook: Rulebook) -> None:
-        pair, responses = auction.pair, _responses(auction)
-        self.fills: list[Fill] = []
+class Allocation:
+    def __init__(self, auction: Auction, responses: list[Order], rulebook: Rulebook) -> None:
+        pair, quantity = auction.pair, auction.order.quantity
+        self.auction = auction
+        self.remaining = quantity
+        self.entitlement = 0 if pair is None else entitlement(quantity, len(responses), pair.surrender_pct)
+        self.contra_holds = 0
         self._rulebook = rulebook
-        self._contra = pair.contra
-        self._quantity = pair.order.quantity
-        self._initiating_price = auction.range.initiating_price
-        self._guarantee = auction.price_of(pair.contra)
-        self._entitlement = _entitlement(pair.order.quantity, len(responses), pair.surrender_pct)
-        self._remaining = pair.order.quantity
-        self._contra_holds = 0
+        self._fills: list[Fill] = []
         self._contra_fill: Fill | None = None
         levels: dict[int, PriceLevel] = {}
         for response in responses:
@@ -71,81 +71,111 @@ class _Allocation:
                 levels[price] = PriceLevel(price)
             level = levels[price]
             (level.customers if response.customer else level.others).append(response)
-            level.size += min(response.leaves, pair.order.quantity)
+            level.size += self.size_of(response)
         self._levels = [levels[price] for price in sorted(levels)]
 
-    def stop_price(self) -> None:
+    def run(self) -> list[Fill]:
+        """The fills, best price first. They add up to a CUBE Order, unless it is all-or-none and is cancelled."""
+        pair = self.auction.pair
+        if pair is None:
+            for level in self._levels:
+                self._fill_responses(level)
+        elif pair.all_or_none:
+            self._all_or_none(pair)
+        elif pair.auto_match:
+            self._auto_match(pair)
+        else:
+            self._stop_price(pair)
+        return self._fills
+
+    def _stop_price(self, pair: Pair) -> None:
         """(c)(4)(B)(i)."""
-        stop = self._guarantee
+        stop = self.auction.price_of(pair.contra)
         for level in self._levels:
             if level.price < stop:
                 self._fill_responses(level)
             elif level.price == stop:
-                self._fill_with_entitlement(level)
-        self._fill_contra(stop, self._remaining)
+                self._fill_with_entitlement(level, pair.contra)
+        self.fill_contra(pair.contra, stop, self.remaining, REST)
 
-    def auto_match(self) -> None:
+    def _auto_match(self, pair: Pair) -> None:
         """(c)(4)(B)(ii). Responses beyond the clean-up price still come before the contra's last fill."""
-        matching = True
+        limit, matching = self.auction.price_of(pair.contra), True
         for level in self._levels:
-            if level.price < self._guarantee or not matching:
+            if level.price < limit or not matching:
                 self._fill_responses(level)
                 continue
-            match = level.size if self._contra_holds < self._entitlement else 0
-            if level.size + match < self._remaining:
-                self._fill_responses(level)
-                self._fill_contra(level.price, match)
-            else:  # the clean-up price
-                self._fill_with_entitlement(level)
+            match = level.size if self.contra_holds < self.entitlement else 0
+            if self.is_clean_up_price(level, match):
+                self._fill_with_entitlement(level, pair.contra)
                 matching = False
-        self._fill_contra(self._initiating_price, self._remaining)
+            else:
+                self._fill_responses(level)
+                self.fill_contra(pair.contra, level.price, match, MATCH)
+        self.fill_contra(pair.contra, self.auction.range.initiating_price, self.remaining, REST)
 
-    def all_or_none(self) -> None:
+    def _all_or_none(self, pair: Pair) -> None:
         """Commentary .04. A Customer at the stop or better lets the responses at the stop count too."""
-        stop = self._guarantee
+        stop = self.auction.price_of(pair.contra)
         customer = any(level.price <= stop and len(level.customers) > 0 for level in self._levels)
         levels = [level for level in self._levels if level.price < stop or (customer and level.price == stop)]
-        if sum(level.size for level in levels) >= self._quantity:
+        if self.responses_suffice(sum(level.size for level in levels), customer):
             for level in levels:
                 self._fill_responses(level)
         elif not customer:
-            self._fill_contra(stop, self._quantity)
+            self.fill_contra(pair.contra, stop, self.remaining, REST)
 
     def _fill_responses(self, level: PriceLevel) -> None:
         self._fill_customers(level)
-        self._fill_others(level)
+        self.share(level.others, level.price, False)
 
-    def _fill_with_entitlement(self, level: PriceLevel) -> None:
+    def _fill_with_entitlement(self, level: PriceLevel, contra: Order) -> None:
         self._fill_customers(level)
-        self._fill_contra(level.price, self._entitlement - self._contra_holds)
-        self._fill_others(level)
+        self.fill_contra(contra, level.price, self.entitlement - self.contra_holds, ENTITLEMENT)
+        self.share(level.others, level.price, False)
 
     def _fill_customers(self, level: PriceLevel) -> None:
-        shares = self._rulebook.share_among_customers(self._sizes(level.customers), self._remaining)
-        self._give(level.customers, level.price, shares)
+        """(c)(4)(A)."""
+        if level.customers:
+            first = self._rulebook.customers_in_time_order(self.auction, level.customers)
+            self.share(level.customers[:first], level.price, True)
+            self.share(level.customers[first:], level.price, False)
 
-    def _fill_others(self, level: PriceLevel) -> None:
-        self._give(level.others, level.price, pro_rata(self._sizes(level.others), self._remaining))
+    def size_of(self, response: Order) -> int:
+        """A response counts for no more than the order that is auctioned."""
+        return min(response.leaves, self.auction.order.quantity)
 
-    def _sizes(self, responses: list[Order]) -> list[int]:
-        """A response counts for no more than the CUBE Order."""
-        return [min(response.leaves, self._quantity) for response in responses]
+    def is_clean_up_price(self, level: PriceLevel, match: int) -> bool:
+        return level.size + match >= self.remaining
 
-    def _give(self, responses: list[Order], price: int, shares: list[int]) -> None:
+    def responses_suffice(self, size: int, with_customer: bool) -> bool:
+        return size >= self.remaining
+
+    def share(self, responses: list[Order], price: int, by_time: bool) -> list[int]:
+        sizes = [self.size_of(response) for response in responses]
+        shares = in_time_order(sizes, self.remaining) if by_time else pro_rata(sizes, self.remaining)
         for place, share in enumerate(shares):
             if share:
-                self.fills.append(Fill(responses[place], price, share))
-                self._remaining -= share
+                self._fills.append(Fill(responses[place], price, share))
+                self.remaining -= share
+        return shares
 
-    def _fill_contra(self, price: int, up_to: int) -> None:
-        quantity = min(up_to, self._remaining)
+    def fill_contra(self, contra: Order, price: int, up_to: int, why: str) -> None:
+        quantity = min(up_to, self.remaining)
         if quantity <= 0:
             return
-        self._remaining -= quantity
-        self._contra_holds += quantity
+        self.remaining -= quantity
+        self.contra_holds += quantity
         fill = self._contra_fill
         if fill is not None and fill.price == price:  # the contra has one execution at each price
             fill.quantity += quantity
         else:
-            self._contra_fill = fill = Fill(self._contra, price, quantity)
-            self.fills.append(fill)
+            self._contra_fill = fill = Fill(contra, price, quantity)
+            self._fills.append(fill)
+
+
+class Allocator:
+    """Where a replay puts an allocation that it can watch."""
+
+    def allocate(self, auction: Auction, responses: list[Order], rulebook: Rulebook) -> list[Fill]:
+        return Allocation(auction, responses, rulebook).run()

@@ -1,17 +1,42 @@
-"""The state of one auction. Its prices are ranks on the CUBE Order's side: read them as a buyer's prices."""
+"""The state of one auction. Its prices are ranks on the side of the order that is auctioned: read them as a
+buyer's prices."""
 
-from typing import Final
+from __future__ import annotations
 
+from typing import TYPE_CHECKING, Final
+
+from cube_protocol.reasons import Reason
 from cube_service.engine.markets import DerivedMarket
 from cube_service.engine.order import NO_PRICE, Order
+
+if TYPE_CHECKING:
+    from cube_service.engine.rulebook import Referee
 
 # Why an auction ends.
 TIMER: Final = "timer"
 BOUND: Final = "bound"  # the bound passed the initiating price
-LEG_MARKET: Final = "leg_market"  # the contra side of the leg markets passed it
+LEG_MARKET: Final = "leg_market"  # the contra side of the leg markets came too far in
 HALT: Final = "halt"
 CLOSE: Final = "close"
-END_CAUSES: Final = (TIMER, BOUND, LEG_MARKET, HALT, CLOSE)
+NEW_CUBE_ORDER: Final = "new_cube_order"
+RESPONSE_PASSED: Final = "response_passed"  # by the bound
+GUARANTEE_PASSED: Final = "guarantee_passed"  # by the bound
+THROUGH_BOUND: Final = "through_bound"  # an order on the other side was priced under it
+MARKETABLE: Final = "marketable"
+ALL_OR_NONE: Final = "all_or_none"  # a resting one could be filled
+END_CAUSES: Final = (
+    TIMER,
+    BOUND,
+    LEG_MARKET,
+    HALT,
+    CLOSE,
+    NEW_CUBE_ORDER,
+    RESPONSE_PASSED,
+    GUARANTEE_PASSED,
+    THROUGH_BOUND,
+    MARKETABLE,
+    ALL_OR_NONE,
+)
 
 
 class Pair:
@@ -38,17 +63,22 @@ class Range:
 
 
 class Auction:
-    def __init__(self, id_: int, pair: Pair, range_: Range, rfr_type: str, deadline_ns: int) -> None:
+    def __init__(
+        self, id_: int, order: Order, pair: Pair | None, referee: Referee, range_: Range, deadline_ns: int
+    ) -> None:
         self.id = id_
-        self.pair = pair
-        self.instrument = pair.order.instrument
-        self.side = pair.order.side
+        self.order = order
+        self.pair = pair  # None in a COA
+        self.referee = referee
+        self.instrument = order.instrument
+        self.side = order.side
         self.range = range_
-        self.rfr_type = rfr_type
+        self.opening_market = range_.market
         self.deadline_ns = deadline_ns
         self.due_ns = deadline_ns  # or later, if it has to wait for an earlier auction
         self.gtx_orders: dict[int, Order] = {}  # by id, so in time order
         self.end_cause = ""  # empty while it runs
+        self.cancel_rest: Reason | None = None  # COA: why its remainder is not to go on to the book
 
     def price_of(self, response: Order) -> int:
         """Where an order on the other side stands now: never under the bound. Rule 971.2NYP(c)(1)(C)."""
@@ -57,6 +87,14 @@ class Auction:
     def lift_on_arrival(self, order: Order) -> None:
         """A guarantee or a GTX that arrives under the bound is repriced to it, and never falls back."""
         order.working_rank = min(order.rank, -self.range.bound)
+
+    def began_after(self, order: Order) -> bool:
+        return order.sequence < self.order.sequence
+
+    def market_for(self, cents: int) -> DerivedMarket | None:
+        """The leg markets in which a net price is priced. Under classic the DBO can fall under a response."""
+        market = self.range.market
+        return market if market is None or market.holds(cents) else self.opening_market
 
 
 def start_order(auction: Auction) -> int:

@@ -1,43 +1,58 @@
-"""The life of an auction: its start, its responses, the moves of its range, and its end."""
+"""The life of an auction: its start, the orders that meet it, the moves of its range, and its end."""
 
 from cube_protocol.reasons import Reason
-from cube_service.engine.allocation import allocate
-from cube_service.engine.auction import Auction, Pair, start_order
+from cube_service.engine.allocation import Allocator, responses_to
+from cube_service.engine.auction import CLOSE, HALT, NEW_CUBE_ORDER, Auction, Pair, Range, start_order
+from cube_service.engine.coa import Coa
+from cube_service.engine.events import COA, CUBE
 from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.ledger import Ledger
-from cube_service.engine.order import ANY_PRICE, Order
+from cube_service.engine.matching import enter_book, match, rest_or_cancel
+from cube_service.engine.order import ANY_PRICE, GTX, Order
 from cube_service.engine.refusal import Refusal
-from cube_service.engine.rulebook import Rulebook
+from cube_service.engine.resting import fill_all_or_none
+from cube_service.engine.rulebook import Referee, Rulebook
 from cube_service.engine.timers import Timers
 from cube_service.limits import RESPONSES_PER_AUCTION_MAX
 
 
 class Auctioneer:
-    def __init__(self, rulebook: Rulebook, ledger: Ledger, timers: Timers, first_id: int) -> None:
+    def __init__(self, rulebook: Rulebook, allocator: Allocator, ledger: Ledger, timers: Timers, first_id: int) -> None:
         self.running = 0
         self._rulebook = rulebook
+        self._coa = Coa()
+        self._allocator = allocator
         self._ledger = ledger
         self._timers = timers
         self._next_id = first_id
 
-    def start(self, pair: Pair, now_ns: int) -> None:
+    def start_cube(self, pair: Pair, now_ns: int) -> None:
+        """The pair is judged and priced before it ends another auction, so that a refused one ends none."""
         range_ = self._rulebook.open_range(pair)
-        deadline_ns = now_ns + self._timers.interval_ns(self._next_id)
-        auction = Auction(self._next_id, pair, range_, self._rulebook.rfr_type(pair), deadline_ns)
-        self._next_id += 1
-        self.running += 1
-        pair.order.auction = pair.contra.auction = auction
-        pair.order.working_rank = range_.initiating_price
+        displaced = self._rulebook.displaced_in(pair.order.instrument)
+        for earlier in displaced:
+            earlier.end_cause = NEW_CUBE_ORDER
+            self._conclude(earlier, None)
+        auction = pair.contra.auction = self._open(pair.order, pair, self._rulebook, range_, now_ns)
         if pair.contra.rank != ANY_PRICE:  # auto-match without a limit follows the bound down as well as up
             auction.lift_on_arrival(pair.contra)
-        instrument = auction.instrument
-        instrument.auctions.append(auction)
-        if isinstance(instrument, Strategy):
-            instrument.watch_legs_if_active()
-        self._timers.start(auction)
         self._ledger.accept(pair.order)
         self._ledger.accept(pair.contra)
         self._ledger.events.auction_started(auction)
+        for earlier in displaced:
+            if earlier.order.leaves:  # what is left of a COA order now arrives, during the new auction
+                self._ledger.requeue(earlier.order)
+                self.process(earlier.order)
+
+    def start_coa(self, order: Order, strategy: Strategy, replaced: Order | None, now_ns: int) -> bool:
+        """Accepts the order if it starts an auction, and says whether it did."""
+        range_ = self._coa.open_range(order, strategy)
+        if range_ is None:
+            return False
+        auction = self._open(order, None, self._coa, range_, now_ns)
+        self._ledger.accept(order, replaced)
+        self._ledger.events.auction_started(auction)
+        return True
 
     def respond(self, gtx: Order, auction_id: int, replaced: Order | None) -> None:
         """Rule 971.2NYP(c)(1)(C)(i). A replacement that names no auction stays in the one that it was in."""
@@ -52,18 +67,36 @@ class Auctioneer:
         auction.lift_on_arrival(gtx)
         self._ledger.accept(gtx, replaced)
         auction.gtx_orders[gtx.id] = gtx
+        self._is_ended_by(auction, gtx)
 
-    def judge(self, changed: list[Instrument]) -> None:
+    def process(self, order: Order) -> None:
+        """Takes an accepted order to the book, by way of the auction that it ends, if there is one."""
+        for auction in order.instrument.auctions:
+            if self._is_ended_by(auction, order):
+                return
+        enter_book(order, self._ledger)
+
+    def judge_before_trading(self, changed: list[Instrument]) -> None:
+        ending = []
+        for instrument in changed:
+            for auction in instrument.auctions:
+                auction.end_cause = auction.referee.end_before_trading(auction, None)
+                if auction.end_cause:
+                    ending.append(auction)
+        self.conclude(ending)
+
+    def judge_after_trading(self, changed: list[Instrument]) -> None:
         """Moves each auction's range with the market, or ends it on the range as it stood before."""
         ending = []
         for instrument in changed:
             for auction in instrument.auctions:
-                moved = self._rulebook.follow(auction)
-                auction.end_cause = self._rulebook.early_end(auction, moved)
-                if auction.end_cause:
-                    ending.append(auction)
-                else:
-                    auction.range = moved
+                if not auction.end_cause:  # an instrument can be in the list twice
+                    moved = auction.referee.follow(auction)
+                    auction.end_cause = auction.referee.end_after_trading(auction, moved)
+                    if auction.end_cause:
+                        ending.append(auction)
+                    else:
+                        auction.range = moved
         self.conclude(ending)
 
     def conclude(self, ending: list[Auction]) -> None:
@@ -71,28 +104,80 @@ class Auctioneer:
         if len(ending) > 1:
             ending.sort(key=start_order)
         for auction in ending:
-            self._conclude(auction)
+            self._conclude(auction, None)
 
-    def _conclude(self, auction: Auction) -> None:
-        ledger, pair, instrument = self._ledger, auction.pair, auction.instrument
-        fills = allocate(auction, self._rulebook)
-        for fill in fills:
-            ledger.trade(pair.order, fill.order, auction.side * fill.price, fill.quantity, auction.range.market)
-        if not fills:
-            ledger.cancel(pair.order, Reason.CUSTOMER_INTEREST_ON_BBO)
-            ledger.cancel(pair.contra, Reason.CUSTOMER_INTEREST_ON_BBO)
-        assert pair.order.leaves == 0
-        ledger.cancel(pair.contra, Reason.CANCEL_REMAINING_IOC)
-        for gtx in list(auction.gtx_orders.values()):
-            ledger.cancel(gtx, Reason.CANCEL_REMAINING_GTX)
+    def _open(self, order: Order, pair: Pair | None, referee: Referee, range_: Range, now_ns: int) -> Auction:
+        deadline_ns = now_ns + self._timers.interval_ns(self._next_id)
+        auction = order.auction = Auction(self._next_id, order, pair, referee, range_, deadline_ns)
+        self._next_id += 1
+        self.running += 1
+        order.working_rank = range_.initiating_price
+        instrument = auction.instrument
+        instrument.auctions.append(auction)
+        if isinstance(instrument, Strategy):
+            instrument.watch_legs_if_active()
+        self._timers.start(auction)
+        return auction
+
+    def _is_ended_by(self, auction: Auction, incoming: Order) -> bool:
+        auction.end_cause = auction.referee.end_before_trading(auction, incoming)
+        if auction.end_cause:
+            self._conclude(auction, None if incoming.time_in_force == GTX else incoming)
+        return auction.end_cause != ""
+
+    def _conclude(self, auction: Auction, newcomer: Order | None) -> None:
+        """Allocates, and then processes `newcomer`: the book order that has ended the auction."""
+        ledger, order, instrument = self._ledger, auction.order, auction.instrument
+        self._allocate(auction, newcomer)
         self.running -= 1
         self._timers.stop(auction)
         instrument.auctions.remove(auction)
         if isinstance(instrument, Strategy):
             instrument.watch_legs_if_active()
         ledger.events.auction_ended(auction)
-        # With these links gone, reference counts free the auction, and the garbage collector has no work.
-        pair.order.auction = pair.contra.auction = None
+        order.auction = None  # with the links gone, reference counts free the auction without the collector
+        if auction.cancel_rest is not None:
+            ledger.cancel(order, auction.cancel_rest)
+        gtx_orders = list(auction.gtx_orders.values())
+        if auction.end_cause in (HALT, CLOSE):
+            ledger.requeue(order)
+            rest_or_cancel(order, ledger)
+        else:
+            self._put_leftovers_in_book(auction)
+            if newcomer is not None:
+                ledger.requeue(newcomer)
+                enter_book(newcomer, ledger)
+            elif order.leaves and auction.end_cause != NEW_CUBE_ORDER:
+                ledger.requeue(order)
+                enter_book(order, ledger)
+            fill_all_or_none(instrument, ledger)
+        for gtx in gtx_orders:
+            ledger.cancel(gtx, Reason.CANCEL_REMAINING_GTX)
+
+    def _allocate(self, auction: Auction, newcomer: Order | None) -> None:
+        ledger, order, pair = self._ledger, auction.order, auction.pair
+        fills = self._allocator.allocate(auction, responses_to(auction, newcomer), self._rulebook)
+        for fill in fills:
+            cents = auction.side * fill.price
+            market = auction.market_for(cents)
+            ledger.trade(order, fill.order, cents, fill.quantity, market, COA if pair is None else CUBE)
+        if pair is not None:
+            if not fills:
+                ledger.cancel(order, Reason.CUSTOMER_INTEREST_ON_BBO)
+            assert order.leaves == 0
+            ledger.cancel(pair.contra, Reason.CANCEL_REMAINING_IOC if fills else Reason.CUSTOMER_INTEREST_ON_BBO)
+            pair.contra.auction = None
+
+    def _put_leftovers_in_book(self, auction: Auction) -> None:
+        """They are cancelled before any market is derived, judged or published, so they are in no BBO."""
+        for gtx in self._rulebook.leftovers_for_book(auction):
+            gtx.rank, gtx.complex_only = -auction.price_of(gtx), True
+            del auction.gtx_orders[gtx.id]
+            gtx.auction = None
+            self._ledger.requeue(gtx)
+            match(gtx, self._ledger)
+            if gtx.leaves:
+                self._ledger.rest(gtx)
 
 
 def _auction_for(gtx: Order, auction_id: int) -> Auction:
@@ -106,5 +191,5 @@ def _auction_for(gtx: Order, auction_id: int) -> Auction:
         if auction_id:
             raise Refusal(Reason.INVALID_AUCTION_ID, f"auction {auction_id} is not running in this instrument")
     if auction.side == gtx.side:
-        raise Refusal(Reason.INVALID_SIDE, "a GTX must be on the other side from the CUBE Order")
+        raise Refusal(Reason.INVALID_SIDE, "a GTX must be on the other side from the order that is auctioned")
     return auction

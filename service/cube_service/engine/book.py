@@ -1,12 +1,8 @@
 """One side of a book: its price levels, and the orders at each in time order."""
 
-from typing import Final
-
 from sortedcontainers import SortedDict
 
 from cube_service.engine.order import NO_PRICE, Order
-
-ALL: Final = 1 << 60
 
 
 class Queue:
@@ -38,12 +34,10 @@ class Queue:
             behind.ahead = ahead
         order.ahead = order.behind = None
 
-    def collect(self, into: list[Order], enough: int = ALL) -> None:
-        """Adds orders from the front until they hold `enough` contracts."""
+    def collect(self, into: list[Order]) -> None:
         order = self.first
-        while order is not None and enough > 0:
+        while order is not None:
             into.append(order)
-            enough -= order.leaves
             order = order.behind
 
 
@@ -56,11 +50,21 @@ class Level:
     def queue_of(self, order: Order) -> Queue:
         return self.customers if order.customer else self.others
 
+    def size(self) -> int:
+        return self.customers.size + self.others.size
+
+    def orders(self) -> list[Order]:
+        orders: list[Order] = []
+        self.customers.collect(orders)
+        self.others.collect(orders)
+        return orders
+
 
 class BookSide:
     def __init__(self) -> None:
         self.best: Level | None = None
         self.away_rank = NO_PRICE
+        self.all_or_none: tuple[Order, ...] = ()  # not displayed; best price first, then in time order
         # The quote that was last published.
         self.shown_rank = NO_PRICE
         self.shown_size = 0
@@ -87,16 +91,21 @@ class BookSide:
             return [best]
         return [levels[key] for key in levels.irange(minimum=rank, reverse=True)]
 
+    def level_under(self, rank: int) -> Level | None:
+        levels = self._levels
+        place = 0 if levels is None else levels.bisect_left(rank)
+        return None if levels is None or place == 0 else levels.peekitem(place - 1)[1]
+
     def top(self, rank_max: int) -> tuple[int, int, int]:
         """The rank, size and Customer size of the best price, when no order counts beyond `rank_max`."""
         best = self.best
         if best is None:
             return NO_PRICE, 0, 0
         if best.rank <= rank_max:
-            return best.rank, best.customers.size + best.others.size, best.customers.size
+            return best.rank, best.size(), best.customers.size
         size = customer_size = 0
         for level in self.levels_from(rank_max):
-            size += level.customers.size + level.others.size
+            size += level.size()
             customer_size += level.customers.size
         return rank_max, size, customer_size
 
@@ -107,14 +116,22 @@ class BookSide:
         self.shown_rank, self.shown_size, self.shown_customer_size = rank, size, customer_size
         return changed
 
-    def orders(self) -> list[Order]:
+    def orders_from(self, rank: int) -> list[Order]:
+        """The displayed orders at this rank or better."""
         orders: list[Order] = []
-        for level in self.levels_from(NO_PRICE):
+        for level in self.levels_from(rank):
             level.customers.collect(orders)
             level.others.collect(orders)
         return orders
 
+    def orders(self) -> list[Order]:
+        return [*self.orders_from(NO_PRICE), *self.all_or_none]
+
     def add(self, order: Order) -> None:
+        if order.all_or_none:
+            place = len([other for other in self.all_or_none if other.rank >= order.rank])
+            self.all_or_none = (*self.all_or_none[:place], order, *self.all_or_none[place:])
+            return
         levels = self._levels
         if levels is None:
             levels = self._levels = SortedDict()
@@ -128,6 +145,9 @@ class BookSide:
 
     def shrink(self, order: Order, quantity: int) -> None:
         """Accounts for contracts that have just come off a resting order's leaves."""
+        if order.all_or_none:
+            self.all_or_none = tuple([other for other in self.all_or_none if other.leaves])
+            return
         level, levels = order.level, self._levels
         assert level is not None
         assert levels is not None
@@ -137,7 +157,7 @@ class BookSide:
             return
         queue.unlink(order)
         order.level = None
-        if level.customers.size + level.others.size == 0:
+        if level.size() == 0:
             del levels[level.rank]
             if level is self.best:
                 self.best = levels.peekitem()[1] if levels else None

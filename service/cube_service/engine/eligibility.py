@@ -18,11 +18,10 @@ def check_pair(pair: Pair, session_left_ns: int) -> None:
     # No interval is over a second, so this also keeps every auction from running past the close.
     if session_left_ns < LAST_SECOND_NS and instrument.status < CLOSED:
         raise Refusal(Reason.MARKET_CLOSED, "no auction starts in the last second of the session")
-    _check_open(instrument.status)
+    check_open(instrument.status)
     if contra.customer:
         raise Refusal(Reason.INVALID_CUSTOMER_OR_FIRM, "the Contra Order is a Customer's")
-    if contra.quantity != order.quantity:
-        raise Refusal(Reason.INVALID_ORDER_QTY, f"the sizes differ: {order.quantity} and {contra.quantity}")
+    check_sizes_agree(order, contra)
     if pair.all_or_none and order.quantity * instrument.ratio_min < AON_CONTRACTS_MIN:
         raise Refusal(Reason.INVALID_ORDER_QTY, f"all-or-none needs {AON_CONTRACTS_MIN} contracts in every leg")
     if pair.all_or_none and pair.auto_match:
@@ -37,20 +36,31 @@ def check_pair(pair: Pair, session_left_ns: int) -> None:
 
 def check_book_order(order: Order) -> None:
     instrument = order.instrument
-    _check_open(instrument.status)
+    check_open(instrument.status)
     if isinstance(instrument, Strategy) and not instrument.conforming:
-        raise Refusal(Reason.OPTION_LEG_RATIO_TOO_HIGH, "only a CUBE Order or a GTX may have ratios beyond 3:1")
+        raise Refusal(Reason.OPTION_LEG_RATIO_TOO_HIGH, "only a CUBE Order, a GTX or a QCC may have ratios beyond 3:1")
     if order.rank == ANY_PRICE:
         if instrument.book(-order.side).national_rank() == NO_PRICE:
             raise Refusal(Reason.NO_MARKET_FOR_MARKET_ORDER, "the NBBO has no price on the other side")
-    elif isinstance(instrument, Series):
+    else:
+        check_increment(order)
+
+
+def check_sizes_agree(order: Order, contra: Order) -> None:
+    if contra.quantity != order.quantity:
+        raise Refusal(Reason.INVALID_ORDER_QTY, f"the sizes differ: {order.quantity} and {contra.quantity}")
+
+
+def check_increment(order: Order) -> None:
+    instrument = order.instrument
+    if isinstance(instrument, Series):
         cents = order.side * order.rank
         increment = instrument.increment_at(cents)
         if cents % increment:
             raise Refusal(Reason.INVALID_PRICE, f"{dollars(cents)} is not a multiple of {dollars(increment)}")
 
 
-def _check_open(status: int) -> None:
+def check_open(status: int) -> None:
     if status == PREOPEN:
         raise Refusal(Reason.SERIES_NOT_OPEN, "trading has not opened")
     if status == CLOSED:

@@ -1,17 +1,19 @@
 """The engine's commands. Each either raises `Refusal` having changed nothing, or runs to a settled state."""
 
 from cube_protocol.reasons import Reason
+from cube_service.engine.allocation import Allocator
 from cube_service.engine.auction import CLOSE, HALT, TIMER, Auction, Pair
 from cube_service.engine.auctioneer import Auctioneer
+from cube_service.engine.crosses import cross_at_once
 from cube_service.engine.directory import Directory, Legs
-from cube_service.engine.eligibility import check_book_order, check_pair
+from cube_service.engine.eligibility import LAST_SECOND_NS, check_book_order, check_pair
 from cube_service.engine.events import Events
-from cube_service.engine.instruments import CLOSED, HALTED, OPEN, Instrument, Series, Strategy
+from cube_service.engine.instruments import CLOSED, HALTED, Instrument, Series, Strategy
 from cube_service.engine.ledger import Ledger
 from cube_service.engine.markets import derive_market
-from cube_service.engine.matching import enter_book, uncross
 from cube_service.engine.order import DAY, GTX, NO_PRICE, Order, arrival
 from cube_service.engine.refusal import Refusal
+from cube_service.engine.resting import may_trade, trade_resting
 from cube_service.engine.rulebook import Rulebook
 from cube_service.engine.timers import Timers
 
@@ -23,6 +25,7 @@ class Engine:
         directory: Directory,
         timers: Timers,
         events: Events,
+        allocator: Allocator,
         *,
         phase: int,
         close_ns: int,
@@ -32,13 +35,17 @@ class Engine:
         self.phase = phase  # of the trading day; a status that all instruments have at least
         self._close_ns = close_ns
         self._now_ns = 0
+        self._rulebook = rulebook
         self._timers = timers
         self._events = events
         self._ledger = Ledger(events, first_id)
-        self._auctioneer = Auctioneer(rulebook, self._ledger, timers, first_id)
+        self._auctioneer = Auctioneer(rulebook, allocator, self._ledger, timers, first_id)
 
     def running_auctions(self) -> int:
         return self._auctioneer.running
+
+    def next_order_id(self) -> int:
+        return self._ledger.next_order_id
 
     def next_deadline_ns(self) -> int:
         return self._timers.next_deadline_ns()
@@ -49,10 +56,16 @@ class Engine:
         if self._timers.next_deadline_ns() <= now_ns:
             self._settle()
 
-    def cross(self, pair: Pair) -> None:
+    def start_cube(self, pair: Pair) -> None:
         check_pair(pair, self._close_ns - self._now_ns)
         _refresh_market(pair.order.instrument)
-        self._auctioneer.start(pair, self._now_ns)
+        self._auctioneer.start_cube(pair, self._now_ns)
+        self._settle_if_changed()
+
+    def cross(self, order: Order, contra: Order, mechanism: str) -> None:
+        """A QCC or a Customer-to-Customer cross. It changes no book, and so no auction."""
+        _refresh_market(order.instrument)
+        cross_at_once(order, contra, mechanism, self._ledger)
 
     def enter(self, order: Order, auction_id: int = 0, replaced: Order | None = None) -> None:
         if replaced is not None:
@@ -61,19 +74,36 @@ class Engine:
                 raise Refusal(Reason.INVALID_TIME_IN_FORCE, "a GTX and a book order cannot replace each other")
         if order.time_in_force == GTX:
             self._auctioneer.respond(order, auction_id, replaced)
+            self._settle_if_changed()
             return
+        if order.all_or_none:
+            self._rulebook.check_all_or_none(order)
         check_book_order(order)
         _refresh_market(order.instrument)
-        order.working_rank = min(order.rank, order.instrument.rank_max(order.side))
-        self._ledger.accept(order, replaced)
-        enter_book(order, self._ledger)
+        if not (order.wants_coa and self._start_coa(order, replaced)):
+            order.working_rank = min(order.rank, order.instrument.rank_max(order.side))
+            self._ledger.accept(order, replaced)
+            self._auctioneer.process(order)
+        self._settle()
+
+    def quote(self, withdrawn: list[tuple[Order, Reason]], quotes: list[tuple[Order, Order | None]]) -> None:
+        """A market maker's message is one event: its old quotes all go before a new one can trade with them. Each
+        new quote has passed `check_book_order`, and comes with the one that it replaces."""
+        for old, reason in withdrawn:
+            self._ledger.cancel(old, reason)
+        for new, replaced in quotes:
+            self._ledger.accept(new, replaced)
+        for new, _ in quotes:
+            self._auctioneer.process(new)
         self._settle()
 
     def cancel(self, orders: list[Order], reason: Reason) -> None:
+        """Book orders and GTX orders. One that is in a COA finishes it, and its remainder is cancelled."""
         for order in orders:
-            _check_changeable(order)
-        for order in orders:
-            self._ledger.cancel(order, reason)
+            if order.auction is not None and order.is_auctioned():
+                order.auction.cancel_rest = reason
+            else:
+                self._ledger.cancel(order, reason)
         self._settle()
 
     def reduce(self, order: Order, quantity: int) -> None:
@@ -113,6 +143,12 @@ class Engine:
         self.phase, self._close_ns = phase, close_ns
         self._update_statuses(list(self.directory.series.values()))
 
+    def _start_coa(self, order: Order, replaced: Order | None) -> bool:
+        strategy = order.instrument
+        assert isinstance(strategy, Strategy)
+        in_time = self._close_ns - self._now_ns >= LAST_SECOND_NS
+        return in_time and self._auctioneer.start_coa(order, strategy, replaced, self._now_ns)
+
     def _update_statuses(self, chain: list[Series]) -> None:
         affected: dict[int, Instrument] = {series.index: series for series in chain}
         for series in chain:
@@ -139,22 +175,42 @@ class Engine:
                         self._ledger.cancel(order, Reason.DONE_FOR_DAY)
         self._settle()
 
+    def _settle_if_changed(self) -> None:
+        """Saves the work for the usual CUBE Order or GTX, which touches no book and ends no auction."""
+        if self._ledger.has_changes() or self._timers.may_have_freed_one():
+            self._settle()
+
     def _settle(self) -> None:
         """Follows a command's consequences until none is left. An auction's end may move other ranges, or free
         a later auction that was waiting for it."""
         while True:
             while self._ledger.has_changes():
-                changed = self._ledger.take_changed()
-                for instrument in changed:
-                    if isinstance(instrument, Strategy) and instrument.status == OPEN:
-                        uncross(instrument, self._ledger)
-                self._auctioneer.judge(changed)
+                self._auctioneer.judge_after_trading(self._trade_resting_orders())
             auction = self._timers.next_to_end(self._now_ns)
             if auction is None:
                 break
             auction.end_cause = TIMER
             self._auctioneer.conclude([auction])
         self._ledger.publish_quotes()
+
+    def _trade_resting_orders(self) -> list[Instrument]:
+        """Always in the lowest instrument that can trade. Returns all whose markets have changed."""
+        changed: list[Instrument] = []
+        waiting: dict[int, Instrument] = {}
+        while self._ledger.has_changes() or waiting:
+            if self._ledger.has_changes():
+                fresh = self._ledger.take_changed()
+                changed += fresh
+                self._auctioneer.judge_before_trading(fresh)
+                for instrument in fresh:
+                    if may_trade(instrument):
+                        waiting[instrument.index] = instrument
+                continue
+            for index in sorted(waiting):
+                trade_resting(waiting.pop(index), self._ledger)
+                if self._ledger.has_changes():
+                    break
+        return changed
 
 
 def _refresh_market(instrument: Instrument) -> None:
@@ -164,5 +220,5 @@ def _refresh_market(instrument: Instrument) -> None:
 
 def _check_changeable(order: Order) -> None:
     """Rule 971.2NYP(c)."""
-    if order.auction is not None and order.time_in_force != GTX:
-        raise Refusal(Reason.PENDING_AUCTION_RUNNING, "a CUBE Order and its contra cannot be changed once started")
+    if order.is_auctioned():
+        raise Refusal(Reason.PENDING_AUCTION_RUNNING, "the order cannot be changed while its auction runs")

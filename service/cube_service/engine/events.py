@@ -1,20 +1,56 @@
 """What the engine tells the world. Each call is made when the orders already show its effect."""
 
+from typing import Final
+
 from cube_protocol.reasons import Reason
 from cube_service.engine.auction import Auction
 from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.leg_prices import LegPrice
 from cube_service.engine.order import Order
 
+# How a trade came about.
+BOOK: Final = "book"
+LEGGING: Final = "legging"
+CUBE: Final = "cube"
+COA: Final = "coa"
+QCC: Final = "qcc"
+CUSTOMER_CROSS: Final = "customer_cross"
+
 
 class Trade:
-    def __init__(self, taker: Order, maker: Order, cents: int, quantity: int, legs: list[LegPrice]) -> None:
-        self.taker = taker  # the incoming order, or the CUBE Order
+    def __init__(
+        self, taker: Order, maker: Order, cents: int, quantity: int, legs: list[LegPrice], mechanism: str
+    ) -> None:
+        self.taker = taker  # the incoming order, the one that was auctioned, or the exposed side of a cross
         self.maker = maker
         self.cents = cents
         self.quantity = quantity
         self.legs = legs  # empty for a single leg
+        self.mechanism = mechanism
         self.id = 0  # the trades in its legs have the ids that follow
+
+    def contracts(self) -> int:
+        """In all legs."""
+        return self.quantity * max(sum(leg.contracts for leg in self.legs), 1)
+
+
+class LegFill:
+    def __init__(self, number: int, maker: Order, cents: int, contracts: int) -> None:
+        self.number = number  # the leg's place in the strategy
+        self.maker = maker
+        self.cents = cents
+        self.contracts = contracts
+
+
+class LeggedTrade:
+    """A complex order's trade with single-leg orders."""
+
+    def __init__(self, id_: int, taker: Order, cents: int, quantity: int, fills: list[LegFill]) -> None:
+        self.id = id_  # its fills have the ids that follow
+        self.taker = taker
+        self.cents = cents
+        self.quantity = quantity
+        self.fills = fills
 
 
 class Events:
@@ -24,10 +60,14 @@ class Events:
     def reduced(self, order: Order) -> None:
         raise NotImplementedError
 
-    def cancelled(self, order: Order, reason: Reason) -> None:
+    def cancelled(self, order: Order, reason: Reason, own_order: Order | None) -> None:
+        """`own_order` is the one that it would have traded with, if self-trade prevention cancelled it."""
         raise NotImplementedError
 
     def traded(self, trade: Trade) -> None:
+        raise NotImplementedError
+
+    def legged(self, trade: LeggedTrade) -> None:
         raise NotImplementedError
 
     def auction_started(self, auction: Auction) -> None:

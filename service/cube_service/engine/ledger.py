@@ -1,7 +1,7 @@
 """The one place where an order is accepted, trades or leaves, and the record of which markets that moved."""
 
 from cube_protocol.reasons import Reason
-from cube_service.engine.events import Events, Trade
+from cube_service.engine.events import BOOK, Events, LegFill, LeggedTrade, Trade
 from cube_service.engine.instruments import Instrument, Series, Strategy
 from cube_service.engine.markets import DerivedMarket, derive_market
 from cube_service.engine.order import BUY, GTX, SELL, Order
@@ -10,7 +10,8 @@ from cube_service.engine.order import BUY, GTX, SELL, Order
 class Ledger:
     def __init__(self, events: Events, first_id: int) -> None:
         self.events = events
-        self._next_order_id = first_id
+        self.next_order_id = first_id
+        self._next_sequence = 1
         self._next_trade_id = 1
         self._changed: list[Instrument] = []
         self._unpublished: list[Instrument] = []
@@ -18,37 +19,57 @@ class Ledger:
     def accept(self, order: Order, replaced: Order | None = None) -> None:
         if replaced is not None:
             self.shrink(replaced, replaced.leaves)
-        order.id = self._next_order_id
-        self._next_order_id += 1
+        order.id = self.next_order_id
+        self.next_order_id += 1
+        self.requeue(order)
         self.events.accepted(order, replaced)
+
+    def requeue(self, order: Order) -> None:
+        """Makes it the latest order in time."""
+        order.sequence = self._next_sequence
+        self._next_sequence += 1
 
     def rest(self, order: Order) -> None:
         order.instrument.book(order.side).add(order)
         self.touch(order.instrument)
 
-    def trade(self, taker: Order, maker: Order, cents: int, quantity: int, market: DerivedMarket | None) -> None:
-        for order in (taker, maker):
-            assert 0 < quantity <= order.leaves
-            order.filled += quantity
-            self.shrink(order, quantity)
-        trade = Trade(taker, maker, cents, quantity, [] if market is None else market.leg_pricer.prices(cents))
+    def trade(
+        self, taker: Order, maker: Order, cents: int, quantity: int, market: DerivedMarket | None, mechanism: str = BOOK
+    ) -> None:
+        self._fill(taker, quantity)
+        self._fill(maker, quantity)
+        legs = [] if market is None else market.leg_pricer.prices(cents)
+        trade = Trade(taker, maker, cents, quantity, legs, mechanism)
         trade.id = self._next_trade_id
         self._next_trade_id += 1 + len(trade.legs)
         self.events.traded(trade)
 
-    def cancel(self, order: Order, reason: Reason) -> None:
+    def trade_legs(self, taker: Order, cents: int, quantity: int, fills: list[LegFill]) -> None:
+        self._fill(taker, quantity)
+        for fill in fills:
+            self._fill(fill.maker, fill.contracts)
+        trade = LeggedTrade(self._next_trade_id, taker, cents, quantity, fills)
+        self._next_trade_id += 1 + len(fills)
+        self.events.legged(trade)
+
+    def cancel(self, order: Order, reason: Reason, own_order: Order | None = None) -> None:
         """Cancels what is left of an order, if anything is."""
         if order.leaves:
             self.shrink(order, order.leaves)
-            self.events.cancelled(order, reason)
+            self.events.cancelled(order, reason, own_order)
 
     def shrink(self, order: Order, quantity: int) -> None:
         order.leaves -= quantity
-        if order.level is not None:
+        if order.level is not None or order.all_or_none:
             order.instrument.book(order.side).shrink(order, quantity)
             self.touch(order.instrument)
         elif order.leaves == 0 and order.time_in_force == GTX and order.auction is not None:
             del order.auction.gtx_orders[order.id]
+
+    def _fill(self, order: Order, quantity: int) -> None:
+        assert 0 < quantity <= order.leaves
+        order.filled += quantity
+        self.shrink(order, quantity)
 
     def touch(self, instrument: Instrument) -> None:
         if not instrument.changed:

@@ -10,6 +10,7 @@ class DerivedMarket:
     """The leg markets at one moment. An auction keeps the one that its range was derived from."""
 
     def __init__(self, legs: list[LegMarket]) -> None:
+        self.legs = legs
         self.leg_pricer = LegPricer(legs)
         self.every_leg_has_a_price = all(leg.bid <= leg.ask for leg in legs)
         self._bid_rank = sum(leg.rank(BUY) for leg in legs)
@@ -20,6 +21,9 @@ class DerivedMarket:
     def rank(self, side: int) -> int:
         return self._bid_rank if side == BUY else self._ask_rank
 
+    def holds(self, net_cents: int) -> bool:
+        return self._bid_rank <= net_cents <= -self._ask_rank
+
     def inside_rank(self, side: int) -> int:
         """A cent inside, on a side that is made from a displayed Customer's price."""
         customer = self._customer_in_bid if side == BUY else self._customer_in_ask
@@ -28,20 +32,33 @@ class DerivedMarket:
 
 def derive_market(strategy: Strategy) -> DerivedMarket | None:
     """None if a leg has no offer anywhere, or is crossed."""
+    if strategy.conforming:
+        return _market(strategy, False)
+    # Rule 971.2NYP(a)(1)(A)(vii)(a): each leg of a nonconforming order betters a displayed Customer.
+    market = national_market(strategy)
+    return None if market is None else clear_of_customers(market)
+
+
+def national_market(strategy: Strategy) -> DerivedMarket | None:
+    return _market(strategy, True)
+
+
+def clear_of_customers(market: DerivedMarket) -> DerivedMarket:
+    return DerivedMarket([leg.clear_of_customers() for leg in market.legs])
+
+
+def _market(strategy: Strategy, national: bool) -> DerivedMarket | None:
     legs = []
     for leg in strategy.legs:
         bids, asks = leg.series.bids, leg.series.asks
-        bid = max(_leg_rank(bids, strategy.conforming), 1)
-        ask_rank = _leg_rank(asks, strategy.conforming)
+        bid = max(_leg_rank(bids, national), 1)
+        ask_rank = _leg_rank(asks, national)
         if ask_rank == NO_PRICE or bid > -ask_rank:
             return None
-        market = LegMarket(
-            leg.side, leg.ratio, bid, -ask_rank, bids.has_customer_at(bid), asks.has_customer_at(ask_rank)
-        )
-        # Rule 971.2NYP(a)(1)(A)(vii)(a): each leg of a nonconforming order betters a displayed Customer.
-        legs.append(market if strategy.conforming else market.clear_of_customers())
+        customer_bid, customer_ask = bids.has_customer_at(bid), asks.has_customer_at(ask_rank)
+        legs.append(LegMarket(leg.side, leg.ratio, bid, -ask_rank, customer_bid, customer_ask))
     return DerivedMarket(legs)
 
 
-def _leg_rank(book: BookSide, conforming: bool) -> int:
-    return book.best_rank() if conforming and book.best is not None else book.national_rank()
+def _leg_rank(book: BookSide, national: bool) -> int:
+    return book.national_rank() if national or book.best is None else book.best_rank()

@@ -1,16 +1,33 @@
-"""Continuous trading: price, then Customers in time order, then the others pro rata."""
+"""What an incoming order does in the book: it trades, and what is left of it rests or is cancelled."""
 
 from cube_protocol.reasons import Reason
-from cube_service.engine.book import Level
 from cube_service.engine.instruments import Strategy
 from cube_service.engine.ledger import Ledger
-from cube_service.engine.markets import DerivedMarket
-from cube_service.engine.order import ANY_PRICE, BUY, IOC, NO_PRICE, SELL, Order, arrival
-from cube_service.engine.sharing import in_time_order, pro_rata
+from cube_service.engine.legging import leg_in, top_of_legs, units_within_limit
+from cube_service.engine.markets import DerivedMarket, derive_market
+from cube_service.engine.order import ANY_PRICE, IOC, NO_PRICE, Order
+from cube_service.engine.priority import Plan, plan_match
 
 
 def enter_book(order: Order, ledger: Ledger) -> None:
-    _match(order, ledger)
+    match(order, ledger)
+    rest_or_cancel(order, ledger)
+
+
+def match(order: Order, ledger: Ledger) -> None:
+    instrument = order.instrument
+    if isinstance(instrument, Strategy):
+        _match_complex(order, instrument, ledger)
+        return
+    book = instrument.book(-order.side)
+    rank_min = max(book.away_rank, -order.rank)
+    if (book.best is not None and book.best_rank() >= rank_min) or book.all_or_none:
+        plan = plan_match(order, rank_min, ANY_PRICE)
+        if not (order.all_or_none and plan.left):
+            _carry_out(plan, None, ledger)
+
+
+def rest_or_cancel(order: Order, ledger: Ledger) -> None:
     if not order.leaves:
         return
     away_rank = order.instrument.book(-order.side).away_rank
@@ -24,75 +41,38 @@ def enter_book(order: Order, ledger: Ledger) -> None:
         ledger.rest(order)
 
 
-def uncross(strategy: Strategy, ledger: Ledger) -> None:
-    """Trades resting complex orders that the DBBO had kept apart, each pair at the earlier order's price."""
+def can_fill_at_once(order: Order, strategy: Strategy) -> bool:
+    """Counts the complex orders that it can trade with in the present DBBO, and the legs as far as its limit."""
     market = strategy.market
-    while market is not None:
-        bid_rank = min(strategy.bids.best_rank(), -market.inside_rank(SELL))
-        ask_rank = min(strategy.asks.best_rank(), -market.inside_rank(BUY))
-        if bid_rank + ask_rank < 0:
+    left = order.leaves if market is None else _plan_complex(order, market, -order.rank).left
+    return left <= (0 if order.complex_only else units_within_limit(order, strategy))
+
+
+def _match_complex(order: Order, strategy: Strategy, ledger: Ledger) -> None:
+    """Where the legs and the complex book have one price, the legs go first."""
+    while order.leaves:
+        legs_rank, units = top_of_legs(strategy, order.side)
+        can_leg = units > 0 and not order.complex_only and order.rank + legs_rank >= 0
+        rank_min = legs_rank + 1 if can_leg else -order.rank
+        # The market is derived afresh, since this command may already have moved the legs.
+        market = derive_market(strategy) if strategy.book(-order.side).best_rank() >= -order.rank else None
+        if market is not None:
+            _carry_out(_plan_complex(order, market, rank_min), market, ledger)
+        if not (can_leg and order.leaves):
             return
-        bids, asks = strategy.bids.levels_from(bid_rank), strategy.asks.levels_from(ask_rank)
-        quantity = min(_size(bids), _size(asks))
-        sellers, place = _claims(asks, quantity), 0
-        for buyer in _claims(bids, quantity):
-            while buyer.quantity:
-                seller = sellers[place]
-                traded = min(buyer.quantity, seller.quantity)
-                if buyer.order.id > seller.order.id:
-                    ledger.trade(buyer.order, seller.order, -ask_rank, traded, market)
-                else:
-                    ledger.trade(seller.order, buyer.order, bid_rank, traded, market)
-                buyer.quantity -= traded
-                seller.quantity -= traded
-                if not seller.quantity:
-                    place += 1
+        leg_in(order, strategy, min(units, order.leaves), ledger)
 
 
-def _match(incoming: Order, ledger: Ledger) -> None:
-    instrument, side = incoming.instrument, incoming.side
-    book = instrument.book(-side)
-    market: DerivedMarket | None = None
-    # Resting orders trade from `rank_max` down to `rank_min`; those beyond `rank_max` trade at it, as one level.
-    rank_min, rank_max = book.away_rank, ANY_PRICE
-    if isinstance(instrument, Strategy):
-        market = instrument.market
-        if market is None:
-            return
-        rank_min, rank_max = market.inside_rank(-side), -market.inside_rank(side)
-    rank_min = max(rank_min, -incoming.rank)
-    while incoming.leaves and book.best is not None:
-        rank = min(book.best_rank(), rank_max)
-        if rank < rank_min:
-            return
-        for claim in _claims(book.levels_from(rank), incoming.leaves):
-            ledger.trade(incoming, claim.order, -side * rank, claim.quantity, market)
+def _plan_complex(order: Order, market: DerivedMarket, rank_min: int) -> Plan:
+    return plan_match(order, max(market.inside_rank(-order.side), rank_min), -market.inside_rank(order.side))
 
 
-class _Claim:
-    def __init__(self, order: Order, quantity: int) -> None:
-        self.order = order
-        self.quantity = quantity
-
-
-def _size(levels: list[Level]) -> int:
-    return sum(level.customers.size + level.others.size for level in levels)
-
-
-def _claims(levels: list[Level], quantity: int) -> list[_Claim]:
-    """How the orders in these levels, which trade at one price, share up to this quantity."""
-    customers: list[Order] = []
-    others: list[Order] = []
-    for level in levels:
-        level.customers.collect(customers, quantity)
-    left = quantity - sum(order.leaves for order in customers)
-    if left > 0:
-        for level in levels:
-            level.others.collect(others)
-    if len(levels) > 1:
-        customers.sort(key=arrival)
-        others.sort(key=arrival)
-    orders = customers + others
-    shares = in_time_order([order.leaves for order in customers], quantity)
-    shares += pro_rata([order.leaves for order in others], max(left, 0))
-    return [_Claim(orders[place], share) for place, share in enumerate(shares) if share]
+def _carry_out(plan: Plan, market: DerivedMarket | None, ledger: Ledger) -> None:
+    incoming = plan.incoming
+    for claim in plan.claims:
+        if claim.quantity:
+            ledger.trade(incoming, claim.order, -incoming.side * claim.rank, claim.quantity, market)
+        else:
+            ledger.cancel(claim.order, Reason.STP_CANCEL, incoming)
+    if plan.stopped_by is not None:
+        ledger.cancel(incoming, Reason.STP_CANCEL, plan.stopped_by)

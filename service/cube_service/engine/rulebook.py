@@ -1,23 +1,54 @@
 """What an edition of the rules decides. Allocation, the books and the timers are common to all."""
 
 from cube_service.engine.auction import Auction, Pair, Range
+from cube_service.engine.instruments import Instrument
+from cube_service.engine.order import Order
 
 
-class Rulebook:
-    def open_range(self, pair: Pair) -> Range:
-        """The range at which this pair starts an auction. Raises `Refusal`."""
-        raise NotImplementedError
+class Referee:
+    """Follows a running auction. A cause is one of those in `auction`, and is empty if the auction goes on."""
 
-    def rfr_type(self, pair: Pair) -> str:
+    def rfr_type(self, auction: Auction) -> str:
         raise NotImplementedError
 
     def follow(self, auction: Auction) -> Range:
         """The auction's range in the market as it is now."""
         raise NotImplementedError
 
-    def early_end(self, auction: Auction, moved: Range) -> str:
-        """Why the auction ends rather than take this range; empty if it goes on."""
+    def end_before_trading(self, auction: Auction, incoming: Order | None) -> str:
+        """Why it ends before this order trades or, with none, before the book trades on a change in the market."""
         raise NotImplementedError
 
-    def share_among_customers(self, sizes: list[int], quantity: int) -> list[int]:
+    def end_after_trading(self, auction: Auction, moved: Range) -> str:
+        """Why it ends, now that the book is at rest, rather than take this range."""
+        raise NotImplementedError
+
+    def takes_part(self, auction: Auction, order: Order) -> bool:
+        """Whether an order on the other side, at no more than the initiating price, is a response."""
+        raise NotImplementedError
+
+
+class Rulebook(Referee):
+    def usual_interval_ms(self) -> tuple[int, int]:
+        """The shortest and the longest response interval, where the venue is not set otherwise."""
+        raise NotImplementedError
+
+    def open_range(self, pair: Pair) -> Range:
+        """The range at which this pair starts an auction. Raises `Refusal`."""
+        raise NotImplementedError
+
+    def displaced_in(self, instrument: Instrument) -> list[Auction]:
+        """The running auctions that a new CUBE Order ends."""
+        raise NotImplementedError
+
+    def customers_in_time_order(self, auction: Auction, customers: list[Order]) -> int:
+        """How many of the Customers at one price, from the earliest, go in time order. The rest share pro rata."""
+        raise NotImplementedError
+
+    def leftovers_for_book(self, auction: Auction) -> list[Order]:
+        """The GTX orders that may trade in the book between the auction's end and their cancellation."""
+        raise NotImplementedError
+
+    def check_all_or_none(self, order: Order) -> None:
+        """Raises `Refusal` if the book takes no such order."""
         raise NotImplementedError

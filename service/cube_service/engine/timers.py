@@ -39,6 +39,9 @@ class Timers:
             self._overdue.remove(auction)
         self._recheck = True
 
+    def may_have_freed_one(self) -> bool:
+        return self._recheck
+
     def next_deadline_ns(self) -> int:
         while self._deadlines and self._deadlines[0][2].end_cause:
             heappop(self._deadlines)

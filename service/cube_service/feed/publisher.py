@@ -7,13 +7,21 @@ from cube_protocol.feed import COMPLEX_PRODUCT, TOP_PRODUCT, SecurityStatus, Ser
 from cube_service.catalog import Catalog
 from cube_service.engine.auction import Auction
 from cube_service.engine.directory import Directory
-from cube_service.engine.events import Trade
+from cube_service.engine.events import BOOK, COA, CUBE, CUSTOMER_CROSS, QCC, LeggedTrade, Trade
 from cube_service.engine.instruments import CLOSED, HALTED, OPEN, PREOPEN, Instrument, Strategy
 from cube_service.engine.order import BUY
 from cube_service.feed.channel import Channel
 from cube_service.feed.mappings import series_mapping, strategy_mapping, symbol_mapping
 
 _MARKET_STATES: Final = {OPEN: "O", HALTED: "O", CLOSED: "X", PREOPEN: "P"}
+# Trade conditions, for a series and for a strategy.
+_CONDITIONS: Final[dict[str, tuple[bytes, bytes]]] = {
+    BOOK: (b"I", b"f"),
+    COA: (b"I", b"f"),
+    CUBE: (b"a", b"g"),
+    QCC: (b"c", b"h"),
+    CUSTOMER_CROSS: (b"c", b"h"),
+}
 
 
 def _status_code(status: int, was: int) -> str:
@@ -71,8 +79,8 @@ class Publisher:
             symbol=instrument.index,
             symbol_sequence=self._next_sequence(instrument),
             buy=auction.side == BUY,
-            rfr_type=auction.rfr_type,
-            quantity=auction.pair.order.quantity,
+            rfr_type=auction.referee.rfr_type(auction),
+            quantity=auction.order.quantity,
             cents=auction.side * auction.range.initiating_price,
             auction_id=auction.id,
             started=not auction.end_cause,
@@ -81,15 +89,19 @@ class Publisher:
 
     def trade(self, trade: Trade, now_ns: int) -> None:
         """A complex trade prints for the strategy, and on the top channel for each leg price."""
-        instrument, cube = trade.taker.instrument, trade.taker.auction is not None
+        instrument, (single_leg_condition, condition) = trade.taker.instrument, _CONDITIONS[trade.mechanism]
         if not isinstance(instrument, Strategy):
-            self._print(instrument, trade.id, trade.cents, trade.quantity, b"a" if cube else b"I", now_ns)
+            self._print(instrument, trade.id, trade.cents, trade.quantity, single_leg_condition, now_ns)
             return
-        condition = b"g" if cube else b"f"
         self._print(instrument, trade.id, trade.cents, trade.quantity, condition, now_ns)
         for place, leg in enumerate(trade.legs):
             series = instrument.legs[leg.number].series
             self._print(series, trade.id + 1 + place, leg.cents, leg.contracts * trade.quantity, condition, now_ns)
+
+    def legged_trade(self, trade: LeggedTrade, now_ns: int) -> None:
+        self._print(trade.taker.instrument, trade.id, trade.cents, trade.quantity, b"j", now_ns)
+        for place, fill in enumerate(trade.fills):
+            self._print(fill.maker.instrument, trade.id + 1 + place, fill.cents, fill.contracts, b"j", now_ns)
 
     def quote(self, instrument: Instrument, now_ns: int) -> None:
         bids, asks = instrument.bids, instrument.asks

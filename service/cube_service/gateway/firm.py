@@ -1,18 +1,37 @@
 """What the venue keeps for one login, whether or not it is connected."""
 
+from cube_protocol._native.quotes import BulkQuoteRequest, QuoteRequest
 from cube_protocol._native.requests import OrderRequest
-from cube_protocol.gateway import AckStatus, MpidConfiguration, SessionConfiguration, SessionConfigurationAck
+from cube_protocol.gateway import (
+    AckStatus,
+    AppointmentReference,
+    MmidConfiguration,
+    MpidConfiguration,
+    SessionConfiguration,
+    SessionConfigurationAck,
+    SessionType,
+)
+from cube_protocol.reasons import Reason
 from cube_protocol.stream import MIC, StreamType, stream_id
-from cube_service.commands import Setup
+from cube_service.commands import MarketMakerSetup, Setup
 from cube_service.engine.instruments import Instrument
-from cube_service.engine.order import Order
+from cube_service.engine.order import CANCEL_BOTH, NO_PREVENTION, Order
+from cube_service.engine.refusal import Refusal
+from cube_service.gateway.market_makers import Appointment, MarketMaker
 from cube_service.gateway.reference import ReferenceData, ReferenceStream
 from cube_service.gateway.streams import Stream
-from cube_service.limits import QUANTITY_MAX, THROTTLE_WINDOW_MS
+from cube_service.limits import OPEN_ORDERS_PER_SESSION_MAX, QUANTITY_MAX, THROTTLE_WINDOW_MS
 
 
 class Firm:
-    def __init__(self, index: int, setup: Setup, reference: ReferenceData, grown: list[Stream]) -> None:
+    def __init__(
+        self,
+        index: int,
+        setup: Setup,
+        reference: ReferenceData,
+        grown: list[Stream],
+        market_makers: dict[tuple[str, str], MarketMaker],
+    ) -> None:
         session, number = setup.sessions[index], setup.session_number
         self.index = index
         self.username = session.username
@@ -20,24 +39,43 @@ class Firm:
         self.tg_next_sequence = 1
         self.gt = Stream(stream_id(StreamType.GT, number, index + 1), grown)
         self.ref: Stream = ReferenceStream(stream_id(StreamType.REF, number, index + 1), grown, reference)
-        self.accounts = [Account(self) for _ in session.mpids]
-        self.account_by_mpid: dict[bytes, Account] = {}  # with either padding
+        self.accounts = [Account(self, mpid) for mpid in session.mpids]
         self.open_orders = 0
         self.strategies_listed = 0
         self.throttle = setup.throttle
-        self.cancel_on_disconnect = session.cancel_on_disconnect
+        self.is_market_maker = len(session.market_makers) > 0
+        self.aon_notice_given = session.aon_notice_given
+        self.cancel_on_disconnect = 2 if self.is_market_maker else session.cancel_on_disconnect
+        self.self_trade_prevention = session.self_trade_prevention
         self.throttle_preference = 0
         self.priority_update_subscription = 0
         self.configurations_accepted = 0
         # Of the request in hand.
         self.request_id = 0
         self.request_throttled = False
-        for place, mpid in enumerate(session.mpids):
+        self.request_over_throttle = False  # and the firm prefers a reject to the wait
+        self._account_by_mpid: dict[bytes, Account] = {}  # with either padding
+        for account in self.accounts:
             for pad in b"\0", b" ":
-                self.account_by_mpid[mpid.encode().ljust(4, pad)] = self.accounts[place]
-            message = MpidConfiguration(time_ns=reference.time_ns, mpid=mpid, username=self.username)
+                self._account_by_mpid[account.mpid.encode().ljust(4, pad)] = account
+            message = MpidConfiguration(time_ns=reference.time_ns, mpid=account.mpid, username=self.username)
             self.ref.publish(message.encode(), reference.time_ns)
+        for maker in session.market_makers:
+            shared = market_makers.setdefault((maker.mpid, maker.mmid), MarketMaker())
+            self._appoint(maker, shared, setup, reference.time_ns)
         self._publish_configuration(AckStatus.UNSOLICITED, reference.time_ns)
+
+    def account(self, mpid: bytes, reason: Reason = Reason.INVALID_MPID) -> "Account":
+        account = self._account_by_mpid.get(mpid)
+        if account is None:
+            raise Refusal(reason, f"MPID {text_of(mpid)!a} is not one of this session's")
+        return account
+
+    def check_room(self, new_orders: int) -> None:
+        if self.request_over_throttle:
+            raise Refusal(Reason.THROTTLE_REJECT, f"the session sent over {self.throttle} messages in 100 ms")
+        if self.open_orders + new_orders > OPEN_ORDERS_PER_SESSION_MAX:
+            raise Refusal(Reason.SYSTEM_FULL, f"a session may have {OPEN_ORDERS_PER_SESSION_MAX:,} open orders")
 
     def configure(self, request: SessionConfiguration, now_ns: int) -> str:
         """Takes all of the request or none. Returns why it was refused, or nothing."""
@@ -45,10 +83,26 @@ class Firm:
         if not fault:
             self.cancel_on_disconnect = request.cancel_on_disconnect
             self.throttle_preference = request.throttle_preference
+            self.self_trade_prevention = request.self_trade_prevention
             self.priority_update_subscription = request.priority_update_subscription
             self.configurations_accepted += 1
         self._publish_configuration(AckStatus.REJECTED if fault else AckStatus.ACCEPTED, now_ns)
         return fault
+
+    def _appoint(self, maker: MarketMakerSetup, shared: MarketMaker, setup: Setup, now_ns: int) -> None:
+        account = self.account(maker.mpid.encode().ljust(4))
+        appointment = Appointment(len(account.appointments), shared, set(maker.underlyings))
+        for pad in b"\0", b" ":
+            account.appointments[maker.mmid.encode().ljust(10, pad)] = appointment
+        self.ref.publish(
+            MmidConfiguration(time_ns=now_ns, market_maker=maker.mmid, username=self.username).encode(), now_ns
+        )
+        for row in setup.catalog.underlyings:
+            if row.index in appointment.underlyings:
+                message = AppointmentReference(
+                    time_ns=now_ns, underlying=row.index, symbol=row.symbol, market_maker=maker.mmid, mpid=maker.mpid
+                )
+                self.ref.publish(message.encode(), now_ns)
 
     def _fault_in(self, request: SessionConfiguration) -> str:
         if request.username != self.username:
@@ -57,8 +111,8 @@ class Firm:
             return f"CancelOnDisconnect is {self.cancel_on_disconnect}, and can only be raised, up to 2"
         if request.throttle_preference > 1:
             return f"ThrottlePreference {request.throttle_preference} is not 0 or 1"
-        if request.self_trade_prevention != 1:
-            return f"SelfTradePrevention {request.self_trade_prevention} is not supported; send 1"
+        if not NO_PREVENTION <= request.self_trade_prevention <= CANCEL_BOTH:
+            return f"SelfTradePrevention {request.self_trade_prevention} is not supported; send 1 to 4"
         if request.priority_update_subscription > 1:
             return "repricing acks are not supported; send an OrderPriorityUpdateAckSubscription of 0 or 1"
         if request.bold_designation not in (0, 8):
@@ -68,6 +122,7 @@ class Firm:
     def _publish_configuration(self, status: int, now_ns: int) -> None:
         ack = SessionConfigurationAck(
             time_ns=now_ns,
+            session_type=SessionType.MARKET_MAKER if self.is_market_maker else SessionType.CUSTOMER,
             username=self.username,
             mic=MIC,
             cancel_on_disconnect=self.cancel_on_disconnect,
@@ -75,6 +130,7 @@ class Firm:
             throttle_window_ms=THROTTLE_WINDOW_MS,
             throttle_threshold=self.throttle,
             max_order_quantity=QUANTITY_MAX,
+            self_trade_prevention=self.self_trade_prevention,
             priority_update_subscription=self.priority_update_subscription,
             ack_status=status,
         )
@@ -84,10 +140,28 @@ class Firm:
 class Account:
     """One MPID on one login: the scope in which a ClOrdID is unique, and in which an order can be reached."""
 
-    def __init__(self, firm: Firm) -> None:
+    def __init__(self, firm: Firm, mpid: str) -> None:
         self.firm = firm
+        self.mpid = mpid
         self.tickets: dict[int, Ticket] = {}  # the open orders, by ClOrdID
+        self.quotes: dict[int, QuoteTicket] = {}  # by `quote_key`
         self.cross_ids: set[int] = set()
+        self.appointments: dict[bytes, Appointment] = {}  # by MMID, with either padding
+
+    def appointment(self, mmid: bytes) -> Appointment:
+        appointment = self.appointments.get(mmid)
+        if appointment is None:
+            raise Refusal(Reason.INVALID_MMID, f"MMID {text_of(mmid)!a} is not one of {self.mpid}'s on this session")
+        return appointment
+
+    def check_client_id(self, client_id: int) -> None:
+        if client_id == 0:
+            raise Refusal(Reason.INVALID_CL_ORD_ID, "ClOrdID must not be 0")
+        if client_id in self.tickets:
+            raise Refusal(Reason.INVALID_CL_ORD_ID, f"ClOrdID {client_id} belongs to an open order")
+
+    def open_tickets(self) -> "list[Ticket]":
+        return [*self.tickets.values(), *self.quotes.values()]
 
 
 class Ticket(Order):
@@ -96,7 +170,40 @@ class Ticket(Order):
     def __init__(
         self, account: Account, request: OrderRequest, instrument: Instrument, side: int, rank: int, customer: bool
     ) -> None:
-        # The engine's times in force have Pillar's numbers.
         super().__init__(instrument, side, rank, request.quantity, request.time_in_force, customer)
         self.account = account
         self.request = request
+        self.bulk_cancel_id = 0  # the ClOrdID of the Bulk Cancel that has reached it
+
+    def prevent_self_trades(self, self_trade_type: int, whole_firm: bool) -> None:
+        """A type of 0 asks for the session's setting."""
+        self.prevention = self_trade_type or self.account.firm.self_trade_prevention
+        if self.prevention != NO_PREVENTION:
+            self.firm = self.account.mpid
+            self.desk = None if whole_firm else text_of(self.request.sub_id)
+
+
+class QuoteTicket(Ticket):
+    def __init__(
+        self,
+        account: Account,
+        bulk: BulkQuoteRequest,
+        row: QuoteRequest,
+        key: int,
+        series: Instrument,
+        side: int,
+        rank: int,
+    ) -> None:
+        super().__init__(account, bulk.as_order(row), series, side, rank, False)
+        self.bulk = bulk
+        self.row = row
+        self.key = key
+
+
+def quote_key(appointment: Appointment, quote: QuoteRequest) -> int:
+    """An MMID has one quote on each side of a series, on each session."""
+    return appointment.number << 34 | quote.side << 32 | quote.symbol
+
+
+def text_of(field: bytes) -> str:
+    return field.decode("latin-1").rstrip("\0 ")

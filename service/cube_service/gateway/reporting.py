@@ -7,10 +7,10 @@ from cube_protocol._native.requests import COVERED, EXPOSED
 from cube_protocol.gateway import AckType, Multileg
 from cube_protocol.reasons import Reason
 from cube_service.catalog import MARKET_ID, SYSTEM_ID
-from cube_service.engine.events import Trade
+from cube_service.engine.events import BOOK, COA, CUBE, CUSTOMER_CROSS, QCC, LegFill, LeggedTrade, Trade
 from cube_service.engine.instruments import Strategy
-from cube_service.engine.order import ANY_PRICE, BUY, DAY, GTC, Order
-from cube_service.gateway.firm import Ticket
+from cube_service.engine.order import ANY_PRICE, BUY, Order
+from cube_service.gateway.firm import QuoteTicket, Ticket
 
 _NEW: Final = int(AckType.NEW)
 _REPLACED: Final = int(AckType.REPLACED)
@@ -20,6 +20,14 @@ _SINGLE_LEG: Final = int(Multileg.SINGLE_LEG)
 _LEG: Final = int(Multileg.LEG)
 _STRATEGY: Final = int(Multileg.STRATEGY)
 _DEAL_PREFIX: Final = SYSTEM_ID << 8 | MARKET_ID << 16  # gateway specification 5.3
+# The taker's and the maker's LiquidityIndicator.
+_LIQUIDITY: Final[dict[str, tuple[bytes, bytes]]] = {
+    BOOK: (b"R\0\0\0", b"A\0\0\0"),
+    CUBE: (b"CI\0\0", b"CR\0\0"),
+    COA: (b"OI\0\0", b"OR\0\0"),
+    QCC: (b"XQ\0\0", b"XQ\0\0"),
+    CUSTOMER_CROSS: (b"XC\0\0", b"XC\0\0"),
+}
 
 
 def wire_side(side: int) -> int:
@@ -31,8 +39,11 @@ def accepted(order: Order, replaced: Order | None, now_ns: int) -> None:
     account, request = ticket.account, ticket.request
     if replaced is not None:
         _close(cast(Ticket, replaced))
-    account.tickets[request.client_id] = ticket
     account.firm.open_orders += 1
+    if isinstance(ticket, QuoteTicket):  # its message has one ack for all
+        account.quotes[ticket.key] = ticket
+        return
+    account.tickets[request.client_id] = ticket
     if request.cross_role == EXPOSED:
         account.cross_ids.add(request.cross_id)
     working_rank = order.working_rank
@@ -47,6 +58,7 @@ def accepted(order: Order, replaced: Order | None, now_ns: int) -> None:
         ack_type=_NEW if replaced is None else _REPLACED,
         throttled=account.firm.request_throttled,
         auction_id=0 if auction is None else auction.id,
+        session_self_trade_type=account.firm.self_trade_prevention,
     )
     account.firm.gt.publish(ack, now_ns)
 
@@ -61,78 +73,135 @@ def reduced(order: Order, now_ns: int) -> None:
     account.tickets[request.client_id] = ticket
 
 
-def cancelled(order: Order, reason: Reason, now_ns: int) -> None:
+def cancelled(order: Order, reason: Reason, own_order: Order | None, now_ns: int) -> None:
     """`Reason.OK` means that the firm asked for it."""
     ticket = cast(Ticket, order)
-    request_id = ticket.account.firm.request_id if reason is Reason.OK else 0
     ack_type = int(AckType.DONE_FOR_DAY) if reason is Reason.DONE_FOR_DAY else _CANCELED
-    _send_cancel_ack(ticket, request_id, reason, ack_type, now_ns)
+    if isinstance(ticket, QuoteTicket):
+        if reason not in (Reason.OK, Reason.FIRM_BULK_CANCEL):  # for those, the request's ack is all
+            _send_quote_cancel(ticket, reason, ack_type, now_ns)
+    else:
+        request_id = 0
+        if own_order is not None:
+            request_id = cast(Ticket, own_order).request.client_id
+        elif reason is Reason.OK:
+            request_id = ticket.account.firm.request_id
+        elif reason is Reason.FIRM_BULK_CANCEL:
+            request_id = ticket.bulk_cancel_id
+        _send_cancel_ack(ticket, request_id, reason, ack_type, now_ns)
     _close(ticket)
 
 
 def traded(trade: Trade, now_ns: int) -> None:
     taker, maker = cast(Ticket, trade.taker), cast(Ticket, trade.maker)
-    if taker.auction is None:
-        taker_liquidity, maker_liquidity = b"R\0\0\0", b"A\0\0\0"
+    taker_liquidity, maker_liquidity = _LIQUIDITY[trade.mechanism]
+    if trade.mechanism == CUBE and maker.request.cross_role == COVERED:
+        maker_liquidity = b"CC\0\0"
+    if trade.legs:
+        for ticket, other, liquidity in (taker, maker, taker_liquidity), (maker, taker, maker_liquidity):
+            fills = [LegFill(leg.number, other, leg.cents, leg.contracts * trade.quantity) for leg in trade.legs]
+            _send_complex_fill(ticket, trade.id, trade.cents, trade.quantity, fills, liquidity, now_ns)
     else:
-        taker_liquidity, maker_liquidity = (b"CI\0\0", b"CC\0\0" if maker.request.cross_role == COVERED else b"CR\0\0")
-    _send_fill(trade, taker, maker, taker_liquidity, now_ns)
-    _send_fill(trade, maker, taker, maker_liquidity, now_ns)
+        _send_fill(taker, maker, trade.id, trade.cents, trade.quantity, taker_liquidity, 0, now_ns)
+        _send_fill(maker, taker, trade.id, trade.cents, trade.quantity, maker_liquidity, 0, now_ns)
 
 
-def _send_fill(trade: Trade, ticket: Ticket, other: Ticket, liquidity: bytes, now_ns: int) -> None:
-    instrument = ticket.instrument
-    single = not isinstance(instrument, Strategy)
+def legged(trade: LeggedTrade, now_ns: int) -> None:
+    taker, (taker_liquidity, maker_liquidity) = cast(Ticket, trade.taker), _LIQUIDITY[BOOK]
+    _send_complex_fill(taker, trade.id, trade.cents, trade.quantity, trade.fills, taker_liquidity, now_ns)
+    for place, fill in enumerate(trade.fills):
+        maker, trade_id = cast(Ticket, fill.maker), trade.id + 1 + place
+        _send_fill(maker, taker, trade_id, fill.cents, fill.contracts, maker_liquidity, fill.number, now_ns)
+
+
+def _send_fill(
+    ticket: Ticket,
+    other: Ticket,
+    trade_id: int,
+    cents: int,
+    quantity: int,
+    liquidity: bytes,
+    leg_number: int,
+    now_ns: int,
+) -> None:
     report = write_execution(
         ticket.request,
-        other.request if single else None,
+        other.request,
         time_ns=now_ns,
-        symbol=instrument.index,
+        symbol=ticket.instrument.index,
         order_id=ticket.id,
-        deal_id=_deal_id(trade.id) if single else 0,
-        cents=trade.cents,
+        deal_id=_deal_id(trade_id),
+        cents=cents,
         leaves=ticket.leaves,
         filled=ticket.filled,
-        quantity=trade.quantity,
-        liquidity=liquidity if single else b"\0\0\0\0",
-        multileg=_SINGLE_LEG if single else _STRATEGY,
+        quantity=quantity,
+        liquidity=liquidity,
+        multileg=_SINGLE_LEG,
         side=ticket.request.side,
-        leg_number=0,
+        leg_number=leg_number,
     )
     ticket.account.firm.gt.publish(report, now_ns)
-    if isinstance(instrument, Strategy):
-        _send_leg_fills(trade, instrument, ticket, other, liquidity, now_ns)
     if not ticket.leaves:
         _close(ticket)
 
 
-def _send_leg_fills(
-    trade: Trade, strategy: Strategy, ticket: Ticket, other: Ticket, liquidity: bytes, now_ns: int
+def _send_complex_fill(
+    ticket: Ticket, trade_id: int, cents: int, quantity: int, fills: list[LegFill], liquidity: bytes, now_ns: int
 ) -> None:
-    """A leg's quantities are its own contracts. A split leg has two reports, one after the other."""
+    """The strategy's report, and then one for each price and counterparty of each leg, in the leg's contracts."""
+    strategy, stream = cast(Strategy, ticket.instrument), ticket.account.firm.gt
+    report = write_execution(
+        ticket.request,
+        None,
+        time_ns=now_ns,
+        symbol=strategy.index,
+        order_id=ticket.id,
+        deal_id=0,
+        cents=cents,
+        leaves=ticket.leaves,
+        filled=ticket.filled,
+        quantity=quantity,
+        liquidity=b"\0\0\0\0",
+        multileg=_STRATEGY,
+        side=ticket.request.side,
+        leg_number=0,
+    )
+    stream.publish(report, now_ns)
     filled, number = 0, -1
-    for place, price in enumerate(trade.legs):
-        leg = strategy.legs[price.number]
-        if price.number != number:
-            filled, number = leg.ratio * (ticket.filled - trade.quantity), price.number
-        filled += price.contracts * trade.quantity
+    for place, fill in enumerate(fills):
+        leg = strategy.legs[fill.number]
+        if fill.number != number:
+            filled, number = leg.ratio * (ticket.filled - quantity), fill.number
+        filled += fill.contracts
         report = write_execution(
             ticket.request,
-            other.request,
+            cast(Ticket, fill.maker).request,
             time_ns=now_ns,
             symbol=leg.series.index,
             order_id=ticket.id,
-            deal_id=_deal_id(trade.id + 1 + place),
-            cents=price.cents,
+            deal_id=_deal_id(trade_id + 1 + place),
+            cents=fill.cents,
             leaves=leg.ratio * ticket.quantity - filled,
             filled=filled,
-            quantity=price.contracts * trade.quantity,
+            quantity=fill.contracts,
             liquidity=liquidity,
             multileg=_LEG,
             side=wire_side(ticket.side * leg.side),
             leg_number=number,
         )
-        ticket.account.firm.gt.publish(report, now_ns)
+        stream.publish(report, now_ns)
+    if not ticket.leaves:
+        _close(ticket)
+
+
+def _send_quote_cancel(ticket: QuoteTicket, reason: int, ack_type: int, now_ns: int) -> None:
+    """The quantity is what was left of it."""
+    row, firm = ticket.row, ticket.account.firm
+    row.ack_type, row.reason, row.quantity = ack_type, reason, ticket.quantity - ticket.filled
+    ack = ticket.bulk.write_ack(
+        [row], time_ns=now_ns, self_trade_type=ticket.prevention, throttled=firm.request_throttled
+    )
+    firm.gt.publish(ack, now_ns)
 
 
 def _deal_id(trade_id: int) -> int:
@@ -157,8 +226,11 @@ def _send_cancel_ack(ticket: Ticket, request_id: int, reason: int, ack_type: int
 
 def _close(ticket: Ticket) -> None:
     account, request = ticket.account, ticket.request
-    del account.tickets[request.client_id]
     account.firm.open_orders -= 1
+    if isinstance(ticket, QuoteTicket):
+        del account.quotes[ticket.key]
+        return
+    del account.tickets[request.client_id]
     if request.cross_role == EXPOSED:
         account.cross_ids.remove(request.cross_id)
 
@@ -168,7 +240,9 @@ def _pre_liquidity(order: Order) -> bytes:
     instrument, rank = order.instrument, order.rank
     own = instrument.book(order.side)
     if (
-        order.time_in_force not in (DAY, GTC)
+        not order.can_rest()
+        or order.all_or_none
+        or order.auction is not None
         or rank <= own.best_rank()
         or rank + instrument.book(-order.side).national_rank() >= 0
     ):

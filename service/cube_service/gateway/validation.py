@@ -5,14 +5,15 @@ from typing import Final
 from cube_protocol._native.fields import layout_of
 from cube_protocol._native.requests import COVERED, UNITS_PER_CENT, OrderRequest, instruction, is_blank
 from cube_protocol.gateway import AddOn
-from cube_protocol.instructions import Capacity, Instructions, OpenClose, OrdType
+from cube_protocol.instructions import Capacity, Instructions, OpenClose, OrdType, Side
 from cube_protocol.reasons import Reason
 from cube_service.engine.instruments import Instrument, Series, Strategy
-from cube_service.engine.order import GTX
+from cube_service.engine.order import BUY, GTX, SELL
 from cube_service.engine.refusal import Refusal, dollars
 from cube_service.limits import NET_PRICE_CENTS_MAX, QUANTITY_MAX, SERIES_PRICE_CENTS_MAX
 
 MARKET: Final = int(OrdType.MARKET)
+_WIRE_BUY: Final = int(Side.BUY)
 _MARKET_MAKER: Final = int(Capacity.MARKET_MAKER)
 _AWAY_MARKET_MAKER: Final = int(Capacity.AWAY_MARKET_MAKER)
 _OPENING: Final = int(OpenClose.OPEN)
@@ -35,25 +36,28 @@ _SUPPORTED: Final[dict[str, tuple[Reason, list[int]]]] = {
     "interest_type": (Reason.INVALID_INTEREST_TYPE, [0]),
     "trading_session_id": (Reason.INVALID_TRADING_SESSION_ID, [2]),
     "proactive_if_locked": (Reason.INVALID_PROACTIVE_IF_LOCKED, [0]),
-    "self_trade_type": (Reason.INVALID_NO_SELF_TRADE, [0, 1]),
+    "self_trade_type": (Reason.INVALID_NO_SELF_TRADE, [0, 1, 2, 3, 4]),
     "cancel_instead_of_reprice": (Reason.INVALID_CANCEL_INSTEAD_OF_REPRICE, [0]),
     "routing_inst": (Reason.INVALID_ROUTING_INST, [0, 1]),
     "extended_exec_inst": (Reason.INVALID_EXTENDED_EXEC_INST, [0]),
-    "exec_inst": (Reason.INVALID_EXEC_INST, [0]),
+    "exec_inst": (Reason.INVALID_EXEC_INST, [0, 13]),
 }
-# Where other orders differ. The specification has a cross's SelfTradeType accepted and without effect.
+# Where other orders differ.
 _COMPLEX: Final = {
     "security_type": [2],
     "ord_type": [2],
     "open_close": [0],
     "routing_inst": [0, 9],
+    "exec_inst": [0],
+    "extended_exec_inst": [0, 17],
     "attributed_quote": [0],
 }
 _EXPOSED: Final = {
-    "special_ord_type": [5, 7],
+    "special_ord_type": [5, 7, 10, 11],
     "ord_type": [2],
     "time_in_force": [2],
-    "self_trade_type": [0, 1, 2, 3, 4],
+    "exec_inst": [0],
+    "extended_exec_inst": [0],
     "routing_inst": [0],
     "attributed_quote": [0],
 }
@@ -79,6 +83,10 @@ _SINGLE_LEG_RULES: Final = _rules({})
 _COMPLEX_RULES: Final = _rules(_COMPLEX)
 
 
+def engine_side(side: int) -> int:
+    return BUY if side == _WIRE_BUY else SELL
+
+
 def check_order(request: OrderRequest, instrument: Instrument) -> None:
     is_complex = isinstance(instrument, Strategy)
     for rule in (_COMPLEX_RULES if is_complex else _SINGLE_LEG_RULES)[request.cross_role]:
@@ -93,13 +101,17 @@ def check_order(request: OrderRequest, instrument: Instrument) -> None:
         raise Refusal(Reason.INVALID_MIN_QTY, "MinQty is not supported; send 0")
     if request.auction_id and request.time_in_force != GTX:
         raise Refusal(Reason.INVALID_AUCTION_ID, "only a GTX may name an auction")
+    if request.exec_inst and (request.time_in_force == GTX or request.ord_type == MARKET):
+        raise Refusal(Reason.INVALID_EXEC_INST, "an all-or-none order is a limit order, and no GTX")
+    if request.extended_exec_inst and request.time_in_force == GTX:
+        raise Refusal(Reason.INVALID_EXTENDED_EXEC_INST, "a GTX cannot start a COA")
     _check_positions(request, instrument)
     is_maker = request.capacity in (_MARKET_MAKER, _AWAY_MARKET_MAKER)
     if is_maker == is_blank(request.market_maker):
         raise Refusal(Reason.INVALID_MMID, "MarketMaker must be set if, and only if, CustomerOrFirm is 4 or 5")
-    _check_text(request.market_maker, "MarketMaker", Reason.INVALID_MMID)
-    _check_text(request.sub_id, "MPSubID", Reason.INVALID_ON_BEHALF_OF_SUB_ID)
-    _check_text(request.user_data, "UserData", Reason.INVALID_USER_DATA)
+    check_text(request.market_maker, "MarketMaker", Reason.INVALID_MMID)
+    check_text(request.sub_id, "MPSubID", Reason.INVALID_ON_BEHALF_OF_SUB_ID)
+    check_text(request.user_data, "UserData", Reason.INVALID_USER_DATA)
     if request.add_on:
         _check_add_on(request)
 
@@ -122,10 +134,14 @@ def _check_price(request: OrderRequest, is_complex: bool) -> None:
         if request.price_units:
             what = "auto-match without a limit" if request.cross_role == COVERED else "a market order"
             raise Refusal(Reason.INVALID_PRICE, f"{what} must have a Price of 0")
-        return
-    if request.price_units % UNITS_PER_CENT:
-        raise Refusal(Reason.INVALID_PRICE, f"Price {request.price_units} (eight decimals) is not a whole cent")
-    cents = request.price_units // UNITS_PER_CENT
+    else:
+        check_limit(request.price_units, is_complex)
+
+
+def check_limit(price_units: int, is_complex: bool) -> None:
+    if price_units % UNITS_PER_CENT:
+        raise Refusal(Reason.INVALID_PRICE, f"Price {price_units} (eight decimals) is not a whole cent")
+    cents = price_units // UNITS_PER_CENT
     least, most = (-NET_PRICE_CENTS_MAX, NET_PRICE_CENTS_MAX) if is_complex else (1, SERIES_PRICE_CENTS_MAX)
     if not least <= cents <= most:
         raise Refusal(Reason.INVALID_PRICE, f"Price {dollars(cents)} is outside {dollars(least)} to {dollars(most)}")
@@ -145,7 +161,7 @@ def _check_positions(request: OrderRequest, instrument: Instrument) -> None:
         raise Refusal(Reason.INVALID_OPEN_CLOSE, f"series {instrument.index} is closing-only")
 
 
-def _check_text(text: bytes, name: str, reason: Reason) -> None:
+def check_text(text: bytes, name: str, reason: Reason) -> None:
     ended = False
     for index in range(len(text)):
         code: int = text[index]
@@ -165,7 +181,7 @@ def _check_add_on(request: OrderRequest) -> None:
         raise Refusal(Reason.INVALID_DELIVER_TO_COMP_ID, "directed orders are not supported")
     _check_number(add_on.clearing_firm, "ClearingFirm", Reason.INVALID_CLEARING_FIRM)
     _check_number(add_on.clearing_account, "ClearingAccount", Reason.INVALID_CLEARING_ACCOUNT)
-    _check_text(request.optional_data(), "OptionalData", Reason.INVALID_OPTIONAL_DATA)
+    check_text(request.optional_data(), "OptionalData", Reason.INVALID_OPTIONAL_DATA)
 
 
 def _check_number(text: str, name: str, reason: Reason) -> None:

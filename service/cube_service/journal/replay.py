@@ -5,7 +5,9 @@ from pathlib import Path
 
 from cube_service import commands
 from cube_service.core import Core
+from cube_service.engine.allocation import Allocator
 from cube_service.journal.records import JournalError, read_records
+from cube_service.outputs import Outputs
 
 
 def replay(path: Path) -> Iterator[tuple[str, bytes]]:
@@ -18,7 +20,7 @@ def replay(path: Path) -> Iterator[tuple[str, bytes]]:
         kind, time_ns, body = next(records, (0, 0, b""))
         if kind != commands.SETUP:
             raise JournalError("the journal does not start with the venue's set-up")
-        core = Core(time_ns, body)
+        core = Core(time_ns, body, Outputs(), Allocator())
         names = {firm.gt: f"{firm.username}.gt" for firm in core.firms}
         names |= {firm.ref: f"{firm.username}.ref" for firm in core.firms}
         while True:

@@ -1,0 +1,187 @@
+"""Rules 971.1NY and 971.2NY. Names and comments are those of a CUBE Order to buy. "FAQ" is NYSE's CUBE FAQ, which
+stands in for the text of 971.1NY."""
+
+from typing import Final
+
+from cube_protocol.reasons import Reason
+from cube_service.engine.auction import (
+    ALL_OR_NONE,
+    BOUND,
+    GUARANTEE_PASSED,
+    LEG_MARKET,
+    MARKETABLE,
+    RESPONSE_PASSED,
+    THROUGH_BOUND,
+    Auction,
+    Pair,
+    Range,
+)
+from cube_service.engine.instruments import Instrument, Strategy
+from cube_service.engine.markets import DerivedMarket
+from cube_service.engine.order import ANY_PRICE, GTX, NO_PRICE, Order
+from cube_service.engine.ranges import bid_clear_of_customers, check_range, existing, outside, uncrossed_nbbo
+from cube_service.engine.refusal import Refusal, dollars
+from cube_service.engine.rulebook import Rulebook
+from cube_service.limits import ALL_OR_NONE_PER_SIDE_MAX
+
+FACILITATION_CONTRACTS_MIN: Final = 50  # FAQ 6
+
+
+class Classic(Rulebook):
+    def usual_interval_ms(self) -> tuple[int, int]:
+        """FAQ 7."""
+        return 500, 750
+
+    def open_range(self, pair: Pair) -> Range:
+        if pair.surrender_pct:
+            raise Refusal(Reason.INVALID_ALLOCATION_PCT, "the classic rulebook has no surrender")
+        instrument = pair.order.instrument
+        return _complex_range(pair, instrument) if isinstance(instrument, Strategy) else _single_leg_range(pair)
+
+    def displaced_in(self, instrument: Instrument) -> list[Auction]:
+        """971.2NY(c)(3)(A), FAQ 23(a)."""
+        return instrument.auctions.copy()
+
+    def rfr_type(self, auction: Auction) -> str:
+        if _pair_of(auction).all_or_none:
+            return "S"
+        return "P" if isinstance(auction.instrument, Strategy) or _is_small(auction.order) else "F"
+
+    def follow(self, auction: Auction) -> Range:
+        instrument, was = auction.instrument, auction.range
+        if not isinstance(instrument, Strategy):
+            return Range(_single_leg_bound(auction.order, was.opening_nbb), was.initiating_price, None, was.opening_nbb)
+        market = instrument.market
+        return (
+            was if market is None else Range(_cube_bb(instrument, market, auction.side), was.initiating_price, market)
+        )
+
+    def end_before_trading(self, auction: Auction, incoming: Order | None) -> str:
+        if incoming is None:
+            return self.end_after_trading(auction, self.follow(auction))
+        instrument, same_side = auction.instrument, incoming.side == auction.side
+        moves_bound = same_side and incoming.can_rest() and not incoming.all_or_none
+        if isinstance(instrument, Strategy):
+            if not same_side and -incoming.rank < auction.range.bound:  # 971.2NY(c)(3)(E)
+                return THROUGH_BOUND
+            return self._passed_by(auction, incoming.rank + 1) if moves_bound and instrument.market is not None else ""
+        if _is_marketable(incoming):  # FAQ 23(c)
+            return MARKETABLE
+        cent = 1 if _is_small(auction.order) or incoming.customer else 0
+        cause = self._passed_by(auction, incoming.rank + cent) if moves_bound else ""
+        return cause or _all_or_none_end(auction, incoming)
+
+    def end_after_trading(self, auction: Auction, moved: Range) -> str:
+        cause, market, was = self._passed_by(auction, moved.bound), moved.market, auction.range.market
+        if cause or market is None or was is None:
+            return cause or _all_or_none_end(auction, None)
+        # 971.2NY(c)(3)(F). A lift of the guarantee alone does not end the auction: the legs must move.
+        ratio, side = auction.instrument.ratio_min, auction.side
+        guarantee = max(-_pair_of(auction).contra.working_rank, moved.bound)
+        return LEG_MARKET if market.rank(-side) > was.rank(-side) and -market.rank(-side) - ratio < guarantee else ""
+
+    def takes_part(self, auction: Auction, order: Order) -> bool:
+        return order.customer or not auction.began_after(order)
+
+    def customers_in_time_order(self, auction: Auction, customers: list[Order]) -> int:
+        """Those that rested before the start. The others share pro rata: 971.2NY(c)(4)(A)."""
+        return len([order for order in customers if auction.began_after(order)])
+
+    def leftovers_for_book(self, auction: Auction) -> list[Order]:
+        """971.2NY(c)(2), FAQ 10."""
+        return list(auction.gtx_orders.values())
+
+    def check_all_or_none(self, order: Order) -> None:
+        if order.can_rest() and len(order.instrument.book(order.side).all_or_none) >= ALL_OR_NONE_PER_SIDE_MAX:
+            raise Refusal(Reason.SYSTEM_FULL, f"this side already has {ALL_OR_NONE_PER_SIDE_MAX} all-or-none orders")
+
+    def _passed_by(self, auction: Auction, bound: int) -> str:
+        """971.2NY(c)(3)(B) to (D), FAQ 23(b)."""
+        if bound <= auction.range.bound:
+            return ""
+        if bound > auction.range.initiating_price:
+            return BOUND
+        others = auction.instrument.book(-auction.side).orders_from(1 - bound)
+        if any(-gtx.working_rank < bound for gtx in auction.gtx_orders.values()) or any(
+            self.takes_part(auction, order) for order in others
+        ):
+            return RESPONSE_PASSED
+        pair = _pair_of(auction)
+        follows_bound = pair.auto_match and (pair.contra.rank == ANY_PRICE or isinstance(auction.instrument, Strategy))
+        return GUARANTEE_PASSED if not follows_bound and -pair.contra.working_rank < bound else ""
+
+
+def _pair_of(auction: Auction) -> Pair:
+    assert auction.pair is not None
+    return auction.pair
+
+
+def _is_small(order: Order) -> bool:
+    return order.quantity < FACILITATION_CONTRACTS_MIN
+
+
+def _single_leg_range(pair: Pair) -> Range:
+    """FAQ 21."""
+    order = pair.order
+    nbb, nbo = uncrossed_nbbo(order.instrument, order.side)
+    initiating_price = min(order.rank, nbo)
+    if _is_small(order):
+        initiating_price = min(initiating_price, -order.instrument.book(-order.side).best_rank() - 1)
+    range_ = Range(_single_leg_bound(order, nbb), initiating_price, None, nbb)
+    check_range(pair, range_)
+    return range_
+
+
+def _single_leg_bound(order: Order, opening_nbb: int) -> int:
+    series, side = order.instrument, order.side
+    own = series.book(side).best_rank() + 1 if _is_small(order) else bid_clear_of_customers(series, side)
+    return max(opening_nbb, own)
+
+
+def _complex_range(pair: Pair, strategy: Strategy) -> Range:
+    if not strategy.conforming:
+        raise Refusal(Reason.OPTION_LEG_RATIO_TOO_HIGH, "under the classic rulebook no auction has ratios beyond 3:1")
+    market, side = existing(strategy.market), pair.order.side
+    initiating_price = min(pair.order.rank, -_cube_bb(strategy, market, -side))  # 971.2NY(a)(3)
+    range_ = Range(_cube_bb(strategy, market, side), initiating_price, market)
+    check_range(pair, range_)
+    if not pair.auto_match and -pair.contra.rank < range_.bound:  # 971.2NY(b)(1)(A)
+        raise outside(pair, range_, f"the stop of {dollars(-side * pair.contra.rank)} is through the bound")
+    return range_
+
+
+def _cube_bb(strategy: Strategy, market: DerivedMarket, side: int) -> int:
+    """971.2NY(a)(2)."""
+    return max(strategy.book(side).best_rank() + 1, market.rank(side) + strategy.ratio_min)
+
+
+def _is_marketable(order: Order) -> bool:
+    if order.time_in_force == GTX or order.all_or_none:
+        return False
+    other = order.instrument.book(-order.side).national_rank()
+    return order.rank == ANY_PRICE or (other != NO_PRICE and order.rank + other >= 0)
+
+
+def _all_or_none_end(auction: Auction, incoming: Order | None) -> str:
+    """FAQ 23(d). An all-or-none order that is just arriving counts as resting."""
+    series = auction.instrument
+    waiting = [*series.bids.all_or_none, *series.asks.all_or_none]
+    if incoming is not None and incoming.all_or_none:
+        waiting.append(incoming)
+    for order in waiting:
+        book = series.book(-order.side)
+        rank_min = max(-order.rank, book.away_rank)
+        interest = book.orders_from(rank_min)
+        if order.side == auction.side:
+            interest += [gtx for gtx in auction.gtx_orders.values() if gtx.working_rank >= rank_min]
+        if (
+            incoming is not None
+            and incoming.time_in_force != GTX
+            and incoming.side != order.side
+            and incoming.rank >= rank_min
+            and not (incoming.all_or_none and incoming.leaves > order.leaves)
+        ):
+            interest.append(incoming)
+        if sum(other.leaves for other in interest if not order.must_not_trade_with(other)) >= order.leaves:
+            return ALL_OR_NONE
+    return ""

@@ -1,0 +1,48 @@
+"""The complex order auction: unpaired, and the same under both editions. Names are those of an order to buy."""
+
+from cube_service.engine.auction import BOUND, LEG_MARKET, Auction, Range
+from cube_service.engine.instruments import Strategy
+from cube_service.engine.markets import DerivedMarket
+from cube_service.engine.matching import can_fill_at_once
+from cube_service.engine.order import Order
+from cube_service.engine.ranges import displayed_bid
+from cube_service.engine.rulebook import Referee
+
+
+class Coa(Referee):
+    def open_range(self, order: Order, strategy: Strategy) -> Range | None:
+        """None if the order starts no auction, and so is an ordinary one."""
+        market, side = strategy.market, order.side
+        if market is None or strategy.auctions or order.rank <= displayed_bid(strategy, side):
+            return None
+        range_ = Range(_bound(strategy, market, side), min(order.rank, strategy.rank_max(side)), market)
+        return None if range_.bound > range_.initiating_price or can_fill_at_once(order, strategy) else range_
+
+    def rfr_type(self, auction: Auction) -> str:
+        return "C"
+
+    def follow(self, auction: Auction) -> Range:
+        strategy = auction.instrument
+        assert isinstance(strategy, Strategy)
+        market, was = strategy.market, auction.range
+        return was if market is None else Range(_bound(strategy, market, auction.side), was.initiating_price, market)
+
+    def end_before_trading(self, auction: Auction, incoming: Order | None) -> str:
+        return ""
+
+    def end_after_trading(self, auction: Auction, moved: Range) -> str:
+        if moved.bound > moved.initiating_price:
+            return BOUND
+        market = moved.market
+        return LEG_MARKET if market is not None and -market.rank(-auction.side) < moved.initiating_price else ""
+
+    def takes_part(self, auction: Auction, order: Order) -> bool:
+        """As in the book, two complex orders trade a cent inside a DBO that is made from a Customer's price."""
+        market = auction.range.market
+        assert market is not None
+        clear_of_customers = auction.price_of(order) <= -market.inside_rank(-auction.side)
+        return clear_of_customers and not auction.order.must_not_trade_with(order)
+
+
+def _bound(strategy: Strategy, market: DerivedMarket, side: int) -> int:
+    return max(displayed_bid(strategy, side), market.inside_rank(side))

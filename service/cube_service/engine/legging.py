@@ -1,0 +1,80 @@
+"""A complex order against the leg books: in ratio, all legs or none, at the best price of each."""
+
+from typing import Final
+
+from cube_protocol.reasons import Reason
+from cube_service.engine.book import Level
+from cube_service.engine.events import LegFill
+from cube_service.engine.instruments import Strategy
+from cube_service.engine.ledger import Ledger
+from cube_service.engine.order import NO_PRICE, Order
+from cube_service.engine.priority import Plan
+
+_ANY_NUMBER: Final = 1 << 60
+
+
+def top_of_legs(strategy: Strategy, side: int) -> tuple[int, int]:
+    """What the legs offer an order on this side: their rank on the other side, and how many whole units."""
+    rank, units = 0, _ANY_NUMBER
+    for leg in strategy.legs:
+        level = leg.series.book(-side * leg.side).best
+        if level is None:
+            return NO_PRICE, 0
+        rank += leg.ratio * level.rank
+        units = min(units, level.size() // leg.ratio)
+    return rank, units
+
+
+def leg_in(order: Order, strategy: Strategy, units: int, ledger: Ledger) -> bool:
+    """Trades units that `top_of_legs` has offered. False if self-trade prevention cancels orders instead."""
+    plans = []
+    for leg in strategy.legs:
+        level, plan = leg.series.book(-order.side * leg.side).best, Plan(order, units * leg.ratio)
+        assert level is not None
+        plan.take_level(level)
+        plans.append(plan)
+    if any(plan.meets_own_order() for plan in plans):
+        _prevent_self_trade(order, plans, ledger)
+        return False
+    fills = [
+        LegFill(number, claim.order, claim.order.side * claim.rank, claim.quantity)
+        for number, plan in enumerate(plans)
+        for claim in plan.claims
+    ]
+    ledger.trade_legs(order, -order.side * top_of_legs(strategy, order.side)[0], units, fills)
+    return True
+
+
+def units_within_limit(order: Order, strategy: Strategy) -> int:
+    """How many units the order could take from the legs, price after price, counting no further than its size."""
+    depths = [_Depth(leg.series.book(-order.side * leg.side).best, leg.ratio) for leg in strategy.legs]
+    total = 0
+    while total < order.leaves:
+        units = min([depth.size // depth.ratio for depth in depths])
+        if units == 0 or order.rank + sum(depth.ratio * depth.rank for depth in depths) < 0:
+            break
+        total += units
+        for number, depth in enumerate(depths):
+            depth.size -= units * depth.ratio
+            if depth.size == 0:
+                leg = strategy.legs[number]
+                depths[number] = _Depth(leg.series.book(-order.side * leg.side).level_under(depth.rank), leg.ratio)
+    return total
+
+
+class _Depth:
+    def __init__(self, level: Level | None, ratio: int) -> None:
+        self.rank = NO_PRICE if level is None else level.rank
+        self.size = 0 if level is None else level.size()
+        self.ratio = ratio
+
+
+def _prevent_self_trade(order: Order, plans: list[Plan], ledger: Ledger) -> None:
+    """The complex order counts as the newer one, even where it was resting."""
+    for plan in plans:
+        for claim in plan.claims:
+            if claim.quantity == 0:
+                ledger.cancel(claim.order, Reason.STP_CANCEL, order)
+    for plan in plans:
+        if plan.stopped_by is not None:
+            ledger.cancel(order, Reason.STP_CANCEL, plan.stopped_by)

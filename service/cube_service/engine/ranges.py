@@ -1,0 +1,48 @@
+"""The parts of a range that the editions have in common. Names are those of a CUBE Order to buy."""
+
+from cube_protocol.reasons import Reason
+from cube_service.engine.auction import Pair, Range
+from cube_service.engine.instruments import Instrument, Strategy
+from cube_service.engine.markets import DerivedMarket
+from cube_service.engine.order import BUY
+from cube_service.engine.refusal import Refusal, dollars
+from cube_service.limits import SERIES_PRICE_CENTS_MAX
+
+
+def uncrossed_nbbo(series: Instrument, side: int) -> tuple[int, int]:
+    """The NBB, which is never under the lowest price, and the NBO."""
+    nbb, nbo = series.book(side).national_rank(), -series.book(-side).national_rank()
+    if nbb > nbo:
+        bid, ask = dollars(series.bids.national_rank()), dollars(-series.asks.national_rank())
+        raise Refusal(Reason.BOOK_IS_LOCKED_CROSSED, f"the NBBO is crossed, at {bid} bid and {ask} offered")
+    return max(nbb, 1 if side == BUY else -SERIES_PRICE_CENTS_MAX), nbo
+
+
+def existing(market: DerivedMarket | None) -> DerivedMarket:
+    if market is None:
+        raise Refusal(Reason.NO_MARKET_FOR_CROSS, "the strategy has no market: a leg has no offer, or is crossed")
+    return market
+
+
+def bid_clear_of_customers(instrument: Instrument, side: int) -> int:
+    """The best bid that the instrument's own book displays, and a cent more if a Customer is at it."""
+    rank, _, customer_size = instrument.book(side).top(instrument.rank_max(side))
+    return rank + (1 if customer_size else 0)
+
+
+def displayed_bid(strategy: Strategy, side: int) -> int:
+    return min(strategy.book(side).best_rank(), strategy.rank_max(side))
+
+
+def check_range(pair: Pair, range_: Range) -> None:
+    if range_.initiating_price < range_.bound:  # 971.2NY(b)(2), 971.2NYP(a)(2)
+        raise outside(pair, range_, "the initiating price does not reach the bound")
+    if -pair.contra.rank > range_.initiating_price:  # 971.2NY(b)(1)
+        guarantee = dollars(pair.contra.side * pair.contra.rank)
+        raise outside(pair, range_, f"the guarantee of {guarantee} does not reach the initiating price")
+
+
+def outside(pair: Pair, range_: Range, why: str) -> Refusal:
+    side = pair.order.side
+    initiating_price, bound = dollars(side * range_.initiating_price), dollars(side * range_.bound)
+    return Refusal(Reason.PRICE_OUTSIDE_ALLOWABLE_RANGE, f"{why} (initiating price {initiating_price}, bound {bound})")

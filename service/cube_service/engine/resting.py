@@ -1,0 +1,98 @@
+"""Trades that a change in the market allows among orders that are already resting."""
+
+from cube_protocol.reasons import Reason
+from cube_service.engine.instruments import OPEN, Instrument, Strategy
+from cube_service.engine.ledger import Ledger
+from cube_service.engine.legging import leg_in, top_of_legs
+from cube_service.engine.markets import DerivedMarket
+from cube_service.engine.matching import match
+from cube_service.engine.order import BUY, CANCEL_NEWEST, CANCEL_OLDEST, SELL, Order, arrival
+from cube_service.engine.priority import share_among
+
+
+def may_trade(instrument: Instrument) -> bool:
+    if instrument.status != OPEN:
+        return False
+    if isinstance(instrument, Strategy):
+        return instrument.bids.best is not None or instrument.asks.best is not None
+    return len(instrument.bids.all_or_none) + len(instrument.asks.all_or_none) > 0
+
+
+def trade_resting(instrument: Instrument, ledger: Ledger) -> None:
+    """Makes the first kind of trade that is possible. It touches the instrument, which brings it here again."""
+    if not isinstance(instrument, Strategy):
+        fill_all_or_none(instrument, ledger)
+    elif not (_uncross(instrument, 1, ledger) or _leg_in_best(instrument, ledger)):
+        _uncross(instrument, 0, ledger)  # at the edge of the DBBO, where the legs have had the first turn
+
+
+def fill_all_or_none(instrument: Instrument, ledger: Ledger) -> None:
+    """Each that can now be filled takes what it needs, as if it had just arrived: the earlier side first."""
+    bids, asks = instrument.bids.all_or_none, instrument.asks.all_or_none
+    if bids or asks:
+        for order in asks + bids if bids and asks and asks[0].sequence < bids[0].sequence else bids + asks:
+            if order.leaves:
+                match(order, ledger)
+
+
+def _leg_in_best(strategy: Strategy, ledger: Ledger) -> bool:
+    """The best price among the complex orders that can leg in shares what the legs offer."""
+    sides: list[tuple[int, int, list[Order]]] = []
+    for side in (BUY, SELL):
+        book = strategy.book(side)
+        legs_rank, units = top_of_legs(strategy, side)
+        level = book.best if units else None
+        while level is not None and level.rank + legs_rank >= 0:
+            orders = [order for order in level.orders() if not order.complex_only]
+            if orders:
+                sides.append((min([arrival(order) for order in orders]), units, orders))
+                break
+            level = book.level_under(level.rank)
+    if not sides:
+        return False
+    _, units, orders = sides[0] if sides[0][0] <= sides[-1][0] else sides[-1]
+    for claim in share_among(orders, units):
+        if not leg_in(claim.order, strategy, claim.quantity, ledger):
+            break
+    return True
+
+
+def _uncross(strategy: Strategy, inset: int, ledger: Ledger) -> bool:
+    """Trades the best bids and offers that the DBBO had kept apart, if both are `inset` cents inside it."""
+    market = strategy.market
+    if market is None:
+        return False
+    bid_rank = min(strategy.bids.best_rank(), -market.inside_rank(SELL))
+    ask_rank = min(strategy.asks.best_rank(), -market.inside_rank(BUY))
+    if bid_rank + ask_rank < 0 or bid_rank < market.rank(BUY) + inset or ask_rank < market.rank(SELL) + inset:
+        return False
+    bids, asks = strategy.bids.orders_from(bid_rank), strategy.asks.orders_from(ask_rank)
+    quantity = min(sum(order.leaves for order in bids), sum(order.leaves for order in asks))
+    sellers, place = share_among(asks, quantity), 0
+    for buyer in share_among(bids, quantity):
+        while buyer.quantity:
+            seller = sellers[place]
+            traded = min(buyer.quantity, seller.quantity)
+            if buyer.order.sequence > seller.order.sequence:
+                done = _trade_pair(buyer.order, seller.order, -ask_rank, traded, market, ledger)
+            else:
+                done = _trade_pair(seller.order, buyer.order, bid_rank, traded, market, ledger)
+            if not done:
+                return True
+            buyer.quantity -= traded
+            seller.quantity -= traded
+            if not seller.quantity:
+                place += 1
+    return True
+
+
+def _trade_pair(later: Order, earlier: Order, cents: int, quantity: int, market: DerivedMarket, ledger: Ledger) -> bool:
+    """At the earlier order's price. False if self-trade prevention cancels one or both instead."""
+    if not later.must_not_trade_with(earlier):
+        ledger.trade(later, earlier, cents, quantity, market)
+        return True
+    if later.prevention != CANCEL_NEWEST:
+        ledger.cancel(earlier, Reason.STP_CANCEL, later)
+    if later.prevention != CANCEL_OLDEST:
+        ledger.cancel(later, Reason.STP_CANCEL, earlier)
+    return False

@@ -1,0 +1,172 @@
+"""Bulk Cancel, with a market maker's block and unblock: gateway specification 7.8."""
+
+from decimal import Decimal
+from typing import Final
+
+import msgspec
+
+from cube_protocol.gateway import AckType, BulkAction, BulkCancel, BulkCancelBySubId, CancelAck, CancelScope, RejectType
+from cube_protocol.instructions import Capacity
+from cube_protocol.reasons import Reason
+from cube_service.engine.engine import Engine
+from cube_service.engine.instruments import Strategy
+from cube_service.engine.order import DAY, GTX, Order, arrival
+from cube_service.engine.refusal import Refusal
+from cube_service.gateway.firm import Account, Firm, QuoteTicket, Ticket, text_of
+from cube_service.outputs import Outputs
+
+_BLOCKING: Final = (BulkAction.BLOCK_AND_CANCEL, BulkAction.UNBLOCK)
+
+
+class BulkCancels:
+    def __init__(self, engine: Engine, outputs: Outputs, firms: list[Firm]) -> None:
+        self._engine = engine
+        self._outputs = outputs
+        self._accounts: dict[str, list[Account]] = {}  # by MPID
+        for firm in firms:
+            for account in firm.accounts:
+                self._accounts.setdefault(account.mpid, []).append(account)
+
+    def take(self, firm: Firm, message: BulkCancel | BulkCancelBySubId) -> None:
+        request, sub_id = (message, "") if isinstance(message, BulkCancel) else (_widen(message), message.sub_id)
+        mpid = _field(request.mpid, 4)
+        try:
+            account = firm.account(mpid)
+            account.check_client_id(request.client_id)
+            if firm.is_market_maker and request is not message:
+                raise Refusal(Reason.INVALID_BULK_CANCEL, "a market maker's session sends type 0x0223, not 0x0224")
+            self._check(account, request)
+            accounts = self._targets(account, request)
+            if request.action in _BLOCKING:
+                self._change_blocks(account, request)
+        except Refusal as refusal:
+            self._outputs.refused(firm, refusal, RejectType.BULK_CANCEL, request.symbol, mpid, request.client_id)
+            return
+        firm.gt.publish(_ack(request, firm.request_throttled, self._outputs.now_ns), self._outputs.now_ns)
+        orders: list[Order] = []
+        for target in accounts:
+            for ticket in target.open_tickets():
+                if self._reaches(request, firm, ticket) and sub_id in ("", text_of(ticket.request.sub_id)):
+                    ticket.bulk_cancel_id = request.client_id
+                    orders.append(ticket)
+        orders.sort(key=arrival)
+        self._engine.cancel(orders, Reason.FIRM_BULK_CANCEL)
+
+    def _check(self, account: Account, request: BulkCancel) -> None:
+        directory, blocking = self._engine.directory, request.action in _BLOCKING
+        if request.symbol and request.symbol not in directory.chains and request.symbol not in directory.instruments:
+            raise Refusal(Reason.INVALID_SYMBOL_SERIES, f"SymbolID {request.symbol} is not listed")
+        if request.side > (0 if blocking else 2):
+            raise Refusal(Reason.INVALID_SIDE, "Side is 0, 1 or 2, and only 0 with a block or an unblock")
+        if not account.firm.is_market_maker:
+            _check_no_market_maker_fields(request)
+            return
+        if request.action > BulkAction.UNBLOCK or (
+            request.scope == CancelScope.QUOTES and request.action and not blocking
+        ):
+            raise Refusal(Reason.INVALID_BULK_ACTION, "BulkAction is 0 to 5, and 0, 4 or 5 with a CancelScope of 1")
+        if request.scope > CancelScope.BOTH:
+            raise Refusal(Reason.INVALID_CANCEL_SCOPE, f"CancelScope {request.scope} is not 0, 1 or 2")
+        if not request.sent_ns:
+            raise Refusal(Reason.INVALID_MM_SENT_TIME, "MMSentTime must be given")
+        if request.market_maker or blocking:
+            account.appointment(_field(request.market_maker, 10))
+        if blocking and request.group_id and request.symbol not in directory.chains:
+            raise Refusal(Reason.INVALID_SYMBOL_SERIES, "to block or unblock a group, SymbolID must be an underlying")
+
+    def _targets(self, account: Account, request: BulkCancel) -> list[Account]:
+        firm = account.firm
+        if request.action == BulkAction.UNBLOCK:
+            return []
+        if request.target_username not in ("", firm.username):
+            raise Refusal(Reason.INVALID_TARGET_CANCEL_USERNAME, "TargetCancelUsername is not this session's")
+        if request.action != BulkAction.BLOCK_AND_CANCEL:  # which ignores TargetCancelMPID
+            if request.target_mpid:
+                account = firm.account(_field(request.target_mpid, 4), Reason.INVALID_TARGET_CANCEL_MPID)
+            elif request.target_username:
+                return [account] if request.market_maker else firm.accounts
+            else:
+                raise Refusal(Reason.INVALID_BULK_CANCEL, "give TargetCancelUsername, TargetCancelMPID or both")
+        return [account] if request.target_username else self._accounts[account.mpid]
+
+    def _change_blocks(self, account: Account, request: BulkCancel) -> None:
+        maker = account.appointment(_field(request.market_maker, 10)).market_maker
+        blocked = request.action == BulkAction.BLOCK_AND_CANCEL
+        if blocked and request.group_id:
+            maker.quote_block.check_room()
+        chains = self._engine.directory.chains
+        chain, symbol = (chains[request.symbol], -request.symbol) if request.symbol in chains else ([], request.symbol)
+        covered = [series.index for series in chain] + [found.index for series in chain for found in series.strategies]
+        if request.scope != CancelScope.ORDERS:
+            maker.quote_block.change(blocked, symbol, covered, request.group_id)
+        if request.scope != CancelScope.QUOTES and not request.group_id:  # an order is in no group
+            maker.order_block.change(blocked, symbol, covered, 0)
+
+    def _reaches(self, request: BulkCancel, firm: Firm, ticket: Ticket) -> bool:
+        instrument, order = ticket.instrument, ticket.request
+        if isinstance(ticket, QuoteTicket):
+            in_scope = request.scope != CancelScope.ORDERS and request.group_id in (0, ticket.bulk.group_id)
+        else:
+            in_scope = request.scope != CancelScope.QUOTES and not request.group_id
+        symbol = instrument.underlying if request.symbol in self._engine.directory.chains else instrument.index
+        spared = BulkAction.SINGLE_LEG if isinstance(instrument, Strategy) else BulkAction.COMPLEX
+        return (
+            in_scope
+            and ticket.time_in_force in (DAY, GTX)
+            and (order.capacity == Capacity.MARKET_MAKER) == firm.is_market_maker
+            and request.market_maker in ("", text_of(order.market_maker))
+            and request.symbol in (0, symbol)
+            and request.side in (0, order.side)
+            and request.action != spared
+        )
+
+
+def _field(text: str, size: int) -> bytes:
+    return text.encode("latin-1").ljust(size, b"\0")
+
+
+def _widen(message: BulkCancelBySubId) -> BulkCancel:
+    fields = msgspec.structs.asdict(message)
+    del fields["sub_id"]
+    return BulkCancel(**fields)
+
+
+def _check_no_market_maker_fields(request: BulkCancel) -> None:
+    only = "is only for a market maker's session"
+    if request.market_maker:
+        raise Refusal(Reason.INVALID_MMID, f"MarketMaker {only}")
+    if request.sent_ns:
+        raise Refusal(Reason.INVALID_MM_SENT_TIME, f"MMSentTime {only}")
+    if request.group_id:
+        raise Refusal(Reason.INVALID_BULK_CANCEL, f"GroupID {only}")
+    if request.action > BulkAction.BOTH:
+        raise Refusal(Reason.INVALID_BULK_ACTION, f"a BulkAction over 3 {only}")
+    if request.scope:
+        raise Refusal(Reason.INVALID_CANCEL_SCOPE, f"a CancelScope other than 0 {only}")
+
+
+def _ack(request: BulkCancel, throttled: bool, now_ns: int) -> bytes:
+    # An unblock ignores both targets, and a block the MPID, so these may hold bytes that cannot be sent back.
+    username, mpid = (text if text.isascii() else "" for text in (request.target_username, request.target_mpid))
+    return CancelAck(
+        time_ns=now_ns,
+        symbol=request.symbol,
+        mpid=request.mpid,
+        order_id=0,
+        request_id=request.client_id,
+        original_id=0,
+        price=Decimal(0),
+        quantity=0,
+        leaves=0,
+        side=request.side,
+        reason=Reason.PENDING_BULK_CANCEL,
+        ack_type=AckType.BULK_CANCEL,
+        throttled=throttled,
+        user_data="",
+        group_id=request.group_id,
+        market_maker=request.market_maker,
+        target_username=username,
+        target_mpid=mpid,
+        bulk_action=request.action,
+        cancel_scope=request.scope,
+    ).encode()

@@ -1,0 +1,122 @@
+"""New Bulk Quote: gateway specification 7.6 and 8.11."""
+
+from typing import Final
+
+from cube_protocol._native.quotes import BulkQuoteRequest, QuoteRequest
+from cube_protocol._native.requests import UNITS_PER_CENT
+from cube_protocol.gateway import AckType, RejectType
+from cube_protocol.reasons import Reason
+from cube_service.engine.eligibility import check_book_order
+from cube_service.engine.engine import Engine
+from cube_service.engine.order import CANCEL_BOTH, Order
+from cube_service.engine.refusal import Refusal
+from cube_service.gateway.firm import Account, Firm, QuoteTicket, quote_key
+from cube_service.gateway.market_makers import Appointment
+from cube_service.gateway.validation import check_limit, check_text, engine_side
+from cube_service.limits import QUANTITY_MAX, QUOTES_PER_MESSAGE_MAX
+from cube_service.outputs import Outputs
+
+_NEW: Final = int(AckType.NEW)
+_REPLACED: Final = int(AckType.REPLACED)
+_CANCELED: Final = int(AckType.CANCELED)
+_REJECTED: Final = int(AckType.QUOTE_REJECTED)
+
+
+class Quoting:
+    def __init__(self, engine: Engine, outputs: Outputs) -> None:
+        self._engine = engine
+        self._outputs = outputs
+
+    def take(self, firm: Firm, bulk: BulkQuoteRequest, draining: bool) -> None:
+        """A fault in the message rejects it whole, and leaves the standing quotes. A fault in one quote rejects
+        that one and cancels the quote that it would have replaced, whose price its owner no longer wants."""
+        series = self._engine.directory.series
+        underlyings = [series[quote.symbol].underlying for quote in bulk.quotes if quote.symbol in series]
+        try:
+            account, appointment = _check_message(firm, bulk, underlyings)
+        except Refusal as refusal:
+            symbol = underlyings[0] if underlyings else 0
+            self._outputs.refused(firm, refusal, RejectType.BULK_QUOTE, symbol, bulk.mpid, bulk.client_id)
+            return
+        withdrawn: list[tuple[Order, Reason]] = []
+        entered: list[tuple[Order, Order | None]] = []
+        added = 0
+        for quote in bulk.quotes:
+            old = account.quotes.get(quote_key(appointment, quote))
+            try:
+                new = self._ticket(account, appointment, bulk, quote)
+                if new is not None:
+                    if draining:
+                        raise Refusal(Reason.SYSTEM_NOT_AVAILABLE, "the venue is stopping")
+                    firm.check_room(added + 1 if old is None else 0)
+            except Refusal as refusal:
+                quote.ack_type, quote.reason = _REJECTED, int(refusal.reason)
+                self._outputs.refused_quote(firm, refusal, bulk, quote)
+                if old is not None:
+                    withdrawn.append((old, refusal.reason))
+                continue
+            if new is None:
+                quote.ack_type, quote.order_id = _CANCELED, 0 if old is None else old.id
+                if old is not None:
+                    withdrawn.append((old, Reason.OK))
+            else:
+                quote.ack_type = _NEW if old is None else _REPLACED
+                quote.order_id = self._engine.next_order_id() + len(entered)
+                entered.append((new, old))
+                added += 1 if old is None else 0
+        now_ns = self._outputs.now_ns
+        ack = bulk.write_ack(
+            bulk.quotes if bulk.with_ids else [quote for quote in bulk.quotes if quote.ack_type == _REJECTED],
+            time_ns=now_ns,
+            self_trade_type=bulk.self_trade_type or firm.self_trade_prevention,
+            throttled=firm.request_throttled,
+        )
+        firm.gt.publish(ack, now_ns)
+        self._engine.quote(withdrawn, entered)
+
+    def _ticket(
+        self, account: Account, appointment: Appointment, bulk: BulkQuoteRequest, quote: QuoteRequest
+    ) -> QuoteTicket | None:
+        """None for a size of 0, which withdraws the quote."""
+        series = self._engine.directory.series.get(quote.symbol)
+        if series is None:
+            raise Refusal(Reason.INVALID_SYMBOL_SERIES, f"SeriesIndex {quote.symbol} is no series")
+        if quote.side not in (1, 2):
+            raise Refusal(Reason.INVALID_SIDE, f"Side {quote.side} is not 1 or 2")
+        if quote.quantity == 0:
+            return None
+        if quote.quote_type:
+            raise Refusal(Reason.INVALID_MM_QUOTE_TYPE, "only standard quotes are supported; send an MMQuoteType of 0")
+        if quote.quantity > QUANTITY_MAX:
+            raise Refusal(Reason.INVALID_ORDER_QTY, f"OrderQty {quote.quantity} is over {QUANTITY_MAX:,}")
+        check_limit(quote.price_units, False)
+        appointment.market_maker.quote_block.check(series, bulk.group_id)
+        side = engine_side(quote.side)
+        rank = side * (quote.price_units // UNITS_PER_CENT)
+        ticket = QuoteTicket(account, bulk, quote, quote_key(appointment, quote), series, side, rank)
+        ticket.prevent_self_trades(bulk.self_trade_type, False)
+        check_book_order(ticket)
+        return ticket
+
+
+def _check_message(firm: Firm, bulk: BulkQuoteRequest, underlyings: list[int]) -> tuple[Account, Appointment]:
+    if not firm.is_market_maker:
+        raise Refusal(Reason.NO_SESSION_PERMISSION, "only a session with market_makers in its configuration may quote")
+    account = firm.account(bulk.mpid)
+    appointment = account.appointment(bulk.market_maker)
+    account.check_client_id(bulk.client_id)
+    check_text(bulk.sub_id, "SubID", Reason.INVALID_ON_BEHALF_OF_SUB_ID)
+    if bulk.self_trade_type > CANCEL_BOTH:
+        raise Refusal(Reason.INVALID_NO_SELF_TRADE, f"SelfTradeType {bulk.self_trade_type} is not 0 to 4")
+    if not bulk.sent_ns:
+        raise Refusal(Reason.INVALID_MM_SENT_TIME, "MMSentTime must be given")
+    if not 1 <= len(bulk.quotes) <= QUOTES_PER_MESSAGE_MAX:
+        why = f"a message holds 1 to {QUOTES_PER_MESSAGE_MAX} quotes, not {len(bulk.quotes)}"
+        raise Refusal(Reason.INVALID_NUMBER_OF_QUOTES, why)
+    if len({quote_key(appointment, quote) for quote in bulk.quotes}) < len(bulk.quotes):
+        raise Refusal(Reason.INVALID_NUMBER_OF_QUOTES, "the message has two quotes on one side of a series")
+    if any(underlying != underlyings[0] for underlying in underlyings):
+        raise Refusal(Reason.SYMBOL_NOT_IN_UNDERLYING, "the quotes have different underlyings")
+    if underlyings and underlyings[0] not in appointment.underlyings:
+        raise Refusal(Reason.NO_SYMBOL_PERMISSION, f"the MMID is not appointed in underlying {underlyings[0]}")
+    return account, appointment

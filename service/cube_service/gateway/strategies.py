@@ -1,0 +1,44 @@
+"""New Complex Series: lists a strategy, or finds it."""
+
+from cube_protocol import gateway
+from cube_protocol.reasons import Reason
+from cube_service.engine.engine import Engine
+from cube_service.engine.refusal import Refusal
+from cube_service.gateway.firm import Firm
+from cube_service.gateway.reporting import wire_side
+from cube_service.gateway.validation import engine_side
+from cube_service.limits import STRATEGIES_PER_SESSION_MAX
+from cube_service.outputs import Outputs
+
+
+def list_strategy(firm: Firm, request: gateway.NewComplexSeries, engine: Engine, outputs: Outputs) -> None:
+    directory, mpid = engine.directory, request.mpid.encode("latin-1").ljust(4, b"\0")
+    try:
+        firm.account(mpid).check_client_id(request.client_id)
+        for leg in request.legs:
+            if leg.side not in (1, 2):
+                raise Refusal(Reason.INVALID_LEG_SIDE, f"LegSide {leg.side} of leg {leg.symbol} is not 1 or 2")
+        legs, side = directory.normalize([(leg.symbol, engine_side(leg.side) * leg.ratio) for leg in request.legs])
+        strategy, reason = directory.find_strategy(legs), Reason.COMPLEX_SERIES_ALREADY_EXISTS
+        if strategy is None:
+            if firm.strategies_listed >= STRATEGIES_PER_SESSION_MAX:
+                why = f"the session has listed {STRATEGIES_PER_SESSION_MAX:,} strategies"
+                raise Refusal(Reason.COMPLEX_MAX_SERIES_BREACH, why)
+            firm.strategies_listed += 1
+            strategy, reason = engine.list_strategy(legs), Reason.OK
+    except Refusal as refusal:
+        known = [directory.series[leg.symbol].underlying for leg in request.legs if leg.symbol in directory.series]
+        outputs.refused(
+            firm, refusal, gateway.RejectType.COMPLEX_SERIES, known[0] if known else 0, mpid, request.client_id
+        )
+        return
+    listed = [gateway.Leg(symbol=leg.series.index, ratio=leg.ratio, side=wire_side(leg.side)) for leg in strategy.legs]
+    ack = gateway.ComplexSeriesAck(
+        time_ns=outputs.now_ns,
+        client_id=request.client_id,
+        reason=reason,
+        symbol=strategy.index,
+        side=wire_side(side),
+        legs=tuple(listed),
+    )
+    firm.gt.publish(ack.encode(), outputs.now_ns)
