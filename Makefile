@@ -1,7 +1,7 @@
 # Each target sets up .venv first. It holds the compiled build, which is made again when the source changes.
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCE := $(shell find protocol service clients -name '*.py') pyproject.toml setup.py
+SOURCE := $(shell find protocol service clients -name '*.py' -o -name '*.cases') pyproject.toml setup.py
 INTERPRETED := PYTHONPATH=$(CURDIR)/protocol:$(CURDIR)/service:$(CURDIR)/clients
 PIP := $(BIN)/pip --disable-pip-version-check --quiet
 

@@ -33,6 +33,8 @@ COMPILED = [
         )
     ),
     "service/cube_service/journal/records.py",
+    # These subclass compiled classes, which interpreted code cannot.
+    *(f"service/cube_service/history/{name}.py" for name in ("recorder", "tracing")),
 ]
 
 

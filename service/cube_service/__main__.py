@@ -1,3 +1,3 @@
-from cube_service.cli import app
+from cube_service.cli.main import app
 
 app(prog_name="cube")

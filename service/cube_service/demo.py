@@ -84,6 +84,7 @@ def _introduce(console: Console, server: Server, config: Config, seconds: float)
         *[("Login", f"username {s.username}, password {s.password}, MPID {s.mpids[0]}") for s in BUILT_IN_SESSIONS],
         ("Feed", f"top {config.feed.top[0]}, complex {config.feed.complex[0]} (UDP)"),
         ("Metrics", f"http://{server.admin_address}/metrics"),
+        ("Explain", f"cube explain ID --journal {config.venue.data_dir}"),
         ("Series", f"XYZ 10000-10019 and TUV 30000-30019 are quiet; {_UNDERLYING} 20000-20019 is busy"),
     ]
     console.print(f"cube {VERSION} ({BUILD}): a demo for {seconds:g} seconds. Ctrl-C ends it.", style="bold")

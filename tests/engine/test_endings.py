@@ -212,5 +212,5 @@ def test_an_auction_that_was_waiting_ends_with_the_one_ahead_of_it():
     m.cube("a", BUY, 10, 120, stop=120)
     m.cube("b", BUY, 10, 125, stop=125)
     assert m.wait(random_intervals(2, seed)[1]) == []
-    m.venue.send(new_order(price="1.21"), "TWO")
+    m.venue.request(new_order(price="1.21"), "TWO")
     assert m.lines() == ["a.c 10@120", "b.c 10@125"]

@@ -111,6 +111,6 @@ def test_an_auction_takes_a_limited_number_of_responses():
     m.cube("a", BUY, 10, 120, stop=120)
     m.gtx("first", SELL, 1, 120)
     for client_id in range(1000, 1000 + RESPONSES_PER_AUCTION_MAX - 1):
-        m.venue.send(new_order(client_id, side=2, time_in_force=GTX), "TWO")
+        m.venue.request(new_order(client_id, side=2, time_in_force=GTX), "TWO")
     assert m.gtx("one more", SELL, 1, 120) == ["one more rejected 77"]
     assert m.gtx("in its place", SELL, 1, 119, replaces="first") == ["in its place ack @119"]

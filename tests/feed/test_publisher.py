@@ -60,7 +60,7 @@ def test_the_start_of_day(channel, product, rest):
 
 
 def test_a_single_leg_auction(venue):
-    venue.send(new_cross(covered={"price": "1.18"}))
+    venue.request(new_cross(covered={"price": "1.18"}))
     terms = {"symbol": A, "side": "B", "type": "P", "quantity": 10, "price": Decimal("1.20"), "auction_id": 1}
     assert venue.published() == [feed.Rfr(**NOW, **terms, symbol_sequence=2, status="O")]
     venue.wait(100 * MS)
@@ -73,9 +73,9 @@ def test_a_single_leg_auction(venue):
 
 
 def test_a_quote_comes_only_when_the_top_changes(venue):
-    venue.send(new_order(1, customer_or_firm=1))
-    venue.send(new_order(2, price="1.19"))
-    venue.send(new_order(3, side=2, quantity=14))
+    venue.request(new_order(1, customer_or_firm=1))
+    venue.request(new_order(2, price="1.19"))
+    venue.request(new_order(3, side=2, quantity=14))
     bid, trade, both = venue.published()
     assert bid == feed.Quote(
         nanoseconds=0,
@@ -95,21 +95,21 @@ def test_a_quote_comes_only_when_the_top_changes(venue):
 
 def test_a_size_beyond_the_field_shows_as_its_largest(venue):
     for client_id in range(1, 4297):
-        venue.send(new_order(client_id, quantity=999_999))
+        venue.request(new_order(client_id, quantity=999_999))
     assert [quote.bid_size for quote in venue.published()[4293:]] == [4294 * 999_999, 2**32 - 1, 2**32 - 1]
 
 
 def test_a_strategy_is_mapped_and_its_trades_print_on_both_channels(venue):
     venue.away((A, 300, 320), (B, 300, 320))
-    venue.send(new_strategy([(A, 1), (B, -2)]))
+    venue.request(new_strategy([(A, 1), (B, -2)]))
     mapping, _, status = venue.published("complex")
     legs = feed.StrategyLeg(symbol=A, ratio=1, side="B"), feed.StrategyLeg(symbol=B, ratio=2, side="S")
     assert (mapping, status.status) == (feed.StrategyMapping(index=10**9, market=8, system=1, legs=legs), "O")
     price = {"price": "-3.10"}
-    venue.send(new_cross(symbol=10**9, exposed=price | {"side": 2}, covered=price | {"side": 1}))
+    venue.request(new_cross(symbol=10**9, exposed=price | {"side": 2}, covered=price | {"side": 1}))
     venue.wait(SECOND)
     for side in 1, 2:
-        venue.send(new_order(side, symbol=10**9, side=side, quantity=1, **price))
+        venue.request(new_order(side, symbol=10**9, side=side, quantity=1, **price))
     rfr, *messages = venue.published("complex") + venue.published("top")
     assert (rfr.side, str(rfr.price)) == ("S", "-3.10")
     assert [
@@ -125,8 +125,8 @@ def test_a_strategy_is_mapped_and_its_trades_print_on_both_channels(venue):
 
 
 def test_statuses(venue):
-    venue.send(new_strategy([(A, 1), (B, -2)]))
-    venue.send(new_order(time_in_force=6))
+    venue.request(new_strategy([(A, 1), (B, -2)]))
+    venue.request(new_order(time_in_force=6))
     venue.published("top"), venue.published("complex")
     for status in "halted", "halted", "open", "closed", "preopen", "open":
         venue.status(status, A)
@@ -152,7 +152,7 @@ def test_an_underlyings_status_follows_the_operator_and_the_hours():
 def test_neither_the_guarantee_nor_a_gtx_changes_a_byte_while_the_auction_runs():
     def packets(covered, responses):
         venue = Simulated()
-        venue.send(new_cross(covered=covered))
+        venue.request(new_cross(covered=covered))
         for client_id in range(3, 3 + responses):
             assert venue.ask(new_order(client_id, side=2, price="1.10", time_in_force=5))[-1].reason == 0
         venue.wait(99 * MS)

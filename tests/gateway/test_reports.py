@@ -283,8 +283,8 @@ def test_reference_data(venue):
 def test_a_session_configuration_is_taken_whole_or_not_at_all(venue, fault):
     venue.reports(name="ref")
     good = {"username": "ONE", "cancel_on_disconnect": 2, "throttle_preference": 1, "priority_update_subscription": 1}
-    venue.send(gateway.SessionConfiguration(**good))
-    venue.send(gateway.SessionConfiguration(**good | {"throttle_preference": 0} | fault))
+    venue.request(gateway.SessionConfiguration(**good))
+    venue.request(gateway.SessionConfiguration(**good | {"throttle_preference": 0} | fault))
     acks = venue.reports(name="ref")
     assert [
         (a.ack_status, a.cancel_on_disconnect, a.throttle_preference, a.priority_update_subscription) for a in acks

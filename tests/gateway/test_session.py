@@ -29,7 +29,7 @@ def availability(tg=1, gt=1):
 def test_a_login_is_answered_with_the_streams_and_so_is_each_second(venue):
     peer = Peer(venue)
     assert peer.login() == [LoginResponse(username="ONE", status=0), *availability()]
-    venue.send(new_order())
+    venue.request(new_order())
     for after_ms, wanted in (999, []), (1100, availability(2, 2)), (1999, []), (2000, availability(2, 2)):
         peer.session.tick(venue.now + after_ms * MS)
         assert peer.read() == wanted
@@ -110,7 +110,7 @@ def test_a_bad_open(peer, fields, status):
 def test_a_stream_opens_at_any_past_sequence_with_the_same_bytes(venue, peer, stream):
     for client_id in range(1, 28):
         venue.now += 1
-        venue.send(new_order(client_id))
+        venue.request(new_order(client_id))
     _, *whole = peer.send(Close(stream=GT), Open(stream=stream, start=1, access=1))[1:]
     assert [frame.sequence for frame in whole] == list(range(1, 28))
     for start, end in (2, 2), (5, 9), (23, 26), (26, 99), (28, 99):
@@ -129,7 +129,7 @@ def test_what_happens_while_a_firm_is_away_waits_for_it(venue, peer):
 
 def test_a_replay_goes_out_in_slices(venue, peer):
     for client_id in range(1, 2 * REPLAY_MESSAGES_PER_TURN_MAX + 2):
-        venue.send(new_order(client_id))
+        venue.request(new_order(client_id))
     assert peer.session.take_output(False) == b""
     assert [len(split_frames(peer.session.take_output())) for _ in range(4)] == [256, 256, 1, 0]
 

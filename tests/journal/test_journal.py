@@ -89,9 +89,9 @@ def test_a_command_that_breaks_the_core_stops_the_venue_with_nothing_sent():
 def test_damage_to_any_byte_is_found_and_is_not_taken_for_a_torn_tail(tmp_path):
     venue, path = Simulated(), tmp_path / "journal"
     offset = len(venue.journal)
-    venue.send(gateway.SequencedFiller())
+    venue.request(gateway.SequencedFiller())
     end = len(venue.journal)
-    venue.send(new_order())
+    venue.request(new_order())
     for at in range(offset, end):
         path.write_bytes(venue.journal[:at] + bytes([venue.journal[at] ^ 0x40]) + venue.journal[at + 1 :])
         with pytest.raises(

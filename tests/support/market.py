@@ -169,7 +169,7 @@ class Market:
         }
 
     def _send(self, request):
-        self.venue.send(request)
+        self.venue.request(request)
         return self.lines()
 
     def _read(self):

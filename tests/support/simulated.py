@@ -1,4 +1,4 @@
-"""The real sequencer, core and stream session, on a simulated clock, disk and network."""
+"""A simulated venue with a small chain and two logins, and a firm's end of its real stream session."""
 
 from decimal import Decimal
 
@@ -8,12 +8,10 @@ from cube_protocol import feed, gateway, stream
 from cube_protocol.instructions import Instructions
 from cube_service import commands
 from cube_service.catalog import Catalog, SeriesListing, UnderlyingListing
-from cube_service.engine.timers import NEVER
 from cube_service.gateway.logins import Logins
 from cube_service.gateway.session import StreamSession
 from cube_service.hours import Hours
-from cube_service.journal.records import FILE_HEADER
-from cube_service.sequencer import Ports, Sequencer
+from cube_service.simulation import Simulation
 
 MS, SECOND = 10**6, 10**9
 NOON = 1_800_014_400 * SECOND  # 2027-01-15 12:00:00 UTC
@@ -88,10 +86,11 @@ def new_strategy(legs, client_id=999, mpid="AAAA"):
     return gateway.NewComplexSeries(client_id=client_id, mpid=mpid, legs=legs)
 
 
-class Simulated:
+class Simulated(Simulation):
     def __init__(
         self,
         *,
+        rulebook="pillar",
         hours="always",
         now=NOON,
         min_ms=100,
@@ -100,66 +99,36 @@ class Simulated:
         cancel_on_disconnect=0,
         seed=b"seed",
         listed=None,
+        more_sessions=(),
     ):
-        self.now, self.alarm = now, NEVER
-        self.journal = bytearray(FILE_HEADER)
-        self.disk_error = None
-        self.packets = {"top": [], "complex": []}
-        self.log, self.failures = [], []
-        self._taken = {}
+        self.disk_error, self._taken = None, {}
         phase_at = Hours(hours).phase_at
         sessions = [commands.SessionSetup(name, mpids, cancel_on_disconnect) for name, mpids in MPIDS.items()]
+        sessions += more_sessions
         setup = commands.Setup(
-            1, "pillar", min_ms, max_ms or min_ms, seed, throttle, phase_at(now)[0], sessions, listed or catalog()
+            1, rulebook, min_ms, max_ms or min_ms, seed, throttle, phase_at(now)[0], sessions, listed or catalog()
         )
-        ports = Ports(
-            clock_ns=lambda: self.now,
-            phase_at=phase_at,
-            set_alarm=lambda due: setattr(self, "alarm", due),
-            append_journal=self._append,
-            send_top=self.packets["top"].append,
-            send_complex=self.packets["complex"].append,
-            log=self.log.append,
-            fail=self.failures.append,
-        )
-        self.sequencer = Sequencer(setup, now, ports)
-        self.sequencer.commit()
-        self.firms = {firm.username: firm for firm in self.sequencer.core.firms}
-        self.logins = Logins(self.sequencer.core.firms, dict.fromkeys(MPIDS, "secret"))
+        super().__init__(setup, now, phase_at)
+        self.logins = Logins(self.sequencer.core.firms, dict.fromkeys(self.firms, "secret"))
 
-    def _append(self, data):
+    def append_journal(self, data):
         if self.disk_error:
             raise self.disk_error
-        self.journal += data
+        super().append_journal(data)
 
-    def run(self, kind, body):
-        self.sequencer.run(kind, body)
-        if self.failures:
-            raise self.failures[0]
-
-    def send(self, request, firm="ONE"):
-        self.run(commands.REQUEST, self.firms[firm].index.to_bytes(2, "little") + b"\0" + request.encode())
+    def request(self, request, firm="ONE"):
+        self.send(firm, request.encode())
 
     def ask(self, request, firm="ONE"):
-        self.send(request, firm)
+        self.request(request, firm)
         return self.reports(firm)
 
     def away(self, *quotes):
-        self.run(commands.AWAY, msgspec.msgpack.encode(quotes))
+        self.set_away(list(quotes))
 
     def status(self, status, *indexes, is_underlying=False):
         changes = [commands.StatusChange(status, index, is_underlying) for index in indexes]
         self.run(commands.STATUS, msgspec.msgpack.encode(changes))
-
-    def wait(self, ns):
-        """Lets time pass, ringing each alarm on the nanosecond."""
-        until = self.now + ns
-        while self.alarm <= until:
-            self.now, self.alarm = max(self.alarm, self.now), NEVER
-            self.sequencer.on_alarm()
-            if self.failures:
-                raise self.failures[0]
-        self.now = until
 
     def reports(self, firm="ONE", name="gt"):
         """What is new on one of a firm's streams."""

@@ -10,8 +10,8 @@ from aiohttp import web
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
+from cube_protocol._native.prices import dollars
 from cube_service import commands
-from cube_service.engine.refusal import dollars
 from cube_service.limits import HTTP_BODY_BYTES_MAX, SERIES_PRICE_CENTS_MAX
 from cube_service.sequencer import Sequencer
 

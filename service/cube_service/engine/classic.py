@@ -3,6 +3,7 @@ stands in for the text of 971.1NY."""
 
 from typing import Final
 
+from cube_protocol._native.prices import dollars
 from cube_protocol.reasons import Reason
 from cube_service.engine.auction import (
     ALL_OR_NONE,
@@ -20,7 +21,7 @@ from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.markets import DerivedMarket
 from cube_service.engine.order import ANY_PRICE, GTX, NO_PRICE, Order
 from cube_service.engine.ranges import bid_clear_of_customers, check_range, existing, outside, uncrossed_nbbo
-from cube_service.engine.refusal import Refusal, dollars
+from cube_service.engine.refusal import Refusal
 from cube_service.engine.rulebook import Rulebook
 from cube_service.limits import ALL_OR_NONE_PER_SIDE_MAX
 

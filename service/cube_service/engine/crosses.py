@@ -6,6 +6,7 @@ net at or within the Complex BBO and better than a Customer there.
 
 from typing import Final
 
+from cube_protocol._native.prices import dollars
 from cube_protocol.reasons import Reason
 from cube_service.engine.eligibility import check_increment, check_open, check_sizes_agree
 from cube_service.engine.events import QCC
@@ -14,7 +15,7 @@ from cube_service.engine.ledger import Ledger
 from cube_service.engine.markets import DerivedMarket, clear_of_customers, national_market
 from cube_service.engine.order import BUY, SELL, Order
 from cube_service.engine.ranges import bid_clear_of_customers, displayed_bid, existing, uncrossed_nbbo
-from cube_service.engine.refusal import Refusal, dollars
+from cube_service.engine.refusal import Refusal
 
 QCC_CONTRACTS_MIN: Final = 1000
 

@@ -2,11 +2,12 @@
 
 from typing import Final
 
+from cube_protocol._native.prices import dollars
 from cube_protocol.reasons import Reason
 from cube_service.engine.auction import Pair
 from cube_service.engine.instruments import CLOSED, HALTED, PREOPEN, Series, Strategy
 from cube_service.engine.order import ANY_PRICE, NO_PRICE, Order
-from cube_service.engine.refusal import Refusal, dollars
+from cube_service.engine.refusal import Refusal
 
 AON_CONTRACTS_MIN: Final = 500
 LAST_SECOND_NS: Final = 1_000_000_000

@@ -1,11 +1,12 @@
 """The parts of a range that the editions have in common. Names are those of a CUBE Order to buy."""
 
+from cube_protocol._native.prices import dollars
 from cube_protocol.reasons import Reason
 from cube_service.engine.auction import Pair, Range
 from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.markets import DerivedMarket
 from cube_service.engine.order import BUY
-from cube_service.engine.refusal import Refusal, dollars
+from cube_service.engine.refusal import Refusal
 from cube_service.limits import SERIES_PRICE_CENTS_MAX
 
 

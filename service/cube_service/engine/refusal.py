@@ -8,7 +8,3 @@ class Refusal(Exception):
         super().__init__(why)
         self.reason = reason
         self.why = why
-
-
-def dollars(cents: int) -> str:
-    return f"{'-' if cents < 0 else ''}{abs(cents) // 100}.{abs(cents) % 100:02d}"

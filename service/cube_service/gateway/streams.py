@@ -28,5 +28,10 @@ class Stream:
         if self.on_release is not None:
             self.on_release()
 
+    def discard(self) -> None:
+        """For a replay that nobody reads."""
+        self._is_grown = False
+        self._frames.clear()
+
     def read(self, first: int, end: int) -> bytes:
         return b"".join(self._frames[first - self._first_stored : end - self._first_stored])

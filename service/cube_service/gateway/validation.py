@@ -3,13 +3,14 @@
 from typing import Final
 
 from cube_protocol._native.fields import layout_of
+from cube_protocol._native.prices import dollars
 from cube_protocol._native.requests import COVERED, UNITS_PER_CENT, OrderRequest, instruction, is_blank
 from cube_protocol.gateway import AddOn
 from cube_protocol.instructions import Capacity, Instructions, OpenClose, OrdType, Side
 from cube_protocol.reasons import Reason
 from cube_service.engine.instruments import Instrument, Series, Strategy
 from cube_service.engine.order import BUY, GTX, SELL
-from cube_service.engine.refusal import Refusal, dollars
+from cube_service.engine.refusal import Refusal
 from cube_service.limits import NET_PRICE_CENTS_MAX, QUANTITY_MAX, SERIES_PRICE_CENTS_MAX
 
 MARKET: Final = int(OrdType.MARKET)

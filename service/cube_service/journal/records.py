@@ -19,6 +19,10 @@ class JournalError(Exception):
     pass
 
 
+class TornTail(JournalError):
+    """The file ends in the middle of a record."""
+
+
 def write_record(out: BytesWriter, kind: int, time_ns: int, body: bytes) -> None:
     command = BytesWriter()
     put_u64(command, time_ns)
@@ -42,13 +46,13 @@ def read_records(read: Callable[[int], bytes]) -> Iterator[tuple[int, int, bytes
     offset = len(start)
     while header := read(_RECORD_HEADER_SIZE):
         if len(header) < _RECORD_HEADER_SIZE:
-            raise JournalError(f"the last record, at offset {offset}, is cut short")
+            raise TornTail(f"the last record, at offset {offset}, is cut short")
         length = get_u32(header, 0)
         if length ^ U32_MAX != get_u32(header, 4) or length < _BODY_AT:
             raise JournalError(f"the record at offset {offset} has a damaged length")
         content = read(length)
         if len(content) < length:
-            raise JournalError(f"the last record, at offset {offset}, is cut short")
+            raise TornTail(f"the last record, at offset {offset}, is cut short")
         if crc32(content) != get_u32(header, 8):
             raise JournalError(f"the record at offset {offset} fails its checksum")
         yield content[8], get_u64(content, 0), content[_BODY_AT:]

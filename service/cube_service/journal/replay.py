@@ -1,6 +1,6 @@
 """Runs a journal's commands again, and yields what the venue sent."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from cube_service import commands
@@ -10,16 +10,22 @@ from cube_service.journal.records import JournalError, read_records
 from cube_service.outputs import Outputs
 
 
+def open_commands(read: Callable[[int], bytes]) -> tuple[int, bytes, Iterator[tuple[int, int, bytes]]]:
+    """The time and the body of the set-up, and the commands after it."""
+    records = read_records(read)
+    kind, time_ns, body = next(records, (0, 0, b""))
+    if kind != commands.SETUP:
+        raise JournalError("the journal does not start with the venue's set-up")
+    return time_ns, body, records
+
+
 def replay(path: Path) -> Iterator[tuple[str, bytes]]:
     """Each output's name (`top`, `complex`, `USER.gt` or `USER.ref`) with its next packet or frame.
 
     All that the whole records produced is yielded before a `JournalError` is raised.
     """
     with path.open("rb") as file:
-        records = read_records(file.read)
-        kind, time_ns, body = next(records, (0, 0, b""))
-        if kind != commands.SETUP:
-            raise JournalError("the journal does not start with the venue's set-up")
+        time_ns, body, records = open_commands(file.read)
         core = Core(time_ns, body, Outputs(), Allocator())
         names = {firm.gt: f"{firm.username}.gt" for firm in core.firms}
         names |= {firm.ref: f"{firm.username}.ref" for firm in core.firms}

@@ -1,4 +1,4 @@
-"""The `cube` command."""
+"""The root of the command, and the commands that run or replay a venue."""
 
 import asyncio
 import gc
@@ -7,12 +7,14 @@ import logging
 import signal
 from collections import Counter, defaultdict
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated
 
 import typer
 import uvloop
 
 from cube_service.build_info import BUILD, VERSION
+from cube_service.cli import history, scenarios
+from cube_service.cli.exits import give_up
 from cube_service.config import Config, load_config
 from cube_service.demo import run_demo
 from cube_service.journal.records import JournalError
@@ -22,6 +24,8 @@ from cube_service.text_files import SetupError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 journal_app = typer.Typer(no_args_is_help=True, help="Work with a journal.")
+app.add_typer(history.app)
+app.add_typer(scenarios.app, name="scenario")
 app.add_typer(journal_app, name="journal")
 
 
@@ -29,11 +33,6 @@ def _print_version(wanted: bool) -> None:
     if wanted:
         typer.echo(f"cube {VERSION} ({BUILD})")
         raise typer.Exit
-
-
-def _give_up(why: object, code: int = 1) -> NoReturn:
-    typer.echo(f"cube: {why}", err=True)
-    raise typer.Exit(code)
 
 
 def _stop_on_signals(stop: asyncio.Event) -> None:
@@ -68,7 +67,7 @@ def serve(
     try:
         clean = uvloop.run(run(Config() if config is None else load_config(config)))
     except SetupError as error:
-        _give_up(error, 2)
+        give_up(error, 2)
     raise typer.Exit(0 if clean else 1)
 
 
@@ -84,7 +83,7 @@ def demo(seconds: Annotated[float, typer.Option(min=0, max=86_400, help="How lon
     try:
         uvloop.run(run())
     except SetupError as error:
-        _give_up(error, 2)
+        give_up(error, 2)
 
 
 @journal_app.command("replay")
@@ -104,4 +103,4 @@ def replay_journal(file: Annotated[Path, typer.Argument(help="A journal-NNNNNN.b
     for name in sorted(counts):
         typer.echo(f"{digests[name].hexdigest()} {counts[name]:>9} {name}")
     if fault:
-        _give_up(f"{file}: {fault}")
+        give_up(f"{file}: {fault}")

@@ -1,0 +1,177 @@
+"""What the firms and the feed have been told, in the case's own names and prices."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from cube_clients.scenarios.instruments import Instruments
+from cube_clients.scenarios.steps import Step
+from cube_protocol import feed, gateway
+from cube_protocol.gateway import AckType, Multileg
+
+Level = tuple[int, int, int]  # price, size and Customer size
+
+
+@dataclass
+class Auction:
+    id: int
+    price: int
+    type: str
+    has_the_orders_terms: bool
+    ended_at: Step | None = None
+
+
+@dataclass(eq=False)
+class Ticket:
+    name: str
+    on: str
+    side: int
+    login: str
+    client_id: int
+    quantity: int
+    may_rest: bool = False
+    is_cube_order: bool = False
+    leaves: int = 0
+    rejected: int = 0  # the reason code, if it was never accepted
+    replaced: bool = False
+    swept: bool = False  # a quote in the scope of a Bulk Cancel, of which the venue reports nothing
+    cancel_reason: int | None = None
+    fills: Counter[int] = field(default_factory=Counter)  # by price
+    leg_fills: Counter[tuple[str, int]] = field(default_factory=Counter)  # by series and price; negative if sold
+    auction: Auction | None = None
+
+
+class Blotter:
+    """`events` has each message in short, with the login or channel that it came on."""
+
+    def __init__(self, instruments: Instruments) -> None:
+        self.tickets: list[Ticket] = []
+        self.named: dict[str, Ticket] = {}  # a name that is used again means the later order
+        self.refused: dict[str, int] = {}  # reason codes that no expectation has taken yet
+        self.quotes: dict[str, tuple[Level | None, Level | None]] = {}
+        self.running: dict[int, Ticket] = {}  # by auction id
+        self.ended: list[Ticket] = []
+        self.feed_gaps: list[str] = []
+        self.events: list[tuple[str, tuple[object, ...]]] = []
+        self.step: Step | None = None  # the one being played
+        self._instruments = instruments
+        self._requests: dict[int, list[Ticket]] = {}  # by ClOrdID
+        self._by_order_id: dict[int, Ticket] = {}
+        self._standing: dict[tuple[str, str, int], Ticket] = {}  # quotes, by login, series and side
+        self._auctioned: dict[int, Ticket] = {}  # by auction id
+        self._next_sequences: dict[str, int] = {}
+
+    def add(self, *tickets: Ticket) -> None:
+        """One order, or the sides of a Bulk Quote."""
+        self.tickets += tickets
+        self.named |= {ticket.name: ticket for ticket in tickets}
+        self._requests[tickets[0].client_id] = list(tickets)
+
+    def amend(self, client_id: int, ticket: Ticket) -> None:
+        self._requests[client_id] = [ticket]
+
+    def take_report(self, login: str, report: object) -> None:
+        match report:
+            case gateway.Reject():
+                for ticket in self._requests[report.client_id]:
+                    self._reject(ticket, report.reason, ticket.client_id == report.client_id)
+            case gateway.OrderAck():
+                self._take_ack(report)
+            case gateway.BulkQuoteAckWithIds():
+                self._take_quote_ack(report)
+            case gateway.CancelAck() if report.ack_type != AckType.BULK_CANCEL:
+                ticket = self._by_order_id[report.order_id]
+                if report.ack_type == AckType.MODIFIED:
+                    ticket.client_id, ticket.quantity, ticket.leaves = report.request_id, report.quantity, report.leaves
+                    self.events.append((login, ("reduced", ticket.name, ticket.leaves)))
+                else:
+                    self._cancel(ticket, report.reason)
+            case gateway.ExecutionReport():
+                self._take_fill(report)
+
+    def take_packet(self, channel: str, packet: feed.Packet) -> None:
+        due = self._next_sequences.get(channel, packet.header.sequence)
+        if packet.header.sequence != due:
+            self.feed_gaps.append(f"{channel} went on at {packet.header.sequence}, not {due}")
+        self._next_sequences[channel] = packet.header.sequence + packet.header.count
+        instruments = self._instruments
+        for message in packet.messages:
+            if isinstance(message, feed.Rfr):
+                self._take_rfr(channel, message)
+            elif isinstance(message, feed.Trade):
+                on = instruments.name(message.symbol)
+                price = instruments.cents(message.price, on)
+                self.events.append((channel, ("print", on, message.quantity, price, message.condition)))
+            elif isinstance(message, feed.Quote):
+                on = instruments.name(message.symbol)
+                bid = instruments.cents(message.bid, on), message.bid_size, message.bid_customer_size
+                ask = instruments.cents(message.ask, on), message.ask_size, message.ask_customer_size
+                bid, ask = (bid, ask)[:: instruments.sign]
+                self.quotes[on] = bid if bid[1] else None, ask if ask[1] else None
+
+    def standing_quotes(self, login: str) -> list[Ticket]:
+        return [ticket for ticket in self._standing.values() if ticket.login == login and ticket.leaves]
+
+    def _reject(self, ticket: Ticket, reason: int, whole: bool) -> None:
+        if whole:
+            ticket.rejected = reason
+        self.refused[ticket.name.removesuffix(".contra") if whole else ticket.name] = reason
+        self.events.append((ticket.login, ("rejected", ticket.name, reason)))
+
+    def _cancel(self, ticket: Ticket, reason: int) -> None:
+        ticket.leaves, ticket.cancel_reason = 0, reason
+        self.events.append((ticket.login, ("cancelled", ticket.name, reason)))
+
+    def _accept(self, ticket: Ticket, order_id: int, price: int | None, replaced: Ticket | None) -> None:
+        if replaced is not None and replaced.leaves:
+            replaced.leaves, replaced.replaced = 0, True
+        ticket.leaves, self._by_order_id[order_id] = ticket.quantity, ticket
+        self.events.append((ticket.login, ("accepted", ticket.name, price)))
+
+    def _take_ack(self, ack: gateway.OrderAck) -> None:
+        (ticket,) = self._requests[ack.client_id]
+        unpriced = ack.instructions.ord_type == 1 and not ack.auction_id
+        price = None if unpriced else self._instruments.cents(ack.working_price, ticket.on)
+        self._accept(ticket, ack.order_id, price, self._requests[ack.original_id][0] if ack.original_id else None)
+        if ack.auction_id:
+            self._auctioned.setdefault(ack.auction_id, ticket)
+
+    def _take_quote_ack(self, ack: gateway.BulkQuoteAckWithIds) -> None:
+        if ack.quotes[0].reason and ack.quotes[0].ack_type != AckType.QUOTE_REJECTED:  # the venue's own cancel
+            self._cancel(self._by_order_id[ack.quotes[0].order_id], ack.quotes[0].reason)
+            return
+        for ticket, row in zip(self._requests[ack.client_id], ack.quotes, strict=True):
+            key = ticket.login, ticket.on, ticket.side
+            if row.ack_type == AckType.QUOTE_REJECTED:
+                self._reject(ticket, row.reason, True)
+            elif row.ack_type != AckType.CANCELED:
+                price = self._instruments.cents(row.price, ticket.on)
+                self._accept(ticket, row.order_id, price, self._standing.get(key))
+                self._standing[key] = ticket
+            elif row.order_id:
+                self._cancel(self._by_order_id[row.order_id], 0)
+
+    def _take_fill(self, fill: gateway.ExecutionReport) -> None:
+        ticket, on = self._by_order_id[fill.order_id], self._instruments.name(fill.symbol)
+        price = self._instruments.cents(fill.price, on)
+        if fill.multileg == Multileg.LEG:
+            contracts = self._instruments.side(fill.side) * fill.quantity
+            ticket.leg_fills[on, price] += contracts
+            self.events.append((ticket.login, ("leg", ticket.name, on, contracts, price)))
+        else:
+            ticket.fills[price] += fill.quantity
+            ticket.leaves = fill.leaves
+            self.events.append((ticket.login, ("fill", ticket.name, fill.quantity, price)))
+
+    def _take_rfr(self, channel: str, rfr: feed.Rfr) -> None:
+        ticket = self._auctioned[rfr.auction_id]
+        if ticket.auction is None:
+            price, side = self._instruments.cents(rfr.price, ticket.on), self._instruments.side(1 + (rfr.side == "S"))
+            ticket.auction = Auction(
+                rfr.auction_id, price, rfr.type, (side, rfr.quantity) == (ticket.side, ticket.quantity)
+            )
+            self.running[rfr.auction_id] = ticket
+            self.events.append((channel, ("rfr", ticket.name, price, rfr.type)))
+        else:
+            ticket.auction.ended_at = self.step
+            self.ended.append(self.running.pop(rfr.auction_id))
+            self.events.append((channel, ("ended", ticket.name)))

@@ -1,0 +1,210 @@
+"""Sends a case's steps to a venue as Pillar requests, and keeps a blotter of all that comes back."""
+
+import itertools
+import re
+from typing import Protocol
+
+from cube_clients.scenarios import steps
+from cube_clients.scenarios.blotter import Blotter, Ticket
+from cube_clients.scenarios.instruments import UNDERLYING, Instruments
+from cube_clients.scenarios.steps import BROKER, Case, Step
+from cube_protocol import feed, gateway
+from cube_protocol._records import Message
+from cube_protocol.gateway import BulkAction, CancelScope
+from cube_protocol.instructions import (
+    ExecInst,
+    ExtendedExecInst,
+    Instructions,
+    OpenClose,
+    OrdType,
+    RoutingInst,
+    SecurityType,
+    SpecialOrdType,
+    TimeInForce,
+)
+
+_NO_SUCH_AUCTION = 2**63 - 1
+
+
+class Venue(Protocol):
+    """Each firm has a login and an MPID of its own name, and a market maker's login with that MMID."""
+
+    def send(self, login: str, payload: bytes) -> None: ...
+    def disconnect(self, login: str) -> None: ...
+    def set_away(self, quotes: list[tuple[int, int | None, int | None]]) -> None: ...
+    def set_status(self, series: int, status: str) -> None: ...
+    def wait(self, ns: int) -> None: ...
+    def wait_for_auctions(self) -> None: ...
+    def take_reports(self) -> list[tuple[str, bytes]]: ...
+    def take_packets(self) -> list[tuple[str, bytes]]: ...
+
+
+def quoting_login(firm: str) -> str:
+    return f"{firm}-MM"
+
+
+class Player:
+    def __init__(self, case: Case, venue: Venue, mirrored: bool = False) -> None:
+        self.instruments = Instruments(case, mirrored)
+        self.blotter = Blotter(self.instruments)
+        self._venue = venue
+        self._ids = itertools.count(1)
+        self._groups: dict[int, int] = {}  # of each Bulk Quote
+        for name, legs in case.strategies.items():
+            self._list(name, legs)
+
+    def play(self, step: Step) -> None:
+        """Any step but an expectation."""
+        venue, instruments = self._venue, self.instruments
+        match step:
+            case steps.Order():
+                self._order(step)
+            case steps.Cross():
+                self._cross(step)
+            case steps.Quotes():
+                self._quote(step)
+            case steps.Amend():
+                self._amend(step)
+            case steps.BulkCancel():
+                self._bulk_cancel(step)
+            case steps.Disconnect():
+                venue.disconnect(step.firm)
+                venue.disconnect(quoting_login(step.firm))
+            case steps.Away():
+                prices = [price and instruments.flip(price, step.on) for price in (step.bid, step.ask)]
+                bid, ask = prices[:: instruments.sign]
+                venue.set_away([(instruments.symbol(step.on), bid, ask)])
+            case steps.Status():
+                venue.set_status(instruments.symbol(step.on), step.status)
+            case steps.Wait(ns=int(ns)):
+                venue.wait(ns)
+            case steps.Wait():
+                venue.wait_for_auctions()
+        self.blotter.step = step
+        for login, payload in venue.take_reports():
+            self.blotter.take_report(login, gateway.decode(payload))
+        for channel, packet in venue.take_packets():
+            self.blotter.take_packet(channel, feed.decode(packet))
+
+    def _send(self, login: str, request: Message) -> None:
+        self._venue.send(login, request.encode())
+
+    def _list(self, name: str, legs: steps.Legs) -> None:
+        wire_legs = [
+            gateway.Leg(symbol=self.instruments.symbol(series), ratio=abs(ratio), side=1 if ratio > 0 else 2)
+            for series, ratio in legs
+        ]
+        self._send(BROKER, gateway.NewComplexSeries(client_id=next(self._ids), mpid=BROKER, legs=tuple(wire_legs)))
+        ((_, payload),) = self._venue.take_reports()
+        self.instruments.add(name, gateway.ComplexSeriesAck.decode(payload).symbol)
+
+    def _new_order(self, ticket: Ticket, price: int | None, capacity: int, time_in_force: int) -> gateway.NewOrder:
+        is_complex = bool(self.instruments.legs(ticket.on))
+        self.blotter.add(ticket)
+        return gateway.NewOrder(
+            symbol=self.instruments.symbol(ticket.on),
+            mpid=ticket.login,
+            client_id=ticket.client_id,
+            instructions=Instructions(
+                security_type=SecurityType.COMPLEX if is_complex else SecurityType.SINGLE_LEG,
+                open_close=OpenClose.NOT_APPLICABLE if is_complex else OpenClose.OPEN,
+                customer_or_firm=capacity,
+                time_in_force=time_in_force,
+                ord_type=OrdType.MARKET if price is None else OrdType.LIMIT,
+                side=self.instruments.wire_side(ticket.side),
+            ),
+            price=self.instruments.wire_price(price, ticket.on),
+            quantity=ticket.quantity,
+            user_data=re.sub(r"[^A-Za-z0-9.-]", "_", ticket.name)[:10],  # an explanation shows it
+        )
+
+    def _order(self, step: steps.Order) -> None:
+        replaced = self.blotter.named.get(step.replaces)
+        auctioned = self.blotter.named.get(step.auction)
+        login = step.firm if replaced is None else replaced.login
+        ticket = Ticket(step.name, self.instruments.resolve(step.on), step.side, login, next(self._ids), step.quantity)
+        ticket.may_rest = step.price is not None and step.time_in_force in (TimeInForce.DAY, TimeInForce.GTC)
+        order = self._new_order(ticket, step.price, step.capacity, step.time_in_force)
+        order.sub_id, order.original_id = step.desk, 0 if replaced is None else replaced.client_id
+        order.instructions.self_trade_type = step.prevention
+        order.instructions.exec_inst = ExecInst.ALL_OR_NONE if step.all_or_none else ExecInst.NONE
+        order.instructions.routing_inst = RoutingInst.COMPLEX_ONLY if step.complex_only else RoutingInst.NONE
+        order.instructions.extended_exec_inst = ExtendedExecInst.COA if step.coa else ExtendedExecInst.NONE
+        if auctioned is not None:
+            order.auction_id = _NO_SUCH_AUCTION if auctioned.auction is None else auctioned.auction.id
+        self._send(login, order)
+
+    def _cross(self, step: steps.Cross) -> None:
+        on = self.instruments.resolve(step.on)
+        order = Ticket(step.name, on, step.side, step.firm, next(self._ids), step.quantity)
+        order.is_cube_order = step.kind in (SpecialOrdType.CUBE, SpecialOrdType.AON_CUBE)
+        contra = Ticket(f"{step.name}.contra", on, -step.side, step.firm, next(self._ids), step.contra_quantity)
+        exposed = self._new_order(order, step.price, step.capacity, TimeInForce.IOC)
+        covered = self._new_order(contra, step.contra_price, step.contra_capacity, TimeInForce.IOC)
+        exposed.instructions.special_ord_type = covered.instructions.special_ord_type = step.kind
+        if step.auto_match and step.contra_price is not None:
+            covered.instructions.ord_type = OrdType.AUTO_MATCH_LIMIT
+        cross = gateway.NewOrderCross(
+            cross_id=order.client_id, allocation_pct=step.surrender_pct, exposed=exposed, covered=covered
+        )
+        self._send(step.firm, cross)
+
+    def _quote(self, step: steps.Quotes) -> None:
+        login, client_id, instruments = quoting_login(step.firm), next(self._ids), self.instruments
+        self._groups[client_id] = step.group
+        self.blotter.add(
+            *[Ticket(q.name, q.on, q.side, login, client_id, q.quantity, may_rest=True) for q in step.sides]
+        )
+        quotes = [
+            gateway.Quote(
+                symbol=instruments.symbol(side.on),
+                side=instruments.wire_side(side.side),
+                price=instruments.wire_price(side.price if side.quantity else None, side.on),
+                quantity=side.quantity,
+            )
+            for side in step.sides
+        ]
+        bulk = gateway.BulkQuoteWithIds(
+            mpid=step.firm,
+            market_maker=step.firm,
+            client_id=client_id,
+            self_trade_type=step.prevention,
+            group_id=step.group,
+            sent_ns=1,
+            quotes=tuple(quotes),
+        )
+        self._send(login, bulk)
+
+    def _amend(self, step: steps.Amend) -> None:
+        ticket, client_id = self.blotter.named[step.name], next(self._ids)
+        self.blotter.amend(client_id, ticket)
+        symbol, mpid, original_id = self.instruments.symbol(ticket.on), ticket.login, ticket.client_id
+        if step.quantity is None:
+            self._send(mpid, gateway.Cancel(symbol=symbol, mpid=mpid, client_id=client_id, original_id=original_id))
+        else:
+            modify = gateway.Modify(
+                symbol=symbol, mpid=mpid, client_id=client_id, original_id=original_id, quantity=step.quantity
+            )
+            self._send(mpid, modify)
+
+    def _bulk_cancel(self, step: steps.BulkCancel) -> None:
+        quotes = step.scope != CancelScope.ORDERS
+        login = quoting_login(step.firm) if quotes else step.firm
+        request = gateway.BulkCancel(
+            symbol=self.instruments.symbol(step.on) if step.on else UNDERLYING if step.group else 0,
+            mpid=step.firm,
+            market_maker=step.firm if quotes else "",
+            client_id=next(self._ids),
+            sent_ns=1 if quotes else 0,
+            side=step.side and self.instruments.wire_side(step.side),
+            group_id=step.group,
+            target_username=login,
+            action=step.action,
+            scope=step.scope,
+        )
+        if step.action != BulkAction.UNBLOCK:
+            for ticket in self.blotter.standing_quotes(login):
+                group = self._groups[ticket.client_id]
+                if step.on in ("", ticket.on) and step.side in (0, ticket.side) and step.group in (0, group):
+                    ticket.leaves, ticket.swept = 0, True
+        self._send(login, request)

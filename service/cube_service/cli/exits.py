@@ -1,0 +1,10 @@
+from typing import NoReturn
+
+import typer
+
+
+def give_up(why: object, code: int = 1) -> NoReturn:
+    """Code 2 is for what the user gave us, and 1 for what then went wrong."""
+    for line in str(why).split("\n"):
+        typer.echo(f"cube: {line}", err=True)
+    raise typer.Exit(code)

@@ -1,0 +1,229 @@
+"""The commands that read journals: `explain`, `auctions`, `surveil` and `report`."""
+
+import re
+from collections import deque
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+
+from cube_service.cli.exits import give_up
+from cube_service.config import Config, load_config
+from cube_service.core import IDS_PER_RUN
+from cube_service.engine.auction import END_CAUSES
+from cube_service.history import conduct, listing, quality, records
+from cube_service.history.explanation import explain as as_text
+from cube_service.history.reading import read_history
+from cube_service.history.tables import Format, print_rows
+from cube_service.history.wording import annotate
+from cube_service.journal.files import journals_in
+from cube_service.journal.records import JournalError
+from cube_service.text_files import SetupError
+
+_TABLE_ROWS = 200
+_SECONDS_MAX = 10**9
+
+app = typer.Typer()
+
+Journal = Annotated[
+    Path | None, typer.Option(help="A journal, or a data folder for all of its journals.", show_default="data")
+]
+ConfigFile = Annotated[Path | None, typer.Option("--config", help="Use the data folder that this file names.")]
+Form = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the rows.")]
+Kind = Annotated[str, typer.Option(help="Only single_leg, complex or coa.")]
+Symbol = Annotated[str, typer.Option(help="Only this underlying, or this series or strategy index.")]
+Mpid = Annotated[str, typer.Option(help="Only auctions that this MPID started, guaranteed or took part in.")]
+Since = Annotated[str, typer.Option(help="From this time, such as 2027-01-15T15:00; UTC unless it has an offset.")]
+Until = Annotated[str, typer.Option(help="Before this time.")]
+
+
+@app.command()
+def explain(
+    auction: Annotated[
+        str, typer.Argument(help="An auction's id; or SESSION:CLORDID for an order that was refused or started one.")
+    ],
+    journal: Journal = None,
+    config: ConfigFile = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Replay the journal, and show why each contract of an auction went where it did."""
+    journals = _journals(journal, config)
+    if re.fullmatch(r"[0-9]{1,20}", auction):
+        record: records.Auction | records.Refused = _find_auction(int(auction), journals)
+    elif order := re.fullmatch(r"([^:]+):([0-9]{1,20})(?::([0-9]{1,9}))?", auction):
+        record = _find_order(f"{order[1]}:{int(order[2])}", int(order[3] or 0), journals)
+    else:
+        give_up(f"{auction!a} is neither an auction's id nor like BROKER:17; `cube auctions` lists both", 2)
+    if as_json:
+        annotate(record)
+        typer.echo(msgspec.json.format(msgspec.json.encode(record)))
+    else:
+        typer.echo(as_text(record), nl=False)
+
+
+@app.command()
+def auctions(
+    journal: Journal = None,
+    config: ConfigFile = None,
+    kind: Kind = "",
+    symbol: Symbol = "",
+    mpid: Mpid = "",
+    end: Annotated[str, typer.Option(help="Only this cause of the end; or early, running or refused.")] = "",
+    since: Since = "",
+    until: Until = "",
+    min_quantity: Annotated[int, typer.Option(min=0, help="Only orders of this size or more.")] = 0,
+    last: Annotated[
+        int | None,
+        typer.Option(min=1, max=10**9, help="Only the last so many.", show_default=f"{_TABLE_ROWS} in a table"),
+    ] = None,
+    form: Form = Format.TABLE,
+) -> None:
+    """List auctions in the order that they ended, with the CUBE Orders that were refused."""
+    wanted = _filter(kind, symbol, mpid, since, until)
+    wanted.end, wanted.min_quantity = _choice("--end", end, [*END_CAUSES, "early", "running", "refused"]), min_quantity
+    rows = map(listing.row_of, listing.select(_history(_journals(journal, config)), wanted))
+    if last is None and form is not Format.TABLE:
+        print_rows(listing.COLUMNS, rows, form)
+        return
+    latest = deque(enumerate(rows, 1), maxlen=last or _TABLE_ROWS)
+    print_rows(listing.COLUMNS, [row for _, row in latest], form)
+    if last is None and latest and latest[0][0] > 1:
+        typer.echo(
+            f"These are the last {len(latest)} of {latest[-1][0]:,}; use --last, or --format csv for all.", err=True
+        )
+
+
+@app.command()
+def report(
+    journal: Journal = None,
+    config: ConfigFile = None,
+    kind: Kind = "",
+    symbol: Symbol = "",
+    mpid: Mpid = "",
+    since: Since = "",
+    until: Until = "",
+    form: Form = Format.TABLE,
+) -> None:
+    """Show execution quality, by kind of auction and size of order."""
+    wanted = _filter(kind, symbol, mpid, since, until)
+    print_rows(
+        quality.COLUMNS, quality.quality_rows(listing.select(_history(_journals(journal, config)), wanted)), form
+    )
+
+
+@app.command()
+def surveil(
+    journal: Journal = None,
+    config: ConfigFile = None,
+    window: Annotated[float, typer.Option(help="Seconds within which the cases of a count must fall.")] = 86_400,
+    own_responses: Annotated[int, typer.Option(min=1, help="Own auctions that a firm responds to.")] = 1,
+    early_ends: Annotated[int, typer.Option(min=1, help="Auctions that a firm's orders end early.")] = 3,
+    split_orders: Annotated[int, typer.Option(min=2, help="CUBE Orders in a run, on one side of an instrument.")] = 3,
+    split_gap: Annotated[float, typer.Option(help="The most seconds between two orders of a run.")] = 2,
+    split_gain: Annotated[int, typer.Option(help="Contracts of entitlement that the run gains on one order.")] = 1,
+    oversize_responses: Annotated[
+        int, typer.Option(min=1, help="Auctions where a firm's responses at one price exceed the order.")
+    ] = 3,
+    unexposed_trades: Annotated[int, typer.Option(min=1, help="Trades with an own unexposed agency order.")] = 1,
+    exposure: Annotated[float, typer.Option(help="Seconds for which an agency order must be exposed.")] = 1,
+    form: Form = Format.TABLE,
+) -> None:
+    """Report conduct that the rules forbid, with the auctions behind each alert. Each count is a threshold."""
+    limits = conduct.Thresholds(
+        window_ns=_ns("--window", window),
+        own_responses=own_responses,
+        early_ends=early_ends,
+        split_orders=split_orders,
+        split_gap_ns=_ns("--split-gap", split_gap),
+        split_gain=split_gain,
+        oversize_responses=oversize_responses,
+        unexposed_trades=unexposed_trades,
+        exposure_ns=_ns("--exposure", exposure),
+    )
+    rows = conduct.alerts(_history(_journals(journal, config)), limits)
+    if rows or form is not Format.TABLE:
+        print_rows(conduct.COLUMNS, rows, form)
+    else:
+        typer.echo("No alerts.")
+
+
+def _journals(journal: Path | None, config: Path | None) -> list[Path]:
+    if journal is not None and config is not None:
+        give_up("give --journal or --config, not both", 2)
+    try:
+        path = journal or Path((Config() if config is None else load_config(config)).venue.data_dir)
+        found = [path] if path.is_file() else list(journals_in(path).values())
+    except SetupError as error:
+        give_up(error, 2)
+    except OSError as error:
+        give_up(f"{error.filename}: {error.strerror}; name a journal or a data folder with --journal", 2)
+    return found or give_up(f"{path}: the folder has no journal-NNNNNN.bin", 2)
+
+
+def _history(journals: list[Path]) -> Iterator[records.Record]:
+    try:
+        yield from read_history(journals)
+    except JournalError as error:
+        give_up(error)
+
+
+def _find_auction(auction_id: int, journals: list[Path]) -> records.Auction:
+    """An id tells which run of the venue it is from."""
+    own = journals_in(journals[0].parent).get((auction_id - 1) // IDS_PER_RUN + 1) if len(journals) > 1 else None
+    history = _history(journals if own is None else [own])
+    found = next(
+        (record for record in history if isinstance(record, records.Auction) and record.id == auction_id), None
+    )
+    return found or give_up(f"there is no auction {auction_id}; `cube auctions` lists them")
+
+
+def _find_order(ref: str, nth: int, journals: list[Path]) -> records.Auction | records.Refused:
+    """A ClOrdID can be used again. Without a number, the latest is meant."""
+    found = [
+        record
+        for record in _history(journals)
+        if not isinstance(record, records.OwnTrade) and ref in (record.order.ref, record.contra and record.contra.ref)
+    ]
+    found.sort(key=lambda record: record.time_ns)
+    if not found:
+        give_up(f"no order {ref} was refused or started an auction; for a response, give its auction's id")
+    if nth > len(found):
+        give_up(f"only {len(found)} such orders have the id {ref}")
+    if len(found) > 1 and not nth:
+        typer.echo(f"This is the last of {len(found)} orders with this id; {ref}:1 is the first.", err=True)
+    return found[nth - 1]
+
+
+def _filter(kind: str, symbol: str, mpid: str, since: str, until: str) -> listing.Filter:
+    return listing.Filter(
+        kind=_choice("--kind", kind, ["single_leg", "complex", "coa"]),
+        symbol=symbol.strip(),
+        mpid=mpid.strip(),
+        since_ns=_time_ns("--since", since),
+        until_ns=_time_ns("--until", until),
+    )
+
+
+def _choice(option: str, text: str, known: list[str]) -> str:
+    value = text.strip().lower().replace("-", "_")
+    return value if value in ("", *known) else give_up(f"{option}: {text!a} is not one of {', '.join(known)}", 2)
+
+
+def _ns(option: str, seconds: float) -> int:
+    if not 0 <= seconds <= _SECONDS_MAX:
+        give_up(f"{option}: {seconds} is not from 0 to {_SECONDS_MAX:,} seconds", 2)
+    return round(seconds * 10**9)
+
+
+def _time_ns(option: str, text: str) -> int:
+    if not text:
+        return 0
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        give_up(f"{option}: {text!a} is not a time such as 2027-01-15T15:00 or 2027-01-15T10:00-05:00", 2)
+    since_epoch = moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.fromtimestamp(0, UTC)
+    return since_epoch // timedelta(microseconds=1) * 1000 or 1

@@ -1,0 +1,184 @@
+"""`cube surveil`: the conduct of Commentary .01 to Rule 971.2NY, and of Rule 935NY. A firm is an MPID.
+
+An alert is a reason to look, not a finding: the rules speak of purposes, and a journal shows only acts.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from cube_protocol._native.prices import dollars
+from cube_service.engine.allocation import entitlement
+from cube_service.engine.auction import CLOSE, HALT
+from cube_service.history import records
+from cube_service.history.tables import Row
+from cube_service.history.wording import clock
+
+COLUMNS = ["conduct", "mpid", "count", "first", "last", "auctions", "orders", "detail", "rule"]
+OWN_RESPONSE, EARLY_ENDS, SPLIT_ORDER = "own_response", "early_ends", "split_order"
+OVERSIZE_RESPONSES, UNEXPOSED = "oversize_responses", "unexposed_agency_order"
+_RULES = {
+    OWN_RESPONSE: "971.2NY Commentary .01(a)",
+    EARLY_ENDS: "971.2NY Commentary .01(b)",
+    SPLIT_ORDER: "971.2NY Commentary .01(c)",
+    OVERSIZE_RESPONSES: "971.2NY Commentary .01(d)",
+    UNEXPOSED: "935NY",
+}
+_AGENCY = {"customer", "professional_customer"}
+_PRINCIPAL = {"firm", "market_maker", "away_market_maker"}
+
+
+@dataclass
+class Thresholds:
+    window_ns: int  # a count is of cases within this time
+    own_responses: int
+    early_ends: int
+    split_orders: int
+    split_gap_ns: int
+    split_gain: int
+    oversize_responses: int
+    unexposed_trades: int
+    exposure_ns: int
+
+
+@dataclass
+class _Case:
+    time_ns: int
+    auction: int | None
+    orders: list[str]
+    detail: str
+
+
+@dataclass
+class _Piece:
+    """A CUBE Order that may be part of a larger one."""
+
+    case: _Case
+    quantity: int
+    responses: int
+    surrender_pct: int
+
+
+def alerts(history: Iterable[records.Record], limits: Thresholds) -> list[Row]:
+    cases = defaultdict[tuple[str, str], list[_Case]](list)
+    pieces = defaultdict[tuple[str, str, str], list[_Piece]](list)
+    for record in history:
+        if isinstance(record, records.OwnTrade) and (case := _unexposed(record, limits.exposure_ns)):
+            cases[UNEXPOSED, record.taker.mpid].append(case)
+        elif isinstance(record, records.Auction) and record.kind != "coa":
+            for conduct, mpid, case in [*_own_responses(record), *_early_end(record), *_oversize_responses(record)]:
+                cases[conduct, mpid].append(case)
+            if record.end_cause and not record.all_or_none:
+                order, case = record.order, _Case(record.time_ns, record.id, [record.order.ref], "")
+                piece = _Piece(case, order.quantity, len(record.responses), record.surrender_pct)
+                pieces[order.mpid, record.instrument, order.side].append(piece)
+    counts = {
+        OWN_RESPONSE: limits.own_responses,
+        EARLY_ENDS: limits.early_ends,
+        OVERSIZE_RESPONSES: limits.oversize_responses,
+        UNEXPOSED: limits.unexposed_trades,
+    }
+    rows = [
+        _row(conduct, mpid, pattern, pattern[0].detail)
+        for (conduct, mpid), found in cases.items()
+        if (pattern := _in_a_pattern(found, counts[conduct], limits.window_ns))
+    ]
+    for (mpid, instrument, _), own in pieces.items():
+        rows += _splits(mpid, instrument, own, limits)
+    return sorted(rows, key=lambda row: (list(_RULES).index(str(row["conduct"])), str(row["mpid"]), str(row["first"])))
+
+
+def _own_responses(auction: records.Auction) -> Iterator[tuple[str, str, _Case]]:
+    """Any GTX, even one that was cancelled, and an ordinary order that came in time and took part."""
+    sent = [event.party for event in auction.timeline if event.what == "response" and event.party]
+    parties = [party for party in sent if party.type == "gtx"]
+    parties += [response.party for response in auction.responses if not response.rested_before]
+    for mpid in sorted({auction.order.mpid, (auction.contra or auction.order).mpid}):
+        if refs := list(dict.fromkeys(party.ref for party in parties if party.mpid == mpid)):
+            yield (
+                OWN_RESPONSE,
+                mpid,
+                _Case(auction.time_ns, auction.id, refs, f"{refs[0]} responded to {auction.order.ref}"),
+            )
+
+
+def _early_end(auction: records.Auction) -> Iterator[tuple[str, str, _Case]]:
+    by = auction.ended_by
+    if by is not None and auction.end_cause not in (HALT, CLOSE):
+        detail = f"{by.ref} ended auction {auction.id} ({auction.end_cause})"
+        yield EARLY_ENDS, by.mpid, _Case(auction.time_ns + auction.ended_after_ns, auction.id, [by.ref], detail)
+
+
+def _oversize_responses(auction: records.Auction) -> Iterator[tuple[str, str, _Case]]:
+    """Of those that stood at the end, so a response that replaces another is not counted twice. Customers' orders
+    are not the firm's own."""
+    groups = defaultdict[tuple[str, int], list[records.Response]](list)
+    for response in auction.responses:
+        if not response.rested_before and response.party.capacity not in _AGENCY:
+            groups[response.party.mpid, response.price_cents].append(response)
+    found: dict[str, _Case] = {}
+    for (mpid, cents), group in groups.items():
+        size = sum(response.size for response in group)
+        if len(group) > 1 and size > auction.order.quantity:
+            detail = f"{len(group)} responses at {dollars(cents)} add up to {size}, against {auction.order.quantity}"
+            found.setdefault(mpid, _Case(auction.time_ns, auction.id, [], detail)).orders += [
+                r.party.ref for r in group
+            ]
+    return ((OVERSIZE_RESPONSES, mpid, case) for mpid, case in found.items())
+
+
+def _unexposed(trade: records.OwnTrade, exposure_ns: int) -> _Case | None:
+    sides = [(trade.taker, trade.taker_shown_ns), (trade.maker, trade.maker_shown_ns)]
+    (agency, exposed_ns), (principal, standing_ns) = sides if trade.taker.capacity in _AGENCY else sides[::-1]
+    if agency.capacity not in _AGENCY or principal.capacity not in _PRINCIPAL or trade.after_coa:
+        return None
+    if exposed_ns >= exposure_ns or standing_ns - exposed_ns >= exposure_ns:
+        return None
+    detail = (
+        f"trade {trade.trade_id}, {trade.quantity} {trade.instrument} at {dollars(trade.price_cents)}: "
+        f"the agency order had shown for {exposed_ns / 1e6:.3f} ms, the firm's for {standing_ns / 1e6:.3f} ms"
+    )
+    return _Case(trade.time_ns, None, [agency.ref, principal.ref], detail)
+
+
+def _in_a_pattern(cases: list[_Case], count: int, window_ns: int) -> list[_Case]:
+    """Those that are among `count` within the window."""
+    cases = sorted(cases, key=lambda case: case.time_ns)
+    pattern: list[_Case] = []
+    taken = 0
+    for end in range(count, len(cases) + 1):
+        if cases[end - 1].time_ns - cases[end - count].time_ns <= window_ns:
+            pattern += cases[max(end - count, taken) : end]
+            taken = end
+    return pattern
+
+
+def _splits(mpid: str, instrument: str, pieces: list[_Piece], limits: Thresholds) -> Iterator[Row]:
+    runs: list[list[_Piece]] = []
+    for piece in sorted(pieces, key=lambda piece: piece.case.time_ns):
+        if not runs or piece.case.time_ns - runs[-1][-1].case.time_ns > limits.split_gap_ns:
+            runs.append([])
+        runs[-1].append(piece)
+    for run in runs:
+        quantity = sum(piece.quantity for piece in run)
+        apart = sum(entitlement(piece.quantity, piece.responses, piece.surrender_pct) for piece in run)
+        whole = entitlement(quantity, max(piece.responses for piece in run), min(piece.surrender_pct for piece in run))
+        if len(run) >= limits.split_orders and apart - whole >= limits.split_gain:
+            detail = (
+                f"{len(run)} orders for {quantity} {instrument} entitle the contra to {apart}; one would to {whole}"
+            )
+            yield _row(SPLIT_ORDER, mpid, [piece.case for piece in run], detail)
+
+
+def _row(conduct: str, mpid: str, cases: list[_Case], detail: str) -> Row:
+    return {
+        "conduct": conduct,
+        "mpid": mpid,
+        "count": len(cases),
+        "first": clock(cases[0].time_ns),
+        "last": clock(cases[-1].time_ns),
+        "auctions": [case.auction for case in cases if case.auction is not None],
+        "orders": list(dict.fromkeys(ref for case in cases for ref in case.orders)),
+        "detail": detail,
+        "rule": _RULES[conduct],
+    }

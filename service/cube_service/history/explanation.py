@@ -1,0 +1,114 @@
+"""An auction or a refused order, as a page of text."""
+
+import textwrap
+
+from cube_protocol._native.prices import dollars
+from cube_protocol.reasons import describe as describe_reason
+from cube_service.history import records
+from cube_service.history.wording import annotate, clock, describe, name
+
+_KINDS = {"single_leg": "single-leg CUBE", "complex": "complex CUBE", "coa": "COA"}
+_GUARANTEES = {"stop": "a stop price", "auto_match_limit": "an auto-match limit", "auto_match": "auto-match"}
+
+
+def explain(record: records.Auction | records.Refused) -> str:
+    annotate(record)
+    if isinstance(record, records.Refused):
+        title = f"{record.order.ref} was refused in {record.instrument}"
+        why = f"{describe_reason(record.code)}: {record.why}{_cite(record.rule)}"
+        sections = {"Orders": _orders(record), "Market": _market(record), "Refusal": [why]}
+    else:
+        title = f"Auction {record.id}: {_KINDS[record.kind]} in {record.instrument}"
+        sections = {
+            "Orders": _orders(record),
+            "Market at the start": _market(record),
+            "Range": _range(record),
+            "Timeline": [f"{_ms(event.after_ns):>11}  {event.text}" for event in record.timeline] or ["Nothing came."],
+        }
+        sections |= _outcome(record) if record.end_cause else {"End": ["It is still running where the journal ends."]}
+    head = f"{title}\n{clock(record.time_ns)}, {record.rulebook} rulebook\n"
+    return "\n".join([head, *[f"{heading}\n{_indent(lines)}\n" for heading, lines in sections.items() if lines]])
+
+
+def _indent(lines: list[str]) -> str:
+    return textwrap.indent("\n".join(lines), "  ")
+
+
+def _cite(rule: str) -> str:
+    return f"  [{rule}]" if rule else ""
+
+
+def _ms(ns: int) -> str:
+    return f"{ns / 1e6:.3f} ms"
+
+
+def _orders(record: records.Terms) -> list[str]:
+    terms = [f"with {_GUARANTEES[record.guarantee]}"] if record.guarantee else []
+    terms += ["all or none"] * record.all_or_none + [f"surrender {record.surrender_pct}%"] * (record.surrender_pct > 0)
+    return [describe(record.order)] + ([", ".join([describe(record.contra), *terms])] if record.contra else [])
+
+
+def _quote(quote: records.Quote) -> str:
+    sides = (quote.bid_cents, quote.customer_bid), (quote.ask_cents, quote.customer_ask)
+    return " / ".join(
+        ("none" if cents is None else dollars(cents)) + " (Customer)" * customer for cents, customer in sides
+    )
+
+
+def _market(record: records.Terms) -> list[str]:
+    market = record.market
+    if market is None:
+        return []
+    lines = [
+        (f"{row.ratio:+} " if market.complex_book else "")
+        + f"{row.series}: venue {_quote(row.venue)}, away {_quote(row.away)}"
+        for row in market.series
+    ]
+    best = "none: a leg has no offer, or is crossed" if market.best is None else _quote(market.best)
+    if market.complex_book is None:
+        return [*lines, f"NBBO {best}"]
+    return [*lines, f"derived from the legs: {best}", f"complex book: {_quote(market.complex_book)}"]
+
+
+def _range(auction: records.Auction) -> list[str]:
+    bound, start = dollars(auction.bound_cents), dollars(auction.initiating_price_cents)
+    lines = [f"From the bound of {bound} to the initiating price of {start}.{_cite(auction.rule)}"]
+    if auction.contra and auction.guarantee_cents is not None and auction.guarantee_cents != auction.contra.price_cents:
+        lines.append(f"The guarantee stands at the bound, {dollars(auction.guarantee_cents)}.")
+    return [*lines, f"The RFR has type {auction.rfr_type}, and the interval drawn is {_ms(auction.interval_ns)}."]
+
+
+def _outcome(auction: records.Auction) -> dict[str, list[str]]:
+    assert auction.final_bound_cents is not None
+    prices = f"The bound is {dollars(auction.final_bound_cents)}"
+    if auction.final_guarantee_cents is not None:
+        prices += f", and the guarantee {dollars(auction.final_guarantee_cents)}"
+    steps = []
+    for number, step in enumerate(auction.allocation, 1):
+        first, *rest = step.text.split("\n")
+        steps += [f"{number:>2}. {first}{_cite(step.rule)}", *[f"      {line}" for line in rest]]
+    responses = [
+        f"{name(response.party)}: {response.size} at {dollars(response.price_cents)}"
+        + ", a Customer" * (response.party.capacity == "customer")
+        + ", resting before the start" * response.rested_before
+        for response in auction.responses
+    ]
+    return {
+        "End": [f"After {_ms(auction.ended_after_ns)}. {auction.end_text}{_cite(auction.end_rule)}", f"{prices}."],
+        "Responses that take part": responses or ["None."],
+        "Allocation": steps,
+        "Fills": _fills(auction),
+    }
+
+
+def _fills(auction: records.Auction) -> list[str]:
+    lines = []
+    for fill in auction.fills:
+        lines.append(f"{fill.quantity} at {dollars(fill.price_cents)} with {name(fill.party)}")
+        lines += [f"    {leg.contracts} {leg.series} at {dollars(leg.price_cents)}" for leg in fill.legs]
+    left, saving = auction.order.quantity - auction.filled(), auction.saving_cents(auction.initiating_price_cents)
+    if left:
+        lines.append(f"{left} {'go on to the book' if auction.kind == 'coa' else 'are cancelled'}.")
+    if auction.fills:
+        lines.append(f"Improvement on the initiating price: {saving / auction.filled():.2f} cents on average.")
+    return lines

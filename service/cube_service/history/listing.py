@@ -1,0 +1,86 @@
+"""`cube auctions`: one row for each auction, and for each CUBE Order that was refused."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+
+from cube_protocol._native.prices import dollars
+from cube_service.history import records
+from cube_service.history.tables import Row, ratio
+from cube_service.history.wording import clock
+
+COLUMNS = [
+    "id",
+    "time",
+    "kind",
+    "instrument",
+    "mpid",
+    "side",
+    "quantity",
+    "price",
+    "guarantee",
+    "responses",
+    "end",
+    "filled",
+    "contra_filled",
+    "improvement_cents",
+]
+
+
+@dataclass
+class Filter:
+    """An empty field lets everything through."""
+
+    kind: str = ""
+    symbol: str = ""  # an underlying, or an instrument's index
+    mpid: str = ""  # of the order, its contra or a response
+    end: str = ""  # a cause, `early`, `running` or `refused`
+    since_ns: int = 0
+    until_ns: int = 0
+    min_quantity: int = 0
+
+    def admits(self, record: records.Auction | records.Refused) -> bool:
+        end = _end(record)
+        parties = [record.order, record.contra or record.order]
+        if isinstance(record, records.Auction):
+            parties += [response.party for response in record.responses]
+        return (
+            self.kind in ("", record.kind)
+            and self.symbol.upper() in ("", record.underlying.upper(), str(record.symbol))
+            and self.mpid.upper() in ["", *[party.mpid.upper() for party in parties]]
+            and (self.end in ("", end) or (self.end == "early" and end not in ("timer", "running", "refused")))
+            and self.since_ns <= record.time_ns < (self.until_ns or record.time_ns + 1)
+            and record.order.quantity >= self.min_quantity
+        )
+
+
+def select(history: Iterable[records.Record], wanted: Filter) -> Iterator[records.Auction | records.Refused]:
+    for record in history:
+        if isinstance(record, records.OwnTrade) or (
+            isinstance(record, records.Refused) and record.order.type != "cube"
+        ):
+            continue
+        if wanted.admits(record):
+            yield record
+
+
+def row_of(record: records.Auction | records.Refused) -> Row:
+    order = record.order
+    row: Row = dict.fromkeys(COLUMNS)
+    row |= {"time": clock(record.time_ns), "kind": record.kind, "instrument": record.instrument, "mpid": order.mpid}
+    row |= {"side": order.side, "quantity": order.quantity, "end": _end(record)}
+    row["guarantee"] = "all_or_none" if record.all_or_none else record.guarantee or None
+    if isinstance(record, records.Refused):
+        return row | {
+            "id": order.ref,
+            "price": None if order.price_cents is None else Decimal(dollars(order.price_cents)),
+        }
+    row |= {"id": record.id, "price": Decimal(dollars(record.initiating_price_cents))}
+    if record.end_cause:
+        row |= {"responses": len(record.responses), "filled": record.filled(), "contra_filled": record.contra_filled()}
+        row["improvement_cents"] = ratio(record.saving_cents(record.initiating_price_cents), record.filled())
+    return row
+
+
+def _end(record: records.Auction | records.Refused) -> str:
+    return "refused" if isinstance(record, records.Refused) else record.end_cause or "running"

@@ -1,0 +1,261 @@
+"""Takes the place of the venue's outputs in a replay, and writes down what each auction went through."""
+
+from typing import cast
+
+from cube_protocol._native.requests import OrderRequest
+from cube_protocol.gateway import FIRST_COMPLEX_INDEX
+from cube_protocol.instructions import SpecialOrdType
+from cube_protocol.reasons import Reason
+from cube_service.engine.allocation import Allocator, Fill
+from cube_service.engine.auction import NEW_CUBE_ORDER, TIMER, Auction
+from cube_service.engine.events import BOOK, LeggedTrade, Trade
+from cube_service.engine.instruments import Instrument, Strategy
+from cube_service.engine.order import ANY_PRICE, GTX, Order
+from cube_service.engine.refusal import Refusal
+from cube_service.engine.rulebook import Rulebook
+from cube_service.gateway.firm import Firm, QuoteTicket, Ticket
+from cube_service.history import records
+from cube_service.history.tracing import TracedAllocation
+from cube_service.history.views import Names, guarantee_of, party
+from cube_service.outputs import Outputs
+
+
+class _Open:
+    """An open order."""
+
+    def __init__(self, party_: records.Party, shown_since_ns: int) -> None:
+        self.party = party_
+        self.shown_since_ns = shown_since_ns
+        self.was_auctioned = False
+
+
+class _Running:
+    def __init__(self, auction: Auction, record: records.Auction) -> None:
+        self.auction = auction
+        self.record = record
+        self.bound = auction.range.bound
+        self.responses: set[int] = set()  # the ids of orders that came in on the other side
+
+
+class Recorder(Outputs):
+    def __init__(self, rulebook: str, names: Names) -> None:
+        super().__init__()
+        self.instruments: dict[int, Instrument] = {}
+        self._rulebook = rulebook
+        self._names = names
+        self._open: dict[int, _Open] = {}
+        self._running: dict[int, _Running] = {}
+        # Of the command in hand.
+        self._finished: list[records.Record] = []
+        self._closed: list[int] = []
+        self._entered: records.Party | None = None
+        self._changed: records.Party | None = None
+        self._market_before: records.Market | None = None
+
+    def running(self) -> list[records.Auction]:
+        return [running.record for running in self._running.values()]
+
+    def end_command(self, what: str, by_a_firm: bool) -> list[records.Record]:
+        """Lays the command's effects at its door, and returns the records that it has completed."""
+        actor = (self._entered or self._changed) if by_a_firm else None
+        if actor is not None:
+            what = "order" if self._entered is not None else "cancel"
+        for running in list(self._running.values()):
+            auction, record = running.auction, running.record
+            if auction.range.bound != running.bound:
+                running.bound = auction.range.bound
+                cents, after_ns = auction.side * running.bound, self.now_ns - record.time_ns
+                record.timeline.append(
+                    records.Happening(after_ns=after_ns, what="bound", party=actor, price_cents=cents, cause=what)
+                )
+            if auction.end_cause:
+                if auction.end_cause != TIMER:
+                    record.ended_by, record.ended_on = actor, what
+                self._finished.append(self._running.pop(auction.id).record)
+        for order_id in self._closed:
+            self._open.pop(order_id, None)
+        finished, self._finished, self._closed = self._finished, [], []
+        self._entered = self._changed = self._market_before = None
+        return finished
+
+    def allocate(self, auction: Auction, responses: list[Order], rulebook: Rulebook) -> list[Fill]:
+        record, side, pair = self._running[auction.id].record, auction.side, auction.pair
+        if auction.end_cause == NEW_CUBE_ORDER:  # which is priced on the market as it still is
+            self._market_before = self._names.market(auction.instrument)
+        record.end_cause, record.ended_after_ns = auction.end_cause, self.now_ns - record.time_ns
+        record.final_bound_cents = side * auction.range.bound
+        record.final_guarantee_cents = None if pair is None else side * auction.price_of(pair.contra)
+        fills = TracedAllocation(auction, responses, rulebook, record, self._party_of).run()
+        filled = {fill.order.id: fill.quantity for fill in fills}
+        record.responses = [
+            records.Response(
+                party=self._party_of(order),
+                price_cents=side * auction.price_of(order),
+                size=order.leaves,
+                rested_before=auction.began_after(order),
+                filled=filled.get(order.id, 0),
+            )
+            for order in responses
+        ]
+        return fills
+
+    def accepted(self, order: Order, replaced: Order | None) -> None:
+        super().accepted(order, replaced)
+        ticket, since_ns = cast(Ticket, order), self.now_ns
+        if replaced is not None:
+            self._tell(replaced, "replaced", None, 0)
+            self._closed.append(replaced.id)
+            if replaced.rank >= order.rank and not replaced.all_or_none:  # its owner was at this price already
+                since_ns = self._open[replaced.id].shown_since_ns
+        seen = party(ticket.account.firm.username, ticket.request, order.id, isinstance(order, QuoteTicket))
+        self._open[order.id] = _Open(seen, since_ns)
+        self._entered = self._entered or seen
+        if ticket.request.cross_role or order.all_or_none:
+            return
+        for auction in order.instrument.auctions:
+            if order.side != auction.side and (order.time_in_force != GTX or order.auction is auction):
+                self._running[auction.id].responses.add(order.id)
+        self._tell(
+            order, "response", None if order.rank == ANY_PRICE else order.side * order.working_rank, order.leaves
+        )
+
+    def reduced(self, order: Order) -> None:
+        super().reduced(order)
+        self._changed = self._changed or self._party_of(order)
+        self._tell(order, "reduced", None, order.leaves)
+
+    def cancelled(self, order: Order, reason: Reason, own_order: Order | None) -> None:
+        super().cancelled(order, reason, own_order)
+        self._changed = self._changed or self._party_of(order)
+        self._tell(order, "cancelled", None, 0)
+        self._closed.append(order.id)
+
+    def traded(self, trade: Trade) -> None:
+        super().traded(trade)
+        auction, instrument = trade.taker.auction, trade.taker.instrument
+        if auction is not None:
+            series = instrument.all_series()
+            legs = [
+                records.LegTrade(
+                    series=self._names.instrument(series[leg.number]),
+                    price_cents=leg.cents,
+                    contracts=leg.contracts * trade.quantity,
+                )
+                for leg in trade.legs
+            ]
+            fill = records.Fill(
+                party=self._party_of(trade.maker), price_cents=trade.cents, quantity=trade.quantity, legs=legs
+            )
+            self._running[auction.id].record.fills.append(fill)
+        elif trade.mechanism == BOOK:
+            self._note_if_own(trade.id, trade.taker, trade.maker, trade.cents, trade.quantity)
+        self._note_fill(trade.taker, trade.cents, trade.quantity)
+        self._note_fill(trade.maker, trade.cents, trade.quantity)
+
+    def legged(self, trade: LeggedTrade) -> None:
+        super().legged(trade)
+        self._note_fill(trade.taker, trade.cents, trade.quantity)
+        for place, fill in enumerate(trade.fills):
+            self._note_if_own(trade.id + 1 + place, trade.taker, fill.maker, fill.cents, fill.contracts)
+            self._note_fill(fill.maker, fill.cents, fill.contracts)
+
+    def auction_started(self, auction: Auction) -> None:
+        super().auction_started(auction)
+        instrument, pair, side = auction.instrument, auction.pair, auction.side
+        self._open[auction.order.id].was_auctioned = True
+        record = records.Auction(
+            id=auction.id,
+            rulebook=self._rulebook,
+            kind="coa" if pair is None else _kind_of(instrument.index),
+            symbol=instrument.index,
+            instrument=self._names.instrument(instrument),
+            underlying=self._names.underlying(instrument),
+            conforming=not isinstance(instrument, Strategy) or instrument.conforming,
+            contracts_per_unit=sum(leg.ratio for leg in instrument.legs) if isinstance(instrument, Strategy) else 1,
+            time_ns=self.now_ns,
+            interval_ns=auction.deadline_ns - self.now_ns,
+            rfr_type=auction.referee.rfr_type(auction),
+            order=self._party_of(auction.order),
+            contra=None if pair is None else self._party_of(pair.contra),
+            guarantee="" if pair is None else guarantee_of(cast(Ticket, pair.contra).request),
+            all_or_none=pair is not None and pair.all_or_none,
+            surrender_pct=0 if pair is None else pair.surrender_pct,
+            market=self._market_before or self._names.market(instrument),
+            initiating_price_cents=side * auction.range.initiating_price,
+            bound_cents=side * auction.range.bound,
+            guarantee_cents=None if pair is None else side * auction.price_of(pair.contra),
+        )
+        self._running[auction.id] = _Running(auction, record)
+
+    def refused_orders(self, firm: Firm, refusal: Refusal, requests: list[OrderRequest], surrender_pct: int) -> None:
+        super().refused_orders(firm, refusal, requests, surrender_pct)
+        request, paired = requests[0], len(requests) == 2
+        instrument = self.instruments.get(request.symbol)
+        record = records.Refused(
+            rulebook=self._rulebook,
+            kind="coa" if request.extended_exec_inst else _kind_of(request.symbol),
+            symbol=request.symbol,
+            instrument=f"SymbolID {request.symbol}" if instrument is None else self._names.instrument(instrument),
+            underlying="" if instrument is None else self._names.underlying(instrument),
+            time_ns=self.now_ns,
+            order=party(firm.username, request, 0, False),
+            contra=party(firm.username, requests[1], 0, False) if paired else None,
+            guarantee=guarantee_of(requests[1]) if paired else "",
+            all_or_none=paired and request.special_ord_type == SpecialOrdType.AON_CUBE,
+            surrender_pct=surrender_pct,
+            market=None if instrument is None else self._names.market(instrument),
+            code=int(refusal.reason),
+            why=refusal.why,
+        )
+        self._finished.append(record)
+
+    def _party_of(self, order: Order) -> records.Party:
+        return self._open[order.id].party
+
+    def _tell(self, order: Order, what: str, cents: int | None, quantity: int) -> None:
+        """In the timeline of each auction that the order answered, and that is not being allocated."""
+        for auction in order.instrument.auctions:
+            running = self._running.get(auction.id)
+            if running is not None and order.id in running.responses and not running.record.end_cause:
+                after_ns, who = self.now_ns - running.record.time_ns, self._party_of(order)
+                running.record.timeline.append(
+                    records.Happening(after_ns=after_ns, what=what, party=who, price_cents=cents, quantity=quantity)
+                )
+
+    def _note_fill(self, order: Order, cents: int, quantity: int) -> None:
+        self._tell(order, "traded", cents, quantity)
+        if not order.leaves:
+            self._closed.append(order.id)
+
+    def _note_if_own(self, trade_id: int, taker: Order, maker: Order, cents: int, quantity: int) -> None:
+        first, second = self._open[taker.id], self._open[maker.id]
+        if first.party.mpid == second.party.mpid:
+            trade = records.OwnTrade(
+                trade_id=trade_id,
+                time_ns=self.now_ns,
+                instrument=self._names.instrument(maker.instrument),
+                taker=first.party,
+                maker=second.party,
+                price_cents=cents,
+                quantity=quantity,
+                taker_shown_ns=self._shown_ns(taker),
+                maker_shown_ns=self._shown_ns(maker),
+                after_coa=first.was_auctioned or second.was_auctioned,
+            )
+            self._finished.append(trade)
+
+    def _shown_ns(self, order: Order) -> int:
+        hidden = order.all_or_none or not order.can_rest()
+        return 0 if hidden else self.now_ns - self._open[order.id].shown_since_ns
+
+
+class RecordingAllocator(Allocator):
+    def __init__(self, recorder: Recorder) -> None:
+        self._recorder = recorder
+
+    def allocate(self, auction: Auction, responses: list[Order], rulebook: Rulebook) -> list[Fill]:
+        return self._recorder.allocate(auction, responses, rulebook)
+
+
+def _kind_of(symbol: int) -> str:
+    return "complex" if symbol >= FIRST_COMPLEX_INDEX else "single_leg"

@@ -1,0 +1,196 @@
+"""What a replay records. `cube explain --json` prints these, so add fields and rename none. Prices are cents."""
+
+import msgspec
+
+
+class Party(msgspec.Struct, kw_only=True):
+    """An order or a quote, as it was sent."""
+
+    ref: str  # SESSION:CLORDID
+    order_id: int  # 0 if it was refused
+    mpid: str
+    user_data: str
+    capacity: str
+    type: str
+    side: str
+    quantity: int
+    price_cents: int | None
+
+
+class Quote(msgspec.Struct, kw_only=True):
+    bid_cents: int | None
+    ask_cents: int | None
+    customer_bid: bool = False
+    customer_ask: bool = False
+
+
+class SeriesMarket(msgspec.Struct, kw_only=True):
+    series: str
+    ratio: int  # negative for a leg that is sold
+    venue: Quote
+    away: Quote
+
+
+class Market(msgspec.Struct, kw_only=True):
+    series: list[SeriesMarket]
+    best: Quote | None  # the NBBO; a strategy's DBBO; for a nonconforming one, the Complex NBBO clear of Customers
+    complex_book: Quote | None
+
+
+class Happening(msgspec.Struct, kw_only=True):
+    after_ns: int
+    what: str  # response, reduced, cancelled, replaced, traded, or bound
+    party: Party | None  # of a move of the bound: the order that caused it, if one did
+    price_cents: int | None = None
+    quantity: int = 0
+    cause: str = ""
+    text: str = ""
+
+
+class Response(msgspec.Struct, kw_only=True):
+    """One that took part in the allocation."""
+
+    party: Party
+    price_cents: int  # where it stood
+    size: int
+    rested_before: bool
+    filled: int = 0
+
+
+class Step(msgspec.Struct, kw_only=True, tag_field="step"):
+    remaining: int  # of the auctioned order, before this step
+    text: str = ""
+    rule: str = ""
+
+
+class Entitlement(Step, kw_only=True, tag="entitlement"):
+    responses: int
+    percent: int
+    contracts: int
+
+
+class Share(msgspec.Struct, kw_only=True):
+    party: Party
+    size: int
+    counted: int
+    filled: int
+
+
+class Sharing(Step, kw_only=True, tag="responses"):
+    price_cents: int
+    customers: bool
+    by_time: bool
+    shares: list[Share]
+
+
+class ContraFill(Step, kw_only=True, tag="contra"):
+    price_cents: int
+    why: str
+    held: int
+    up_to: int
+    filled: int
+
+
+class CleanUpTest(Step, kw_only=True, tag="clean_up_test"):
+    price_cents: int
+    size: int
+    match: int
+    is_clean_up_price: bool
+
+
+class AllOrNoneTest(Step, kw_only=True, tag="all_or_none_test"):
+    size: int
+    with_customer: bool
+    enough: bool
+
+
+class LegTrade(msgspec.Struct, kw_only=True):
+    series: str
+    price_cents: int
+    contracts: int
+
+
+class Fill(msgspec.Struct, kw_only=True):
+    party: Party
+    price_cents: int
+    quantity: int
+    legs: list[LegTrade]
+
+
+class Terms(msgspec.Struct, kw_only=True, tag_field="record"):
+    """What an auction and a refused order have in common."""
+
+    rulebook: str
+    kind: str  # single_leg, complex or coa
+    symbol: int
+    instrument: str
+    underlying: str
+    time_ns: int
+    order: Party
+    contra: Party | None
+    guarantee: str  # stop, auto_match_limit or auto_match; empty if there is none
+    all_or_none: bool
+    surrender_pct: int
+    market: Market | None
+    rule: str = ""  # of the range, or of the refusal
+
+
+class Refused(Terms, kw_only=True, tag="refused"):
+    code: int
+    why: str
+
+
+class Auction(Terms, kw_only=True, tag="auction"):
+    id: int
+    rfr_type: str
+    conforming: bool
+    contracts_per_unit: int
+    interval_ns: int
+    initiating_price_cents: int
+    bound_cents: int
+    guarantee_cents: int | None  # as it was accepted
+    timeline: list[Happening] = []
+    # Empty while it runs.
+    end_cause: str = ""
+    end_text: str = ""
+    end_rule: str = ""
+    ended_after_ns: int = 0
+    ended_by: Party | None = None
+    ended_on: str = ""  # the command that ended it early
+    final_bound_cents: int | None = None
+    final_guarantee_cents: int | None = None
+    responses: list[Response] = []
+    allocation: list[Entitlement | Sharing | ContraFill | CleanUpTest | AllOrNoneTest] = []
+    fills: list[Fill] = []
+
+    def filled(self) -> int:
+        return sum(fill.quantity for fill in self.fills)
+
+    def contra_filled(self) -> int:
+        return sum(fill.quantity for fill in self.fills if fill.party is self.contra)
+
+    def saving_cents(self, against_cents: int) -> int:
+        """How much better than this price the order did, times the quantity."""
+        side = 1 if self.order.side == "buy" else -1
+        return sum(side * (against_cents - fill.price_cents) * fill.quantity for fill in self.fills)
+
+    def responders(self) -> int:
+        return len({response.party.mpid for response in self.responses})
+
+
+class OwnTrade(msgspec.Struct, kw_only=True):
+    """A trade in the book between two orders of one MPID."""
+
+    trade_id: int
+    time_ns: int
+    instrument: str
+    taker: Party
+    maker: Party
+    price_cents: int
+    quantity: int
+    taker_shown_ns: int  # how long each had been displayed
+    maker_shown_ns: int
+    after_coa: bool
+
+
+Record = Auction | Refused | OwnTrade

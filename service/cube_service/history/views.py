@@ -1,0 +1,112 @@
+"""Turns the engine's orders and markets into records."""
+
+from typing import Final
+
+from cube_protocol._native.requests import UNITS_PER_CENT, OrderRequest
+from cube_protocol.instructions import Capacity, OrdType, SpecialOrdType, TimeInForce
+from cube_service.catalog import Catalog
+from cube_service.engine.instruments import Instrument, Series, Strategy
+from cube_service.engine.markets import derive_market
+from cube_service.engine.order import BUY, NO_PRICE, SELL
+from cube_service.gateway.firm import text_of
+from cube_service.history import records
+
+_CAPACITIES: Final[dict[int, str]] = {int(capacity): capacity.name.lower() for capacity in Capacity}
+_TIMES_IN_FORCE: Final[dict[int, str]] = {int(kind): kind.name.lower() for kind in TimeInForce}
+_CROSSES: Final[dict[int, str]] = {
+    SpecialOrdType.CUBE: "cube",
+    SpecialOrdType.AON_CUBE: "cube",
+    SpecialOrdType.QCC: "qcc",
+    SpecialOrdType.CUSTOMER_CROSS: "customer_cross",
+}
+_GUARANTEES: Final[dict[int, str]] = {
+    OrdType.LIMIT: "stop",
+    OrdType.AUTO_MATCH_LIMIT: "auto_match_limit",
+    OrdType.MARKET: "auto_match",
+}
+
+
+def party(username: str, request: OrderRequest, order_id: int, is_quote: bool) -> records.Party:
+    """A refused request may have any value in any field."""
+    kind = _TIMES_IN_FORCE.get(request.time_in_force, "unknown")
+    if request.cross_role:
+        kind = "contra" if request.cross_role == 2 else _CROSSES.get(request.special_ord_type, "unknown")
+    elif request.exec_inst or request.extended_exec_inst:
+        kind = "all_or_none" if request.exec_inst else "coa"
+    return records.Party(
+        ref=f"{username}:{request.client_id}",
+        order_id=order_id,
+        mpid=_plain(request.mpid),
+        user_data=_plain(request.user_data),
+        capacity=_CAPACITIES.get(request.capacity, "unknown"),
+        type="quote" if is_quote else kind,
+        side={1: "buy", 2: "sell"}.get(request.side, "unknown"),
+        quantity=request.quantity,
+        price_cents=None if request.ord_type == OrdType.MARKET else request.price_units // UNITS_PER_CENT,
+    )
+
+
+def guarantee_of(contra: OrderRequest) -> str:
+    return _GUARANTEES.get(contra.ord_type, "") if _CROSSES.get(contra.special_ord_type) == "cube" else ""
+
+
+def _plain(field: bytes) -> str:
+    return text_of(field).encode("unicode_escape").decode()
+
+
+class Names:
+    def __init__(self, catalog: Catalog) -> None:
+        self._series = {row.index: row for row in catalog.series}
+        self._underlyings = {row.index: row.symbol for row in catalog.underlyings}
+
+    def underlying(self, instrument: Instrument) -> str:
+        return self._underlyings[instrument.underlying]
+
+    def instrument(self, instrument: Instrument) -> str:
+        if isinstance(instrument, Strategy):
+            return " ".join([f"{leg.side * leg.ratio:+} {self.instrument(leg.series)}" for leg in instrument.legs])
+        row = self._series[instrument.index]
+        return f"{row.root} {row.maturity} {'C' if row.call else 'P'}{row.strike}"
+
+    def market(self, instrument: Instrument) -> records.Market:
+        if isinstance(instrument, Strategy):
+            derived = derive_market(instrument)
+            return records.Market(
+                series=[self._series_market(leg.series, leg.side * leg.ratio) for leg in instrument.legs],
+                best=None
+                if derived is None
+                else records.Quote(
+                    bid_cents=derived.rank(BUY),
+                    ask_cents=-derived.rank(SELL),
+                    customer_bid=derived.inside_rank(BUY) != derived.rank(BUY),
+                    customer_ask=derived.inside_rank(SELL) != derived.rank(SELL),
+                ),
+                complex_book=_quote(instrument, instrument.bids.best_rank(), instrument.asks.best_rank()),
+            )
+        return records.Market(
+            series=[self._series_market(series, 1) for series in instrument.all_series()],
+            best=_quote(instrument, instrument.bids.national_rank(), instrument.asks.national_rank()),
+            complex_book=None,
+        )
+
+    def _series_market(self, series: Series, ratio: int) -> records.SeriesMarket:
+        bids, asks = series.bids, series.asks
+        return records.SeriesMarket(
+            series=self.instrument(series),
+            ratio=ratio,
+            venue=_quote(series, bids.best_rank(), asks.best_rank()),
+            away=records.Quote(bid_cents=_cents(bids.away_rank, BUY), ask_cents=_cents(asks.away_rank, SELL)),
+        )
+
+
+def _cents(rank: int, side: int) -> int | None:
+    return None if rank == NO_PRICE else side * rank
+
+
+def _quote(instrument: Instrument, bid_rank: int, ask_rank: int) -> records.Quote:
+    return records.Quote(
+        bid_cents=_cents(bid_rank, BUY),
+        ask_cents=_cents(ask_rank, SELL),
+        customer_bid=instrument.bids.has_customer_at(bid_rank),
+        customer_ask=instrument.asks.has_customer_at(ask_rank),
+    )

@@ -1,0 +1,1 @@
+"""Plays scenario files on a simulated venue, and reports on them."""

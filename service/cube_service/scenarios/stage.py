@@ -1,0 +1,37 @@
+"""The venue that a case asks for."""
+
+from cube_clients.scenarios.instruments import FIRST_SERIES, UNDERLYING
+from cube_clients.scenarios.player import quoting_login
+from cube_clients.scenarios.steps import SERIES, Case
+from cube_service.catalog import Catalog, SeriesListing, UnderlyingListing
+from cube_service.commands import MarketMakerSetup, Phase, SessionSetup, Setup
+from cube_service.core import RULEBOOKS
+from cube_service.engine.timers import NEVER
+from cube_service.simulation import Simulation
+
+START_NS = 1_800_025_200 * 10**9  # 2027-01-15 15:00:00 UTC
+_SEED = b"scenario"
+
+
+def stage(case: Case, rulebook: str) -> Simulation:
+    close_ns = NEVER if case.closes_in_ns is None else START_NS + case.closes_in_ns
+
+    def phase_at(now_ns: int) -> tuple[Phase, int]:
+        return (Phase("open", close_ns), close_ns) if now_ns < close_ns else (Phase("closed", close_ns), NEVER)
+
+    sessions = []
+    for name, firm in case.firms.items():
+        sessions.append(SessionSetup(name, [name], firm.cancel_on_disconnect, firm.prevention, firm.aon_notice_given))
+        maker = MarketMakerSetup(name, name, [UNDERLYING])
+        sessions.append(SessionSetup(quoting_login(name), [name], 0, firm.prevention, market_makers=[maker]))
+    # Each series has its letter for a root, so that an explanation names it as the case does.
+    catalog = Catalog(
+        [UnderlyingListing(UNDERLYING, "XYZ", "A", 6, "C", case.price_resolution)],
+        [
+            SeriesListing(index, UNDERLYING, letter, 100, "350119", True, "50", False)
+            for index, letter in enumerate(SERIES, FIRST_SERIES)
+        ],
+    )
+    min_ms, max_ms = case.interval_ms or RULEBOOKS[rulebook].usual_interval_ms()
+    setup = Setup(1, rulebook, min_ms, max_ms, _SEED, 0, phase_at(START_NS)[0], sessions, catalog)
+    return Simulation(setup, START_NS, phase_at)
