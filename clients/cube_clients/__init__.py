@@ -5,7 +5,7 @@ from cube_clients.errors import ConnectionLost, LoginFailed, OperatorError, Reje
 from cube_clients.operator import Operator
 from cube_clients.orders import Order
 from cube_clients.subscriber import Subscriber
-from cube_protocol.instructions import Capacity, Side, TimeInForce
+from cube_protocol.instructions import Capacity, SelfTradeType, Side, TimeInForce
 
 __all__ = [
     "Capacity",
@@ -17,6 +17,7 @@ __all__ = [
     "Order",
     "ReferenceData",
     "Rejected",
+    "SelfTradeType",
     "Side",
     "Subscriber",
     "TimeInForce",

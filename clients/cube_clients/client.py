@@ -3,7 +3,7 @@
 import asyncio
 import itertools
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -15,14 +15,19 @@ from cube_protocol import gateway
 from cube_protocol.feed import Rfr
 from cube_protocol.instructions import (
     Capacity,
+    ExecInst,
+    ExtendedExecInst,
     Instructions,
     OpenClose,
     OrdType,
+    RoutingInst,
     SecurityType,
+    SelfTradeType,
     Side,
     SpecialOrdType,
     TimeInForce,
 )
+from cube_protocol.reasons import Reason
 from cube_protocol.stream import StreamType
 
 
@@ -31,14 +36,15 @@ class ReferenceData:
     underlyings: dict[int, gateway.UnderlyingReference] = field(default_factory=dict)
     series: dict[int, gateway.SeriesReference] = field(default_factory=dict)
     mpids: list[str] = field(default_factory=list)
+    appointments: list[gateway.AppointmentReference] = field(default_factory=list)
 
 
 class Client:
     """One login. Use it with `async with`. Each request waits for its answer, and raises `Rejected` on a reject.
 
-    `mpid` defaults to the session's first. `market_maker` is the MMID for orders in a market maker's capacity.
-    `on_message` gets every decoded message on GT and REF. `read_from` is the GT sequence to start at; by default
-    only new messages are read.
+    `mpid` defaults to the session's first. `market_maker` is the MMID for quotes, and for orders in a market
+    maker's capacity. `on_message` gets every decoded message on GT and REF. `read_from` is the GT sequence to
+    start at; by default only new messages are read.
     """
 
     _link: Link
@@ -62,6 +68,7 @@ class Client:
         self._ids = itertools.count(time.time_ns() // 1000)
         self._answers: dict[int, asyncio.Future[Any]] = {}
         self._orders: dict[int, Order] = {}  # those that are not done, by OrderID
+        self._last_filled: Order | None = None
         self._replacing: dict[int, Order] = {}  # by the replacement's ClOrdID
         self._reference: ReferenceData | None = None
 
@@ -111,9 +118,39 @@ class Client:
         *,
         time_in_force: TimeInForce = TimeInForce.DAY,
         capacity: Capacity = Capacity.FIRM,
+        all_or_none: bool = False,
+        coa: bool = False,
+        complex_only: bool = False,
+        self_trade: SelfTradeType = SelfTradeType.SESSION_DEFAULT,
     ) -> Order:
         """A limit order, or with no price a market order."""
-        return await self._enter(self._new_order(symbol, side, quantity, price, capacity, time_in_force))
+        request = self._new_order(symbol, side, quantity, price, capacity, time_in_force)
+        request.instructions.exec_inst = ExecInst.ALL_OR_NONE if all_or_none else ExecInst.NONE
+        request.instructions.extended_exec_inst = ExtendedExecInst.COA if coa else ExtendedExecInst.NONE
+        request.instructions.routing_inst = RoutingInst.COMPLEX_ONLY if complex_only else RoutingInst.NONE
+        request.instructions.self_trade_type = self_trade
+        return await self._enter(request)
+
+    async def quote(
+        self, quotes: Iterable[tuple[int, Side, int, Dollars]], *, group_id: int = 0
+    ) -> gateway.BulkQuoteAckWithIds:
+        """Up to 20 quotes in one underlying, each a series, side, quantity and price. A quantity of 0 withdraws one.
+
+        The answer has a row for each, with a `reason` if it was rejected. Fills go to `on_message`.
+        """
+        request = gateway.BulkQuoteWithIds(
+            mpid=self.mpid,
+            market_maker=self._market_maker,
+            client_id=next(self._ids),
+            group_id=group_id,
+            sent_ns=time.time_ns(),
+            quotes=tuple(
+                gateway.Quote(symbol=series, side=side, quantity=quantity, price=to_decimal(price))
+                for series, side, quantity, price in quotes
+            ),
+        )
+        ack: gateway.BulkQuoteAckWithIds = await self._ask(request.encode(), request.client_id)
+        return ack
 
     async def respond(self, rfr: Rfr, quantity: int, price: Dollars, *, capacity: Capacity = Capacity.FIRM) -> Order:
         """A GTX for the auction that this RFR announced."""
@@ -146,13 +183,34 @@ class Client:
         covered = self._new_order(symbol, Side(side).opposite, quantity, guarantee, Capacity.FIRM, TimeInForce.IOC)
         if not isinstance(auto_match, bool):
             covered.instructions.ord_type = OrdType.AUTO_MATCH_LIMIT
-        for request in exposed, covered:
-            request.instructions.special_ord_type = SpecialOrdType.AON_CUBE if all_or_none else SpecialOrdType.CUBE
-        cross = gateway.NewOrderCross(
-            cross_id=next(self._ids), allocation_pct=surrender_pct, exposed=exposed, covered=covered
+        kind = SpecialOrdType.AON_CUBE if all_or_none else SpecialOrdType.CUBE
+        return await self._cross(kind, exposed, covered, surrender_pct)
+
+    async def cross(
+        self, symbol: int, side: Side, quantity: int, price: Dollars, *, customer_to_customer: bool = False
+    ) -> tuple[Order, Order]:
+        """A QCC between a Customer on this side and the firm, or a cross between two Customers."""
+        other = Capacity.CUSTOMER if customer_to_customer else Capacity.FIRM
+        exposed = self._new_order(symbol, side, quantity, price, Capacity.CUSTOMER, TimeInForce.IOC)
+        covered = self._new_order(symbol, Side(side).opposite, quantity, price, other, TimeInForce.IOC)
+        kind = SpecialOrdType.CUSTOMER_CROSS if customer_to_customer else SpecialOrdType.QCC
+        return await self._cross(kind, exposed, covered, 0)
+
+    async def cancel_all(self, symbol: int = 0) -> None:
+        """A Bulk Cancel of this session's Day and GTX orders and its quotes: all, or in one underlying or instrument.
+
+        It returns with the acknowledgement, which comes before the cancels.
+        """
+        is_maker = bool((await self.reference_data()).appointments)
+        request = gateway.BulkCancel(
+            symbol=symbol,
+            mpid=self.mpid,
+            client_id=next(self._ids),
+            sent_ns=time.time_ns() if is_maker else 0,
+            target_username=self._login[1],
+            scope=gateway.CancelScope.BOTH if is_maker else gateway.CancelScope.ORDERS,
         )
-        order, contra = await self._ask_all(cross.encode(), exposed.client_id, covered.client_id)
-        return order, contra
+        await self._ask(request.encode(), request.client_id)
 
     async def cancel(self, order: Order) -> None:
         ack = order.ack
@@ -212,6 +270,16 @@ class Client:
             quantity=quantity,
         )
 
+    async def _cross(
+        self, kind: SpecialOrdType, exposed: gateway.NewOrder, covered: gateway.NewOrder, surrender_pct: int
+    ) -> tuple[Order, Order]:
+        exposed.instructions.special_ord_type = covered.instructions.special_ord_type = kind
+        cross = gateway.NewOrderCross(
+            cross_id=next(self._ids), allocation_pct=surrender_pct, exposed=exposed, covered=covered
+        )
+        order, contra = await self._ask_all(cross.encode(), exposed.client_id, covered.client_id)
+        return order, contra
+
     async def _enter(self, request: gateway.NewOrder) -> Order:
         order: Order = await self._ask(request.encode(), request.client_id)
         return order
@@ -243,7 +311,7 @@ class Client:
                 self._answer(message.client_id, self._orders[message.order_id])
             case gateway.ExecutionReport() | gateway.CancelAck():
                 self._update_order(message)
-            case gateway.Reject() | gateway.ComplexSeriesAck():
+            case gateway.Reject() | gateway.ComplexSeriesAck() | gateway.BulkQuoteAckWithIds():
                 self._replacing.pop(message.client_id, None)
                 self._answer(message.client_id, message)
             case gateway.UnderlyingReference() if self._reference is not None:
@@ -252,16 +320,22 @@ class Client:
                 self._reference.series[message.index] = message
             case gateway.MpidConfiguration() if self._reference is not None:
                 self._reference.mpids.append(message.mpid)
+            case gateway.AppointmentReference() if self._reference is not None:
+                self._reference.appointments.append(message)
         if self._on_message is not None:
             self._on_message(message)
 
     def _update_order(self, report: gateway.ExecutionReport | gateway.CancelAck) -> None:
-        order = self._orders.get(report.order_id)
+        order, last = self._orders.get(report.order_id), self._last_filled
+        if order is None and last is not None and last.ack.order_id == report.order_id:
+            order = last  # its last legs, which can add up to nothing after the others have made the net
         if isinstance(report, gateway.CancelAck):
-            self._answer(report.request_id, report)
+            if report.reason not in (Reason.STP_CANCEL, Reason.FIRM_BULK_CANCEL):  # these may name another's request
+                self._answer(report.request_id, report)
             if order is not None:
                 order._take_cancel_ack(report)
         elif order is not None:
             order._take_fill(report)
+            self._last_filled = order
         if order is not None and order._is_done():
-            del self._orders[report.order_id]
+            self._orders.pop(report.order_id, None)

@@ -33,6 +33,8 @@ class Order:
                 self._legs_due_since = len(self.leg_fills)
             return
         self.leg_fills.append(fill)
+        if self._legs_due_since is None:
+            return
         # The reports do not say how many legs there are, but together they pay the net price.
         legs = self.leg_fills[self._legs_due_since :]
         paid = [

@@ -13,6 +13,7 @@ from cube_clients import (
     ConnectionLost,
     LoginFailed,
     Rejected,
+    SelfTradeType,
     Side,
     Subscriber,
     TimeInForce,
@@ -135,3 +136,48 @@ async def test_the_subscriber_counts_what_it_cannot_deliver(monkeypatch):
         await eventually(lambda: receiver.dropped)
     assert [message.seconds async for message in receiver] == [8, 1, 2]
     assert (receiver.missed, receiver.malformed, receiver.dropped) == (3, 1, 1)
+
+
+async def test_quotes_a_coa_that_legs_in_and_a_bulk_cancel(venue):
+    heard = []
+    quoter = Client(venue.gateway, "QUOTER", "quoter", market_maker="QUOTER1", on_message=heard.append)
+    async with quoter, venue.broker() as broker:
+        # The last two legs pay nothing between them, so the first two already make the net.
+        sides = [
+            (10000, Side.SELL, "5.20"),
+            (10001, Side.BUY, "3.00"),
+            (10002, Side.SELL, "1.00"),
+            (10003, Side.BUY, "1.00"),
+        ]
+        ack = await quoter.quote(
+            [(series, side, 5, price) for series, side, price in sides]
+            + [(10001, Side.SELL, 5, "3.20"), (10003, Side.SELL, 5, "1.20"), (10004, Side.BUY, 5, "0")]
+        )
+        assert [row.reason for row in ack.quotes] == [0, 0, 0, 0, 0, 0, 16]
+        symbol = (await broker.strategy({10000: 1, 10001: -1, 10002: 1, 10003: -1})).symbol
+        passive = await broker.order(symbol, Side.BUY, 1, "2.20", complex_only=True)
+        legged = await broker.order(symbol, Side.BUY, 2, "2.20")
+        await eventually(lambda: len(legged.leg_fills) == 4)
+        await broker.cancel_all()
+        assert (await passive.done(), passive.cancel_reason) == ([], 111)
+        order = await broker.order(symbol, Side.BUY, 4, "2.20", coa=True, time_in_force=TimeInForce.IOC)
+        assert (await venue.feed.next_rfr(symbol)).type == "C"
+        assert ([fill.quantity for fill in await order.done()], order.cancel_reason) == ([3], 106)
+        await quoter.cancel_all(1)
+        assert sum(message.quantity for message in heard if hasattr(message, "deal_id")) == 20
+        left = await broker.order(10001, Side.BUY, 1, "3.20", time_in_force=TimeInForce.IOC)
+        assert await left.done() == []
+
+
+async def test_crosses_self_trade_prevention_and_all_or_none(venue):
+    async with venue.broker() as broker:
+        for order, _ in [
+            await broker.cross(10000, Side.BUY, 1000, "1.20"),
+            await broker.cross(10000, Side.SELL, 1, "1.20", customer_to_customer=True),
+        ]:
+            assert [fill.liquidity for fill in await order.done()] == ["XQ" if order.filled > 1 else "XC"]
+        resting = await broker.order(10000, Side.SELL, 1, "1.20", self_trade=SelfTradeType.CANCEL_OLDEST)
+        await broker.order(10000, Side.BUY, 1, "1.20", self_trade=SelfTradeType.CANCEL_OLDEST)
+        assert (await resting.done(), resting.cancel_reason) == ([], 133)
+        with pytest.raises(Rejected, match="invalid exec inst"):
+            await broker.order(10000, Side.BUY, 1, "1.20", all_or_none=True)

@@ -5,7 +5,9 @@ from datetime import UTC, datetime
 
 import pytest
 
-from cube_service.config import Config, load_config
+from cube_service.catalog import built_in_catalog
+from cube_service.commands import MarketMakerSetup, SessionSetup
+from cube_service.config import Config, load_config, session_setups
 from cube_service.hours import Hours
 from cube_service.text_files import SetupError
 from support.live import ROOT
@@ -60,6 +62,10 @@ def test_a_file_as_an_editor_saves_it(tmp_path, encoding):
         ('feed.top = ["127.0.0.1:9202"]', "a destination is named twice"),
         ('feed.interface = "lo"', "feed.interface:"),
         ('journal.nats = ["nats://127.0.0.1:4222"]', "journal.nats: a journal on NATS is not available"),
+        (SESSION + 'self_trade_prevention = "yes"', "self_trade_prevention 'yes' is not one of none, cancel_newest"),
+        (SESSION + 'market_makers = [{mmid = "A B"}]', "MMID 'A B' must be"),
+        (SESSION + 'market_makers = [{mmid = "A", mpid = "X"}]', "MPID 'X', which is not in the session's mpids"),
+        (SESSION + 'market_makers = [{mmid = "A"}, {mmid = "A"}]', "an MMID is in market_makers twice"),
         (SESSION * 2, "sessions[1]: username U is used twice"),
         (SESSION.replace('"U"', '"U U"'), "sessions[0]: username 'U U'"),
         (SESSION.replace('"M"', '"TOOLONG"'), "MPID 'TOOLONG'"),
@@ -72,6 +78,30 @@ def test_a_mistake_is_named(tmp_path, text, message):
         load(tmp_path, text)
     assert str(error.value).startswith(f"{tmp_path / 'venue.toml'}: ")
     assert message in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "interval"),
+    [
+        ("", (100, 100)),
+        ("auction.max_ms = 300", (100, 300)),
+        ('venue.rulebook = "classic"', (500, 750)),
+        ('venue.rulebook = "classic"\nauction.min_ms = 200', (200, 200)),
+        ('venue.rulebook = "classic"\nauction.max_ms = 600', (500, 600)),
+        ('venue.rulebook = "classic"\nauction.max_ms = 200', (200, 200)),
+    ],
+)
+def test_the_interval_defaults_to_the_rulebooks(tmp_path, text, interval):
+    assert load(tmp_path, text).interval_ms() == interval
+
+
+def test_a_sessions_settings_reach_the_set_up(tmp_path):
+    text = SESSION + 'self_trade_prevention = "Cancel_Both"\naon_notice_given = false\n'
+    text += 'market_makers = [{mmid = "ALL"}, {mmid = "ONE", appointments = ["qrs"]}]'
+    makers = [MarketMakerSetup("ALL", "M", [1, 2, 3]), MarketMakerSetup("ONE", "M", [2])]
+    assert session_setups(load(tmp_path, text), built_in_catalog()) == [SessionSetup("U", ["M"], 0, 4, False, makers)]
+    with pytest.raises(SetupError, match="MMID ONE is appointed in 'ZZZ', which is not listed"):
+        session_setups(load(tmp_path, text.replace("qrs", "zzz")), built_in_catalog())
 
 
 @pytest.mark.parametrize(("day", "open_hour"), [((2027, 3, 13), 14), ((2027, 3, 14), 13)])

@@ -18,6 +18,7 @@ class Auction:
     type: str
     has_the_orders_terms: bool
     ended_at: Step | None = None
+    end_order: tuple[int, int] = (0, 0)  # the time and then the last trade's id, which orders the two channels
 
 
 @dataclass(eq=False)
@@ -50,6 +51,7 @@ class Blotter:
         self.quotes: dict[str, tuple[Level | None, Level | None]] = {}
         self.running: dict[int, Ticket] = {}  # by auction id
         self.ended: list[Ticket] = []
+        self._last_trade_ids: Counter[str] = Counter()  # by channel
         self.feed_gaps: list[str] = []
         self.events: list[tuple[str, tuple[object, ...]]] = []
         self.step: Step | None = None  # the one being played
@@ -100,6 +102,7 @@ class Blotter:
             elif isinstance(message, feed.Trade):
                 on = instruments.name(message.symbol)
                 price = instruments.cents(message.price, on)
+                self._last_trade_ids[channel] = message.trade_id
                 self.events.append((channel, ("print", on, message.quantity, price, message.condition)))
             elif isinstance(message, feed.Quote):
                 on = instruments.name(message.symbol)
@@ -173,5 +176,6 @@ class Blotter:
             self.events.append((channel, ("rfr", ticket.name, price, rfr.type)))
         else:
             ticket.auction.ended_at = self.step
+            ticket.auction.end_order = rfr.seconds * 10**9 + rfr.nanoseconds, self._last_trade_ids[channel]
             self.ended.append(self.running.pop(rfr.auction_id))
             self.events.append((channel, ("ended", ticket.name)))

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import itemgetter
 
 from cube_clients.scenarios import steps
 from cube_clients.scenarios.blotter import Ticket
@@ -80,7 +81,8 @@ def _compare(step: steps.Expectation, player: Player) -> tuple[str, str]:
             return f"{step.name} running", _spell_auction(blotter.named[step.name])
         case steps.ExpectEnded():
             tickets = [blotter.named[name] for name in step.names]
-            ended = [f"{ticket.name} ended" for ticket in blotter.ended if ticket in tickets]
+            ends = [(t.auction.end_order, t.name) for t in blotter.ended if t in tickets and t.auction is not None]
+            ended = [f"{name} ended" for _, name in sorted(ends, key=itemgetter(0))]
             others = [_spell_auction(ticket) for ticket in tickets if ticket not in blotter.ended]
             return ", then ".join(f"{name} ended" for name in step.names), ", then ".join(ended + others)
         case steps.ExpectRejected():
