@@ -12,8 +12,8 @@ from setuptools import setup
 COMPILED = [
     "protocol/cube_protocol/_native/[a-z]*.py",
     "service/cube_service/engine/[a-z]*.py",
-    *(f"service/cube_service/{name}.py" for name in ("core", "limits", "outputs", "sequencer", "tally")),
-    *(f"service/cube_service/feed/{name}.py" for name in ("channel", "publisher")),
+    *(f"service/cube_service/{name}.py" for name in ("core", "limits", "outputs", "sequencer", "tally", "tapes")),
+    *(f"service/cube_service/feed/{name}.py" for name in ("channel", "messages", "publisher")),
     *(
         f"service/cube_service/gateway/{name}.py"
         for name in (
@@ -21,6 +21,7 @@ COMPILED = [
             "firm",
             "logins",
             "market_makers",
+            "members",
             "order_entry",
             "quoting",
             "reference",

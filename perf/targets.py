@@ -122,7 +122,7 @@ def venue(folder: Path, interval_ms: int, channel: str) -> Iterator[tuple[Wire, 
             f"auction = {{ min_ms = {interval_ms} }}\n"
             'gateway = { listen = "127.0.0.1:0" }\n'
             'admin = { listen = "127.0.0.1:0" }\n'
-            f"feed = {{ top = {destinations['top']}, complex = {destinations['complex']} }}\n"
+            f"feed = {{ listen = '', top = {destinations['top']}, complex = {destinations['complex']} }}\n"
         )
         with _process("-m", "cube_service", "serve", "--config", folder / "venue.toml") as process:
             pattern = re.compile(r"ready: gateway (\S+), admin http://(\S+)")

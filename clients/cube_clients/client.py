@@ -2,12 +2,14 @@
 
 import asyncio
 import itertools
+import ssl
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from cube_clients.errors import Rejected
+from cube_clients.conversation import Conversation
+from cube_clients.errors import ConnectionLost, Rejected
 from cube_clients.link import Link
 from cube_clients.orders import Order
 from cube_clients.prices import Dollars, to_decimal
@@ -45,6 +47,8 @@ class Client:
     `mpid` defaults to the session's first. `market_maker` is the MMID for quotes, and for orders in a market
     maker's capacity. `on_message` gets every decoded message on GT and REF. `read_from` is the GT sequence to
     start at; by default only new messages are read.
+
+    When the connection is lost, the client tries for `reconnect_seconds` to go on where it was, and calls wait.
     """
 
     _link: Link
@@ -59,9 +63,17 @@ class Client:
         market_maker: str = "",
         on_message: Callable[[object], None] | None = None,
         read_from: int | None = None,
+        reconnect_seconds: float = 30,
+        tls: ssl.SSLContext | None = None,
     ) -> None:
         self.mpid = mpid
-        self._login = address, username, password, read_from
+        self._username = username
+        self._new_link: Callable[[], Link] = lambda: Link(
+            Conversation(username, password, read_from, self._take, self._begin_new_day),
+            address,
+            tls,
+            reconnect_seconds,
+        )
         self._market_maker = market_maker
         self._on_message = on_message
         # Starting from the time keeps clear of the ids of orders that an earlier connection left open.
@@ -73,8 +85,8 @@ class Client:
         self._reference: ReferenceData | None = None
 
     async def __aenter__(self) -> Self:
-        self._link, self._reference = Link(self._take), None
-        await self._link.connect(*self._login)
+        self._link, self._reference = self._new_link(), None
+        await self._link.connect()
         try:
             self.mpid = self.mpid or (await self.reference_data()).mpids[0]
         except BaseException:
@@ -86,10 +98,12 @@ class Client:
         await self._link.close()
 
     async def reference_data(self) -> ReferenceData:
+        conversation = self._link.conversation
         if self._reference is None:
             self._reference = ReferenceData()
-            self._link.open(StreamType.REF, 1)
-        await self._link.until(lambda: self._link.position(StreamType.REF) >= self._link.advertised(StreamType.REF))
+            conversation.read_reference_data()
+            self._link.flush()
+        await self._link.until(lambda: conversation.has_read_all(StreamType.REF))
         return self._reference
 
     async def strategy(self, legs: Mapping[int, int]) -> gateway.ComplexSeriesAck:
@@ -207,7 +221,7 @@ class Client:
             mpid=self.mpid,
             client_id=next(self._ids),
             sent_ns=time.time_ns() if is_maker else 0,
-            target_username=self._login[1],
+            target_username=self._username,
             scope=gateway.CancelScope.BOTH if is_maker else gateway.CancelScope.ORDERS,
         )
         await self._ask(request.encode(), request.client_id)
@@ -292,6 +306,8 @@ class Client:
         futures = [asyncio.get_running_loop().create_future() for _ in client_ids]
         self._answers.update(zip(client_ids, futures, strict=True))
         answers = [await self._link.result(future) for future in futures]
+        if answers[0] is None:
+            raise ConnectionLost("the trading day rolled before the venue took this request; it was not carried out")
         if isinstance(answers[0], gateway.Reject):
             raise Rejected(answers[0])
         return answers
@@ -301,8 +317,22 @@ class Client:
         if future is not None and not future.done():
             future.set_result(answer)
 
+    def _begin_new_day(self) -> None:
+        for client_id in list(self._answers):
+            self._answer(client_id, None)
+        self._replacing.clear()
+        if self._reference is not None:
+            self._reference = ReferenceData()
+            self._link.conversation.read_reference_data()
+
     def _take(self, message: object) -> None:
         match message:
+            case gateway.CancelAck(ack_type=gateway.AckType.DONE_FOR_DAY) if message.leaves:
+                pass  # a GTC order, which the next day restates
+            case gateway.Reject(reject_type=gateway.RejectType.ORDER) if message.client_id not in self._answers:
+                for order in [order for order in self._orders.values() if order.client_id == message.client_id]:
+                    order.leaves, order.cancel_reason = 0, message.reason  # a GTC order that the new day did not take
+                    del self._orders[order.ack.order_id]
             case gateway.OrderAck() if message.client_id in self._answers:
                 if replaced := self._replacing.pop(message.client_id, None):
                     replaced.leaves = 0

@@ -1,73 +1,63 @@
-"""The firm's end of the stream layer: login, heartbeats, and the three streams."""
+"""Carries a conversation over TCP, and connects again when the connection is lost."""
 
 import asyncio
+import ssl
 import time
 from collections.abc import Callable
-from typing import TypeVar, cast
+from contextlib import suppress
+from typing import Any, TypeVar
 
 from cube_clients.addresses import split_address
-from cube_clients.errors import ConnectionLost, LoginFailed, describe_status
-from cube_protocol import MalformedMessage, gateway, stream
-from cube_protocol._native.frames import FrameBuffer
-from cube_protocol.stream import Access, Status, StreamType
+from cube_clients.conversation import Conversation
+from cube_clients.errors import ConnectionLost
+from cube_protocol import stream
 
 _T = TypeVar("_T")
 _SILENCE_SECONDS_MAX = 5
-_UNSENT_BYTES_MAX = 64 << 20
+_FIRST_PAUSE_SECONDS, _PAUSE_SECONDS_MAX = 0.02, 0.5
+_HEARTBEAT = stream.Heartbeat().encode()
 
 
-class Link(asyncio.Protocol):
-    _transport: asyncio.Transport
-
-    def __init__(self, on_message: Callable[[object], None]) -> None:
-        self.failure: ConnectionError | None = None
-        self._on_message = on_message
-        self._frames = FrameBuffer(2**16 - 1)
-        self._streams: dict[int, stream.StreamAvail] = {}
-        self._opened = 0
-        self._next_sequence: dict[int, int] = {}  # by stream id
-        self._username = ""
-        self._silent_seconds = 0
+class Link:
+    def __init__(
+        self, conversation: Conversation, address: str, tls: ssl.SSLContext | None, reconnect_seconds: float
+    ) -> None:
+        self.conversation = conversation
+        self.failure: BaseException | None = None
+        self._address = split_address(address)
+        self._tls = tls
+        self._reconnect_seconds = reconnect_seconds
+        self._wire: _Wire | None = None
+        self._keeper: asyncio.Task[None] | None = None
         self._changed = asyncio.Event()
-        self._waiting: set[asyncio.Future[object]] = set()
-        self._closed = asyncio.get_running_loop().create_future()
+        self._waiting: set[asyncio.Future[Any]] = set()
 
-    async def connect(self, address: str, username: str, password: str, read_from: int | None) -> None:
-        login = stream.Login(username=username, password=password).encode()
-        self._username = username
-        await asyncio.get_running_loop().create_connection(lambda: self, *split_address(address))
+    async def connect(self) -> None:
+        """The first connection gets one try, so that a wrong address or password shows at once."""
         try:
-            self._transport.write(login)
-            await self.until(lambda: len(self._streams) == len(StreamType))
-            self.open(StreamType.GT, read_from or self.advertised(StreamType.GT))
-            self.open(StreamType.TG, self.advertised(StreamType.TG))
-            await self.until(lambda: self._opened == 2)
+            self._keeper = asyncio.create_task(self._keep_connected(await self._dial()))
+            await self.until(lambda: self.conversation.ready)
         except BaseException:
-            self._transport.abort()
+            await self.close()
             raise
 
     async def close(self) -> None:
-        self._fail(ConnectionLost("the client was closed"))
-        await asyncio.shield(self._closed)
-
-    def advertised(self, kind: StreamType) -> int:
-        return self._streams[kind].next_sequence
-
-    def position(self, kind: StreamType) -> int:
-        """The sequence of the next message on an open stream."""
-        return self._next_sequence[self._streams[kind].stream]
-
-    def open(self, kind: StreamType, start: int) -> None:
-        stream_id, access = self._streams[kind].stream, Access.WRITE if kind == StreamType.TG else Access.READ
-        self._next_sequence[stream_id] = start
-        self._write(stream.Open(stream=stream_id, start=start, access=access).encode())
+        self.fail(ConnectionLost("the client was closed"))
+        if self._keeper is not None:
+            self._keeper.cancel()
+            await asyncio.wait([self._keeper])
+        if self._wire is not None:
+            await self._wire.lost.wait()
 
     def send(self, payload: bytes) -> None:
-        tg = self._streams[StreamType.TG].stream
-        self._write(
-            stream.SeqMsg(stream=tg, sequence=self._next_sequence[tg], time_ns=time.time_ns(), payload=payload).encode()
-        )
-        self._next_sequence[tg] += 1
+        if self.failure is not None:
+            raise self.failure
+        self.conversation.send(payload, time.time_ns())
+        self.flush()
+
+    def flush(self) -> None:
+        if self._wire is not None:
+            self._wire.write(self.conversation.take_output())
 
     async def until(self, holds: Callable[[], bool]) -> None:
         while not holds():
@@ -77,77 +67,101 @@ class Link(asyncio.Protocol):
             await self._changed.wait()
 
     async def result(self, future: asyncio.Future[_T]) -> _T:
-        """Waits for a future that a message will resolve, unless the connection ends first."""
+        """Waits for a future that a message will resolve, unless the session ends first."""
         if not future.done():
             if self.failure is not None:
                 raise self.failure
-            self._waiting.add(cast("asyncio.Future[object]", future))
+            self._waiting.add(future)
         try:
             return await future
         finally:
-            self._waiting.discard(cast("asyncio.Future[object]", future))
+            self._waiting.discard(future)
 
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport = cast(asyncio.Transport, transport)
-        self._timer = asyncio.get_running_loop().call_later(1, self._beat)
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        self._fail(ConnectionLost(f"the connection was lost: {exc or 'the venue closed it'}"))
-        self._timer.cancel()
-        self._closed.set_result(None)
-
-    def data_received(self, data: bytes) -> None:
-        self._silent_seconds = 0
-        self._frames.feed(data)
-        try:
-            while self.failure is None and self._frames.has_frame():
-                self._take(stream.decode(self._frames.take_frame()))
-        except MalformedMessage as error:
-            self._fail(ConnectionLost(f"the venue sent a malformed message: {error}"))
-        self._changed.set()
-
-    def _take(self, frame: object) -> None:
-        match frame:
-            case stream.SeqMsg():
-                due = self._next_sequence.get(frame.stream)
-                if frame.sequence != due:
-                    self._fail(ConnectionLost(f"sequence {frame.sequence} came where {due} was due"))
-                    return
-                self._next_sequence[frame.stream] += 1
-                self._on_message(gateway.decode(frame.payload))
-            case stream.StreamAvail():
-                kind = stream.stream_type(frame.stream)
-                if kind in tuple(StreamType) and frame.stream >= self._streams.get(kind, frame).stream:
-                    self._streams[kind] = frame  # after a restart, the newest has the highest id
-            case stream.LoginResponse(status=status) if status != Status.OK and not self._streams:
-                self._fail(LoginFailed(self._username, status))
-            case stream.OpenResponse(status=Status.OK):
-                self._opened += 1
-            case stream.LoginResponse() | stream.OpenResponse() | stream.CloseResponse() if frame.status != Status.OK:
-                self._fail(ConnectionLost(f"the venue sent {type(frame).__name__} {describe_status(frame.status)}"))
-
-    def _write(self, data: bytes) -> None:
-        if self._transport.get_write_buffer_size() > _UNSENT_BYTES_MAX:
-            self._fail(ConnectionLost(f"the venue has left {_UNSENT_BYTES_MAX >> 20} MiB unread"))
-        if self.failure is not None:
-            raise self.failure
-        self._transport.write(data)
-
-    def _beat(self) -> None:
-        self._silent_seconds += 1
-        if self._silent_seconds > _SILENCE_SECONDS_MAX:
-            self._fail(ConnectionLost(f"the venue was silent for {_SILENCE_SECONDS_MAX} seconds"))
-            self._transport.abort()
-            return
+    def receive(self, data: bytes) -> None:
         if self.failure is None:
-            self._transport.write(stream.Heartbeat().encode())
-        self._timer = asyncio.get_running_loop().call_later(1, self._beat)
+            try:
+                self.conversation.receive(data)
+            except Exception as error:  # also one from the user's `on_message`, which must not pass unseen
+                self.fail(error)
+            self.flush()
+            self._changed.set()
 
-    def _fail(self, failure: ConnectionError) -> None:
+    def fail(self, failure: BaseException) -> None:
         if self.failure is None:
             self.failure = failure
-            self._transport.close()
+            if self._wire is not None:
+                self._wire.close()
             self._changed.set()
             for future in self._waiting:
                 if not future.done():
                     future.set_exception(failure)
+
+    async def _dial(self) -> "_Wire":
+        async with asyncio.timeout(_SILENCE_SECONDS_MAX):
+            loop = asyncio.get_running_loop()
+            _, wire = await loop.create_connection(lambda: _Wire(self), *self._address, ssl=self._tls)
+        self._wire = wire
+        self.conversation.connected()
+        self.flush()
+        return wire
+
+    async def _keep_connected(self, wire: "_Wire") -> None:
+        deadline, pause = 0.0, _FIRST_PAUSE_SECONDS
+        while True:
+            await wire.lost.wait()
+            if self.conversation.ready:
+                deadline, pause = time.monotonic() + self._reconnect_seconds, _FIRST_PAUSE_SECONDS
+            self.conversation.disconnected()
+            if self.failure is not None or time.monotonic() >= deadline:
+                tried = f", and not made again within {self._reconnect_seconds:g} seconds"
+                self.fail(
+                    ConnectionLost(
+                        f"the connection was lost: {wire.why}{tried if deadline and self._reconnect_seconds else ''}"
+                    )
+                )
+                return
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, _PAUSE_SECONDS_MAX)
+            with suppress(OSError):
+                wire = await self._dial()
+
+
+class _Wire(asyncio.Protocol):
+    """One connection, with its heartbeats."""
+
+    _transport: asyncio.Transport
+
+    def __init__(self, link: Link) -> None:
+        self.lost = asyncio.Event()
+        self.why = ""
+        self._link = link
+        self._silent_seconds = 0
+
+    def connection_made(self, transport: Any) -> None:
+        self._transport = transport
+        self._timer = asyncio.get_running_loop().call_later(1, self._beat)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.why = self.why or str(exc or "the venue closed it")
+        self._timer.cancel()
+        self.lost.set()
+
+    def data_received(self, data: bytes) -> None:
+        self._silent_seconds = 0
+        self._link.receive(data)
+
+    def write(self, data: bytes) -> None:
+        if data and not self._transport.is_closing():
+            self._transport.write(data)
+
+    def close(self) -> None:
+        self._transport.close()
+
+    def _beat(self) -> None:
+        self._silent_seconds += 1
+        if self._silent_seconds > _SILENCE_SECONDS_MAX:
+            self.why = f"the venue was silent for {_SILENCE_SECONDS_MAX} seconds"
+            self._transport.abort()
+        else:
+            self.write(_HEARTBEAT)
+            self._timer = asyncio.get_running_loop().call_later(1, self._beat)

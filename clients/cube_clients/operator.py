@@ -1,5 +1,6 @@
 """The client of the venue's HTTP API."""
 
+import ssl
 from collections.abc import Mapping
 from typing import Literal, Self
 
@@ -14,8 +15,9 @@ _TIMEOUT_SECONDS = 30
 class Operator:
     """Use it with `async with`. Each command returns once the venue has journalled and applied it."""
 
-    def __init__(self, address: str, token: str = "") -> None:
-        self._url = f"http://{address}"
+    def __init__(self, address: str, token: str = "", *, tls: ssl.SSLContext | None = None) -> None:
+        self._url = f"{'http' if tls is None else 'https'}://{address}"
+        self._tls = tls
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
 
     async def __aenter__(self) -> Self:
@@ -42,7 +44,19 @@ class Operator:
             "/api/status", {"underlying" if isinstance(target, str) else "series": target, "status": status}
         )
 
+    async def kill(self, mpid: str, killed: bool = True) -> None:
+        """Cancels the MPID's orders and quotes, and refuses new ones until it is called with `killed=False`."""
+        await self._post("/api/kill", {"mpid": mpid, "killed": killed})
+
+    async def limit(self, session: str, max_order_quantity: int | None) -> None:
+        """Sets a session's largest order. None goes back to the configuration."""
+        await self._post("/api/limit", {"session": session, "max_order_quantity": max_order_quantity})
+
+    async def roll(self) -> None:
+        """Ends the trading day, and begins the next."""
+        await self._post("/api/roll", {})
+
     async def _post(self, path: str, body: object) -> None:
-        async with self._http.post(path, json=body) as response:
+        async with self._http.post(path, json=body, ssl=self._tls or True) as response:
             if not response.ok:
                 raise OperatorError(response.status, await response.text())

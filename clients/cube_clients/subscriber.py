@@ -2,49 +2,109 @@
 
 import asyncio
 import ipaddress
+import secrets
 import socket
+import time
 from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Self
 
 from cube_clients.addresses import join_address, split_address
+from cube_clients.arbiter import Arbiter
+from cube_clients.recovery import GAP_WAIT_NS, Recovery
 from cube_protocol import MalformedMessage, feed
 
 _BACKLOG_MAX = 100_000
 _RECEIVE_BUFFER_BYTES = 1 << 22
+_PACKETS_PER_TURN_MAX = 64
+_SILENCE_SECONDS_MAX = 5
+_RECONNECT_SECONDS = 0.2
+_OTHER_LINE_WAIT_NS = 50_000_000
+_SERVER_WAIT_NS = 30 * 10**9
+
+
+class _Channel:
+    def __init__(self, lines: list[str], arbiter: Arbiter, recovery: Recovery | None) -> None:
+        self.lines = lines
+        self.arbiter = arbiter
+        self.recovery = recovery
+        self.writer: asyncio.StreamWriter | None = None
+        self.joined = asyncio.Event()  # or found no server to join by
+        self.stuck = (0, 0)  # the sequence that is missing, and since when
+        self.timer: asyncio.TimerHandle | None = None
 
 
 class Subscriber:
-    """Receives feed channels, one on each address. Use it with `async with`, and read it with `async for`.
+    """Receives the feed, and delivers each message of a channel once, in order. Use it with `async with`, and read
+    it with `async for`.
 
-    An address is a local one or a multicast group; `interface` is the local IPv4 address on which to join a
-    group. `addresses` has the ports that were bound. Nothing is lost silently: `missed` counts messages in
-    sequence gaps, `malformed` counts unreadable packets, and `dropped` counts the oldest messages, which give
-    way once 100,000 are waiting to be read.
+    `top` and `complex` list a channel's lines: local addresses, or multicast groups to join on `interface`. Each
+    plain address is a channel with one line. With a `request_server`, `top` and `complex` have their gaps filled, and
+    begin with a refresh, or with the day's first message if `from_start`; with no lines, they come over TCP.
+
+    `addresses` has the ports that were bound. Nothing is lost silently: `missed` counts messages that could not be
+    had, `malformed` unreadable packets, and `dropped` the oldest messages, which give way once 100,000 are waiting.
     """
 
-    def __init__(self, *addresses: str, interface: str = "0.0.0.0") -> None:
-        self.addresses = list(addresses)
-        self.missed = 0
+    def __init__(
+        self,
+        *addresses: str,
+        top: Sequence[str] | None = None,
+        complex: Sequence[str] | None = None,
+        interface: str = "0.0.0.0",
+        request_server: str = "",
+        source_id: str = "",
+        from_start: bool = False,
+    ) -> None:
+        self.addresses: list[str] = []
         self.malformed = 0
         self.dropped = 0
         self._interface = interface
-        self._backlog: deque[object] = deque(maxlen=_BACKLOG_MAX)
+        self._server = split_address(request_server) if request_server else None
+        self._backlog: deque[object] = deque()
         self._arrived = asyncio.Event()
         self._sockets: list[socket.socket] = []
-        self._next_sequence: dict[socket.socket, int] = {}
+        self._tasks: list[asyncio.Task[None]] = []
+        self._is_open = False
+        self._channels = [_Channel([address], Arbiter(self._deliver, True), None) for address in addresses]
+        source_id = source_id or secrets.token_hex(5)  # the server's quotas are for each id
+        for product, lines in (feed.TOP_PRODUCT, top), (feed.COMPLEX_PRODUCT, complex):
+            if isinstance(lines, str) or (lines is not None and not lines and not request_server):
+                raise ValueError("give a channel as a list of its lines, which may be empty only with a request_server")
+            if lines is not None:
+                arbiter = Arbiter(self._deliver, not request_server)
+                recovery = Recovery(arbiter, product, source_id, live=not lines, from_start=from_start)
+                self._channels.append(_Channel(list(lines), arbiter, recovery if request_server else None))
+
+    @property
+    def missed(self) -> int:
+        return sum(channel.arbiter.missed for channel in self._channels)
 
     async def __aenter__(self) -> Self:
+        """Returns once the channels are joined, so that nothing which happens afterwards is missed."""
+        self._is_open = True
         try:
-            self.addresses = [self._listen(address) for address in self.addresses]
+            self.addresses = [self._listen(line, channel) for channel in self._channels for line in channel.lines]
+            for channel in self._channels:
+                if channel.recovery is not None:
+                    self._tasks.append(asyncio.create_task(self._keep_connected(channel, channel.recovery)))
+                    await channel.joined.wait()
+                    if channel.recovery.refusal:
+                        raise ConnectionError(channel.recovery.refusal)
         except BaseException:
             await self.__aexit__()
             raise
         return self
 
     async def __aexit__(self, *_: object) -> None:
+        self._is_open = False
         while self._sockets:
             with self._sockets.pop() as receiver:
                 asyncio.get_running_loop().remove_reader(receiver.fileno())
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
         self._arrived.set()
 
     def __aiter__(self) -> Self:
@@ -53,7 +113,7 @@ class Subscriber:
     async def __anext__(self) -> object:
         """The next message, as one of the classes in `cube_protocol.feed`."""
         while not self._backlog:
-            if not self._sockets:
+            if not self._is_open:
                 raise StopAsyncIteration
             self._arrived.clear()
             await self._arrived.wait()
@@ -66,7 +126,15 @@ class Subscriber:
                 return message
         raise ConnectionError("the subscriber is closed")
 
-    def _listen(self, address: str) -> str:
+    def _deliver(self, message: object) -> None:
+        """A refresh comes before the reader can have begun, so all of it is kept."""
+        if len(self._backlog) >= _BACKLOG_MAX and all(c.recovery is None or c.joined.is_set() for c in self._channels):
+            self._backlog.popleft()
+            self.dropped += 1
+        self._backlog.append(message)
+        self._arrived.set()
+
+    def _listen(self, address: str, channel: _Channel) -> str:
         name, port = split_address(address)
         host = socket.gethostbyname(name)
         receiver = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -78,21 +146,65 @@ class Subscriber:
             membership = socket.inet_aton(host) + socket.inet_aton(self._interface)
             receiver.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
         receiver.bind((host, port))
-        asyncio.get_running_loop().add_reader(receiver.fileno(), self._receive, receiver)
+        asyncio.get_running_loop().add_reader(receiver.fileno(), self._receive, receiver, channel)
         return join_address(*receiver.getsockname())
 
-    def _receive(self, receiver: socket.socket) -> None:
+    def _receive(self, receiver: socket.socket, channel: _Channel) -> None:
+        with suppress(BlockingIOError):
+            for _ in range(_PACKETS_PER_TURN_MAX):
+                try:
+                    channel.arbiter.take(feed.decode(receiver.recv(2**16)))
+                except MalformedMessage:
+                    self.malformed += 1
+        self._mind_the_gap(channel)
+
+    def _mind_the_gap(self, channel: _Channel) -> None:
+        arbiter, now_ns = channel.arbiter, time.monotonic_ns()
+        if channel.recovery is not None and channel.writer is not None and not channel.writer.is_closing():
+            channel.recovery.tick(now_ns)
+            channel.writer.write(channel.recovery.take_output())
+        patience_ns = _SERVER_WAIT_NS if channel.recovery else _OTHER_LINE_WAIT_NS * (len(channel.lines) > 1)
+        while (gap := arbiter.gap()) is not None:
+            if channel.stuck[0] != gap[0]:
+                channel.stuck = gap[0], now_ns
+            if now_ns - channel.stuck[1] < patience_ns:
+                if channel.timer is None:
+                    channel.timer = asyncio.get_running_loop().call_later(GAP_WAIT_NS / 1e9, self._look_again, channel)
+                return
+            arbiter.skip_to(gap[1] + 1)
+            channel.stuck = (arbiter.next, channel.stuck[1]) if channel.recovery and channel.writer is None else (0, 0)
+        channel.stuck = 0, 0
+
+    def _look_again(self, channel: _Channel) -> None:
+        channel.timer = None
+        if self._is_open:
+            self._mind_the_gap(channel)
+
+    async def _keep_connected(self, channel: _Channel, recovery: Recovery) -> None:
+        away_since_ns = time.monotonic_ns()
+        while not recovery.refusal:
+            with suppress(OSError, MalformedMessage):
+                await self._converse(channel, recovery)
+                away_since_ns = time.monotonic_ns()
+            channel.joined.set()
+            if channel.arbiter.next == 0 and time.monotonic_ns() - away_since_ns > _SERVER_WAIT_NS:
+                channel.arbiter.start_with_what_came()
+            await asyncio.sleep(_RECONNECT_SECONDS)
+        if channel.arbiter.next == 0:
+            channel.arbiter.start_with_what_came()
+
+    async def _converse(self, channel: _Channel, recovery: Recovery) -> None:
+        assert self._server is not None
+        reader, writer = await asyncio.wait_for(asyncio.open_connection(*self._server), _SILENCE_SECONDS_MAX)
         try:
-            packet = feed.decode(receiver.recv(2**16))
-        except BlockingIOError:
-            return
-        except MalformedMessage:
-            self.malformed += 1
-            return
-        header, due = packet.header, self._next_sequence.get(receiver)
-        if due is not None and header.delivery != feed.Delivery.SEQUENCE_RESET:
-            self.missed += max(header.sequence - due, 0)
-        self._next_sequence[receiver] = header.sequence + header.count
-        self.dropped += max(len(self._backlog) + header.count - _BACKLOG_MAX, 0)
-        self._backlog.extend(packet.messages)
-        self._arrived.set()
+            channel.writer = writer
+            recovery.connected()
+            self._mind_the_gap(channel)
+            while not recovery.refusal and (data := await asyncio.wait_for(reader.read(2**16), _SILENCE_SECONDS_MAX)):
+                recovery.receive(data)
+                self._mind_the_gap(channel)
+                if channel.arbiter.next:
+                    channel.joined.set()
+        finally:
+            channel.writer = None
+            writer.close()

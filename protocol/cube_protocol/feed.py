@@ -5,12 +5,12 @@ Series prices are dollars, read at price scale 4: Pillar's default, and the only
 
 import struct
 from decimal import Decimal
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 from typing import Annotated, Final
 
 import msgspec
 
-from cube_protocol._native.fields import Integer, MalformedMessage, Price, Repeated, Text
+from cube_protocol._native.fields import Integer, MalformedMessage, Price, Repeated, Text, Trailing
 from cube_protocol._records import Decoder, Message, Record, Unknown
 
 PACKET_SIZE_MAX: Final = 1400
@@ -23,6 +23,24 @@ class Delivery(IntEnum):
     HEARTBEAT = 1
     ORIGINAL = 11
     SEQUENCE_RESET = 12
+    ONLY_RETRANSMISSION = 13
+    RETRANSMISSION = 15
+    ONLY_REFRESH = 17
+    START_OF_REFRESH = 18
+    PART_OF_REFRESH = 19
+    END_OF_REFRESH = 20
+    UNAVAILABLE = 21
+
+
+class RequestStatus(StrEnum):
+    ACCEPTED = "0"
+    BAD_SOURCE_ID = "1"
+    BAD_RANGE = "3"
+    TOO_MANY_REQUESTS = "4"
+    TOO_MANY_REFRESHES = "5"
+    BAD_CHANNEL = "7"
+    BAD_PRODUCT = "8"
+    BAD_MESSAGE = "9"
 
 
 class PacketHeader(Record, kw_only=True):
@@ -99,12 +117,19 @@ class SecurityStatus(_Sequenced, kw_only=True):
     session_state: Annotated[str, Text(45, 1, b" ")] = ""
 
 
+class RefreshPosition(Record, kw_only=True):
+    SIZE = 8
+    last_sequence: Annotated[int, Integer(0, 4)]  # the refresh is the symbol's state as of this one
+    last_symbol_sequence: Annotated[int, Integer(4, 4)]
+
+
 class RefreshHeader(FeedMessage, kw_only=True):
-    """Only the fields that both its short and its full form have."""
+    """Only a symbol's first packet has the position."""
 
     TYPE, SIZE = 35, 8
     packet: Annotated[int, Integer(4, 2)]
     packets: Annotated[int, Integer(6, 2)]
+    position: Annotated[RefreshPosition | None, Trailing(8, RefreshPosition)] = None
 
 
 class SeriesMapping(FeedMessage, kw_only=True):
@@ -189,6 +214,68 @@ class Quote(FeedMessage, kw_only=True):
     bid_customer_size: Annotated[int, Integer(38, 4)]
 
 
+class MessageUnavailable(FeedMessage, kw_only=True):
+    TYPE, SIZE = 31, 14
+    first: Annotated[int, Integer(4, 4)]
+    last: Annotated[int, Integer(8, 4)]
+    product: Annotated[int, Integer(12, 1)]
+    channel: Annotated[int, Integer(13, 1)]
+
+
+# To and from the request server, over TCP.
+
+
+class RetransmissionRequest(FeedMessage, kw_only=True):
+    TYPE, SIZE = 10, 24
+    first: Annotated[int, Integer(4, 4)]
+    last: Annotated[int, Integer(8, 4)]
+    source_id: Annotated[str, Text(12, 10)]
+    product: Annotated[int, Integer(22, 1)]
+    channel: Annotated[int, Integer(23, 1)] = 1
+
+
+class _SymbolRequest(FeedMessage, kw_only=True):
+    symbol: Annotated[int, Integer(4, 4)] = 0  # 0 for all
+    source_id: Annotated[str, Text(8, 10)]
+    product: Annotated[int, Integer(18, 1)]
+    channel: Annotated[int, Integer(19, 1)] = 1
+
+
+class RefreshRequest(_SymbolRequest, kw_only=True):
+    TYPE, SIZE = 15, 20
+
+
+class MappingRequest(_SymbolRequest, kw_only=True):
+    TYPE, SIZE = 13, 21
+    method: Annotated[int, Integer(20, 1)] = 0
+
+
+class CopyRequest(FeedMessage, kw_only=True):
+    """This venue's own: asks for all answers on this connection and, if `live` is 1, for the channel itself."""
+
+    TYPE, SIZE = 0x8001, 17
+    source_id: Annotated[str, Text(4, 10)]
+    product: Annotated[int, Integer(14, 1)]
+    channel: Annotated[int, Integer(15, 1)] = 1
+    live: Annotated[int, Integer(16, 1)] = 1
+
+
+class HeartbeatResponse(FeedMessage, kw_only=True):
+    TYPE, SIZE = 12, 14
+    source_id: Annotated[str, Text(4, 10)]
+
+
+class RequestResponse(FeedMessage, kw_only=True):
+    TYPE, SIZE = 11, 29
+    request_sequence: Annotated[int, Integer(4, 4)]
+    first: Annotated[int, Integer(8, 4)] = 0
+    last: Annotated[int, Integer(12, 4)] = 0
+    source_id: Annotated[str, Text(16, 10)] = ""
+    product: Annotated[int, Integer(26, 1)] = 0
+    channel: Annotated[int, Integer(27, 1)] = 0
+    status: Annotated[str, Text(28, 1)]
+
+
 class Packet(msgspec.Struct, frozen=True):
     header: PacketHeader
     messages: tuple[Message | Unknown, ...]
@@ -196,23 +283,31 @@ class Packet(msgspec.Struct, frozen=True):
 
 _decoder = Decoder(
     *(SequenceReset, TimeReference, SymbolMapping, SymbolClear, SecurityStatus, RefreshHeader),
-    *(SeriesMapping, SeriesStatus, StrategyMapping, Rfr, Trade, Quote),
+    *(SeriesMapping, SeriesStatus, StrategyMapping, Rfr, Trade, Quote, MessageUnavailable),
+    *(RetransmissionRequest, RefreshRequest, MappingRequest, CopyRequest, HeartbeatResponse, RequestResponse),
 )
 
 
 def decode(datagram: bytes) -> Packet:
     """One packet. A message may be longer than its layout, as Pillar allows. Raises `MalformedMessage`."""
+    return Packet(PacketHeader.decode(datagram), tuple(map(_decoder, split_messages(datagram))))
+
+
+def split_messages(datagram: bytes) -> list[bytes]:
+    """A packet's messages, undecoded. Raises `MalformedMessage`."""
     header = PacketHeader.decode(datagram)
     if header.size != len(datagram):
         raise MalformedMessage(f"a packet gives its size as {header.size} and has {len(datagram)} bytes")
-    messages: list[Message | Unknown] = []
+    messages: list[bytes] = []
     at = PacketHeader.SIZE
     for _ in range(header.count):
         if at + 4 > len(datagram):
             raise MalformedMessage(f"a packet of {header.count} messages ends after {len(messages)}")
         (size,) = struct.unpack_from("<H", datagram, at)
-        messages.append(_decoder(datagram[at : at + size]))
+        if not 4 <= size <= len(datagram) - at:
+            raise MalformedMessage(f"a message gives its length as {size}, where 4 to {len(datagram) - at} would fit")
+        messages.append(datagram[at : at + size])
         at += size
     if at != len(datagram):
         raise MalformedMessage(f"a packet has {len(datagram) - at} bytes after its last message")
-    return Packet(header, tuple(messages))
+    return messages

@@ -18,6 +18,7 @@ class AckType(IntEnum):
     MODIFIED = 9
     CANCELED = 11
     DONE_FOR_DAY = 12
+    RESTATED = 17
     QUOTE_REJECTED = 18
 
 

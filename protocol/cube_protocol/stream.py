@@ -39,6 +39,7 @@ class Status(IntEnum):
     OUT_OF_SEQUENCE = 82
     BAD_STREAM = 84
     STREAM_NOT_OPEN = 85
+    DENIAL_OF_SERVICE = 89
 
 
 def stream_id(kind: StreamType, session_number: int, user: int) -> int:

@@ -1,16 +1,34 @@
 """The venue's time: nanoseconds since the epoch, which never step."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Callable
+from datetime import UTC, datetime
 
 # A clock that also runs while the machine sleeps, where there is one.
 _STEADY: int = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
-_OFFSET_NS = time.time_ns() - time.clock_gettime_ns(_STEADY)
+_offset_ns = time.time_ns() - time.clock_gettime_ns(_STEADY)
 
 
 def now_ns() -> int:
-    return time.clock_gettime_ns(_STEADY) + _OFFSET_NS
+    return time.clock_gettime_ns(_STEADY) + _offset_ns
+
+
+def spell_time(time_ns: int) -> str:
+    seconds, ns = divmod(time_ns, 10**9)
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%S}.{ns // 1000:06d}Z"
+
+
+def not_before(time_ns: int) -> None:
+    """The machine's clock may have been set back since the journal's last command."""
+    global _offset_ns
+    behind_ns = time_ns - now_ns()
+    if behind_ns > 0:
+        _offset_ns += behind_ns
+        logging.getLogger("cube").warning(
+            "the clock is %.3f s behind the journal, so the venue's runs ahead", behind_ns / 1e9
+        )
 
 
 class Alarm:

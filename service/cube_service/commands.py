@@ -7,7 +7,9 @@ from typing import Final
 
 import msgspec
 
-from cube_service.catalog import Catalog
+from cube_protocol.gateway import FIRST_COMPLEX_INDEX
+from cube_service.catalog import Catalog, StrategyListing
+from cube_service.limits import QUANTITY_MAX
 
 SETUP: Final = 1  # a Setup; always the first command
 REQUEST: Final = 2  # session u16, throttle state u8, then one Pillar request
@@ -17,6 +19,24 @@ STATUS: Final = 5  # a list of StatusChange
 PHASE: Final = 6  # a Phase
 DISCONNECT: Final = 7  # session u16
 DRAIN: Final = 8  # no body: the venue is stopping, and takes no new orders
+RESTART: Final = 9  # a Settings: the venue has started again
+KILL: Final = 10  # a list of Kill
+LIMIT: Final = 11  # a list of Limit
+END_OF_DAY: Final = 12  # no body; always the last command of a day
+NAMES: Final = {
+    SETUP: "setup",
+    REQUEST: "request",
+    TICK: "tick",
+    AWAY: "away_quote",
+    STATUS: "status",
+    PHASE: "phase",
+    DISCONNECT: "disconnect",
+    DRAIN: "drain",
+    RESTART: "restart",
+    KILL: "kill_switch",
+    LIMIT: "limit",
+    END_OF_DAY: "end_of_day",
+}
 
 NOT_THROTTLED: Final = 0
 THROTTLED: Final = 1  # it had to wait
@@ -38,6 +58,49 @@ class Phase(msgspec.Struct):
     close_ns: int
 
 
+class Kill(msgspec.Struct):
+    mpid: str
+    killed: bool
+
+
+class Limit(msgspec.Struct):
+    username: str
+    max_order_quantity: int | None  # None gives way to the configuration
+
+
+class OrderState(msgspec.Struct, array_like=True):
+    """An open order or quote. Prices are the engine's ranks."""
+
+    username: str
+    is_quote: bool
+    message: bytes  # its New Order, or a Bulk Quote of just this one
+    add_on: bytes
+    client_id: int
+    cross_id: int
+    cross_role: int
+    id: int
+    sequence: int
+    rank: int
+    working_rank: int
+    quantity: int
+    leaves: int
+    filled: int
+    prevention: int
+    bulk_cancel_id: int
+
+
+class Carried(msgspec.Struct):
+    """From the day before."""
+
+    orders: list[OrderState] = []  # GTC, in time order
+    delisted_order_ids: list[int] = []
+    strategies: list[StrategyListing] = []
+    next_strategy_index: int = FIRST_COMPLEX_INDEX
+    statuses: list[StatusChange] = []
+    killed_mpids: list[str] = []
+    limits: list[Limit] = []
+
+
 class MarketMakerSetup(msgspec.Struct):
     mmid: str
     mpid: str
@@ -51,12 +114,23 @@ class SessionSetup(msgspec.Struct):
     self_trade_prevention: int = 1
     aon_notice_given: bool = True
     market_makers: list[MarketMakerSetup] = []
+    max_order_quantity: int = QUANTITY_MAX
+
+
+class Settings(msgspec.Struct):
+    """The part of a `Setup` that a restart can change."""
+
+    release: str
+    min_ms: int
+    max_ms: int
+    throttle: int
+    sessions: list[SessionSetup]
 
 
 class Setup(msgspec.Struct):
     """The instruments and settings in force. It holds no password and no address."""
 
-    session_number: int
+    session_number: int  # of the trading day, from 1
     rulebook: str
     min_ms: int
     max_ms: int
@@ -65,3 +139,13 @@ class Setup(msgspec.Struct):
     phase: Phase
     sessions: list[SessionSetup]
     catalog: Catalog
+    release: str = ""
+    carried: Carried = msgspec.field(default_factory=Carried)
+
+
+def settings_of(setup: Setup) -> Settings:
+    return Settings(setup.release, setup.min_ms, setup.max_ms, setup.throttle, setup.sessions)
+
+
+def with_settings(setup: Setup, settings: Settings) -> Setup:
+    return msgspec.structs.replace(setup, **msgspec.structs.asdict(settings))

@@ -13,11 +13,11 @@ from msgspec import Meta, field
 
 from cube_clients.addresses import split_address
 from cube_protocol.instructions import SelfTradeType
-from cube_service.catalog import Catalog
-from cube_service.commands import MarketMakerSetup, SessionSetup
+from cube_service import passwords
 from cube_service.core import RULEBOOKS
+from cube_service.feed.quotas import SOURCE_ID
 from cube_service.hours import Hours
-from cube_service.limits import FEED_DESTINATIONS_MAX, SESSIONS_MAX
+from cube_service.limits import FEED_DESTINATIONS_MAX, QUANTITY_MAX, SESSIONS_MAX
 from cube_service.text_files import SetupError, read_text
 
 _Interval = Annotated[int, Meta(ge=100, le=1000)]  # Rule 971.2NY(c)(1)(B)
@@ -31,6 +31,7 @@ class _Section(msgspec.Struct, forbid_unknown_fields=True):
 class VenueSection(_Section):
     rulebook: str = "pillar"
     hours: str = "always"
+    roll: str = ""
     instruments: str = ""
     data_dir: str = "data"
 
@@ -40,12 +41,18 @@ class AuctionSection(_Section):
     max_ms: _Interval | None = None
 
 
-class GatewaySection(_Section):
+class TlsSection(_Section):
+    tls_certificate: str = ""
+    tls_key: str = ""  # if it is not in the certificate's file
+
+
+class GatewaySection(TlsSection):
     listen: str = "127.0.0.1:9001"
     throttle: Annotated[int, Meta(ge=0, le=65_535)] = 500
+    lockout: Annotated[int, Meta(ge=0, le=10**9)] = 100
 
 
-class AdminSection(_Section):
+class AdminSection(TlsSection):
     listen: str = "127.0.0.1:9100"
     token: str = ""
 
@@ -55,10 +62,19 @@ class FeedSection(_Section):
     complex: _Destinations = field(default_factory=lambda: ["127.0.0.1:9202"])
     interface: str = ""
     ttl: Annotated[int, Meta(ge=0, le=255)] = 1
-    listen: str = ""
+    listen: str = "127.0.0.1:9200"
+    top_recovery: _Destinations = []
+    complex_recovery: _Destinations = []
+    source_ids: list[str] = []
+
+    def destinations(self) -> dict[str, list[str]]:
+        return {name: getattr(self, name) for name in ("top", "complex", "top_recovery", "complex_recovery")}
 
 
 class JournalSection(_Section):
+    sync: str = "process"
+    snapshot_every: Annotated[int, Meta(ge=0, le=10**12)] = 200_000
+    keep: Annotated[int, Meta(ge=0, le=10**6)] = 0
     nats: list[str] = []
 
 
@@ -70,8 +86,10 @@ class MarketMaker(_Section):
 
 class Session(_Section):
     username: str
-    password: str
     mpids: Annotated[list[str], Meta(min_length=1)]
+    password: str = ""
+    password_hash: str = ""
+    max_order_quantity: Annotated[int, Meta(ge=1, le=QUANTITY_MAX)] = QUANTITY_MAX
     cancel_on_disconnect: Annotated[int, Meta(ge=0, le=2)] | bool = 0
     self_trade_prevention: str = "none"
     aon_notice_given: bool = True
@@ -79,9 +97,9 @@ class Session(_Section):
 
 
 BUILT_IN_SESSIONS = [
-    Session("BROKER", "broker", ["BRKR"]),
-    Session("MAKER", "maker", ["MAKR"]),
-    Session("QUOTER", "quoter", ["QUOT"], market_makers=[MarketMaker("QUOTER1", "QUOT")]),
+    Session("BROKER", ["BRKR"], "broker"),
+    Session("MAKER", ["MAKR"], "maker"),
+    Session("QUOTER", ["QUOT"], "quoter", market_makers=[MarketMaker("QUOTER1", "QUOT")]),
 ]
 SELF_TRADE_PREVENTION = {kind.name.lower(): int(kind) for kind in SelfTradeType if kind}
 
@@ -117,6 +135,9 @@ def load_config(path: Path) -> Config:
     config.venue.data_dir = str(path.parent / config.venue.data_dir)
     if config.venue.instruments:
         config.venue.instruments = str(path.parent / config.venue.instruments)
+    for section in config.gateway, config.admin:
+        section.tls_certificate = section.tls_certificate and str(path.parent / section.tls_certificate)
+        section.tls_key = section.tls_key and str(path.parent / section.tls_key)
     return config
 
 
@@ -143,13 +164,23 @@ def _check(config: Config) -> None:
         raise ValueError(f"venue.rulebook: {config.venue.rulebook!a} is not available; use {' or '.join(RULEBOOKS)}")
     with _key("venue.hours"):
         Hours(config.venue.hours)
+    with _key("venue.roll"):
+        Hours(config.venue.hours, config.venue.roll)
+    config.journal.sync = config.journal.sync.strip().lower()
+    if config.journal.sync not in ("process", "disk"):
+        raise ValueError(f"journal.sync: {config.journal.sync!a} is neither process nor disk")
+    for name, section in ("gateway", config.gateway), ("admin", config.admin):
+        if section.tls_key and not section.tls_certificate:
+            raise ValueError(f"{name}.tls_key: give tls_certificate too")
     min_ms, max_ms = config.interval_ms()
     if max_ms < min_ms:
         raise ValueError(f"auction.max_ms: {max_ms} is under min_ms, which is {min_ms}")
     if config.journal.nats:
         raise ValueError("journal.nats: a journal on NATS is not available; leave the key out to use files")
     with _key("gateway.listen"):
-        if not _is_loopback(config.gateway.listen) and not config.sessions:
+        known = {(session.username, session.password) for session in BUILT_IN_SESSIONS}
+        logins = {(session.username, session.password) for session in config.sessions or BUILT_IN_SESSIONS}
+        if not _is_loopback(config.gateway.listen) and known & logins:
             raise ValueError("the built-in logins work only on loopback; add [[sessions]] of your own")
     with _key("admin.listen"):
         if not _is_loopback(config.admin.listen) and not config.admin.token:
@@ -172,12 +203,12 @@ def _is_loopback(address: str) -> bool:
 
 
 def _check_feed(feed: FeedSection) -> None:
-    for name, destinations in ("top", feed.top), ("complex", feed.complex):
+    for name, destinations in feed.destinations().items():
         with _key(f"feed.{name}"):
             for host, port in map(split_address, destinations):
                 if port == 0 or ":" in host:
                     raise ValueError("a destination needs an IPv4 host and a port other than 0")
-    both = [split_address(destination) for destination in feed.top + feed.complex]
+    both = [split_address(destination) for lines in feed.destinations().values() for destination in lines]
     if len(set(both)) < len(both):
         raise ValueError(
             "feed: a destination is named twice; each channel has its own sequence, and needs its own port"
@@ -188,6 +219,9 @@ def _check_feed(feed: FeedSection) -> None:
     if feed.listen:
         with _key("feed.listen"):
             split_address(feed.listen)
+    for source_id in feed.source_ids:
+        if not SOURCE_ID.fullmatch(source_id):
+            raise ValueError(f"feed.source_ids: {source_id!a} must be 1 to 10 letters, digits, _ or -")
 
 
 def _check_session(session: Session, usernames: set[str]) -> None:
@@ -196,8 +230,13 @@ def _check_session(session: Session, usernames: set[str]) -> None:
     if session.username in usernames:
         raise ValueError(f"username {session.username} is used twice")
     usernames.add(session.username)
-    if not re.fullmatch(r"[ -~]{0,31}[!-~]", session.password):
-        raise ValueError("the password must be 1 to 32 printable ASCII characters, and not end in a space")
+    session.password_hash = session.password_hash.strip()
+    if bool(session.password) == bool(session.password_hash):
+        raise ValueError("give either password or password_hash")
+    if session.password and not passwords.PASSWORD.fullmatch(session.password):
+        raise ValueError(passwords.PASSWORD_RULE)
+    if session.password_hash and not passwords.HASH.fullmatch(session.password_hash):
+        raise ValueError("password_hash is not as `cube passwd` prints it")
     for mpid in session.mpids:
         if not re.fullmatch(r"[A-Za-z0-9]{1,4}", mpid):
             raise ValueError(f"MPID {mpid!a} must be 1 to 4 letters or digits")
@@ -214,26 +253,3 @@ def _check_session(session: Session, usernames: set[str]) -> None:
             raise ValueError(f"MMID {maker.mmid} has MPID {maker.mpid!a}, which is not in the session's mpids")
     if len({(maker.mpid, maker.mmid) for maker in session.market_makers}) < len(session.market_makers):
         raise ValueError("an MMID is in market_makers twice")
-
-
-def session_setups(config: Config, catalog: Catalog) -> list[SessionSetup]:
-    """The sessions as the journal records them: with no passwords, and with their appointments looked up."""
-    indexes = {underlying.symbol.upper(): underlying.index for underlying in catalog.underlyings}
-
-    def appointed(maker: MarketMaker) -> MarketMakerSetup:
-        symbols = list(indexes) if maker.appointments is None else [name.strip().upper() for name in maker.appointments]
-        if unknown := [symbol for symbol in symbols if symbol not in indexes]:
-            raise SetupError(f"sessions: MMID {maker.mmid} is appointed in {unknown[0]!a}, which is not listed")
-        return MarketMakerSetup(maker.mmid, maker.mpid, [indexes[symbol] for symbol in symbols])
-
-    return [
-        SessionSetup(
-            session.username,
-            session.mpids,
-            int(session.cancel_on_disconnect),
-            SELF_TRADE_PREVENTION[session.self_trade_prevention],
-            session.aon_notice_given,
-            [appointed(maker) for maker in session.market_makers],
-        )
-        for session in config.sessions or BUILT_IN_SESSIONS
-    ]

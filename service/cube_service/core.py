@@ -8,78 +8,156 @@ from typing import Final
 from msgspec import msgpack
 
 from cube_protocol._native.integers import get_u16
-from cube_protocol.gateway import FIRST_COMPLEX_INDEX
+from cube_protocol.reasons import Reason
 from cube_service import commands
 from cube_service.engine.allocation import Allocator
 from cube_service.engine.classic import Classic
 from cube_service.engine.directory import Directory
 from cube_service.engine.engine import Engine
-from cube_service.engine.instruments import STATUSES
+from cube_service.engine.instruments import CLOSED, STATUSES
+from cube_service.engine.order import IOC, Order, arrival
 from cube_service.engine.pillar import Pillar
 from cube_service.engine.rulebook import Rulebook
 from cube_service.engine.timers import Timers
-from cube_service.gateway.firm import Firm
-from cube_service.gateway.market_makers import MarketMaker
+from cube_service.gateway import reporting
+from cube_service.gateway.members import Members
 from cube_service.gateway.order_entry import OrderEntry
-from cube_service.gateway.reference import ReferenceData
+from cube_service.gateway.restatement import restate
 from cube_service.gateway.streams import Stream
 from cube_service.outputs import Outputs
+from cube_service.tapes import Archive, Tape
 
 RULEBOOKS: Final[dict[str, Rulebook]] = {"pillar": Pillar(), "classic": Classic()}
-IDS_PER_RUN: Final = 10**12  # keeps order and auction ids apart between runs on one data folder
+IDS_PER_DAY: Final = 10**12  # keeps order and auction ids apart between the days of one data folder
 
 _decode_away: Final = msgpack.Decoder(list[commands.AwayQuote]).decode
 _decode_statuses: Final = msgpack.Decoder(list[commands.StatusChange]).decode
 
 
 class Core:
-    def __init__(self, now_ns: int, body: bytes, outputs: Outputs, allocator: Allocator) -> None:
-        """Applies the SETUP command. A replay that wants to watch brings subclasses of the last two."""
-        setup = self.setup = msgpack.decode(body, type=commands.Setup)
-        phase = STATUSES[setup.phase.status]
-        self.grown_streams: list[Stream] = []  # those with frames that are not yet released
-        self.notes = outputs.notes
-        self.tally = outputs.tally
+    def __init__(
+        self, setup: commands.Setup, now_ns: int, archive: Archive, outputs: Outputs, allocator: Allocator
+    ) -> None:
+        """A replay that wants to watch brings subclasses of the last two."""
+        self.setup = setup
+        self.started_ns = self.now_ns = now_ns
+        self.day_is_over = False
+        self.archive = archive
+        self.outputs = outputs
         self.publisher = outputs.publisher
-        self._outputs = outputs
-        reference = ReferenceData(setup.catalog, now_ns)
-        makers: dict[tuple[str, str], MarketMaker] = {}
-        self.firms = [Firm(index, setup, reference, self.grown_streams, makers) for index in range(len(setup.sessions))]
-        directory = Directory(setup.catalog, phase, FIRST_COMPLEX_INDEX)
+        for channel in self.publisher.channels:
+            channel.tape = Tape(archive, 1)
+        self.grown_streams: list[Stream] = []  # those with frames that no commit has seen
+        self.members = Members(setup, now_ns, archive, self.grown_streams)
+        phase = STATUSES[setup.phase.status]
+        self._timers = Timers(setup.min_ms, setup.max_ms, setup.seed)
         self.engine = Engine(
             RULEBOOKS[setup.rulebook],
-            directory,
-            Timers(setup.min_ms, setup.max_ms, setup.seed),
+            Directory(setup.catalog, phase, setup.carried.next_strategy_index),
+            self._timers,
             outputs,
             allocator,
             phase=phase,
             close_ns=setup.phase.close_ns,
-            first_id=(setup.session_number - 1) * IDS_PER_RUN + 1,
+            first_id=(setup.session_number - 1) * IDS_PER_DAY + 1,
         )
-        self.order_entry = OrderEntry(self.engine, outputs, self.firms)
-        self.publisher.start_of_day(setup.catalog, directory, phase, now_ns)
+        self.order_entry = OrderEntry(self.engine, outputs, self.members)
+
+    def start_day(self) -> None:
+        """Applies the SETUP command."""
+        carried, directory, now_ns = self.setup.carried, self.engine.directory, self.now_ns
+        self.advance(now_ns)
+        for listing in carried.strategies:
+            directory.add(listing.index, listing.legs)
+        self.publisher.start_of_day(self.setup.catalog, directory, self.engine.phase, now_ns)
+        self._change_statuses(carried.statuses, now_ns)
+        for mpid in carried.killed_mpids:
+            self.members.set_killed(mpid, True)
+        for limit in carried.limits:
+            self._limit(limit, now_ns)
+        restate(carried, self.members, self.engine, self.outputs)
+        self.publisher.seal(now_ns)
+
+    def advance(self, now_ns: int) -> None:
+        self.now_ns = self.outputs.now_ns = now_ns
+        self.engine.advance(now_ns)
 
     def apply(self, kind: int, now_ns: int, body: bytes) -> None:
-        self._outputs.now_ns = now_ns
-        self.engine.advance(now_ns)
+        self.advance(now_ns)
         if kind == commands.REQUEST:
-            self.order_entry.take(self.firms[get_u16(body, 0)], body[3:], body[2])
+            self.order_entry.take(self.members.firms[get_u16(body, 0)], body[3:], body[2])
         elif kind == commands.AWAY:
             self.engine.set_away(_decode_away(body))
-        elif kind == commands.STATUS:
+        elif kind != commands.TICK:
+            self._apply_rare(kind, now_ns, body)
+        # Packets end with the command, so that they do not depend on how commands were batched.
+        self.publisher.seal(now_ns)
+
+    def release_quietly(self) -> None:
+        """For a replay: the output was sent at the time."""
+        for channel in self.publisher.channels:
+            channel.packets.clear()
+            channel.release(channel.next_sequence)
+        while self.grown_streams:
+            stream = self.grown_streams.pop()
+            stream.is_grown = False
+            stream.release(stream.end())
+        self.outputs.notes.clear()
+
+    def _apply_rare(self, kind: int, now_ns: int, body: bytes) -> None:
+        if kind == commands.STATUS:
             self._change_statuses(_decode_statuses(body), now_ns)
         elif kind == commands.PHASE:
             phase = msgpack.decode(body, type=commands.Phase)
-            self.engine.set_phase(STATUSES[phase.status], phase.close_ns)
-            self.publisher.underlying_phase(self.engine.phase, now_ns)
+            self._set_phase(STATUSES[phase.status], phase.close_ns, now_ns)
         elif kind == commands.DISCONNECT:
-            self.order_entry.disconnected(self.firms[get_u16(body, 0)])
+            self.order_entry.disconnected([self.members.firms[get_u16(body, 0)]])
         elif kind == commands.DRAIN:
             self.order_entry.draining = True
-        elif kind != commands.TICK:
+        elif kind == commands.RESTART:
+            self._restart(msgpack.decode(body, type=commands.Settings), now_ns)
+        elif kind == commands.KILL:
+            self._kill(msgpack.decode(body, type=list[commands.Kill]))
+        elif kind == commands.LIMIT:
+            for limit in msgpack.decode(body, type=list[commands.Limit]):
+                self._limit(limit, now_ns)
+        elif kind == commands.END_OF_DAY:
+            self._set_phase(CLOSED, now_ns, now_ns)
+            for ticket in self.members.open_tickets():  # only GTC orders are left, and they stay for the next day
+                reporting.carried_over(ticket, now_ns)
+            self.day_is_over = True
+        else:
             raise ValueError(f"command kind {kind} is unknown to this release")
-        # Packets end with the command, so that they do not depend on how commands were batched.
-        self.publisher.seal(now_ns)
+
+    def _set_phase(self, phase: int, close_ns: int, now_ns: int) -> None:
+        self.engine.set_phase(phase, close_ns)
+        self.publisher.underlying_phase(phase, now_ns)
+
+    def _restart(self, settings: commands.Settings, now_ns: int) -> None:
+        """Every connection was lost."""
+        self.order_entry.draining = False
+        self.order_entry.disconnected(self.members.firms)
+        self.setup = commands.with_settings(self.setup, settings)
+        self._timers.set_interval(settings.min_ms, settings.max_ms)
+        self.members.take_settings(settings.sessions, settings.throttle, now_ns)
+
+    def _kill(self, switches: list[commands.Kill]) -> None:
+        """The pair of a running auction, whose time in force is IOC, goes on: it is a guarantee."""
+        orders: dict[int, Order] = {}
+        for switch in switches:
+            self.members.set_killed(switch.mpid, switch.killed)
+            for account in self.members.accounts[switch.mpid] if switch.killed else []:
+                orders.update(
+                    {
+                        order.id: order
+                        for order in account.open_tickets()
+                        if order.time_in_force != IOC or order.wants_coa
+                    }
+                )
+        self.engine.cancel(sorted(orders.values(), key=arrival), Reason.RISK_KILL_SWITCH)
+
+    def _limit(self, limit: commands.Limit, now_ns: int) -> None:
+        self.members.by_username[limit.username].limit_quantity(limit.max_order_quantity, now_ns)
 
     def _change_statuses(self, changes: list[commands.StatusChange], now_ns: int) -> None:
         directory = self.engine.directory

@@ -52,10 +52,11 @@ async def run_demo(seconds: float, stop: asyncio.Event) -> None:
 
 def _configure(data_dir: str, password: str, feeds: list[Subscriber]) -> Config:
     config = Config(
-        sessions=BUILT_IN_SESSIONS + [Session(name, password, [mpid]) for name, mpid in _COUNTERPARTIES.items()]
+        sessions=BUILT_IN_SESSIONS + [Session(name, [mpid], password) for name, mpid in _COUNTERPARTIES.items()]
     )
     config.venue.data_dir = data_dir
     config.gateway.listen, config.admin.listen = _if_free(config.gateway.listen), _if_free(config.admin.listen)
+    config.feed.listen = _if_free(config.feed.listen)
     if config.gateway.listen.endswith(":0"):  # another venue is running: keep out of its subscribers' ports
         config.feed.top, config.feed.complex = [_unused_udp_address()], [_unused_udp_address()]
     for feed in feeds:
@@ -82,7 +83,10 @@ def _introduce(console: Console, server: Server, config: Config, seconds: float)
     rows = [
         ("Gateway", f"{server.gateway_address} (Pillar binary, TCP)"),
         *[("Login", f"username {s.username}, password {s.password}, MPID {s.mpids[0]}") for s in BUILT_IN_SESSIONS],
-        ("Feed", f"top {config.feed.top[0]}, complex {config.feed.complex[0]} (UDP)"),
+        (
+            "Feed",
+            f"top {config.feed.top[0]}, complex {config.feed.complex[0]} (UDP); requests {server.request_address}",
+        ),
         ("Metrics", f"http://{server.admin_address}/metrics"),
         ("Explain", f"cube explain ID --journal {config.venue.data_dir}"),
         ("Series", f"XYZ 10000-10019 and TUV 30000-30019 are quiet; {_UNDERLYING} 20000-20019 is busy"),

@@ -1,4 +1,4 @@
-"""Every limit of the venue. docs/operations.md says what happens at each."""
+"""Every limit of the venue. docs/limits.md says what happens at each."""
 
 from typing import Final
 
@@ -11,6 +11,13 @@ QUOTES_PER_MESSAGE_MAX: Final = 20
 RATIO_MAX: Final = 65_535
 THROTTLE_WINDOW_MS: Final = 100
 SILENCE_SECONDS_MAX: Final = 5
+LOCKOUT_SECONDS: Final = 60
+REQUEST_HEARTBEAT_SECONDS: Final = 60
+MESSAGES_PER_RETRANSMISSION_MAX: Final = 1000
+RETRANSMISSIONS_PER_DAY_MAX: Final = 10_000
+REFRESHES_PER_DAY_MAX: Final = 5000
+WILDCARD_REQUESTS_PER_DAY_MAX: Final = 500
+REJECTED_REQUESTS_MAX: Final = 100
 
 # The engine.
 RESPONSES_PER_AUCTION_MAX: Final = 10_000
@@ -22,14 +29,27 @@ LEG_SEARCH_STEPS_MIN: Final = 300  # for each price, even after that
 OPEN_ORDERS_PER_SESSION_MAX: Final = 250_000
 STRATEGIES_PER_SESSION_MAX: Final = 20_000
 BLOCKED_GROUPS_PER_MMID_MAX: Final = 10_000
-CONNECTIONS_MAX: Final = 900  # under the usual limit of 1,024 open files
+CONNECTIONS_MAX: Final = 900
+STRANGERS_MAX: Final = 256  # connections to one port that have not yet said who they are
+LOCKOUT_RECORDS_MAX: Final = 100_000
 FRAME_BYTES_MAX: Final = 1024
 FRAMES_PER_TURN_MAX: Final = 64
+TURN_NS_MAX: Final = 1_000_000
 REPLAY_MESSAGES_PER_TURN_MAX: Final = 256
 UNSENT_BYTES_MAX: Final = 1 << 20
 LOG_LINES_PER_SECOND_MAX: Final = 1000
 
+# The feed's request server.
+REQUEST_CONNECTIONS_MAX: Final = 500
+REQUESTS_PER_TURN_MAX: Final = 16
+WAITING_REQUESTS_MAX: Final = 1000  # of one connection
+RECOVERY_PACKETS_PER_TURN_MAX: Final = 16
+SOURCE_IDS_MAX: Final = 10_000
+
 # Operations.
+UNSYNCED_BYTES_MAX: Final = 1 << 22
+HTTP_CONNECTIONS_MAX: Final = 128
+OPEN_FILES_WANTED: Final = 4096
 SESSIONS_MAX: Final = 65_535
 FEED_DESTINATIONS_MAX: Final = 16
 HTTP_BODY_BYTES_MAX: Final = 1 << 20

@@ -12,7 +12,7 @@ from cube_service.engine.order import Order
 from cube_service.engine.refusal import Refusal
 from cube_service.feed.publisher import Publisher
 from cube_service.gateway import reporting
-from cube_service.gateway.firm import Firm
+from cube_service.gateway.firm import Firm, Ticket
 from cube_service.tally import Tally
 
 
@@ -25,6 +25,9 @@ class Outputs(Events):
 
     def accepted(self, order: Order, replaced: Order | None) -> None:
         reporting.accepted(order, replaced, self.now_ns)
+
+    def restated(self, ticket: Ticket) -> None:
+        reporting.restated(ticket, self.now_ns)
 
     def reduced(self, order: Order) -> None:
         reporting.reduced(order, self.now_ns)

@@ -7,12 +7,13 @@ from msgspec import msgpack
 
 from cube_service import commands
 from cube_service.core import Core
-from cube_service.engine.allocation import Allocator
+from cube_service.engine.instruments import STATUSES
 from cube_service.engine.timers import NEVER
-from cube_service.feed.channel import Channel
+from cube_service.gateway.streams import Stream
+from cube_service.journal.file import File
 from cube_service.journal.records import write_record
-from cube_service.outputs import Outputs
-from cube_service.tally import Histogram
+from cube_service.limits import UNSYNCED_BYTES_MAX
+from cube_service.tally import Histogram, Tally
 
 
 class Ports:
@@ -24,84 +25,144 @@ class Ports:
         clock_ns: Callable[[], int],
         phase_at: Callable[[int], tuple[commands.Phase, int]],
         set_alarm: Callable[[int], None],
-        append_journal: Callable[[bytes], None],
         send_top: Callable[[bytes], None],
         send_complex: Callable[[bytes], None],
         log: Callable[[str], None],
         fail: Callable[[Exception], None],
+        start_sync: Callable[[File, int], None] | None = None,
     ) -> None:
         self.clock_ns = clock_ns
         self.phase_at = phase_at  # also gives the time at which that phase ends
         self.set_alarm = set_alarm  # for a call of `on_alarm`, in place of any that was set before
-        self.append_journal = append_journal
         self.send_top = send_top
         self.send_complex = send_complex
         self.log = log
         self.fail = fail
+        # Syncs the file elsewhere, and then calls `on_synced` with the number. Without it, a write is enough.
+        self.start_sync = start_sync
+
+
+class _Batch:
+    """The output of the commands in one write."""
+
+    def __init__(self, core: Core, number: int, received_ns: int, answers: int, auctions: int) -> None:
+        top, complex_ = core.publisher.top, core.publisher.complex
+        self.number = number
+        self.received_ns = received_ns
+        self.answers = answers
+        self.auctions = auctions
+        self.top, top.packets = top.packets, []
+        self.complex, complex_.packets = complex_.packets, []
+        self.top_end = top.next_sequence
+        self.complex_end = complex_.next_sequence
+        self.streams: list[tuple[Stream, int]] = []
+        while core.grown_streams:
+            stream = core.grown_streams.pop()
+            stream.is_grown = False
+            self.streams.append((stream, stream.end()))
+        self.notes, core.outputs.notes = core.outputs.notes, []
+        self.waiting: list[Callable[[], None]] = []
 
 
 class Sequencer:
-    def __init__(self, setup: commands.Setup, now_ns: int, ports: Ports) -> None:
-        body = msgpack.encode(setup)
-        self.core = Core(now_ns, body, Outputs(), Allocator())
+    def __init__(self, core: Core, journal: File, ports: Ports) -> None:
+        self.core = core
         self.ports = ports
         self.failed = False
+        self.commands = 0
         self.journal_bytes = 0
+        self.tally = Tally()  # of this process, so without what a recovery has replayed
         self.ack_latency = Histogram()
         self.rfr_latency = Histogram()
-        self._phase_end_ns = ports.phase_at(now_ns)[1]
+        self._journal = journal
+        self._phase_end_ns = NEVER
         self._alarm_ns = NEVER
         self._auctions_announced = 0
         self._unwritten = BytesWriter()
-        write_record(self._unwritten, commands.SETUP, now_ns, body)
+        self._waiting: list[Callable[[], None]] = []  # for the commands in `_unwritten`
+        self._unsynced: list[_Batch] = []
+        self._unsynced_bytes = 0
+        self._batches = 0
+        self._syncing = False
+
+    def take_on(self, core: Core, journal: File) -> None:
+        """Starts on a day whose journal is on disk so far. All output of the day before must have been released."""
+        self.core, self._journal, core.outputs.tally = core, journal, self.tally
+        phase, self._phase_end_ns = self.ports.phase_at(core.now_ns)
+        if (STATUSES[phase.status], phase.close_ns) != (core.engine.phase, core.engine.close_ns):
+            self._phase_end_ns = core.now_ns  # the hours were changed while the venue was down
+        self._release(self._batch(0, 0))
+        self._arm()
 
     def submit(self, kind: int, now_ns: int, body: bytes) -> None:
         """Applies a command. Its output waits for `commit`."""
-        if self.failed:
+        if self.failed or self.core.day_is_over:
             return
         try:
             while now_ns >= self._phase_end_ns:  # each in turn, so that a machine that slept skips no close
                 phase, self._phase_end_ns = self.ports.phase_at(self._phase_end_ns)
-                self.core.notes.append(f"the trading day is now {phase.status}")
+                self.core.outputs.notes.append(f"the trading day is now {phase.status}")
                 self._apply(commands.PHASE, now_ns, msgpack.encode(phase))
             self._apply(kind, now_ns, body)
         except Exception as error:
-            self._fail(error)
+            self.fail(error)
 
     def commit(self, received_ns: int = 0, answers: int = 0) -> None:
-        """Writes the journal, then releases the output: the feed first, since responders are waiting for RFRs.
+        """Writes the journal, and releases the output as soon as that is safe.
 
         `received_ns` is when the batch's requests came in, and `answers` how many of them get an answer.
         """
         if self.failed or not len(self._unwritten):
             return
-        core, ports = self.core, self.ports
+        data, self._unwritten = self._unwritten.getvalue(), BytesWriter()
         try:
-            ports.append_journal(self._unwritten.getvalue())
+            self._journal.append(data)
         except OSError as error:
-            self._fail(error)
+            self.fail(error)
             return
-        self.journal_bytes += len(self._unwritten)
-        self._unwritten = BytesWriter()
-        _send(core.publisher.top, ports.send_top)
-        _send(core.publisher.complex, ports.send_complex)
-        announced = core.tally.auctions_started() - self._auctions_announced
-        if announced:
-            self._auctions_announced += announced
-            self.rfr_latency.observe(ports.clock_ns() - received_ns, announced)
-        while core.grown_streams:
-            core.grown_streams.pop().release()
-        if answers:
-            self.ack_latency.observe(ports.clock_ns() - received_ns, answers)
-        for note in core.notes:
-            ports.log(note)
-        core.notes.clear()
+        self.journal_bytes += len(data)
+        batch = self._batch(received_ns, answers)
+        if self.ports.start_sync is None:
+            self._release(batch)
+        else:
+            self._unsynced.append(batch)
+            self._unsynced_bytes += len(data)
+            if self._unsynced_bytes > UNSYNCED_BYTES_MAX:
+                self.flush()
+            else:
+                self._sync()
         self._arm()
 
     def run(self, kind: int, body: bytes = b"") -> None:
         """Submits and commits one command, now."""
         self.submit(kind, self.ports.clock_ns(), body)
         self.commit()
+
+    def when_safe(self, call: Callable[[], None]) -> None:
+        """Calls it once every command so far is in the journal to stay: at once if they are, and never on a failure."""
+        if self.failed:
+            return
+        if len(self._unwritten):
+            self._waiting.append(call)
+        elif self._unsynced:
+            self._unsynced[-1].waiting.append(call)
+        else:
+            call()
+
+    def on_synced(self, number: int) -> None:
+        self._syncing, self._unsynced_bytes = False, 0
+        self._release_up_to(number)
+        self._sync()
+
+    def flush(self) -> None:
+        """Waits for the disk, and releases everything."""
+        try:
+            if self._unsynced and not self.failed:
+                self._journal.sync()
+        except OSError as error:
+            self.fail(error)
+        self._unsynced_bytes = 0
+        self._release_up_to(self._batches)
 
     def on_alarm(self) -> None:
         """Timers may fire early. Then nothing is due, and the alarm is set again."""
@@ -116,9 +177,61 @@ class Sequencer:
             self.ports.send_top(self.core.publisher.top.heartbeat(now_ns))
             self.ports.send_complex(self.core.publisher.complex.heartbeat(now_ns))
 
+    def fail(self, error: Exception) -> None:
+        """The state is now ahead of the journal, or broken. Nothing more may leave."""
+        if not self.failed:
+            self.failed = True
+            self.ports.fail(error)
+
     def _apply(self, kind: int, now_ns: int, body: bytes) -> None:
-        write_record(self._unwritten, kind, now_ns, body)
         self.core.apply(kind, now_ns, body)
+        write_record(self._unwritten, kind, now_ns, self.core.archive.digest, body)
+        self.commands += 1
+
+    def _batch(self, received_ns: int, answers: int) -> _Batch:
+        auctions = self.tally.auctions_started() - self._auctions_announced
+        self._auctions_announced += auctions
+        self._batches += 1
+        batch = _Batch(self.core, self._batches, received_ns, answers, auctions)
+        if self._waiting:
+            batch.waiting, self._waiting = self._waiting, []
+        return batch
+
+    def _sync(self) -> None:
+        """One sync at a time. All that is written meanwhile shares the next."""
+        start_sync = self.ports.start_sync
+        if start_sync is not None and self._unsynced and not (self._syncing or self.failed):
+            self._syncing = True
+            start_sync(self._journal, self._batches)
+
+    def _release_up_to(self, number: int) -> None:
+        while self._unsynced and self._unsynced[0].number <= number and not self.failed:
+            self._release(self._unsynced.pop(0))
+
+    def _release(self, batch: _Batch) -> None:
+        """The feed goes first, since responders are waiting for RFRs."""
+        ports, publisher = self.ports, self.core.publisher
+        for packet in batch.top:
+            ports.send_top(packet)
+        for packet in batch.complex:
+            ports.send_complex(packet)
+        if batch.auctions:
+            self.rfr_latency.observe(ports.clock_ns() - batch.received_ns, batch.auctions)
+        try:  # each of these may write to the archive
+            if batch.top:
+                publisher.top.release(batch.top_end)
+            if batch.complex:
+                publisher.complex.release(batch.complex_end)
+            for stream, end in batch.streams:
+                stream.release(end)
+        except OSError as error:
+            self.fail(error)
+        if batch.answers:
+            self.ack_latency.observe(ports.clock_ns() - batch.received_ns, batch.answers)
+        for note in batch.notes:
+            ports.log(note)
+        for call in batch.waiting:
+            call()
 
     def _next_due_ns(self) -> int:
         return min(self.core.engine.next_deadline_ns(), self._phase_end_ns)
@@ -128,14 +241,3 @@ class Sequencer:
         if due_ns < self._alarm_ns:
             self._alarm_ns = due_ns
             self.ports.set_alarm(due_ns)
-
-    def _fail(self, error: Exception) -> None:
-        """The state is now ahead of the journal, or broken. Nothing more may leave."""
-        self.failed = True
-        self.ports.fail(error)
-
-
-def _send(channel: Channel, send: Callable[[bytes], None]) -> None:
-    for packet in channel.packets:
-        send(packet)
-    channel.packets.clear()

@@ -1,35 +1,39 @@
-"""Starts the venue's parts from a configuration, joins them to sockets, disk and clock, and stops them."""
+"""Starts the venue from a configuration, joins it to sockets, disk and clock, and stops it."""
 
 import asyncio
 import logging
 import secrets
 import socket
-from collections.abc import AsyncIterator, Callable, Iterator
-from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager, closing
 from pathlib import Path
 
-from aiohttp import web
 from prometheus_client import CollectorRegistry
 
 from cube_clients.addresses import join_address, split_address
-from cube_service import commands
-from cube_service.admin.api import Api
+from cube_service import clock, commands
+from cube_service.admin.api import Api, serve_http
 from cube_service.admin.metrics import VenueCollector
+from cube_service.background import Forks, Syncer
 from cube_service.build_info import BUILD, VERSION
-from cube_service.catalog import Catalog, built_in_catalog
 from cube_service.clock import Alarm, now_ns
-from cube_service.config import BUILT_IN_SESSIONS, Config, session_setups
+from cube_service.config import BUILT_IN_SESSIONS, Config
+from cube_service.connection import Connection, Listener, Session
+from cube_service.feed.recovery import Symbols
+from cube_service.feed.requests import RequestSession
 from cube_service.feed.udp import UdpSender
-from cube_service.gateway.connection import Connection
-from cube_service.gateway.logins import Logins
-from cube_service.hours import Hours
-from cube_service.journal.files import JournalFile
+from cube_service.gateway.logins import Door
+from cube_service.gateway.session import StreamSession
+from cube_service.journal.folder import Folder
+from cube_service.journal.records import JournalError
 from cube_service.limited_log import LimitedLog
-from cube_service.limits import CONNECTIONS_MAX
-from cube_service.mapping_file import load_mapping_file
-from cube_service.sequencer import Ports, Sequencer
+from cube_service.limits import CONNECTIONS_MAX, REQUEST_CONNECTIONS_MAX, SILENCE_SECONDS_MAX
+from cube_service.passwords import Passwords
+from cube_service.preparation import CONFLICT_ADVICE, Prepared, prepare, setting
+from cube_service.sequencer import Ports
 from cube_service.tally import Histogram
 from cube_service.text_files import SetupError
+from cube_service.venue import Conflict, Plan, Venue
 
 log = logging.getLogger("cube")
 
@@ -38,94 +42,155 @@ _STOP_STEP_SECONDS_MAX = 2  # no auction runs for more than one
 
 
 @asynccontextmanager
-async def run_venue(config: Config, stop: asyncio.Event) -> AsyncIterator["Server"]:
+async def run_venue(config: Config, stop: asyncio.Event, new_day: bool = False) -> AsyncIterator["Server"]:
     """A venue that takes orders, and sets `stop` if it fails. On the way out it lets running auctions end."""
     async with AsyncExitStack() as stack:
-        server = Server(config, stop, stack)
+        server = Server(config, stop, stack, new_day)
         await server.start(stack)
         yield server
 
 
 class Server:
-    def __init__(self, config: Config, stop: asyncio.Event, stack: AsyncExitStack) -> None:
-        self._stop = stop
+    def __init__(self, config: Config, stop: asyncio.Event, stack: AsyncExitStack, new_day: bool) -> None:
         self.failure: Exception | None = None
-        self._token = config.admin.token
-        self._connections: set[Connection] = set()
-        self._loop_lag = Histogram()
+        self._stop = stop
+        self._config = config
         self._log = LimitedLog()
-        # Whatever can be refused comes before the journal, so that a failed start leaves no file behind.
-        catalog = _load_catalog(config.venue.instruments)
-        sessions = session_setups(config, catalog)
-        self._gateway_socket = stack.enter_context(_listen("gateway.listen", config.gateway.listen))
-        self._admin_socket = stack.enter_context(_listen("admin.listen", config.admin.listen))
-        self.gateway_address = join_address(*self._gateway_socket.getsockname()[:2])
-        self.admin_address = join_address(*self._admin_socket.getsockname()[:2])
-        self._senders: dict[str, UdpSender] = {}
-        for name, destinations in ("top", config.feed.top), ("complex", config.feed.complex):
-            with _setting(
-                f"feed.{name}: cannot send to {', '.join(destinations)} from {config.feed.interface or 'here'}"
-            ):
-                sender = UdpSender(
-                    [split_address(text) for text in destinations], config.feed.interface, config.feed.ttl
-                )
-            self._senders[name] = stack.enter_context(closing(sender))
-        with _setting(f"venue.data_dir: cannot start a journal in {config.venue.data_dir}"):
-            self.journal = stack.enter_context(closing(JournalFile(Path(config.venue.data_dir))))
-        alarm = Alarm(lambda: self._sequencer.on_alarm())
-        stack.callback(alarm.cancel)
-        self._sequencer: Sequencer = self._make_sequencer(config, catalog, sessions, alarm)
-        passwords = {session.username: session.password for session in config.sessions or BUILT_IN_SESSIONS}
-        self._logins = Logins(self._sequencer.core.firms, passwords)
-        _log_settings(config, catalog, self.journal)
+        self._loop_lag = Histogram()
+        self._listeners: list[Listener] = []
+        # Whatever can be refused comes before the journal, so that a failed start changes nothing.
+        self._prepared = prepare(config)
+        with setting(f"venue.data_dir: cannot use {config.venue.data_dir}"):
+            folder = stack.enter_context(closing(Folder(Path(config.venue.data_dir))))
+        self._sockets = {
+            key: stack.enter_context(_listen(f"{key}.listen", address))
+            for key, address in [
+                ("gateway", config.gateway.listen),
+                ("admin", config.admin.listen),
+                ("feed", config.feed.listen),
+            ]
+            if address
+        }
+        addresses = {key: join_address(*bound.getsockname()[:2]) for key, bound in self._sockets.items()}
+        self.gateway_address, self.admin_address = addresses["gateway"], addresses["admin"]
+        self.request_address = addresses.get("feed", "")
+        self._senders = {name: stack.enter_context(closing(self._sender(name))) for name in config.feed.destinations()}
+        self._forks = stack.enter_context(closing(Forks()))
+        _log_settings(config, self._prepared)
+        try:
+            with setting(f"venue.data_dir: cannot use {config.venue.data_dir}"):
+                self.venue: Venue = Venue(self._plan(stack), folder, self._ports(stack), new_day)
+        except Conflict as conflict:
+            raise SetupError(f"the settings conflict with the journal: {conflict}. {CONFLICT_ADVICE}") from None
+        except JournalError as error:
+            raise SetupError(error) from None
+        stack.callback(self.venue.close)
+        self._symbols = Symbols(self.venue.day.core)
+        self.venue.on_roll = self._end_day
+
+    def journal_path(self) -> Path:
+        return Path(self._config.venue.data_dir, self.venue.day.journal.name)
 
     async def start(self, stack: AsyncExitStack) -> None:
-        sequencer, loop = self._sequencer, asyncio.get_running_loop()
-        sequencer.commit()
+        venue, sequencer, loop = self.venue, self.venue.sequencer, asyncio.get_running_loop()
+        if venue.recovered:
+            orders, auctions = len(sequencer.core.members.open_tickets()), sequencer.core.engine.running_auctions()
+            text = "recovered %s: replayed %d commands; %d orders are open, and %d auctions were running"
+            log.info(text, self.journal_path(), venue.day.replayed, orders, auctions)
+        await self._auctions_end()
+        venue.open()
+        sequencer.flush()
         if self.failure is not None:
-            raise SetupError(f"venue.data_dir: cannot write {self.journal.path}: {self.failure}")
+            raise SetupError(f"venue.data_dir: the day cannot go on: {self.failure}")
+        gateway = Listener(sequencer, CONNECTIONS_MAX, self._stream_session)
+        requests = Listener(sequencer, REQUEST_CONNECTIONS_MAX, self._request_session)
+        self._listeners = [gateway, requests]
         registry = CollectorRegistry()
-        registry.register(VenueCollector(sequencer, self._logins, self._connections, self._senders, self._loop_lag))
-        runner = web.AppRunner(Api(sequencer, self._token, registry).app, access_log=None, shutdown_timeout=0.5)
-        await runner.setup()
-        stack.push_async_callback(runner.cleanup)
-        gateway = await loop.create_server(
-            lambda: Connection(sequencer, self._logins, self._connections),
-            sock=self._gateway_socket,
-            backlog=CONNECTIONS_MAX,
-        )
+        registry.register(VenueCollector(venue, gateway, requests, self._senders, self._forks, self._loop_lag))
+        api = Api(venue, self._config.admin.token, registry)
+        await stack.enter_async_context(serve_http(api, self._sockets["admin"], self._prepared.admin_tls))
+        tls = self._prepared.gateway_tls
+        servers = [
+            await loop.create_server(
+                lambda: Connection(gateway),
+                sock=self._sockets["gateway"],
+                backlog=CONNECTIONS_MAX,
+                ssl=tls,
+                ssl_handshake_timeout=None if tls is None else SILENCE_SECONDS_MAX,
+            )
+        ]
+        if "feed" in self._sockets:
+            servers.append(await loop.create_server(lambda: Connection(requests), sock=self._sockets["feed"]))
         stack.callback(loop.create_task(self._keep_house()).cancel)
-        stack.push_async_callback(self._drain, gateway)
-        await web.SockSite(runner, self._admin_socket).start()
-        log.info("ready: gateway %s, admin http://%s", self.gateway_address, self.admin_address)
+        stack.push_async_callback(self._drain, servers)
+        log.info("journal: %s", self.journal_path())
+        scheme = "http" if self._prepared.admin_tls is None else "https"
+        text = "ready: gateway %s, admin %s://%s, feed requests %s"
+        log.info(text, self.gateway_address, scheme, self.admin_address, self.request_address or "off")
 
-    def _make_sequencer(
-        self, config: Config, catalog: Catalog, sessions: list[commands.SessionSetup], alarm: Alarm
-    ) -> Sequencer:
-        hours, started_ns = Hours(config.venue.hours), now_ns()
-        min_ms, max_ms = config.interval_ms()
-        setup = commands.Setup(
-            session_number=self.journal.number,
-            rulebook=config.venue.rulebook,
-            min_ms=min_ms,
-            max_ms=max_ms,
-            seed=secrets.token_bytes(16),
-            throttle=config.gateway.throttle,
-            phase=hours.phase_at(started_ns)[0],
-            sessions=sessions,
-            catalog=catalog,
+    def _sender(self, name: str) -> UdpSender:
+        feed = self._config.feed
+        destinations = feed.destinations()[name]
+        with setting(f"feed.{name}: cannot send to {', '.join(destinations)} from {feed.interface or 'here'}"):
+            return UdpSender([split_address(text) for text in destinations], feed.interface, feed.ttl)
+
+    def _plan(self, stack: AsyncExitStack) -> Plan:
+        config = self._config
+        sessions = config.sessions or BUILT_IN_SESSIONS
+        plain = {session.username: session.password for session in sessions if session.password}
+        hashed = {session.username: session.password_hash for session in sessions if session.password_hash}
+        passwords = stack.enter_context(closing(Passwords(plain, hashed)))
+        return Plan(
+            setup=self._prepared.setup,
+            door=Door(passwords.check, config.gateway.lockout),
+            new_seed=lambda: secrets.token_bytes(16),
+            warn=lambda text: log.warning("%s", text),
+            next_roll_ns=self._prepared.hours.next_roll_ns,
+            snapshot_every=config.journal.snapshot_every,
+            days_kept=config.journal.keep,
+            source_ids=frozenset(config.feed.source_ids),
+            in_background=self._forks.run,
+            not_before=clock.not_before,
         )
-        ports = Ports(
+
+    def _ports(self, stack: AsyncExitStack) -> Ports:
+        alarm = Alarm(lambda: self.venue.sequencer.on_alarm())
+        stack.callback(alarm.cancel)
+        syncer = Syncer(
+            lambda number: self.venue.sequencer.on_synced(number), lambda error: self.venue.sequencer.fail(error)
+        )
+        stack.callback(syncer.close)
+        return Ports(
             clock_ns=now_ns,
-            phase_at=hours.phase_at,
+            phase_at=self._prepared.hours.phase_at,
             set_alarm=alarm.set,
-            append_journal=self.journal.append,
             send_top=self._senders["top"].send,
             send_complex=self._senders["complex"].send,
             log=self._log.write,
             fail=self._fail,
+            start_sync=syncer.start if self._config.journal.sync == "disk" else None,
         )
-        return Sequencer(setup, started_ns, ports)
+
+    def _stream_session(self, peer: str, on_output: Callable[[], None]) -> Session:
+        return StreamSession(self.venue.sequencer, self.venue.logins, peer, on_output)
+
+    def _request_session(self, peer: str, on_output: Callable[[], None]) -> Session:
+        destinations = self._config.feed.destinations()
+        lines: dict[str, Callable[[bytes], None]] = {
+            name: self._senders[f"{name}_recovery"].send
+            for name in ("top", "complex")
+            if destinations[f"{name}_recovery"]
+        }
+        return RequestSession(self.venue.sequencer, self._symbols, self.venue.quotas, lines, peer, on_output)
+
+    def _connections(self) -> list[Connection]:
+        return [connection for listener in self._listeners for connection in listener.connections]
+
+    def _end_day(self) -> None:
+        self._forks.close()
+        self._symbols = Symbols(self.venue.day.core)
+        for connection in self._connections():
+            connection.session.end_day()
 
     async def _keep_house(self) -> None:
         while True:
@@ -134,29 +199,40 @@ class Server:
                 await asyncio.sleep(1 / _TICKS_PER_SECOND)
                 woken_ns = now_ns()
                 self._loop_lag.observe(woken_ns - due_ns)
-                for connection in list(self._connections):
+                for connection in self._connections():
                     connection.tick(woken_ns)
-            self._sequencer.send_feed_heartbeats(now_ns())
+                self._forks.poll()
+                self.venue.tick(woken_ns)
+            self.venue.sequencer.send_feed_heartbeats(now_ns())
             self._log.next_second()
 
-    async def _drain(self, gateway: asyncio.Server) -> None:
+    async def _auctions_end(self) -> None:
+        sequencer = self.venue.sequencer
+        await _wait_until(lambda: sequencer.failed or not sequencer.core.engine.running_auctions())
+
+    async def _drain(self, servers: list[asyncio.Server]) -> None:
         """Takes no new orders, lets the auctions end, and gives firms time to read how they did."""
-        gateway.close()
-        self._sequencer.run(commands.DRAIN)
-        await _wait_until(lambda: self._sequencer.failed or not self._sequencer.core.engine.running_auctions())
-        await _wait_until(lambda: not any(connection.has_unsent_output() for connection in self._connections))
-        for connection in list(self._connections):
+        for server in servers:
+            server.close()
+        self.venue.sequencer.run(commands.DRAIN)
+        await self._auctions_end()
+        self.venue.sequencer.flush()
+        await _wait_until(lambda: not any(connection.has_unsent_output() for connection in self._connections()))
+        for connection in self._connections():
             connection.close()
-        await _wait_until(lambda: not self._connections)
+        await _wait_until(lambda: not self._connections())
+        self._forks.close()
+        self.venue.stop()
         log.info("stopped")
 
     def _fail(self, error: Exception) -> None:
         if isinstance(error, OSError):
-            log.critical("stopping: cannot write %s: %s; nothing unwritten was acknowledged", self.journal.path, error)
+            text = "stopping: cannot write %s: %s; nothing unwritten was acknowledged. Make room, and start again"
+            log.critical(text, error.filename or self._config.venue.data_dir, error.strerror)
         else:
             log.critical("stopping: an internal check failed; nothing of that command has left", exc_info=error)
         self.failure = error
-        for connection in list(self._connections):
+        for connection in self._connections():
             connection.abort()
         self._stop.set()
 
@@ -167,39 +243,15 @@ async def _wait_until(holds: Callable[[], bool]) -> None:
         await asyncio.sleep(0.005)
 
 
-@contextmanager
-def _setting(what: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise SetupError(f"{what}: {error.strerror}") from None
-
-
 def _listen(key: str, address: str) -> socket.socket:
     host, port = split_address(address)
-    with _setting(f"{key}: cannot listen on {address}"):
+    with setting(f"{key}: cannot listen on {address}"):
         return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
 
 
-def _load_catalog(path: str) -> Catalog:
-    if not path:
-        return built_in_catalog()
-    catalog, skipped = load_mapping_file(Path(path))
-    for cause, count in skipped.items():
-        log.warning("%s: skipped %s: %d", path, cause, count)
-    return catalog
-
-
-def _log_settings(config: Config, catalog: Catalog, journal: JournalFile) -> None:
-    log.info("cube %s (%s), %s rulebook, hours: %s", VERSION, BUILD, config.venue.rulebook, config.venue.hours)
-    log.info("listed: %d series and %d strategies", len(catalog.series), len(catalog.strategies))
-    log.info(
-        "feed: top to %s, complex to %s", *(", ".join(to) or "nobody" for to in (config.feed.top, config.feed.complex))
-    )
-    log.info("journal: %s", journal.path)
-    if journal.number > 1:
-        log.warning("earlier journals in this folder are kept but not restored: this run starts with empty books")
-    if not config.sessions:
-        log.info("built-in logins: %s", ", ".join(session.username for session in BUILT_IN_SESSIONS))
-    if config.feed.listen:
-        log.warning("feed.listen is reserved for the request server, which is not available: nothing listens there")
+def _log_settings(config: Config, prepared: Prepared) -> None:
+    log.info("cube %s (%s)", VERSION, BUILD)
+    for line in prepared.summary(config):
+        log.info("%s", line)
+    for line in prepared.warnings:
+        log.warning("%s", line)

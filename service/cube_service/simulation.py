@@ -1,4 +1,4 @@
-"""The real sequencer and core, on a simulated clock, disk and network."""
+"""The real venue, on a simulated clock, disk and network."""
 
 from collections.abc import Callable
 
@@ -7,37 +7,60 @@ from msgspec import msgpack
 from cube_protocol.stream import SeqMsg
 from cube_service import commands
 from cube_service.engine.timers import NEVER
-from cube_service.journal.records import FILE_HEADER
-from cube_service.sequencer import Ports, Sequencer
+from cube_service.gateway.firm import Firm
+from cube_service.gateway.logins import Door, Verdict
+from cube_service.journal.file import Disk, MemoryDisk
+from cube_service.sequencer import Ports
+from cube_service.venue import Plan, Venue
 
 
 class Simulation:
+    """Any password is right, unless `door` says otherwise."""
+
     def __init__(
-        self, setup: commands.Setup, now_ns: int, phase_at: Callable[[int], tuple[commands.Phase, int]]
+        self,
+        setup: commands.Setup,
+        now_ns: int,
+        phase_at: Callable[[int], tuple[commands.Phase, int]],
+        disk: Disk | None = None,
+        door: Door | None = None,
     ) -> None:
         self.now = now_ns
         self.alarm = NEVER
-        self.journal = bytearray(FILE_HEADER)
+        self.disk = disk or MemoryDisk()
         self.packets: dict[str, list[bytes]] = {"top": [], "complex": []}
         self.log: list[str] = []
         self.failures: list[Exception] = []
-        ports = Ports(
+        self.ports = Ports(
             clock_ns=lambda: self.now,
             phase_at=phase_at,
             set_alarm=self._set_alarm,
-            append_journal=self.append_journal,
             send_top=self.packets["top"].append,
             send_complex=self.packets["complex"].append,
             log=self.log.append,
             fail=self.failures.append,
         )
-        self.sequencer = Sequencer(setup, now_ns, ports)
-        self.sequencer.commit()
-        self.firms = {firm.username: firm for firm in self.sequencer.core.firms}
-        self._reports_taken = dict.fromkeys(self.firms, 1)
+        door = door or Door(lambda *_: Verdict(True), 0)
+        self.plan = Plan(setup=setup, door=door, new_seed=lambda: setup.seed, warn=self.log.append)
+        self._reports_taken: dict[int, int] = {}  # by stream id
+        self.start()
 
-    def append_journal(self, data: bytes) -> None:
-        self.journal += data
+    def start(self, new_day: bool = False) -> None:
+        """From whatever is on the disk."""
+        self.alarm = NEVER
+        self.venue = Venue(self.plan, self.disk, self.ports, new_day)
+        self.sequencer = self.venue.sequencer
+        self.wait_for_auctions()
+        self.venue.open()
+
+    @property
+    def firms(self) -> dict[str, Firm]:
+        return self.sequencer.core.members.by_username
+
+    @property
+    def journal(self) -> bytes:
+        file = self.venue.day.journal
+        return file.read(0, file.size)
 
     def run(self, kind: int, body: bytes) -> None:
         self.sequencer.run(kind, body)
@@ -66,14 +89,15 @@ class Simulation:
 
     def wait_for_auctions(self) -> None:
         while self.sequencer.core.engine.running_auctions():
-            self.wait(self.alarm - self.now)
+            self.wait(max(self.alarm - self.now, 0))
 
     def take_reports(self) -> list[tuple[str, bytes]]:
         """The payloads that are new on each GT stream."""
         reports = []
         for login, firm in self.firms.items():
-            first, self._reports_taken[login] = self._reports_taken[login], firm.gt.next_sequence
-            reports += [(login, firm.gt.read(at, at + 1)[SeqMsg.SIZE :]) for at in range(first, firm.gt.next_sequence)]
+            gt = firm.gt
+            first, self._reports_taken[gt.id] = self._reports_taken.get(gt.id, 1), gt.next_sequence
+            reports += [(login, gt.read(at, at + 1)[SeqMsg.SIZE :]) for at in range(first, gt.next_sequence)]
         return reports
 
     def take_packets(self) -> list[tuple[str, bytes]]:

@@ -1,6 +1,7 @@
 """The client and the subscriber, against the real venue."""
 
 import asyncio
+import itertools
 import socket
 import struct
 from decimal import Decimal
@@ -112,9 +113,10 @@ async def test_reference_data_and_reading_from_the_past(venue):
     assert [type(message) for message in seen] == [gateway.OrderAck, gateway.CancelAck]
 
 
-async def test_a_lost_connection_wakes_whoever_waits(tmp_path):
+@pytest.mark.parametrize("seconds", [0, 0.3])
+async def test_a_connection_that_stays_lost_wakes_whoever_waits(tmp_path, seconds):
     with served(write_config(tmp_path)) as venue:
-        async with venue.broker() as broker:
+        async with venue.broker(reconnect_seconds=seconds) as broker:
             order = await broker.order(10000, Side.BUY, 1, "1.00")
             venue.process.kill()
             results = await asyncio.gather(
@@ -126,8 +128,9 @@ async def test_a_lost_connection_wakes_whoever_waits(tmp_path):
 async def test_the_subscriber_counts_what_it_cannot_deliver(monkeypatch):
     def packet(sequence, delivery=11, count=1):
         messages = feed.TimeReference(system=1, seconds=sequence).encode() * count
-        return struct.pack("<HBBI8x", 16 + len(messages), delivery, count, sequence) + messages
+        return struct.pack("<HBBII4x", 16 + len(messages), delivery, count, sequence, next(seconds)) + messages
 
+    seconds = itertools.count(1)
     monkeypatch.setattr(subscriber, "_BACKLOG_MAX", 3)
     async with Subscriber("127.0.0.1:0") as receiver:
         with socket.socket(type=socket.SOCK_DGRAM) as sender:

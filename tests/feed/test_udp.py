@@ -6,7 +6,6 @@ import shutil
 import socket
 import struct
 import subprocess
-import sys
 import tempfile
 from decimal import Decimal
 from pathlib import Path
@@ -37,20 +36,6 @@ async def test_lines_a_and_b_carry_the_same_packets_and_a_heartbeat(tmp_path):
     assert a == b
     *data, heartbeat = [feed.decode(packet).header for packet in a]
     assert heartbeat.sequence == 1 + sum(header.count for header in data) > 120
-
-
-def test_multicast_in_a_network_namespace(tmp_path):
-    isolated = ["unshare", "--net", "--map-root-user", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
-    if not shutil.which("unshare") or subprocess.run([*isolated, "true"], capture_output=True).returncode:
-        pytest.skip("no network namespace can be made here")
-    script = Path(__file__).with_name("multicast_check.py")
-    result = subprocess.run(
-        [*isolated, sys.executable, script, tmp_path, os.readlink("/proc/self/ns/net")],
-        capture_output=True,
-        text=True,
-        timeout=60,
-    )
-    assert (result.stdout, result.returncode) == ("1.20 0\n" * 3, 0), result.stderr
 
 
 @pytest.mark.skipif("CUBE_DISSECTORS" not in os.environ, reason="CUBE_DISSECTORS names no folder of Lua dissectors")

@@ -51,7 +51,7 @@ def test_a_legged_fill_names_each_counterparty_and_both_sides_share_its_deal_id(
     assert len({leg.deal_id for leg in legs}) == 3
     assert prints(venue, "complex") == [(SPREAD, 3, "3.20", "j")]
     assert prints(venue, "top") == [(A, 3, "5.20", "j"), (B, 2, "1.00", "j"), (B, 4, "1.00", "j")]
-    assert venue.sequencer.core.tally.complex_contracts["legging"] == 9
+    assert venue.sequencer.tally.complex_contracts["legging"] == 9
 
 
 def test_a_coa_has_its_id_and_price_in_the_ack_and_the_rfr(venue):
@@ -66,7 +66,7 @@ def test_a_coa_has_its_id_and_price_in_the_ack_and_the_rfr(venue):
     ]
     assert (ack.working_price, trade.condition, quote.bid, quote.bid_size) == (Decimal("3.20"), "f", Decimal("3.20"), 6)
     assert [{f.liquidity for f in fills(venue.reports(firm))[1:]} for firm in ("ONE", "TWO")] == [{"OI"}, {"OR"}]
-    tally = venue.sequencer.core.tally
+    tally = venue.sequencer.tally
     assert (tally.coa.ended["timer"], tally.complex.started, tally.complex_contracts["coa"]) == (1, 0, 12)
 
 

@@ -4,15 +4,18 @@ import asyncio
 import logging
 import socket
 import time
+from contextlib import suppress
 
 import pytest
 
 from cube_clients import Side
 from cube_clients.addresses import split_address
 from cube_protocol import stream
-from cube_service.gateway import connection
-from support.live import eventually, live_venue
-from support.simulated import split_frames
+from cube_service import connection, server
+from cube_service.journal.records import TornTail, read_records
+from cube_service.journal.replay import reading
+from support.live import eventually, live_venue, served, write_config
+from support.simulated import MS, new_order, split_frames
 
 REF = stream.stream_id(stream.StreamType.REF, 1, 2)
 LOGIN = stream.Login(username="MAKER", password="maker").encode()
@@ -95,9 +98,42 @@ async def test_a_firm_that_leaves_its_replies_unread_is_dropped(tmp_path, caplog
         await eventually(lambda: "replies unread" in caplog.text)
 
 
-async def test_connections_past_the_limit_are_refused(venue, dial, monkeypatch):
-    monkeypatch.setattr(connection, "CONNECTIONS_MAX", 1)
-    async with venue.broker() as broker:
-        reader, _ = await dial()
+async def test_connections_past_the_limit_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(server, "CONNECTIONS_MAX", 1)
+    async with live_venue(tmp_path) as venue, venue.broker() as broker:
+        reader, writer = await asyncio.open_connection(*split_address(venue.gateway))
         assert await asyncio.wait_for(reader.read(), 3) == b""
         assert (await broker.order(10000, Side.BUY, 1, "1.00")).leaves == 1
+        writer.close()
+
+
+async def test_connections_that_never_log_in_give_way_to_a_firm(venue, dial, monkeypatch):
+    monkeypatch.setattr(connection, "STRANGERS_MAX", 3)
+    async with venue.maker() as maker:
+        idle = [(await dial())[0] for _ in range(3)]
+        async with venue.broker() as broker:
+            assert await asyncio.wait_for(idle[0].read(), 3) == b""
+            assert [(await firm.order(10000, Side.BUY, 1, "1.00")).leaves for firm in (maker, broker)] == [1, 1]
+
+
+async def test_a_flood_is_taken_in_turns_with_another_firms_orders_and_an_auctions_end(tmp_path):
+    count, tg = 30_000, stream.stream_id(stream.StreamType.TG, 1, 2)
+    order = new_order(symbol=10001, mpid="MAKR", time_in_force=2).encode()
+    flood = LOGIN + stream.Open(stream=tg, start=1, access=2).encode()
+    flood += b"".join(stream.SeqMsg(stream=tg, sequence=n + 1, time_ns=1, payload=order).encode() for n in range(count))
+    with served(write_config(tmp_path, more="gateway.throttle = 0")) as venue:
+        async with venue.broker() as broker:
+            _, writer = await asyncio.open_connection(*split_address(venue.gateway))  # which never reads
+            cube_order, _ = await broker.cube(10000, Side.BUY, 1, "1.00", stop="1.00")
+            writer.write(flood)
+            await cube_order.done()
+            probe = await broker.order(10000, Side.BUY, 1, "1.00")
+            writer.transport.abort()
+    with reading(tmp_path / "data" / "journal-000001.bin") as read, suppress(TornTail):
+        times = []
+        for record in read_records(read):
+            times.append(record.time_ns)
+    # No request of the flood was taken between the auction's deadline and its end.
+    deadline_ns = cube_order.ack.time_ns + 100 * MS
+    assert cube_order.fills[0].time_ns == min(time_ns for time_ns in times if time_ns >= deadline_ns)
+    assert probe.leaves == 1

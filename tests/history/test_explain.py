@@ -1,5 +1,4 @@
 import asyncio
-import io
 import textwrap
 
 import pytest
@@ -68,7 +67,7 @@ def test_every_auction_in_the_library_is_explained_as_it_was_reported():
             venue = stage(case, rulebook)
             player = Player(case, venue)
             check_case(case, player)
-            history = [r for r in records_of(io.BytesIO(venue.journal).read) if not isinstance(r, records.OwnTrade)]
+            history = [r for r in records_of(venue.venue.day.journal.read) if not isinstance(r, records.OwnTrade)]
             auctions = {record.id: record for record in history if isinstance(record, records.Auction)}
             assert list(map(explain, history)).count("") == 0
             assert set(auctions) == {ticket.auction.id for ticket in player.blotter.ended}

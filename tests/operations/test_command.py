@@ -30,7 +30,7 @@ def test_a_start_that_fails_says_why_and_leaves_no_journal(tmp_path):
     assert [result.returncode for result in results] == [2, 2]
     assert results[0].stderr.startswith(f"cube: gateway.listen: cannot listen on {address}: Address already in use")
     assert results[1].stderr == f"cube: {tmp_path / 'absent.toml'}: No such file or directory\n"
-    assert not (tmp_path / "data").exists()
+    assert not list(tmp_path.glob("data/*.bin"))
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])

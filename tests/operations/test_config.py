@@ -7,8 +7,9 @@ import pytest
 
 from cube_service.catalog import built_in_catalog
 from cube_service.commands import MarketMakerSetup, SessionSetup
-from cube_service.config import Config, load_config, session_setups
+from cube_service.config import Config, load_config
 from cube_service.hours import Hours
+from cube_service.preparation import session_setups
 from cube_service.text_files import SetupError
 from support.live import ROOT
 
@@ -69,8 +70,19 @@ def test_a_file_as_an_editor_saves_it(tmp_path, encoding):
         (SESSION * 2, "sessions[1]: username U is used twice"),
         (SESSION.replace('"U"', '"U U"'), "sessions[0]: username 'U U'"),
         (SESSION.replace('"M"', '"TOOLONG"'), "MPID 'TOOLONG'"),
-        (SESSION.replace('"p"', '""'), "the password must be"),
-        (SESSION.replace('password = "p"', ""), "sessions[0]: missing key `password`"),
+        (SESSION.replace('"p"', '"p "'), "the password must be"),
+        (SESSION.replace("password", "password_hash"), "password_hash is not as `cube passwd` prints it"),
+        (SESSION + "max_order_quantity = 0", "max_order_quantity: Expected `int` >= 1"),
+        (
+            'gateway.listen = "0.0.0.0:1"\n' + SESSION.replace('"U"', '"MAKER"').replace('"p"', '"maker"'),
+            "built-in logins",
+        ),
+        ('journal.sync = "always"', "journal.sync: 'always' is neither process nor disk"),
+        ('venue.roll = "17:00"', "venue.roll: '17:00' is neither"),
+        ('admin.tls_key = "key.pem"', "admin.tls_key: give tls_certificate too"),
+        ('feed.source_ids = ["A B"]', "feed.source_ids: 'A B' must be"),
+        ('feed.top_recovery = ["127.0.0.1:9201"]', "a destination is named twice"),
+        (SESSION.replace('password = "p"', ""), "sessions[0]: give either password or password_hash"),
     ],
 )
 def test_a_mistake_is_named(tmp_path, text, message):
@@ -117,3 +129,13 @@ def test_the_hours_follow_daylight_saving(day, open_hour):
         ("open", closes),
         ("closed", closes + 8 * 3600 * 10**9),
     ]
+
+
+def test_when_the_day_rolls():
+    def at(day, hour):
+        return int(datetime(2027, 3, day, hour, tzinfo=UTC).timestamp()) * 10**9
+
+    assert Hours("09:30-16:00 America/New_York").next_roll_ns(at(13, 15)) == at(14, 5)
+    evening = Hours("always", "17:00 america/new_york")
+    assert [evening.next_roll_ns(moment) for moment in (at(13, 22) - 1, at(13, 22))] == [at(13, 22), at(14, 21)]
+    assert Hours("always").next_roll_ns(0) == Hours("09:30-16:00 UTC", "Never").next_roll_ns(0) > at(31, 0) * 2

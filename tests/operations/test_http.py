@@ -131,6 +131,7 @@ async def trade_a_little(venue):
 
 
 async def test_the_metrics_count_what_happened_and_the_manual_lists_them(venue):
+    setup_size = venue.journal.stat().st_size
     await trade_a_little(venue)
     _, text = await call(venue.admin, "/metrics", headers={})
     families = list(text_string_to_metric_families(text))
@@ -153,7 +154,7 @@ async def test_the_metrics_count_what_happened_and_the_manual_lists_them(venue):
         ("cube_auction_end_lateness_seconds_count",): 1,
         ("cube_auctions_running",): 0,
         ("cube_open_orders",): 1,
-        ("cube_journal_bytes_total",): venue.journal.stat().st_size - 12,
+        ("cube_journal_bytes_total",): venue.journal.stat().st_size - setup_size,
     }
     assert {key: values[key] for key in wanted} == wanted
     assert values["cube_loop_lag_seconds_count",] >= 1

@@ -149,7 +149,7 @@ def test_any_bytes_decode_or_are_malformed(record, noise, extra):
         (bytes(15), "needs 16 bytes"),
         (struct.pack("<HBB12x", 17, 11, 0), "gives its size as 17"),
         (struct.pack("<HBB12x", 16, 11, 1), "ends after 0"),
-        (struct.pack("<HBB12xHH", 20, 11, 1, 0, 340), "has no header"),
+        (struct.pack("<HBB12xHH", 20, 11, 1, 0, 340), "gives its length as 0"),
         (struct.pack("<HBB12xHH", 20, 11, 1, 42, 340), "gives its length as 42"),
         (struct.pack("<HBB12xHH", 20, 11, 0, 4, 340), "4 bytes after its last message"),
     ],

@@ -20,7 +20,7 @@ TOKEN = "test-token"
 def write_config(folder, top=(), complex_=(), more=""):
     path = folder / "venue.toml"
     path.write_text(
-        'gateway.listen = "127.0.0.1:0"\nadmin.listen = "127.0.0.1:0"\n'
+        'gateway.listen = "127.0.0.1:0"\nadmin.listen = "127.0.0.1:0"\nfeed.listen = "127.0.0.1:0"\n'
         f"feed.top = {list(top)}\nfeed.complex = {list(complex_)}\n{more}\n"
     )
     return path
@@ -30,6 +30,7 @@ def write_config(folder, top=(), complex_=(), more=""):
 class Live:
     gateway: str
     admin: str
+    requests: str
     feed: Subscriber | None = None
     journal: Path | None = None
     process: subprocess.Popen | None = None
@@ -45,25 +46,27 @@ class Live:
 
 
 @asynccontextmanager
-async def live_venue(folder, more="auction.min_ms = 300"):
+async def live_venue(folder, more="auction.min_ms = 300", token=TOKEN):
     """The interval leaves a test time to respond on a busy machine."""
     async with Subscriber("127.0.0.1:0", "127.0.0.1:0") as feed:
-        path = write_config(folder, feed.addresses[:1], feed.addresses[1:], f'admin.token = "{TOKEN}"\n{more}')
+        path = write_config(folder, feed.addresses[:1], feed.addresses[1:], f'admin.token = "{token}"\n{more}')
         async with run_venue(load_config(path), asyncio.Event()) as server:
-            yield Live(server.gateway_address, server.admin_address, feed, server.journal.path)
+            yield Live(
+                server.gateway_address, server.admin_address, server.request_address, feed, server.journal_path()
+            )
         assert server.failure is None
 
 
 @contextmanager
-def served(config, **popen):
+def served(config, *options, **popen):
     with subprocess.Popen(
-        [*CUBE, "serve", "--config", str(config)], stderr=subprocess.PIPE, text=True, **popen
+        [*CUBE, "serve", "--config", str(config), *options], stderr=subprocess.PIPE, text=True, **popen
     ) as process:
         try:
             log = ""
             for line in process.stderr:
                 log += line
-                if ready := re.search(r"ready: gateway (\S+), admin http://(\S+)", line):
+                if ready := re.search(r"ready: gateway (\S+), admin https?://(\S+), feed requests (\S+)", line):
                     break
             else:
                 raise AssertionError(f"the venue did not start:\n{log}")

@@ -8,7 +8,7 @@ from cube_protocol import feed, gateway, stream
 from cube_protocol.instructions import Instructions
 from cube_service import commands
 from cube_service.catalog import Catalog, SeriesListing, UnderlyingListing
-from cube_service.gateway.logins import Logins
+from cube_service.gateway.logins import Door, Verdict
 from cube_service.gateway.session import StreamSession
 from cube_service.hours import Hours
 from cube_service.simulation import Simulation
@@ -100,21 +100,26 @@ class Simulated(Simulation):
         seed=b"seed",
         listed=None,
         more_sessions=(),
+        disk=None,
+        lockout=0,
     ):
-        self.disk_error, self._taken = None, {}
+        self._taken = {}
         phase_at = Hours(hours).phase_at
         sessions = [commands.SessionSetup(name, mpids, cancel_on_disconnect) for name, mpids in MPIDS.items()]
         sessions += more_sessions
         setup = commands.Setup(
-            1, rulebook, min_ms, max_ms or min_ms, seed, throttle, phase_at(now)[0], sessions, listed or catalog()
+            1,
+            rulebook,
+            min_ms,
+            max_ms or min_ms,
+            seed,
+            throttle,
+            phase_at(now)[0],
+            sessions,
+            listed or catalog(),
+            "0.0",
         )
-        super().__init__(setup, now, phase_at)
-        self.logins = Logins(self.sequencer.core.firms, dict.fromkeys(self.firms, "secret"))
-
-    def append_journal(self, data):
-        if self.disk_error:
-            raise self.disk_error
-        super().append_journal(data)
+        super().__init__(setup, now, phase_at, disk, Door(lambda _, password: Verdict(password == "secret"), lockout))
 
     def request(self, request, firm="ONE"):
         self.send(firm, request.encode())
@@ -133,7 +138,7 @@ class Simulated(Simulation):
     def reports(self, firm="ONE", name="gt"):
         """What is new on one of a firm's streams."""
         source = getattr(self.firms[firm], name)
-        first, self._taken[firm, name] = self._taken.get((firm, name), 1), source.next_sequence
+        first, self._taken[source.id] = self._taken.get(source.id, 1), source.next_sequence
         return [decode_exactly(frame[32:]) for frame in split_frames(source.read(first, source.next_sequence))]
 
     def published(self, channel="top"):
@@ -150,9 +155,9 @@ class Simulated(Simulation):
 class Peer:
     """A firm's end of a stream session."""
 
-    def __init__(self, venue, username="ONE"):
+    def __init__(self, venue, username="ONE", host="peer"):
         self.venue, self.username, self.firm = venue, username, venue.firms[username]
-        self.session = StreamSession(venue.sequencer, venue.logins, "peer", lambda: None)
+        self.session = StreamSession(venue.sequencer, venue.venue.logins, f"{host}:1", lambda: None)
         self.sequence = self.firm.tg_next_sequence
         self.resume_ns = 0
 

@@ -15,7 +15,9 @@ _SEQUENCE_AT: Final = offset_of(SeqMsg, "sequence")
 
 
 class FrameBuffer:
-    def __init__(self, frame_size_max: int) -> None:
+    def __init__(self, frame_size_max: int, length_at: int = 2) -> None:
+        """The feed's packets have their length at 0."""
+        self._length_at = length_at
         self._frame_size_max = frame_size_max
         self._data = b""
         self._at = 0
@@ -29,7 +31,7 @@ class FrameBuffer:
         available = len(self._data) - self._at
         if available < 4:
             return False
-        length = get_u16(self._data, self._at + 2)
+        length = get_u16(self._data, self._at + self._length_at)
         if length < 4 or length > self._frame_size_max:
             raise MalformedMessage(f"a frame gives its length as {length}, outside 4 to {self._frame_size_max}")
         return available >= length
@@ -37,7 +39,7 @@ class FrameBuffer:
     def take_frame(self) -> bytes:
         """The frame that `has_frame` found."""
         start = self._at
-        self._at += get_u16(self._data, start + 2)
+        self._at += get_u16(self._data, start + self._length_at)
         return self._data[start : self._at]
 
 

@@ -4,11 +4,15 @@ from typing import Final
 
 from librt.strings import BytesWriter
 
-from cube_protocol._native.integers import U32_MAX, put_i32, put_u16, put_u32, put_u64
+from cube_protocol._native.fields import offset_of
+from cube_protocol._native.integers import U32_MAX, get_u16, get_u32, put_i32, put_u16, put_u32, put_u64
 from cube_protocol.feed import PacketHeader, Quote, Rfr, Trade
 
 NS_PER_SECOND: Final = 1_000_000_000
 HEADER_SIZE: Final[int] = PacketHeader.SIZE
+_COUNT_AT: Final = offset_of(PacketHeader, "count")
+_SEQUENCE_AT: Final = offset_of(PacketHeader, "sequence")
+_SECONDS_AT: Final = offset_of(PacketHeader, "seconds")
 _UNITS_PER_CENT: Final = 100
 _QUOTE: Final[int] = Quote.TYPE
 _QUOTE_SIZE: Final[int] = Quote.SIZE
@@ -42,6 +46,36 @@ def write_packet(delivery: int, count: int, sequence: int, time_ns: int, message
     _put_time(out, time_ns)
     out.write(messages)
     return out.getvalue()
+
+
+def first_of(packet: bytes) -> int:
+    return get_u32(packet, _SEQUENCE_AT)
+
+
+def end_of(packet: bytes) -> int:
+    """The sequence after its last message."""
+    count: int = packet[_COUNT_AT]
+    return first_of(packet) + count
+
+
+def time_of(packet: bytes) -> int:
+    return get_u32(packet, _SECONDS_AT) * NS_PER_SECOND + get_u32(packet, _SECONDS_AT + 4)
+
+
+def split_packets(data: bytes) -> list[bytes]:
+    """Or messages, which also start with their length. They are the venue's own, so the lengths are right."""
+    packets, at = [], 0
+    while at < len(data):
+        packets.append(data[at : at + get_u16(data, at)])
+        at += get_u16(data, at)
+    return packets
+
+
+def cut_packet(packet: bytes, delivery: int, first: int, end: int) -> bytes:
+    """One of the venue's own, with only the messages from `first` and before `end`."""
+    first, end = max(first, first_of(packet)), min(end, end_of(packet))
+    messages = split_packets(packet[HEADER_SIZE:])[first - first_of(packet) : end - first_of(packet)]
+    return write_packet(delivery, len(messages), first, time_of(packet), b"".join(messages))
 
 
 def write_rfr(

@@ -63,6 +63,7 @@ class QuoteRequest:
 
 class BulkQuoteRequest:
     def __init__(self, data: bytes) -> None:
+        self.data = data
         self.with_ids = get_u16(data, 0) == BULK_QUOTE_WITH_IDS
         self.mpid = cut(data, _MPID)
         self.market_maker = cut(data, _MARKET_MAKER)

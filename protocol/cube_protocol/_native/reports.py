@@ -36,6 +36,7 @@ def write_ack(
     *,
     time_ns: int,
     order_id: int,
+    leaves: int,
     working_cents: int,
     pre_liquidity: bytes,
     ack_type: int,
@@ -51,7 +52,7 @@ def write_ack(
         out[at] = order.data[at] | session_self_trade_type << (_SELF_TRADE.offset & 7)
     put_u64(out, time_ns)
     put_u64(out, order_id)
-    put_u32(out, order.quantity)
+    put_u32(out, leaves)
     put_i64(out, working_cents * UNITS_PER_CENT)
     out.append(0)  # an order that is displayed works at the price displayed
     out.write(pre_liquidity)

@@ -193,6 +193,13 @@ class OrderRequest:
         self.cross_id = 0
         self.cross_role = 0
 
+    def restate(self, quantity: int) -> None:
+        """Writes into the message what a Modify has changed, and that it replaces nothing any more."""
+        data, self.quantity, self.original_id = bytearray(self.data), quantity, 0
+        for name, value in ("client_id", self.client_id), ("original_id", 0), ("quantity", quantity):
+            _ORDER[name].write(data, value)
+        self.data = bytes(data)
+
     def clearing_firm(self) -> bytes:
         return cut(self.add_on or _EMPTY_ADD_ON, _CLEARING_FIRM)
 

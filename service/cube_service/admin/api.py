@@ -1,9 +1,13 @@
 """The HTTP routes."""
 
-from collections.abc import Callable
+import asyncio
+import socket
+import ssl
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from decimal import Decimal
 from hmac import compare_digest
-from typing import Literal, TypeVar
+from typing import Annotated, Literal, TypeVar
 
 import msgspec
 from aiohttp import web
@@ -12,8 +16,14 @@ from prometheus_client.exposition import choose_encoder
 
 from cube_protocol._native.prices import dollars
 from cube_service import commands
-from cube_service.limits import HTTP_BODY_BYTES_MAX, SERIES_PRICE_CENTS_MAX
-from cube_service.sequencer import Sequencer
+from cube_service.limits import (
+    HTTP_BODY_BYTES_MAX,
+    HTTP_CONNECTIONS_MAX,
+    QUANTITY_MAX,
+    SERIES_PRICE_CENTS_MAX,
+    SILENCE_SECONDS_MAX,
+)
+from cube_service.venue import Venue
 
 _Body = TypeVar("_Body")
 
@@ -30,16 +40,26 @@ class _Status(msgspec.Struct, forbid_unknown_fields=True):
     underlying: int | str | None = None
 
 
+class _Kill(msgspec.Struct, forbid_unknown_fields=True):
+    mpid: str
+    killed: bool = True
+
+
+class _Limit(msgspec.Struct, forbid_unknown_fields=True):
+    session: str
+    max_order_quantity: Annotated[int, msgspec.Meta(ge=1, le=QUANTITY_MAX)] | None
+
+
 def _error(kind: Callable[..., web.HTTPException], why: str, **headers: str) -> web.HTTPException:
     return kind(text=msgspec.json.encode({"error": why}).decode(), content_type="application/json", headers=headers)
 
 
 class Api:
-    def __init__(self, sequencer: Sequencer, token: str, registry: CollectorRegistry) -> None:
-        self._sequencer = sequencer
+    def __init__(self, venue: Venue, token: str, registry: CollectorRegistry) -> None:
+        self._venue = venue
+        self._sequencer = sequencer = venue.sequencer
         self._token = token.encode()
         self._registry = registry
-        self._directory = sequencer.core.engine.directory
         self._underlyings = {row.symbol: row.index for row in sequencer.core.setup.catalog.underlyings}
         self.app = web.Application(client_max_size=HTTP_BODY_BYTES_MAX)
         self.app.add_routes(
@@ -49,6 +69,9 @@ class Api:
                 web.get("/metrics", self._metrics),
                 web.post("/api/away", self._away),
                 web.post("/api/status", self._status),
+                web.post("/api/kill", self._kill),
+                web.post("/api/limit", self._limit),
+                web.post("/api/roll", self._roll),
             ]
         )
 
@@ -70,13 +93,35 @@ class Api:
             (self._series(away.series), _cents(away.bid, "bid", 0) or None, _cents(away.ask, "ask", 1))
             for away in await self._read(request, _Away)
         ]
-        return self._run(commands.AWAY, quotes)
+        return await self._run(commands.AWAY, quotes)
 
     async def _status(self, request: web.Request) -> web.Response:
-        return self._run(commands.STATUS, [self._change(status) for status in await self._read(request, _Status)])
+        changes = [self._change(status) for status in await self._read(request, _Status)]
+        return await self._run(commands.STATUS, changes)
 
-    async def _read(self, request: web.Request, body: type[_Body]) -> list[_Body]:
-        """One body or a list of them, from a caller who may give commands."""
+    async def _kill(self, request: web.Request) -> web.Response:
+        switches = [commands.Kill(body.mpid, body.killed) for body in await self._read(request, _Kill)]
+        for switch in switches:
+            if switch.mpid not in self._sequencer.core.members.accounts:
+                raise _error(web.HTTPNotFound, f"no session has the MPID {switch.mpid!r}")
+        return await self._run(commands.KILL, switches)
+
+    async def _limit(self, request: web.Request) -> web.Response:
+        limits = [commands.Limit(body.session, body.max_order_quantity) for body in await self._read(request, _Limit)]
+        for limit in limits:
+            if limit.username not in self._sequencer.core.members.by_username:
+                raise _error(web.HTTPNotFound, f"there is no session {limit.username!r}")
+        return await self._run(commands.LIMIT, limits)
+
+    async def _roll(self, request: web.Request) -> web.Response:
+        self._authorize(request)
+        if self._sequencer.core.order_entry.draining:
+            raise _error(web.HTTPServiceUnavailable, "the venue is stopping")
+        self._venue.roll()
+        return await self._answer()
+
+    def _authorize(self, request: web.Request) -> None:
+        """A browser adds no token by itself, and names the page's origin in every POST."""
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")
         given = token.strip().encode(errors="surrogateescape") if scheme.lower() == "bearer" else b""
         if self._token and not compare_digest(given, self._token):
@@ -84,16 +129,20 @@ class Api:
             raise _error(web.HTTPUnauthorized, why, **{"WWW-Authenticate": "Bearer"})
         if not self._token and "Origin" in request.headers:
             raise _error(web.HTTPForbidden, "without an admin token, the API takes no requests from web pages")
+
+    async def _read(self, request: web.Request, body: type[_Body]) -> list[_Body]:
+        """One body or a list of them, from a caller who may give commands."""
+        self._authorize(request)
         data = (await request.read()).removeprefix(b"\xef\xbb\xbf")
         try:
             if data.lstrip().startswith(b"["):
                 return msgspec.json.decode(data, type=list[body])  # type: ignore[valid-type]
             return [msgspec.json.decode(data, type=body)]
-        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
             raise _error(web.HTTPBadRequest, str(error)) from None
 
     def _series(self, index: int) -> int:
-        if index not in self._directory.series:
+        if index not in self._sequencer.core.engine.directory.series:
             raise _error(web.HTTPNotFound, f"series {index} is not listed")
         return index
 
@@ -104,15 +153,47 @@ class Api:
             raise _error(web.HTTPBadRequest, "give either `series` or `underlying`")
         name = body.underlying
         index = self._underlyings.get(name.strip().upper()) if isinstance(name, str) else name
-        if index is None or index not in self._directory.chains:
+        if index is None or index not in self._sequencer.core.engine.directory.chains:
             raise _error(web.HTTPNotFound, f"underlying {name!r} is not listed")
         return commands.StatusChange(body.status, index, is_underlying=True)
 
-    def _run(self, kind: int, body: object) -> web.Response:
+    async def _run(self, kind: int, body: object) -> web.Response:
         self._sequencer.run(kind, msgspec.msgpack.encode(body))
+        return await self._answer()
+
+    async def _answer(self) -> web.Response:
+        safe = asyncio.Event()
+        self._sequencer.when_safe(safe.set)
+        if not self._sequencer.failed:
+            await safe.wait()  # a failure meanwhile stops the venue, which ends this request
         if self._sequencer.failed:
             raise _error(web.HTTPServiceUnavailable, "the venue has failed and is stopping; see its log")
         return web.Response(status=204)
+
+
+@asynccontextmanager
+async def serve_http(api: Api, listening: socket.socket, tls: ssl.SSLContext | None) -> AsyncIterator[None]:
+    """aiohttp has no limit on connections, so here the oldest gives way."""
+    runner = web.AppRunner(api.app, access_log=None, shutdown_timeout=0.5)
+    await runner.setup()
+    assert runner.server is not None
+    handlers = runner.server
+
+    def accept() -> asyncio.BaseProtocol:
+        connected = [handler for handler in handlers.connections if handler.transport is not None]
+        if len(connected) >= HTTP_CONNECTIONS_MAX:
+            connected[0].force_close()
+        return handlers()
+
+    timeout = None if tls is None else SILENCE_SECONDS_MAX
+    server = await asyncio.get_running_loop().create_server(
+        accept, sock=listening, ssl=tls, ssl_handshake_timeout=timeout
+    )
+    try:
+        yield
+    finally:
+        server.close()
+        await runner.cleanup()
 
 
 def _cents(price: Decimal | None, name: str, least: int) -> int | None:

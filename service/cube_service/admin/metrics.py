@@ -1,6 +1,6 @@
 """Exports the venue's plain counters to Prometheus. docs/metrics.md lists the metrics."""
 
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator
 from itertools import accumulate
 
 from prometheus_client import Metric
@@ -9,11 +9,12 @@ from prometheus_client.registry import Collector
 
 from cube_protocol._native import requests
 from cube_protocol.reasons import Reason
+from cube_service.background import Forks
 from cube_service.build_info import BUILD, VERSION
+from cube_service.connection import Listener
 from cube_service.feed.udp import UdpSender
-from cube_service.gateway.logins import Logins
-from cube_service.sequencer import Sequencer
 from cube_service.tally import BUCKETS_US, AuctionTally, Histogram
+from cube_service.venue import Venue
 
 _REQUEST_NAMES = {
     requests.NEW_ORDER: "new_order",
@@ -46,17 +47,19 @@ def _histogram(name: str, text: str, histogram: Histogram) -> Metric:
 class VenueCollector(Collector):
     def __init__(
         self,
-        sequencer: Sequencer,
-        logins: Logins,
-        connections: Sized,
+        venue: Venue,
+        gateway: Listener,
+        feed_requests: Listener,
         senders: dict[str, UdpSender],
+        forks: Forks,
         loop_lag: Histogram,
     ) -> None:
-        self._sequencer = sequencer
-        self._core = sequencer.core
-        self._logins = logins
-        self._connections = connections
+        self._venue = venue
+        self._sequencer = venue.sequencer
+        self._gateway = gateway
+        self._feed_requests = feed_requests
         self._senders = senders
+        self._forks = forks
         self._loop_lag = loop_lag
 
     def collect(self) -> Iterator[Metric]:
@@ -69,12 +72,12 @@ class VenueCollector(Collector):
         yield _histogram("ack_latency", "From reading a request to writing its answer.", self._sequencer.ack_latency)
         yield _histogram("rfr_latency", "From reading a CUBE Order to sending its RFR.", self._sequencer.rfr_latency)
         yield _histogram(
-            "auction_end_lateness", "From when an auction was due to its end.", self._core.tally.end_lateness
+            "auction_end_lateness", "From when an auction was due to its end.", self._sequencer.tally.end_lateness
         )
         yield _histogram("loop_lag", "How late the event loop ran a periodic timer.", self._loop_lag)
 
     def _traffic(self) -> Iterator[Metric]:
-        tally, firms, senders = self._core.tally, self._core.firms, self._senders.items()
+        tally, firms, senders = self._sequencer.tally, self._sequencer.core.members.firms, self._senders.items()
         received = [([name], tally.requests.get(kind, 0)) for kind, name in _REQUEST_NAMES.items()]
         received.append((["unsupported"], sum(tally.requests.get(kind, 0) for kind in requests.UNSUPPORTED)))
         yield _counter("messages_received", "Requests from firms.", ["type"], received)
@@ -82,15 +85,17 @@ class VenueCollector(Collector):
         yield _counter("messages_sent", "Messages put on firms' GT streams.", [], [([], sent)])
         rejects = [([str(code), Reason(code).name.lower()], count) for code, count in sorted(tally.rejects.items())]
         yield _counter("rejects", "Rejects sent; a refused cross has two.", ["code", "reason"], rejects)
-        channels = ("top", self._core.publisher.top), ("complex", self._core.publisher.complex)
+        channels = ("top", self._sequencer.core.publisher.top), ("complex", self._sequencer.core.publisher.complex)
         published = [([name], channel.next_sequence - 1) for name, channel in channels]
         yield _counter("feed_messages", "Messages published.", ["channel"], published)
         yield _counter("feed_packets", "Packets, with heartbeats.", ["channel"], [([n], s.packets) for n, s in senders])
         yield _counter("feed_send_errors", "Sends that failed.", ["channel"], [([n], s.errors) for n, s in senders])
         yield _counter("journal_bytes", "Bytes of records journalled.", [], [([], self._sequencer.journal_bytes)])
+        snapshots = [(["written"], self._forks.finished), (["failed"], self._forks.failed)]
+        yield _counter("snapshots", "Snapshots taken in the background.", ["outcome"], snapshots)
 
     def _trading(self) -> Iterator[Metric]:
-        counts = self._core.tally
+        counts = self._sequencer.tally
         kinds = ("single_leg", counts.single_leg), ("complex", counts.complex), ("coa", counts.coa)
 
         def by_kind(name: str, text: str, count: Callable[[AuctionTally], int]) -> Metric:
@@ -108,11 +113,19 @@ class VenueCollector(Collector):
         yield by_kind("price_improvement_cents", text, lambda tally: tally.improvement_cents)
 
     def _state(self) -> Iterator[Metric]:
-        core = self._core
+        core = self._sequencer.core
         yield GaugeMetricFamily("cube_auctions_running", "Auctions running.", core.engine.running_auctions())
-        yield GaugeMetricFamily("cube_open_orders", "Open orders.", sum(firm.open_orders for firm in core.firms))
-        yield GaugeMetricFamily("cube_connections", "Gateway connections.", len(self._connections))
-        logged_in = sum(seat.taken for seat in self._logins.seats.values())
+        yield GaugeMetricFamily(
+            "cube_open_orders", "Open orders.", sum(firm.open_orders for firm in core.members.firms)
+        )
+        yield GaugeMetricFamily("cube_connections", "Gateway connections.", len(self._gateway.connections))
+        connections = len(self._feed_requests.connections)
+        yield GaugeMetricFamily("cube_feed_request_connections", "Connections to the request server.", connections)
+        yield GaugeMetricFamily(
+            "cube_trading_day", "The number of the day, and of its journal.", core.setup.session_number
+        )
+        yield GaugeMetricFamily("cube_mpids_killed", "MPIDs under the kill switch.", len(core.members.killed_mpids()))
+        logged_in = sum(seat.taken for seat in self._venue.logins.seats.values())
         yield GaugeMetricFamily("cube_sessions_logged_in", "Sessions logged in.", logged_in)
         info = GaugeMetricFamily("cube_build_info", "What is running.", labels=["version", "build", "rulebook"])
         info.add_metric([VERSION, BUILD, core.setup.rulebook], 1)

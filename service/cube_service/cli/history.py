@@ -11,27 +11,22 @@ import msgspec
 import typer
 
 from cube_service.cli.exits import give_up
-from cube_service.config import Config, load_config
-from cube_service.core import IDS_PER_RUN
+from cube_service.cli.journals import ConfigFile, Journal, find_journals
+from cube_service.core import IDS_PER_DAY
 from cube_service.engine.auction import END_CAUSES
 from cube_service.history import conduct, listing, quality, records
 from cube_service.history.explanation import explain as as_text
 from cube_service.history.reading import read_history
 from cube_service.history.tables import Format, print_rows
 from cube_service.history.wording import annotate
-from cube_service.journal.files import journals_in
+from cube_service.journal import names
 from cube_service.journal.records import JournalError
-from cube_service.text_files import SetupError
 
 _TABLE_ROWS = 200
 _SECONDS_MAX = 10**9
 
 app = typer.Typer()
 
-Journal = Annotated[
-    Path | None, typer.Option(help="A journal, or a data folder for all of its journals.", show_default="data")
-]
-ConfigFile = Annotated[Path | None, typer.Option("--config", help="Use the data folder that this file names.")]
 Form = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the rows.")]
 Kind = Annotated[str, typer.Option(help="Only single_leg, complex or coa.")]
 Symbol = Annotated[str, typer.Option(help="Only this underlying, or this series or strategy index.")]
@@ -50,7 +45,7 @@ def explain(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Replay the journal, and show why each contract of an auction went where it did."""
-    journals = _journals(journal, config)
+    journals = find_journals(journal, config)
     if re.fullmatch(r"[0-9]{1,20}", auction):
         record: records.Auction | records.Refused = _find_auction(int(auction), journals)
     elif order := re.fullmatch(r"([^:]+):([0-9]{1,20})(?::([0-9]{1,9}))?", auction):
@@ -84,7 +79,7 @@ def auctions(
     """List auctions in the order that they ended, with the CUBE Orders that were refused."""
     wanted = _filter(kind, symbol, mpid, since, until)
     wanted.end, wanted.min_quantity = _choice("--end", end, [*END_CAUSES, "early", "running", "refused"]), min_quantity
-    rows = map(listing.row_of, listing.select(_history(_journals(journal, config)), wanted))
+    rows = map(listing.row_of, listing.select(_history(find_journals(journal, config)), wanted))
     if last is None and form is not Format.TABLE:
         print_rows(listing.COLUMNS, rows, form)
         return
@@ -110,7 +105,7 @@ def report(
     """Show execution quality, by kind of auction and size of order."""
     wanted = _filter(kind, symbol, mpid, since, until)
     print_rows(
-        quality.COLUMNS, quality.quality_rows(listing.select(_history(_journals(journal, config)), wanted)), form
+        quality.COLUMNS, quality.quality_rows(listing.select(_history(find_journals(journal, config)), wanted)), form
     )
 
 
@@ -143,24 +138,11 @@ def surveil(
         unexposed_trades=unexposed_trades,
         exposure_ns=_ns("--exposure", exposure),
     )
-    rows = conduct.alerts(_history(_journals(journal, config)), limits)
+    rows = conduct.alerts(_history(find_journals(journal, config)), limits)
     if rows or form is not Format.TABLE:
         print_rows(conduct.COLUMNS, rows, form)
     else:
         typer.echo("No alerts.")
-
-
-def _journals(journal: Path | None, config: Path | None) -> list[Path]:
-    if journal is not None and config is not None:
-        give_up("give --journal or --config, not both", 2)
-    try:
-        path = journal or Path((Config() if config is None else load_config(config)).venue.data_dir)
-        found = [path] if path.is_file() else list(journals_in(path).values())
-    except SetupError as error:
-        give_up(error, 2)
-    except OSError as error:
-        give_up(f"{error.filename}: {error.strerror}; name a journal or a data folder with --journal", 2)
-    return found or give_up(f"{path}: the folder has no journal-NNNNNN.bin", 2)
 
 
 def _history(journals: list[Path]) -> Iterator[records.Record]:
@@ -171,9 +153,9 @@ def _history(journals: list[Path]) -> Iterator[records.Record]:
 
 
 def _find_auction(auction_id: int, journals: list[Path]) -> records.Auction:
-    """An id tells which run of the venue it is from."""
-    own = journals_in(journals[0].parent).get((auction_id - 1) // IDS_PER_RUN + 1) if len(journals) > 1 else None
-    history = _history(journals if own is None else [own])
+    """An id tells which day it is from."""
+    own = [path for path in journals if path.name == names.journal((auction_id - 1) // IDS_PER_DAY + 1)]
+    history = _history(own or journals)
     found = next(
         (record for record in history if isinstance(record, records.Auction) and record.id == auction_id), None
     )

@@ -1,32 +1,35 @@
-"""The root of the command, and the commands that run or replay a venue."""
+"""The root of the command, and the commands that set up or run a venue."""
 
 import asyncio
 import gc
-import hashlib
 import logging
+import resource
 import signal
-from collections import Counter, defaultdict
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 import uvloop
 
+from cube_service import passwords
 from cube_service.build_info import BUILD, VERSION
-from cube_service.cli import history, scenarios
+from cube_service.cli import history, journals, scenarios
 from cube_service.cli.exits import give_up
 from cube_service.config import Config, load_config
 from cube_service.demo import run_demo
-from cube_service.journal.records import JournalError
-from cube_service.journal.replay import replay
+from cube_service.journal.inspection import inspect_folder
+from cube_service.limits import OPEN_FILES_WANTED
+from cube_service.preparation import prepare
 from cube_service.server import run_venue
 from cube_service.text_files import SetupError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-journal_app = typer.Typer(no_args_is_help=True, help="Work with a journal.")
 app.add_typer(history.app)
 app.add_typer(scenarios.app, name="scenario")
-app.add_typer(journal_app, name="journal")
+app.add_typer(journals.app, name="journal")
+
+ConfigFile = Annotated[Path | None, typer.Option(help="A TOML file. Without one, every key has its default.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -51,18 +54,20 @@ def main(
 
 @app.command()
 def serve(
-    config: Annotated[Path | None, typer.Option(help="A TOML file. Without one, every key has its default.")] = None,
+    config: ConfigFile = None,
+    new_day: Annotated[bool, typer.Option("--new-day", help="End the day in the journal, and begin the next.")] = False,
 ) -> None:
-    """Run the venue until SIGTERM or Ctrl-C."""
+    """Run the venue until SIGTERM or Ctrl-C. It goes on from where its data folder left off."""
 
     async def run(settings: Config) -> bool:
         stop = asyncio.Event()
         _stop_on_signals(stop)
-        async with run_venue(settings, stop) as server:
+        async with run_venue(settings, stop, new_day) as server:
             gc.freeze()  # the collector need never walk the instruments again
             await stop.wait()
         return server.failure is None
 
+    _allow_open_files()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     try:
         clean = uvloop.run(run(Config() if config is None else load_config(config)))
@@ -86,21 +91,35 @@ def demo(seconds: Annotated[float, typer.Option(min=0, max=86_400, help="How lon
         give_up(error, 2)
 
 
-@journal_app.command("replay")
-def replay_journal(file: Annotated[Path, typer.Argument(help="A journal-NNNNNN.bin from the data folder.")]) -> None:
-    """Run a journal again, and print the count and SHA-256 of what each stream and channel carried."""
-    counts: Counter[str] = Counter()
-    digests = defaultdict[str, "hashlib._Hash"](hashlib.sha256)
-    fault = ""
+@app.command()
+def check(config: ConfigFile = None) -> None:
+    """Check a configuration and all that it names, without starting, and print what was found."""
     try:
-        for name, data in replay(file):
-            counts[name] += 1
-            digests[name].update(data)
-    except JournalError as error:
-        fault = str(error)
-    except OSError as error:
-        fault = str(error.strerror)
-    for name in sorted(counts):
-        typer.echo(f"{digests[name].hexdigest()} {counts[name]:>9} {name}")
-    if fault:
-        give_up(f"{file}: {fault}")
+        settings = Config() if config is None else load_config(config)
+        prepared = prepare(settings)
+        for line in [*prepared.summary(settings), *prepared.warnings]:
+            typer.echo(line)
+        typer.echo(inspect_folder(Path(settings.venue.data_dir), prepared))
+    except SetupError as error:
+        give_up(error, 2)
+    typer.echo("ok")
+
+
+@app.command()
+def passwd() -> None:
+    """Ask for a password, or read it from standard input, and print a password_hash for the configuration."""
+    if sys.stdin.isatty():
+        password = typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
+    else:
+        password = sys.stdin.buffer.readline(1000).decode("utf-8-sig", "replace").rstrip("\r\n")
+    if not passwords.PASSWORD.fullmatch(password):
+        give_up(passwords.PASSWORD_RULE, 2)
+    typer.echo(f'password_hash = "{passwords.hash_password(password)}"')
+
+
+def _allow_open_files() -> None:
+    """The usual limit of 1,024 is under the venue's own."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = OPEN_FILES_WANTED if hard == resource.RLIM_INFINITY else min(hard, OPEN_FILES_WANTED)
+    if 0 <= soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

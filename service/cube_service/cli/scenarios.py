@@ -1,6 +1,5 @@
 """`cube scenario run` and `cube scenario compare`."""
 
-import io
 import textwrap
 from pathlib import Path
 from typing import Annotated
@@ -16,6 +15,7 @@ from cube_service.history import records
 from cube_service.history.explanation import explain as as_text
 from cube_service.history.reading import records_of
 from cube_service.history.tables import plain_console
+from cube_service.journal.file import MemoryFile
 from cube_service.scenarios.comparison import compare_case
 from cube_service.scenarios.files import load_cases
 from cube_service.scenarios.runs import Result, junit_xml, run_case
@@ -96,6 +96,6 @@ def _cases(files: list[Path] | None, match: str) -> list[tuple[Path, Case]]:
 
 
 def _explain(journal: bytes) -> None:
-    for record in records_of(io.BytesIO(journal).read):
+    for record in records_of(MemoryFile("", bytearray(journal)).read):
         if not isinstance(record, records.OwnTrade):
             typer.echo("\n" + textwrap.indent(as_text(record), "    "))

@@ -11,7 +11,7 @@ from cube_service.engine.matching import enter_book, match, rest_or_cancel
 from cube_service.engine.order import ANY_PRICE, GTX, Order
 from cube_service.engine.refusal import Refusal
 from cube_service.engine.resting import fill_all_or_none
-from cube_service.engine.rulebook import Referee, Rulebook
+from cube_service.engine.rulebook import Rulebook
 from cube_service.engine.timers import Timers
 from cube_service.limits import RESPONSES_PER_AUCTION_MAX
 
@@ -24,7 +24,7 @@ class Auctioneer:
         self._allocator = allocator
         self._ledger = ledger
         self._timers = timers
-        self._next_id = first_id
+        self.next_id = first_id
 
     def start_cube(self, pair: Pair, now_ns: int) -> None:
         """The pair is judged and priced before it ends another auction, so that a refused one ends none."""
@@ -33,7 +33,7 @@ class Auctioneer:
         for earlier in displaced:
             earlier.end_cause = NEW_CUBE_ORDER
             self._conclude(earlier, None)
-        auction = pair.contra.auction = self._open(pair.order, pair, self._rulebook, range_, now_ns)
+        auction = self._open(pair.order, pair, range_, now_ns)
         if pair.contra.rank != ANY_PRICE:  # auto-match without a limit follows the bound down as well as up
             auction.lift_on_arrival(pair.contra)
         self._ledger.accept(pair.order)
@@ -49,7 +49,7 @@ class Auctioneer:
         range_ = self._coa.open_range(order, strategy)
         if range_ is None:
             return False
-        auction = self._open(order, None, self._coa, range_, now_ns)
+        auction = self._open(order, None, range_, now_ns)
         self._ledger.accept(order, replaced)
         self._ledger.events.auction_started(auction)
         return True
@@ -106,16 +106,22 @@ class Auctioneer:
         for auction in ending:
             self._conclude(auction, None)
 
-    def _open(self, order: Order, pair: Pair | None, referee: Referee, range_: Range, now_ns: int) -> Auction:
-        deadline_ns = now_ns + self._timers.interval_ns(self._next_id)
-        auction = order.auction = Auction(self._next_id, order, pair, referee, range_, deadline_ns)
-        self._next_id += 1
+    def _open(self, order: Order, pair: Pair | None, range_: Range, now_ns: int) -> Auction:
+        auction = self.add(self.next_id, order, pair, range_, now_ns + self._timers.interval_ns(self.next_id))
+        self.next_id += 1
+        if isinstance(auction.instrument, Strategy):
+            auction.instrument.watch_legs_if_active()
+        return auction
+
+    def add(self, id_: int, order: Order, pair: Pair | None, range_: Range, deadline_ns: int) -> Auction:
+        """A new auction, or one from a snapshot."""
+        auction = Auction(id_, order, pair, self._coa if pair is None else self._rulebook, range_, deadline_ns)
+        order.auction = auction
+        if pair is not None:
+            pair.contra.auction = auction
         self.running += 1
         order.working_rank = range_.initiating_price
-        instrument = auction.instrument
-        instrument.auctions.append(auction)
-        if isinstance(instrument, Strategy):
-            instrument.watch_legs_if_active()
+        auction.instrument.auctions.append(auction)
         self._timers.start(auction)
         return auction
 
@@ -156,6 +162,9 @@ class Auctioneer:
 
     def _allocate(self, auction: Auction, newcomer: Order | None) -> None:
         ledger, order, pair = self._ledger, auction.order, auction.pair
+        for shared in auction.range.market, auction.opening_market:
+            if shared is not None:  # so that the prices depend on no earlier auction, of which a snapshot knows nothing
+                shared.leg_pricer.renew()
         fills = self._allocator.allocate(auction, responses_to(auction, newcomer), self._rulebook)
         for fill in fills:
             cents = auction.side * fill.price

@@ -39,14 +39,14 @@ class Directory:
         self.series: dict[int, Series] = {}
         self.chains: dict[int, list[Series]] = {underlying.index: [] for underlying in catalog.underlyings}
         self._strategies: dict[tuple[tuple[int, int], ...], Strategy] = {}
-        self._next_index = first_strategy_index
+        self.next_index = first_strategy_index
         resolutions = {underlying.index: underlying.price_resolution for underlying in catalog.underlyings}
         for row in catalog.series:
-            series = Series(row.index, row.underlying, status, resolutions[row.underlying], row.closing_only)
+            series = Series(row, status, resolutions[row.underlying])
             self.instruments[row.index] = self.series[row.index] = series
             self.chains[row.underlying].append(series)
         for listing in catalog.strategies:
-            self._add(listing.index, listing.legs)
+            self.add(listing.index, listing.legs)
 
     def strategies(self) -> list[Strategy]:
         return list(self._strategies.values())
@@ -58,11 +58,11 @@ class Directory:
         return self._strategies.get(tuple(normalized))
 
     def add_strategy(self, normalized: Legs) -> Strategy:
-        while self._next_index in self.instruments:
-            self._next_index += 1
-        return self._add(self._next_index, normalized)
+        while self.next_index in self.instruments:
+            self.next_index += 1
+        return self.add(self.next_index, normalized)
 
-    def _add(self, index: int, normalized: Legs) -> Strategy:
+    def add(self, index: int, normalized: Legs) -> Strategy:
         strategy = Strategy(index, [Leg(self.series[series], ratio) for series, ratio in normalized])
         self.instruments[index] = self._strategies[tuple(normalized)] = strategy
         for leg in strategy.legs:

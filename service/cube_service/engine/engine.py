@@ -33,19 +33,16 @@ class Engine:
     ) -> None:
         self.directory = directory
         self.phase = phase  # of the trading day; a status that all instruments have at least
-        self._close_ns = close_ns
+        self.close_ns = close_ns
         self._now_ns = 0
-        self._rulebook = rulebook
+        self.rulebook = rulebook
         self._timers = timers
         self._events = events
-        self._ledger = Ledger(events, first_id)
-        self._auctioneer = Auctioneer(rulebook, allocator, self._ledger, timers, first_id)
+        self.ledger = Ledger(events, first_id)
+        self.auctioneer = Auctioneer(rulebook, allocator, self.ledger, timers, first_id)
 
     def running_auctions(self) -> int:
-        return self._auctioneer.running
-
-    def next_order_id(self) -> int:
-        return self._ledger.next_order_id
+        return self.auctioneer.running
 
     def next_deadline_ns(self) -> int:
         return self._timers.next_deadline_ns()
@@ -57,15 +54,15 @@ class Engine:
             self._settle()
 
     def start_cube(self, pair: Pair) -> None:
-        check_pair(pair, self._close_ns - self._now_ns)
+        check_pair(pair, self.close_ns - self._now_ns)
         _refresh_market(pair.order.instrument)
-        self._auctioneer.start_cube(pair, self._now_ns)
+        self.auctioneer.start_cube(pair, self._now_ns)
         self._settle_if_changed()
 
     def cross(self, order: Order, contra: Order, mechanism: str) -> None:
         """A QCC or a Customer-to-Customer cross. It changes no book, and so no auction."""
         _refresh_market(order.instrument)
-        cross_at_once(order, contra, mechanism, self._ledger)
+        cross_at_once(order, contra, mechanism, self.ledger)
 
     def enter(self, order: Order, auction_id: int = 0, replaced: Order | None = None) -> None:
         if replaced is not None:
@@ -73,28 +70,28 @@ class Engine:
             if (replaced.time_in_force == GTX) != (order.time_in_force == GTX):
                 raise Refusal(Reason.INVALID_TIME_IN_FORCE, "a GTX and a book order cannot replace each other")
         if order.time_in_force == GTX:
-            self._auctioneer.respond(order, auction_id, replaced)
+            self.auctioneer.respond(order, auction_id, replaced)
             self._settle_if_changed()
             return
         if order.all_or_none:
-            self._rulebook.check_all_or_none(order)
+            self.rulebook.check_all_or_none(order)
         check_book_order(order)
         _refresh_market(order.instrument)
         if not (order.wants_coa and self._start_coa(order, replaced)):
             order.working_rank = min(order.rank, order.instrument.rank_max(order.side))
-            self._ledger.accept(order, replaced)
-            self._auctioneer.process(order)
+            self.ledger.accept(order, replaced)
+            self.auctioneer.process(order)
         self._settle()
 
     def quote(self, withdrawn: list[tuple[Order, Reason]], quotes: list[tuple[Order, Order | None]]) -> None:
         """A market maker's message is one event: its old quotes all go before a new one can trade with them. Each
         new quote has passed `check_book_order`, and comes with the one that it replaces."""
         for old, reason in withdrawn:
-            self._ledger.cancel(old, reason)
+            self.ledger.cancel(old, reason)
         for new, replaced in quotes:
-            self._ledger.accept(new, replaced)
+            self.ledger.accept(new, replaced)
         for new, _ in quotes:
-            self._auctioneer.process(new)
+            self.auctioneer.process(new)
         self._settle()
 
     def cancel(self, orders: list[Order], reason: Reason) -> None:
@@ -103,7 +100,7 @@ class Engine:
             if order.auction is not None and order.is_auctioned():
                 order.auction.cancel_rest = reason
             else:
-                self._ledger.cancel(order, reason)
+                self.ledger.cancel(order, reason)
         self._settle()
 
     def reduce(self, order: Order, quantity: int) -> None:
@@ -112,11 +109,18 @@ class Engine:
         if quantity >= order.quantity:
             raise Refusal(Reason.INVALID_ORDER_QTY, f"{quantity} is no reduction of {order.quantity}")
         if quantity <= order.filled:
-            self._ledger.cancel(order, Reason.OK)
+            self.ledger.cancel(order, Reason.OK)
         else:
-            self._ledger.shrink(order, order.quantity - quantity)
+            self.ledger.shrink(order, order.quantity - quantity)
             order.quantity = quantity
             self._events.reduced(order)
+        self._settle()
+
+    def restate(self, orders: list[Order]) -> None:
+        """Rests orders that an earlier day accepted, in this order."""
+        for order in orders:
+            self.ledger.requeue(order)
+            self.ledger.rest(order)
         self._settle()
 
     def list_strategy(self, normalized: Legs) -> Strategy:
@@ -130,7 +134,7 @@ class Engine:
             series = self.directory.series[index]
             series.bids.away_rank = NO_PRICE if bid is None else bid
             series.asks.away_rank = NO_PRICE if ask is None else -ask
-            self._ledger.touch(series)
+            self.ledger.touch(series)
         self._settle()
 
     def declare_statuses(self, statuses: list[tuple[Series, int]]) -> None:
@@ -140,14 +144,14 @@ class Engine:
         self._update_statuses([series for series, _ in statuses])
 
     def set_phase(self, phase: int, close_ns: int) -> None:
-        self.phase, self._close_ns = phase, close_ns
+        self.phase, self.close_ns = phase, close_ns
         self._update_statuses(list(self.directory.series.values()))
 
     def _start_coa(self, order: Order, replaced: Order | None) -> bool:
         strategy = order.instrument
         assert isinstance(strategy, Strategy)
-        in_time = self._close_ns - self._now_ns >= LAST_SECOND_NS
-        return in_time and self._auctioneer.start_coa(order, strategy, replaced, self._now_ns)
+        in_time = self.close_ns - self._now_ns >= LAST_SECOND_NS
+        return in_time and self.auctioneer.start_coa(order, strategy, replaced, self._now_ns)
 
     def _update_statuses(self, chain: list[Series]) -> None:
         affected: dict[int, Instrument] = {series.index: series for series in chain}
@@ -163,52 +167,52 @@ class Engine:
                 for auction in instrument.auctions:  # it has some only if it was open
                     auction.end_cause = HALT if status == HALTED else CLOSE
                     ending.append(auction)
-        self._auctioneer.conclude(ending)
+        self.auctioneer.conclude(ending)
         for instrument, status in changes:
             was, instrument.status = instrument.status, status
             self._events.status_changed(instrument, was)
-            self._ledger.touch(instrument)
+            self.ledger.touch(instrument)
         for instrument in affected.values():
             if self.phase == CLOSED or any(series.declared_status == CLOSED for series in instrument.all_series()):
                 for order in sorted(instrument.bids.orders() + instrument.asks.orders(), key=arrival):
                     if order.time_in_force == DAY:
-                        self._ledger.cancel(order, Reason.DONE_FOR_DAY)
+                        self.ledger.cancel(order, Reason.DONE_FOR_DAY)
         self._settle()
 
     def _settle_if_changed(self) -> None:
         """Saves the work for the usual CUBE Order or GTX, which touches no book and ends no auction."""
-        if self._ledger.has_changes() or self._timers.may_have_freed_one():
+        if self.ledger.has_changes() or self._timers.may_have_freed_one():
             self._settle()
 
     def _settle(self) -> None:
         """Follows a command's consequences until none is left. An auction's end may move other ranges, or free
         a later auction that was waiting for it."""
         while True:
-            while self._ledger.has_changes():
-                self._auctioneer.judge_after_trading(self._trade_resting_orders())
+            while self.ledger.has_changes():
+                self.auctioneer.judge_after_trading(self._trade_resting_orders())
             auction = self._timers.next_to_end(self._now_ns)
             if auction is None:
                 break
             auction.end_cause = TIMER
-            self._auctioneer.conclude([auction])
-        self._ledger.publish_quotes()
+            self.auctioneer.conclude([auction])
+        self.ledger.publish_quotes()
 
     def _trade_resting_orders(self) -> list[Instrument]:
         """Always in the lowest instrument that can trade. Returns all whose markets have changed."""
         changed: list[Instrument] = []
         waiting: dict[int, Instrument] = {}
-        while self._ledger.has_changes() or waiting:
-            if self._ledger.has_changes():
-                fresh = self._ledger.take_changed()
+        while self.ledger.has_changes() or waiting:
+            if self.ledger.has_changes():
+                fresh = self.ledger.take_changed()
                 changed += fresh
-                self._auctioneer.judge_before_trading(fresh)
+                self.auctioneer.judge_before_trading(fresh)
                 for instrument in fresh:
                     if may_trade(instrument):
                         waiting[instrument.index] = instrument
                 continue
             for index in sorted(waiting):
-                trade_resting(waiting.pop(index), self._ledger)
-                if self._ledger.has_changes():
+                trade_resting(waiting.pop(index), self.ledger)
+                if self.ledger.has_changes():
                     break
         return changed
 

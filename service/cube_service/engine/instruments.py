@@ -2,7 +2,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Final
 
-from cube_service.catalog import INCREMENT_BREAK_CENTS, INCREMENTS
+from cube_service.catalog import INCREMENT_BREAK_CENTS, INCREMENTS, SeriesListing
 from cube_service.engine.book import BookSide
 from cube_service.engine.order import ANY_PRICE, BUY
 from cube_service.limits import NET_PRICE_CENTS_MAX
@@ -45,10 +45,11 @@ class Instrument:
 
 
 class Series(Instrument):
-    def __init__(self, index: int, underlying: int, status: int, price_resolution: int, closing_only: bool) -> None:
-        super().__init__(index, underlying, status)
+    def __init__(self, listing: SeriesListing, status: int, price_resolution: int) -> None:
+        super().__init__(listing.index, listing.underlying, status)
+        self.listing = listing
         self.price_resolution = price_resolution
-        self.closing_only = closing_only
+        self.closing_only = listing.closing_only
         self.declared_status = OPEN  # by the operator; `status` also follows the trading hours
         self.strategies: list[Strategy] = []
         self.watchers: dict[int, Strategy] = {}  # those of them that have an auction or a resting order
@@ -81,6 +82,9 @@ class Strategy(Instrument):
 
     def all_series(self) -> list[Series]:
         return [leg.series for leg in self.legs]
+
+    def signed_legs(self) -> list[tuple[int, int]]:
+        return [(leg.series.index, leg.side * leg.ratio) for leg in self.legs]
 
     def rank_max(self, side: int) -> int:
         """Rule 971.2NYP(a)(1)(A)(i). A DBBO can lie outside the prices that the wire carries."""

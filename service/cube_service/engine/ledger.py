@@ -11,8 +11,8 @@ class Ledger:
     def __init__(self, events: Events, first_id: int) -> None:
         self.events = events
         self.next_order_id = first_id
-        self._next_sequence = 1
-        self._next_trade_id = 1
+        self.next_sequence = 1
+        self.next_trade_id = 1
         self._changed: list[Instrument] = []
         self._unpublished: list[Instrument] = []
 
@@ -26,8 +26,8 @@ class Ledger:
 
     def requeue(self, order: Order) -> None:
         """Makes it the latest order in time."""
-        order.sequence = self._next_sequence
-        self._next_sequence += 1
+        order.sequence = self.next_sequence
+        self.next_sequence += 1
 
     def rest(self, order: Order) -> None:
         order.instrument.book(order.side).add(order)
@@ -40,16 +40,16 @@ class Ledger:
         self._fill(maker, quantity)
         legs = [] if market is None else market.leg_pricer.prices(cents)
         trade = Trade(taker, maker, cents, quantity, legs, mechanism)
-        trade.id = self._next_trade_id
-        self._next_trade_id += 1 + len(trade.legs)
+        trade.id = self.next_trade_id
+        self.next_trade_id += 1 + len(trade.legs)
         self.events.traded(trade)
 
     def trade_legs(self, taker: Order, cents: int, quantity: int, fills: list[LegFill]) -> None:
         self._fill(taker, quantity)
         for fill in fills:
             self._fill(fill.maker, fill.contracts)
-        trade = LeggedTrade(self._next_trade_id, taker, cents, quantity, fills)
-        self._next_trade_id += 1 + len(fills)
+        trade = LeggedTrade(self.next_trade_id, taker, cents, quantity, fills)
+        self.next_trade_id += 1 + len(fills)
         self.events.legged(trade)
 
     def cancel(self, order: Order, reason: Reason, own_order: Order | None = None) -> None:

@@ -11,12 +11,15 @@ NEVER: Final = (1 << 62) - 1
 
 class Timers:
     def __init__(self, min_ms: int, max_ms: int, seed: bytes) -> None:
-        self._min_ns = min_ms * 1_000_000
-        self._max_ns = max_ms * 1_000_000
+        self._min_ns = self._max_ns = 0
+        self.set_interval(min_ms, max_ms)
         self._seed = seed
         self._deadlines: list[tuple[int, int, Auction]] = []  # a heap; ended auctions leave when they surface
         self._overdue: list[Auction] = []  # past their deadlines and waiting for an earlier auction
         self._recheck = False  # whether one of those may have been freed
+
+    def set_interval(self, min_ms: int, max_ms: int) -> None:
+        self._min_ns, self._max_ns = min_ms * 1_000_000, max_ms * 1_000_000
 
     def interval_ns(self, auction_id: int) -> int:
         """A keyed hash of the id: a replay draws the same interval, and no firm can predict it."""

@@ -1,50 +1,75 @@
-"""Numbers one channel's messages and packs them."""
+"""Numbers one channel's messages, packs them, and keeps the packets for those who missed them."""
 
+from collections.abc import Callable
 from typing import Final
 
 from librt.strings import BytesWriter
 
-from cube_protocol._native.packets import HEADER_SIZE, NS_PER_SECOND, write_packet
+from cube_protocol._native.packets import HEADER_SIZE, NS_PER_SECOND, end_of, first_of, split_packets, write_packet
 from cube_protocol.feed import PACKET_SIZE_MAX, Delivery, SequenceReset, TimeReference
 from cube_service.catalog import CHANNEL_ID, SYSTEM_ID
+from cube_service.tapes import CHUNK_ITEMS, Archive, Tape
 
 _ORIGINAL: Final = int(Delivery.ORIGINAL)
-_MESSAGE_BYTES_MAX: Final[int] = PACKET_SIZE_MAX - HEADER_SIZE
+MESSAGE_BYTES_MAX: Final[int] = PACKET_SIZE_MAX - HEADER_SIZE
 
 
 class Channel:
-    def __init__(self, product: int) -> None:
-        self.packets: list[bytes] = []  # sealed, and not yet sent
+    def __init__(self, name: str, product: int) -> None:
+        self.name = name
+        self.product = product
+        self.packets: list[bytes] = []  # sealed, and not yet seen by a commit
         self.next_sequence = 1
-        self._product = product
+        self.released_end = 1  # the next sequence, as subscribers see it
+        self.second = 0  # of the last time reference
+        self.tape = Tape(Archive(None), 1)
+        self.listeners: list[Callable[[], None]] = []
         self._messages = BytesWriter()
         self._count = 0
-        self._second = 0
 
     def reset_sequence(self, now_ns: int) -> None:
         seconds, nanoseconds = divmod(now_ns, NS_PER_SECOND)
-        reset = SequenceReset(seconds=seconds, nanoseconds=nanoseconds, product=self._product, channel=CHANNEL_ID)
-        self.packets.append(write_packet(Delivery.SEQUENCE_RESET, 1, 1, now_ns, reset.encode()))
+        reset = SequenceReset(seconds=seconds, nanoseconds=nanoseconds, product=self.product, channel=CHANNEL_ID)
+        self._keep(write_packet(Delivery.SEQUENCE_RESET, 1, 1, now_ns, reset.encode()))
         self.next_sequence = 2
 
     def add(self, message: bytes, now_ns: int) -> None:
         second = now_ns // NS_PER_SECOND
-        if second != self._second:
-            self._second = second
+        if second != self.second:
+            self.second = second
             self.add(TimeReference(system=SYSTEM_ID, seconds=second).encode(), now_ns)
-        if len(self._messages) + len(message) > _MESSAGE_BYTES_MAX:
+        if len(self._messages) + len(message) > MESSAGE_BYTES_MAX:
             self.seal(now_ns)
         self._messages.write(message)
         self._count += 1
 
     def seal(self, now_ns: int) -> None:
         if self._count:
-            self.packets.append(
-                write_packet(_ORIGINAL, self._count, self.next_sequence, now_ns, self._messages.getvalue())
-            )
+            self._keep(write_packet(_ORIGINAL, self._count, self.next_sequence, now_ns, self._messages.getvalue()))
             self.next_sequence += self._count
             self._messages.truncate(0)
             self._count = 0
 
+    def release(self, end: int) -> None:
+        """The packets before `end` have been sent."""
+        self.released_end, tape = end, self.tape
+        for listener in self.listeners:
+            listener()
+        while len(tape.recent) >= CHUNK_ITEMS and end_of(tape.recent[CHUNK_ITEMS - 1]) <= end:
+            tape.spill(end_of(tape.recent[CHUNK_ITEMS - 1]))
+
+    def read(self, first: int, end: int) -> list[bytes]:
+        """The released packets that hold the messages from `first` and before `end`, up to a chunk of them."""
+        tape, end = self.tape, min(end, self.released_end)
+        packets = tape.recent if first >= tape.first_recent else split_packets(tape.chunk_at(first)[1])
+        start = len(packets)
+        while start and end_of(packets[start - 1]) > first:  # from the back, where a live reader is
+            start -= 1
+        return [packet for packet in packets[start : start + CHUNK_ITEMS] if first_of(packet) < end]
+
     def heartbeat(self, now_ns: int) -> bytes:
-        return write_packet(Delivery.HEARTBEAT, 0, self.next_sequence, now_ns, b"")
+        return write_packet(Delivery.HEARTBEAT, 0, self.released_end, now_ns, b"")
+
+    def _keep(self, packet: bytes) -> None:
+        self.packets.append(packet)
+        self.tape.append(packet)

@@ -2,18 +2,16 @@
 
 from typing import Final
 
-from cube_protocol._native.packets import NS_PER_SECOND, write_quote, write_rfr, write_trade
-from cube_protocol.feed import COMPLEX_PRODUCT, TOP_PRODUCT, SecurityStatus, SeriesStatus, SymbolClear
+from cube_protocol._native.packets import NS_PER_SECOND, write_trade
+from cube_protocol.feed import COMPLEX_PRODUCT, TOP_PRODUCT, SymbolClear
 from cube_service.catalog import Catalog
 from cube_service.engine.auction import Auction
 from cube_service.engine.directory import Directory
 from cube_service.engine.events import BOOK, COA, CUBE, CUSTOMER_CROSS, QCC, LeggedTrade, Trade
-from cube_service.engine.instruments import CLOSED, HALTED, OPEN, PREOPEN, Instrument, Strategy
-from cube_service.engine.order import BUY
+from cube_service.engine.instruments import HALTED, OPEN, Instrument, Strategy
+from cube_service.feed import messages
 from cube_service.feed.channel import Channel
-from cube_service.feed.mappings import series_mapping, strategy_mapping, symbol_mapping
 
-_MARKET_STATES: Final = {OPEN: "O", HALTED: "O", CLOSED: "X", PREOPEN: "P"}
 # Trade conditions, for a series and for a strategy.
 _CONDITIONS: Final[dict[str, tuple[bytes, bytes]]] = {
     BOOK: (b"I", b"f"),
@@ -24,13 +22,7 @@ _CONDITIONS: Final[dict[str, tuple[bytes, bytes]]] = {
 }
 
 
-def _status_code(status: int, was: int) -> str:
-    if status == HALTED:
-        return "4"
-    return "5" if status == OPEN and was == HALTED else _MARKET_STATES[status]
-
-
-class _Underlying:
+class Underlying:
     def __init__(self, status: int) -> None:
         self.status = status
         self.declared_status = OPEN
@@ -39,24 +31,25 @@ class _Underlying:
 
 class Publisher:
     def __init__(self) -> None:
-        self.top = Channel(TOP_PRODUCT)
-        self.complex = Channel(COMPLEX_PRODUCT)
-        self._sequences: dict[int, int] = {}  # by series or strategy
-        self._underlyings: dict[int, _Underlying] = {}
-        self._phase = OPEN
+        self.top = Channel("top", TOP_PRODUCT)
+        self.complex = Channel("complex", COMPLEX_PRODUCT)
+        self.channels = [self.top, self.complex]
+        self.sequences: dict[int, int] = {}  # by series or strategy
+        self.underlyings: dict[int, Underlying] = {}
+        self.phase = OPEN
 
     def start_of_day(self, catalog: Catalog, directory: Directory, phase: int, now_ns: int) -> None:
         """Common client specification 9.1. Both channels map every underlying and series."""
-        self._phase = phase
+        self.phase = phase
         self.top.reset_sequence(now_ns)
         self.complex.reset_sequence(now_ns)
         symbols = {underlying.index: underlying.symbol for underlying in catalog.underlyings}
         for underlying in catalog.underlyings:
-            self._add_to_both(symbol_mapping(underlying), now_ns)
+            self._add_to_both(messages.symbol_mapping(underlying), now_ns)
         for listing in catalog.series:
-            self._add_to_both(series_mapping(listing, symbols[listing.underlying]), now_ns)
+            self._add_to_both(messages.series_mapping(listing, symbols[listing.underlying]), now_ns)
         for index in symbols:
-            self._underlyings[index] = _Underlying(phase)
+            self.underlyings[index] = Underlying(phase)
             self._publish_underlying(index, phase, now_ns)
         for series in directory.series.values():
             self._introduce(series, now_ns)
@@ -69,23 +62,12 @@ class Publisher:
         self.complex.seal(now_ns)
 
     def strategy(self, strategy: Strategy, now_ns: int) -> None:
-        self.complex.add(strategy_mapping(strategy), now_ns)
+        self.complex.add(messages.strategy_mapping(strategy), now_ns)
         self._introduce(strategy, now_ns)
 
     def rfr(self, auction: Auction, now_ns: int) -> None:
         instrument = auction.instrument
-        message = write_rfr(
-            time_ns=now_ns,
-            symbol=instrument.index,
-            symbol_sequence=self._next_sequence(instrument),
-            buy=auction.side == BUY,
-            rfr_type=auction.referee.rfr_type(auction),
-            quantity=auction.order.quantity,
-            cents=auction.side * auction.range.initiating_price,
-            auction_id=auction.id,
-            started=not auction.end_cause,
-        )
-        self._channel_of(instrument).add(message, now_ns)
+        self.channel_of(instrument).add(messages.rfr(auction, self._next_sequence(instrument), now_ns), now_ns)
 
     def trade(self, trade: Trade, now_ns: int) -> None:
         """A complex trade prints for the strategy, and on the top channel for each leg price."""
@@ -104,68 +86,36 @@ class Publisher:
             self._print(fill.maker.instrument, trade.id + 1 + place, fill.cents, fill.contracts, b"j", now_ns)
 
     def quote(self, instrument: Instrument, now_ns: int) -> None:
-        bids, asks = instrument.bids, instrument.asks
-        message = write_quote(
-            time_ns=now_ns,
-            symbol=instrument.index,
-            symbol_sequence=self._next_sequence(instrument),
-            ask_cents=-asks.shown_rank if asks.shown_size else 0,
-            ask_size=asks.shown_size,
-            ask_customer_size=asks.shown_customer_size,
-            bid_cents=bids.shown_rank if bids.shown_size else 0,
-            bid_size=bids.shown_size,
-            bid_customer_size=bids.shown_customer_size,
-            halted=instrument.status == HALTED,
-        )
-        self._channel_of(instrument).add(message, now_ns)
+        self.channel_of(instrument).add(messages.quote(instrument, self._next_sequence(instrument), now_ns), now_ns)
 
     def status_change(self, instrument: Instrument, was: int, now_ns: int) -> None:
-        seconds, nanoseconds = divmod(now_ns, NS_PER_SECOND)
-        message = SeriesStatus(
-            seconds=seconds,
-            nanoseconds=nanoseconds,
-            symbol=instrument.index,
-            symbol_sequence=self._next_sequence(instrument),
-            status=_status_code(instrument.status, was),
-            market_state=_MARKET_STATES[instrument.status],
-            halt_condition="h" if instrument.status == HALTED else "~",
-        )
-        self._channel_of(instrument).add(message.encode(), now_ns)
+        message = messages.status(instrument, self._next_sequence(instrument), was, now_ns)
+        self.channel_of(instrument).add(message, now_ns)
         if (instrument.status == HALTED) != (was == HALTED) and instrument.bids.shown_size + instrument.asks.shown_size:
             self.quote(instrument, now_ns)  # its condition has changed
 
     def underlying_status(self, index: int, declared_status: int, now_ns: int) -> None:
-        underlying = self._underlyings[index]
+        underlying = self.underlyings[index]
         underlying.declared_status = declared_status
-        status = max(declared_status, self._phase)
+        status = max(declared_status, self.phase)
         if status != underlying.status:
             self._publish_underlying(index, status, now_ns)
 
     def underlying_phase(self, phase: int, now_ns: int) -> None:
-        self._phase = phase
-        for index, underlying in self._underlyings.items():
+        self.phase = phase
+        for index, underlying in self.underlyings.items():
             self.underlying_status(index, underlying.declared_status, now_ns)
 
     def _publish_underlying(self, index: int, status: int, now_ns: int) -> None:
-        underlying = self._underlyings[index]
+        underlying = self.underlyings[index]
         was, underlying.status = underlying.status, status
         underlying.sequence += 1
-        seconds, nanoseconds = divmod(now_ns, NS_PER_SECOND)
-        message = SecurityStatus(
-            seconds=seconds,
-            nanoseconds=nanoseconds,
-            symbol=index,
-            symbol_sequence=underlying.sequence,
-            status=_status_code(status, was),
-            halt_condition="C" if status == HALTED else "~",  # regulatory concern: the operator gives no cause
-            market_state=_MARKET_STATES[status],
-        )
-        self._add_to_both(message.encode(), now_ns)
+        self._add_to_both(messages.underlying_status(index, underlying.sequence, status, was, now_ns), now_ns)
 
     def _introduce(self, instrument: Instrument, now_ns: int) -> None:
         seconds, nanoseconds = divmod(now_ns, NS_PER_SECOND)
         clear = SymbolClear(seconds=seconds, nanoseconds=nanoseconds, symbol=instrument.index, symbol_sequence=1)
-        self._channel_of(instrument).add(clear.encode(), now_ns)
+        self.channel_of(instrument).add(clear.encode(), now_ns)
         self.status_change(instrument, instrument.status, now_ns)
 
     def _print(
@@ -180,15 +130,15 @@ class Publisher:
             quantity=quantity,
             condition=condition,
         )
-        self._channel_of(instrument).add(message, now_ns)
+        self.channel_of(instrument).add(message, now_ns)
 
     def _add_to_both(self, message: bytes, now_ns: int) -> None:
         self.top.add(message, now_ns)
         self.complex.add(message, now_ns)
 
-    def _channel_of(self, instrument: Instrument) -> Channel:
+    def channel_of(self, instrument: Instrument) -> Channel:
         return self.complex if isinstance(instrument, Strategy) else self.top
 
     def _next_sequence(self, instrument: Instrument) -> int:
-        sequence = self._sequences[instrument.index] = self._sequences.get(instrument.index, 0) + 1
+        sequence = self.sequences[instrument.index] = self.sequences.get(instrument.index, 0) + 1
         return sequence

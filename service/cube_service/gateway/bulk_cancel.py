@@ -15,17 +15,15 @@ from cube_service.engine.refusal import Refusal
 from cube_service.gateway.firm import Account, Firm, QuoteTicket, Ticket, text_of
 from cube_service.outputs import Outputs
 
+_MARKET_MAKER: Final = int(Capacity.MARKET_MAKER)
 _BLOCKING: Final = (BulkAction.BLOCK_AND_CANCEL, BulkAction.UNBLOCK)
 
 
 class BulkCancels:
-    def __init__(self, engine: Engine, outputs: Outputs, firms: list[Firm]) -> None:
+    def __init__(self, engine: Engine, outputs: Outputs, accounts: dict[str, list[Account]]) -> None:
         self._engine = engine
         self._outputs = outputs
-        self._accounts: dict[str, list[Account]] = {}  # by MPID
-        for firm in firms:
-            for account in firm.accounts:
-                self._accounts.setdefault(account.mpid, []).append(account)
+        self._accounts = accounts  # by MPID
 
     def take(self, firm: Firm, message: BulkCancel | BulkCancelBySubId) -> None:
         request, sub_id = (message, "") if isinstance(message, BulkCancel) else (_widen(message), message.sub_id)
@@ -43,10 +41,11 @@ class BulkCancels:
             self._outputs.refused(firm, refusal, RejectType.BULK_CANCEL, request.symbol, mpid, request.client_id)
             return
         firm.gt.publish(_ack(request, firm.request_throttled, self._outputs.now_ns), self._outputs.now_ns)
+        scope = _Scope(request, sub_id, firm.is_market_maker, request.symbol in self._engine.directory.chains)
         orders: list[Order] = []
         for target in accounts:
             for ticket in target.open_tickets():
-                if self._reaches(request, firm, ticket) and sub_id in ("", text_of(ticket.request.sub_id)):
+                if scope.reaches(ticket):
                     ticket.bulk_cancel_id = request.client_id
                     orders.append(ticket)
         orders.sort(key=arrival)
@@ -102,22 +101,39 @@ class BulkCancels:
         if request.scope != CancelScope.QUOTES and not request.group_id:  # an order is in no group
             maker.order_block.change(blocked, symbol, covered, 0)
 
-    def _reaches(self, request: BulkCancel, firm: Firm, ticket: Ticket) -> bool:
+
+class _Scope:
+    """The request in plain fields, since it is held against every open order."""
+
+    def __init__(self, request: BulkCancel, sub_id: str, of_market_maker: bool, symbol_is_underlying: bool) -> None:
+        self._orders = request.scope != CancelScope.QUOTES and not request.group_id
+        self._quotes = request.scope != CancelScope.ORDERS
+        self._single_leg = request.action != BulkAction.COMPLEX
+        self._complex = request.action != BulkAction.SINGLE_LEG
+        self._underlying: int = request.symbol if symbol_is_underlying else 0
+        self._index: int = 0 if symbol_is_underlying else request.symbol
+        self._side: int = request.side
+        self._group_id: int = request.group_id
+        self._market_maker: str = request.market_maker
+        self._sub_id = sub_id
+        self._of_market_maker = of_market_maker
+
+    def reaches(self, ticket: Ticket) -> bool:
         instrument, order = ticket.instrument, ticket.request
         if isinstance(ticket, QuoteTicket):
-            in_scope = request.scope != CancelScope.ORDERS and request.group_id in (0, ticket.bulk.group_id)
+            in_scope = self._quotes and self._group_id in (0, ticket.bulk.group_id)
         else:
-            in_scope = request.scope != CancelScope.QUOTES and not request.group_id
-        symbol = instrument.underlying if request.symbol in self._engine.directory.chains else instrument.index
-        spared = BulkAction.SINGLE_LEG if isinstance(instrument, Strategy) else BulkAction.COMPLEX
+            in_scope = self._orders
         return (
             in_scope
+            and (self._complex if isinstance(instrument, Strategy) else self._single_leg)
             and ticket.time_in_force in (DAY, GTX)
-            and (order.capacity == Capacity.MARKET_MAKER) == firm.is_market_maker
-            and request.market_maker in ("", text_of(order.market_maker))
-            and request.symbol in (0, symbol)
-            and request.side in (0, order.side)
-            and request.action != spared
+            and (order.capacity == _MARKET_MAKER) == self._of_market_maker
+            and self._underlying in (0, instrument.underlying)
+            and self._index in (0, instrument.index)
+            and self._side in (0, order.side)
+            and (not self._market_maker or self._market_maker == text_of(order.market_maker))
+            and (not self._sub_id or self._sub_id == text_of(order.sub_id))
         )
 
 

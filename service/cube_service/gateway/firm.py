@@ -1,7 +1,7 @@
 """What the venue keeps for one login, whether or not it is connected."""
 
 from cube_protocol._native.quotes import BulkQuoteRequest, QuoteRequest
-from cube_protocol._native.requests import OrderRequest
+from cube_protocol._native.requests import COMPLEX_ONLY, EXPOSED, OrderRequest
 from cube_protocol.gateway import (
     AckStatus,
     AppointmentReference,
@@ -13,40 +13,46 @@ from cube_protocol.gateway import (
 )
 from cube_protocol.reasons import Reason
 from cube_protocol.stream import MIC, StreamType, stream_id
-from cube_service.commands import MarketMakerSetup, Setup
+from cube_service.commands import MarketMakerSetup, SessionSetup
 from cube_service.engine.instruments import Instrument
 from cube_service.engine.order import CANCEL_BOTH, NO_PREVENTION, Order
 from cube_service.engine.refusal import Refusal
 from cube_service.gateway.market_makers import Appointment, MarketMaker
 from cube_service.gateway.reference import ReferenceData, ReferenceStream
 from cube_service.gateway.streams import Stream
-from cube_service.limits import OPEN_ORDERS_PER_SESSION_MAX, QUANTITY_MAX, THROTTLE_WINDOW_MS
+from cube_service.limits import OPEN_ORDERS_PER_SESSION_MAX, THROTTLE_WINDOW_MS
+from cube_service.tapes import Archive
 
 
 class Firm:
     def __init__(
         self,
         index: int,
-        setup: Setup,
+        day: int,
+        session: SessionSetup,
+        throttle: int,
         reference: ReferenceData,
+        archive: Archive,
         grown: list[Stream],
-        market_makers: dict[tuple[str, str], MarketMaker],
     ) -> None:
-        session, number = setup.sessions[index], setup.session_number
         self.index = index
-        self.username = session.username
-        self.tg_id = stream_id(StreamType.TG, number, index + 1)
+        self.session = session
+        self.username = name = session.username
+        self.tg_id = stream_id(StreamType.TG, day, index + 1)
         self.tg_next_sequence = 1
-        self.gt = Stream(stream_id(StreamType.GT, number, index + 1), grown)
-        self.ref: Stream = ReferenceStream(stream_id(StreamType.REF, number, index + 1), grown, reference)
-        self.accounts = [Account(self, mpid) for mpid in session.mpids]
+        self.gt = Stream(f"{name}.gt", stream_id(StreamType.GT, day, index + 1), archive, grown)
+        ref_id = stream_id(StreamType.REF, day, index + 1)
+        self.ref: Stream = ReferenceStream(f"{name}.ref", ref_id, archive, grown, reference)
+        self.accounts = [Account(self, mpid) for mpid in sorted(session.mpids)]
         self.open_orders = 0
         self.strategies_listed = 0
-        self.throttle = setup.throttle
+        self.throttle = throttle
         self.is_market_maker = len(session.market_makers) > 0
         self.aon_notice_given = session.aon_notice_given
         self.cancel_on_disconnect = 2 if self.is_market_maker else session.cancel_on_disconnect
         self.self_trade_prevention = session.self_trade_prevention
+        self.configured_quantity_max = session.max_order_quantity
+        self.operators_quantity_max: int | None = None
         self.throttle_preference = 0
         self.priority_update_subscription = 0
         self.configurations_accepted = 0
@@ -54,16 +60,37 @@ class Firm:
         self.request_id = 0
         self.request_throttled = False
         self.request_over_throttle = False  # and the firm prefers a reject to the wait
-        self._account_by_mpid: dict[bytes, Account] = {}  # with either padding
-        for account in self.accounts:
-            for pad in b"\0", b" ":
-                self._account_by_mpid[account.mpid.encode().ljust(4, pad)] = account
-            message = MpidConfiguration(time_ns=reference.time_ns, mpid=account.mpid, username=self.username)
-            self.ref.publish(message.encode(), reference.time_ns)
-        for maker in session.market_makers:
-            shared = market_makers.setdefault((maker.mpid, maker.mmid), MarketMaker())
-            self._appoint(maker, shared, setup, reference.time_ns)
-        self._publish_configuration(AckStatus.UNSOLICITED, reference.time_ns)
+        self._reference = reference
+        self._account_by_mpid = {  # with either padding
+            account.mpid.encode().ljust(4, pad): account for account in self.accounts for pad in (b"\0", b" ")
+        }
+
+    def introduce(self, market_makers: dict[tuple[str, str], MarketMaker], now_ns: int) -> None:
+        """Publishes the session's own reference data."""
+        for mpid in self.session.mpids:
+            self.ref.publish(MpidConfiguration(time_ns=now_ns, mpid=mpid, username=self.username).encode(), now_ns)
+        for maker in self.session.market_makers:
+            self._appoint(maker, market_makers.setdefault((maker.mpid, maker.mmid), MarketMaker()), now_ns)
+        self._publish_configuration(AckStatus.UNSOLICITED, now_ns)
+
+    def take_settings(self, session: SessionSetup, throttle: int, now_ns: int) -> None:
+        """At a restart. What the firm has set for itself stays, unless the configuration of it has changed."""
+        old, self.session = self.session, session
+        if session.cancel_on_disconnect != old.cancel_on_disconnect and not self.is_market_maker:
+            self.cancel_on_disconnect = session.cancel_on_disconnect
+        if session.self_trade_prevention != old.self_trade_prevention:
+            self.self_trade_prevention = session.self_trade_prevention
+        self.aon_notice_given, self.configured_quantity_max = session.aon_notice_given, session.max_order_quantity
+        if session != old or throttle != self.throttle:
+            self.throttle = throttle
+            self._publish_configuration(AckStatus.UNSOLICITED, now_ns)
+
+    def limit_quantity(self, most: int | None, now_ns: int) -> None:
+        self.operators_quantity_max = most
+        self._publish_configuration(AckStatus.UNSOLICITED, now_ns)
+
+    def quantity_max(self) -> int:
+        return self.operators_quantity_max or self.configured_quantity_max
 
     def account(self, mpid: bytes, reason: Reason = Reason.INVALID_MPID) -> "Account":
         account = self._account_by_mpid.get(mpid)
@@ -89,7 +116,7 @@ class Firm:
         self._publish_configuration(AckStatus.REJECTED if fault else AckStatus.ACCEPTED, now_ns)
         return fault
 
-    def _appoint(self, maker: MarketMakerSetup, shared: MarketMaker, setup: Setup, now_ns: int) -> None:
+    def _appoint(self, maker: MarketMakerSetup, shared: MarketMaker, now_ns: int) -> None:
         account = self.account(maker.mpid.encode().ljust(4))
         appointment = Appointment(len(account.appointments), shared, set(maker.underlyings))
         for pad in b"\0", b" ":
@@ -97,7 +124,7 @@ class Firm:
         self.ref.publish(
             MmidConfiguration(time_ns=now_ns, market_maker=maker.mmid, username=self.username).encode(), now_ns
         )
-        for row in setup.catalog.underlyings:
+        for row in self._reference.catalog.underlyings:
             if row.index in appointment.underlyings:
                 message = AppointmentReference(
                     time_ns=now_ns, underlying=row.index, symbol=row.symbol, market_maker=maker.mmid, mpid=maker.mpid
@@ -129,7 +156,7 @@ class Firm:
             throttle_preference=self.throttle_preference,
             throttle_window_ms=THROTTLE_WINDOW_MS,
             throttle_threshold=self.throttle,
-            max_order_quantity=QUANTITY_MAX,
+            max_order_quantity=self.quantity_max(),
             self_trade_prevention=self.self_trade_prevention,
             priority_update_subscription=self.priority_update_subscription,
             ack_status=status,
@@ -143,6 +170,7 @@ class Account:
     def __init__(self, firm: Firm, mpid: str) -> None:
         self.firm = firm
         self.mpid = mpid
+        self.killed = False  # by the operator's kill switch
         self.tickets: dict[int, Ticket] = {}  # the open orders, by ClOrdID
         self.quotes: dict[int, QuoteTicket] = {}  # by `quote_key`
         self.cross_ids: set[int] = set()
@@ -160,6 +188,14 @@ class Account:
         if client_id in self.tickets:
             raise Refusal(Reason.INVALID_CL_ORD_ID, f"ClOrdID {client_id} belongs to an open order")
 
+    def check_limits(self, order: Order) -> None:
+        """The operator's."""
+        if self.killed:
+            raise Refusal(Reason.RISK_KILL_SWITCH, f"the operator's kill switch is on for {self.mpid}")
+        if order.quantity * order.instrument.ratio_max > self.firm.quantity_max():
+            why = f"the session's orders may have {self.firm.quantity_max():,} contracts in a leg"
+            raise Refusal(Reason.RISK_SINGLE_ORDER_MAX_QTY, why)
+
     def open_tickets(self) -> "list[Ticket]":
         return [*self.tickets.values(), *self.quotes.values()]
 
@@ -175,12 +211,31 @@ class Ticket(Order):
         self.request = request
         self.bulk_cancel_id = 0  # the ClOrdID of the Bulk Cancel that has reached it
 
-    def prevent_self_trades(self, self_trade_type: int, whole_firm: bool) -> None:
-        """A type of 0 asks for the session's setting."""
+    def take_instructions(self, self_trade_type: int) -> None:
+        """From a request that has been checked. A type of 0 asks for the session's setting."""
+        request = self.request
+        if request.cross_role:
+            return
+        self.all_or_none, self.wants_coa = request.exec_inst != 0, request.extended_exec_inst != 0
+        self.complex_only = request.routing_inst == COMPLEX_ONLY
         self.prevention = self_trade_type or self.account.firm.self_trade_prevention
         if self.prevention != NO_PREVENTION:
             self.firm = self.account.mpid
-            self.desk = None if whole_firm else text_of(self.request.sub_id)
+            self.desk = None if request.sub_id_indicator else text_of(request.sub_id)
+
+    def open(self) -> None:
+        account, request = self.account, self.request
+        account.firm.open_orders += 1
+        account.tickets[request.client_id] = self
+        if request.cross_role == EXPOSED:
+            account.cross_ids.add(request.cross_id)
+
+    def close(self) -> None:
+        account, request = self.account, self.request
+        account.firm.open_orders -= 1
+        del account.tickets[request.client_id]
+        if request.cross_role == EXPOSED:
+            account.cross_ids.remove(request.cross_id)
 
 
 class QuoteTicket(Ticket):
@@ -198,6 +253,14 @@ class QuoteTicket(Ticket):
         self.bulk = bulk
         self.row = row
         self.key = key
+
+    def open(self) -> None:
+        self.account.firm.open_orders += 1
+        self.account.quotes[self.key] = self
+
+    def close(self) -> None:
+        self.account.firm.open_orders -= 1
+        del self.account.quotes[self.key]
 
 
 def quote_key(appointment: Appointment, quote: QuoteRequest) -> int:

@@ -1,37 +1,97 @@
-"""Who may log in, and who is logged in."""
+"""Who may log in, who is logged in, and who is locked out."""
 
-from hmac import compare_digest
+from collections.abc import Callable
+from typing import Final
 
+from cube_protocol._native.packets import NS_PER_SECOND
 from cube_protocol.stream import MIC, VERSION, Login, Status
 from cube_service.gateway.firm import Firm
+from cube_service.gateway.streams import Stream
 from cube_service.gateway.throttle import Throttle
+from cube_service.limits import LOCKOUT_RECORDS_MAX, LOCKOUT_SECONDS
+
+_LOCKOUT_NS: Final = LOCKOUT_SECONDS * NS_PER_SECOND
+
+
+class Verdict:
+    """On a password. A hash takes a while, and another thread then fills this in."""
+
+    def __init__(self, right: bool | None) -> None:
+        self.right = right
+        self.wanted = True
+
+
+class Door:
+    def __init__(self, check_password: Callable[[str, str], Verdict], lockout: int) -> None:
+        self.check_password = check_password  # given a username and a password
+        self.lockout = lockout  # the logins, or the session-level rejects, that bring one; 0 for none
+
+
+class Strikes:
+    """Gateway specification 6.3, for one username at one address. So nobody can lock a firm out from elsewhere."""
+
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
+        self._logins = 0
+        self._rejects = 0
+        self._locked_until_ns = 0
+
+    def admit_login(self, now_ns: int) -> bool:
+        if now_ns < self._locked_until_ns:
+            return False
+        self._logins += 1
+        return not self._locks(self._logins, now_ns)
+
+    def admit_reject(self, now_ns: int) -> bool:
+        self._rejects += 1
+        return not self._locks(self._rejects, now_ns)
+
+    def _locks(self, count: int, now_ns: int) -> bool:
+        if count != self._limit:
+            return False
+        self._logins, self._rejects, self._locked_until_ns = 0, 0, now_ns + _LOCKOUT_NS
+        return True
 
 
 class Seat:
     """One login. Its throttle outlasts a connection, so that reconnecting gains nothing."""
 
-    def __init__(self, firm: Firm, password: str) -> None:
+    def __init__(self, firm: Firm, yesterday: Stream | None) -> None:
         self.firm = firm
-        self.password = password.encode()
+        self.yesterday = yesterday  # its GT stream of the day before
         self.throttle = Throttle(firm.throttle)
         self.taken = False
 
+    def readable(self, stream_id: int) -> Stream | None:
+        for source in self.firm.gt, self.firm.ref, self.yesterday:
+            if source is not None and source.id == stream_id:
+                return source
+        return None
+
 
 class Logins:
-    def __init__(self, firms: list[Firm], passwords: dict[str, str]) -> None:
-        self.seats = {firm.username: Seat(firm, passwords[firm.username]) for firm in firms}
+    def __init__(self, firms: list[Firm], yesterday: dict[str, Stream], door: Door) -> None:
+        self.seats = {firm.username: Seat(firm, yesterday.get(firm.username)) for firm in firms}
+        self.door = door
+        self._strikes: dict[tuple[str, str], Strikes] = {}
 
-    def check(self, login: Login) -> tuple[Status, str]:
-        """The answer to a login, and for the log the reason for a refusal."""
-        seat = self.seats.get(login.username)
+    def strikes(self, username: str, host: str) -> Strikes:
+        strikes = self._strikes.get((username, host))
+        if strikes is None:
+            if len(self._strikes) >= LOCKOUT_RECORDS_MAX:
+                del self._strikes[next(iter(self._strikes))]
+            strikes = self._strikes[username, host] = Strikes(self.door.lockout)
+        return strikes
+
+    def check(self, login: Login, host: str, now_ns: int) -> tuple[Status, str]:
+        """All but the password, with the reason for a refusal. That repeats no field which was wrong, since a
+        client with its fields mixed up may have put its password there."""
         if login.version != VERSION:
-            return Status.BAD_VERSION, f"version {login.version!a} is not {VERSION}"
+            return Status.BAD_VERSION, f"the version is not {VERSION}"
         if login.mic != MIC:
-            return Status.BAD_LOGIN, f"MIC {login.mic!a} is not {MIC}"
-        if seat is None:
-            return Status.BAD_LOGIN, f"there is no session {login.username!a}"
-        if not compare_digest(login.password.encode(), seat.password):
-            return Status.BAD_LOGIN, f"wrong password for {login.username}"
-        if seat.taken:
-            return Status.ALREADY_LOGGED_IN, f"{login.username} is logged in on another connection"
+            return Status.BAD_LOGIN, f"the MIC is not {MIC}"
+        if login.username not in self.seats:
+            return Status.BAD_LOGIN, "there is no session with that username"
+        if not self.strikes(login.username, host).admit_login(now_ns):
+            return Status.DENIAL_OF_SERVICE, f"{login.username} is locked out, for {LOCKOUT_SECONDS} seconds in all"
         return Status.OK, ""

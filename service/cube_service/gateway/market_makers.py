@@ -14,38 +14,38 @@ class Block:
     """
 
     def __init__(self) -> None:
-        self._everything = False
-        self._symbols: dict[int, bool] = {}  # blocked or, where everything else is, set free
-        self._groups: set[tuple[int, int]] = set()  # underlying and GroupID
+        self.everything = False
+        self.symbols: dict[int, bool] = {}  # blocked or, where everything else is, set free
+        self.groups: set[tuple[int, int]] = set()  # underlying and GroupID
 
     def check(self, instrument: Instrument, group_id: int) -> None:
-        if self._everything or self._symbols:
-            blocked = self._symbols.get(-instrument.underlying, self._everything)
-            symbols = [self._symbols.get(series.index, blocked) for series in instrument.all_series()]
-            if self._symbols.get(instrument.index, any(symbols)):
+        if self.everything or self.symbols:
+            blocked = self.symbols.get(-instrument.underlying, self.everything)
+            symbols = [self.symbols.get(series.index, blocked) for series in instrument.all_series()]
+            if self.symbols.get(instrument.index, any(symbols)):
                 raise Refusal(Reason.MMID_BLOCKED, "the MMID is blocked here; send a Bulk Cancel with BulkAction 5")
-        if self._groups and (-instrument.underlying, group_id) in self._groups:
+        if self.groups and (-instrument.underlying, group_id) in self.groups:
             raise Refusal(Reason.GROUP_BLOCKED, f"GroupID {group_id} is blocked in this underlying")
 
     def check_room(self) -> None:
-        if len(self._groups) >= BLOCKED_GROUPS_PER_MMID_MAX:
+        if len(self.groups) >= BLOCKED_GROUPS_PER_MMID_MAX:
             raise Refusal(Reason.SYSTEM_FULL, f"the MMID has {BLOCKED_GROUPS_PER_MMID_MAX:,} groups blocked")
 
     def change(self, blocked: bool, symbol: int, covered: list[int], group_id: int) -> None:
         """`covered` lists the instruments of an underlying."""
         if group_id and blocked:
-            self._groups.add((symbol, group_id))
+            self.groups.add((symbol, group_id))
         elif group_id:
-            self._groups.discard((symbol, group_id))
+            self.groups.discard((symbol, group_id))
         else:
             if symbol:
                 for index in covered:
-                    self._symbols.pop(index, None)
-                self._symbols[symbol] = blocked
+                    self.symbols.pop(index, None)
+                self.symbols[symbol] = blocked
             else:
-                self._everything, self._symbols = blocked, {}
+                self.everything, self.symbols = blocked, {}
             if not blocked:
-                self._groups = {group for group in self._groups if symbol not in (0, group[0])}
+                self.groups = {group for group in self.groups if symbol not in (0, group[0])}
 
 
 class MarketMaker:

@@ -19,6 +19,7 @@ from cube_service.engine.order import ANY_PRICE, DAY, GTX, Order, arrival
 from cube_service.engine.refusal import Refusal
 from cube_service.gateway.bulk_cancel import BulkCancels
 from cube_service.gateway.firm import Account, Firm, Ticket, text_of
+from cube_service.gateway.members import Members
 from cube_service.gateway.quoting import Quoting
 from cube_service.gateway.strategies import list_strategy
 from cube_service.gateway.validation import MARKET, check_order, check_pairing, engine_side
@@ -35,12 +36,12 @@ _IMMEDIATE_CROSSES: Final[dict[int, str]] = {
 
 
 class OrderEntry:
-    def __init__(self, engine: Engine, outputs: Outputs, firms: list[Firm]) -> None:
+    def __init__(self, engine: Engine, outputs: Outputs, members: Members) -> None:
         self.draining = False
         self._engine = engine
         self._outputs = outputs
         self._quoting = Quoting(engine, outputs)
-        self._bulk_cancels = BulkCancels(engine, outputs, firms)
+        self._bulk_cancels = BulkCancels(engine, outputs, members.accounts)
 
     def take(self, firm: Firm, payload: bytes, throttle_state: int) -> None:
         """`payload` has passed `requests.well_formed`."""
@@ -73,12 +74,13 @@ class OrderEntry:
             outputs.refused(firm, refusal, reject_type, 0, payload[mpid_at : mpid_at + 4], get_u64(payload, id_at))
         firm.request_throttled = False
 
-    def disconnected(self, firm: Firm) -> None:
+    def disconnected(self, firms: list[Firm]) -> None:
         """Setting 1 cancels Day orders and quotes, and 2 also GTX. Neither reaches a GTC or an auction's pair."""
-        kinds = [DAY, GTX][: firm.cancel_on_disconnect]
-        orders: list[Order] = [
-            ticket for account in firm.accounts for ticket in account.open_tickets() if ticket.time_in_force in kinds
-        ]
+        orders: list[Order] = []
+        for firm in firms:
+            kinds = [DAY, GTX][: firm.cancel_on_disconnect]
+            for account in firm.accounts if kinds else []:
+                orders += [ticket for ticket in account.open_tickets() if ticket.time_in_force in kinds]
         orders.sort(key=arrival)
         self._engine.cancel(orders, Reason.CANCELLED_BY_EXCHANGE)
 
@@ -156,11 +158,8 @@ class OrderEntry:
         side = engine_side(request.side)
         rank = ANY_PRICE if request.ord_type == MARKET else side * (request.price_units // requests.UNITS_PER_CENT)
         ticket = Ticket(account, request, instrument, side, rank, request.capacity == _CUSTOMER)
-        if not request.cross_role:  # the checks have left one value for each of these
-            ticket.all_or_none = request.exec_inst != 0
-            ticket.wants_coa = request.extended_exec_inst != 0
-            ticket.complex_only = request.routing_inst == requests.COMPLEX_ONLY
-            ticket.prevent_self_trades(request.self_trade_type, request.sub_id_indicator != 0)
+        ticket.take_instructions(request.self_trade_type)
+        account.check_limits(ticket)
         if firm.is_market_maker:
             if request.capacity != _MARKET_MAKER:
                 raise Refusal(Reason.INVALID_CUSTOMER_OR_FIRM, "on a market maker's session, CustomerOrFirm is 4")

@@ -48,6 +48,7 @@ class Quoting:
                 if new is not None:
                     if draining:
                         raise Refusal(Reason.SYSTEM_NOT_AVAILABLE, "the venue is stopping")
+                    account.check_limits(new)
                     firm.check_room(added + 1 if old is None else 0)
             except Refusal as refusal:
                 quote.ack_type, quote.reason = _REJECTED, int(refusal.reason)
@@ -61,7 +62,7 @@ class Quoting:
                     withdrawn.append((old, Reason.OK))
             else:
                 quote.ack_type = _NEW if old is None else _REPLACED
-                quote.order_id = self._engine.next_order_id() + len(entered)
+                quote.order_id = self._engine.ledger.next_order_id + len(entered)
                 entered.append((new, old))
                 added += 1 if old is None else 0
         now_ns = self._outputs.now_ns
@@ -94,7 +95,7 @@ class Quoting:
         side = engine_side(quote.side)
         rank = side * (quote.price_units // UNITS_PER_CENT)
         ticket = QuoteTicket(account, bulk, quote, quote_key(appointment, quote), series, side, rank)
-        ticket.prevent_self_trades(bulk.self_trade_type, False)
+        ticket.take_instructions(bulk.self_trade_type)
         check_book_order(ticket)
         return ticket
 

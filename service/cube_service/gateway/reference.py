@@ -15,6 +15,7 @@ from cube_service.catalog import (
 )
 from cube_service.gateway.streams import Stream
 from cube_service.limits import SERIES_PRICE_CENTS_MAX
+from cube_service.tapes import Archive
 
 _LISTING_MICS: Final = {
     "A": "XASE",
@@ -39,12 +40,12 @@ def _mpv_class(price_resolution: int) -> int:
 class ReferenceData:
     def __init__(self, catalog: Catalog, time_ns: int) -> None:
         self.time_ns = time_ns
-        self._catalog = catalog
+        self.catalog = catalog
         self._increments = [message for resolution in INCREMENTS for message in self._mpv(resolution)]
         self.count = len(catalog.underlyings) + len(catalog.series) + len(self._increments)
 
     def payload(self, place: int) -> bytes:
-        underlyings, series = self._catalog.underlyings, self._catalog.series
+        underlyings, series = self.catalog.underlyings, self.catalog.series
         if place < len(underlyings):
             return self._underlying(underlyings[place])
         place -= len(underlyings)
@@ -99,12 +100,12 @@ class ReferenceData:
 class ReferenceStream(Stream):
     """The shared reference data, and then the session's own messages."""
 
-    def __init__(self, id_: int, grown: list[Stream], shared: ReferenceData) -> None:
-        super().__init__(id_, grown, shared.count + 1)
+    def __init__(self, name: str, id_: int, archive: Archive, grown: list[Stream], shared: ReferenceData) -> None:
+        super().__init__(name, id_, archive, grown, shared.count + 1)
         self._shared = shared
 
     def read(self, first: int, end: int) -> bytes:
-        shared, own = self._shared, self._first_stored
+        shared, own = self._shared, self._shared.count + 1
         frames = [
             write_sequenced(self.id, at, shared.time_ns, shared.payload(at - 1)) for at in range(first, min(end, own))
         ]

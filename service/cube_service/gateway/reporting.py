@@ -3,7 +3,7 @@
 from typing import Final, cast
 
 from cube_protocol._native.reports import write_ack, write_cancel_ack, write_execution
-from cube_protocol._native.requests import COVERED, EXPOSED
+from cube_protocol._native.requests import COVERED
 from cube_protocol.gateway import AckType, Multileg
 from cube_protocol.reasons import Reason
 from cube_service.catalog import MARKET_ID, SYSTEM_ID
@@ -35,17 +35,27 @@ def wire_side(side: int) -> int:
 
 
 def accepted(order: Order, replaced: Order | None, now_ns: int) -> None:
-    ticket, auction = cast(Ticket, order), order.auction
-    account, request = ticket.account, ticket.request
+    ticket = cast(Ticket, order)
     if replaced is not None:
-        _close(cast(Ticket, replaced))
-    account.firm.open_orders += 1
-    if isinstance(ticket, QuoteTicket):  # its message has one ack for all
-        account.quotes[ticket.key] = ticket
-        return
-    account.tickets[request.client_id] = ticket
-    if request.cross_role == EXPOSED:
-        account.cross_ids.add(request.cross_id)
+        cast(Ticket, replaced).close()
+    ticket.open()
+    if not isinstance(ticket, QuoteTicket):  # whose message has one ack for all
+        _send_ack(ticket, _NEW if replaced is None else _REPLACED, now_ns)
+
+
+def carried_over(ticket: Ticket, now_ns: int) -> None:
+    """Gateway specification 6.5: a GTC order is done for the day too, and keeps its leaves."""
+    _send_cancel_ack(ticket, 0, Reason.DONE_FOR_DAY, AckType.DONE_FOR_DAY, now_ns)
+
+
+def restated(ticket: Ticket, now_ns: int) -> None:
+    ticket.request.restate(ticket.quantity)
+    ticket.working_rank = ticket.rank
+    _send_ack(ticket, AckType.RESTATED, now_ns)
+
+
+def _send_ack(order: Ticket, ack_type: int, now_ns: int) -> None:
+    account, request, auction = order.account, order.request, order.auction
     working_rank = order.working_rank
     if working_rank == ANY_PRICE:  # auto-match stands at the bound; a market order has no price
         working_rank = 0 if auction is None else -auction.range.bound
@@ -53,12 +63,13 @@ def accepted(order: Order, replaced: Order | None, now_ns: int) -> None:
         request,
         time_ns=now_ns,
         order_id=order.id,
+        leaves=order.leaves,
         working_cents=order.side * working_rank,
         pre_liquidity=_pre_liquidity(order),
-        ack_type=_NEW if replaced is None else _REPLACED,
+        ack_type=ack_type,
         throttled=account.firm.request_throttled,
         auction_id=0 if auction is None else auction.id,
-        session_self_trade_type=account.firm.self_trade_prevention,
+        session_self_trade_type=account.firm.self_trade_prevention if request.cross_role else order.prevention,
     )
     account.firm.gt.publish(ack, now_ns)
 
@@ -89,7 +100,7 @@ def cancelled(order: Order, reason: Reason, own_order: Order | None, now_ns: int
         elif reason is Reason.FIRM_BULK_CANCEL:
             request_id = ticket.bulk_cancel_id
         _send_cancel_ack(ticket, request_id, reason, ack_type, now_ns)
-    _close(ticket)
+    ticket.close()
 
 
 def traded(trade: Trade, now_ns: int) -> None:
@@ -142,7 +153,7 @@ def _send_fill(
     )
     ticket.account.firm.gt.publish(report, now_ns)
     if not ticket.leaves:
-        _close(ticket)
+        ticket.close()
 
 
 def _send_complex_fill(
@@ -191,7 +202,7 @@ def _send_complex_fill(
         )
         stream.publish(report, now_ns)
     if not ticket.leaves:
-        _close(ticket)
+        ticket.close()
 
 
 def _send_quote_cancel(ticket: QuoteTicket, reason: int, ack_type: int, now_ns: int) -> None:
@@ -222,17 +233,6 @@ def _send_cancel_ack(ticket: Ticket, request_id: int, reason: int, ack_type: int
         throttled=firm.request_throttled,
     )
     firm.gt.publish(ack, now_ns)
-
-
-def _close(ticket: Ticket) -> None:
-    account, request = ticket.account, ticket.request
-    account.firm.open_orders -= 1
-    if isinstance(ticket, QuoteTicket):
-        del account.quotes[ticket.key]
-        return
-    del account.tickets[request.client_id]
-    if request.cross_role == EXPOSED:
-        account.cross_ids.remove(request.cross_id)
 
 
 def _pre_liquidity(order: Order) -> bytes:

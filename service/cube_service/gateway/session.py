@@ -1,6 +1,6 @@
 """The stream layer of one connection: bytes in, bytes out, and no I/O.
 
-    new --Login--> logged in --any fault, or silence--> closed
+    new --Login--> password being checked --> logged in --any fault, silence, or the day's end--> closed
 
 Once logged in, a firm opens TG to write, and GT or REF to read. A fault on TG (a wrong sequence or stream)
 closes that stream and leaves the connection. A reader is only a position in its stream, so a firm that reads
@@ -18,12 +18,20 @@ from cube_protocol._native.packets import NS_PER_SECOND
 from cube_protocol.stream import Access, Status
 from cube_service import commands
 from cube_service.gateway.firm import Firm
-from cube_service.gateway.logins import Logins, Seat
+from cube_service.gateway.logins import Logins, Seat, Strikes, Verdict
 from cube_service.gateway.streams import Stream
-from cube_service.limits import FRAME_BYTES_MAX, FRAMES_PER_TURN_MAX, REPLAY_MESSAGES_PER_TURN_MAX, SILENCE_SECONDS_MAX
+from cube_service.limits import (
+    FRAME_BYTES_MAX,
+    FRAMES_PER_TURN_MAX,
+    LOCKOUT_SECONDS,
+    REPLAY_MESSAGES_PER_TURN_MAX,
+    SILENCE_SECONDS_MAX,
+    TURN_NS_MAX,
+)
 from cube_service.sequencer import Sequencer
 
 _SILENCE_NS: Final = SILENCE_SECONDS_MAX * NS_PER_SECOND
+_VERDICT_POLL_NS: Final = 5_000_000
 _WRITE_ACCESS: Final = Access.WRITE | Access.REJECT_WHEN_THROTTLED
 _THROTTLE_STATES: Final = [b"\0", b"\1", b"\2"]
 
@@ -45,6 +53,10 @@ class StreamSession:
         self._clock_ns = sequencer.ports.clock_ns
         self._logins = logins
         self._name = peer
+        self._host = peer.rpartition(":")[0]
+        self._strikes = Strikes(0)
+        self._claimed: tuple[Seat, Verdict] | None = None
+        self._day_ended_ns = 0
         self._on_output = on_output
         self._frames = FrameBuffer(FRAME_BYTES_MAX)
         self._seat: Seat | None = None
@@ -57,6 +69,9 @@ class StreamSession:
         self._rejects_when_throttled = False
         self._answers = 0
         self._heard_ns = self._received_ns = self._advertised_ns = self._clock_ns()
+
+    def is_known(self) -> bool:
+        return self._seat is not None
 
     def receive(self, data: bytes) -> int:
         """Takes in bytes and works on them. Returns what `work` does."""
@@ -83,14 +98,24 @@ class StreamSession:
         seat = self._seat
         if self.closed:
             return
-        if now_ns - self._heard_ns > _SILENCE_NS:
+        if self._day_ended_ns:
+            self.closed = now_ns - self._day_ended_ns > _SILENCE_NS
+            self._on_output()
+        elif now_ns - self._heard_ns > _SILENCE_NS:
             status, what = (Status.LOGIN_TIMEOUT, "login") if seat is None else (Status.HEARTBEAT_TIMEOUT, "heartbeat")
             self._close(status, f"no {what} within {SILENCE_SECONDS_MAX} seconds")
             self._on_output()
         elif seat is not None and now_ns - self._advertised_ns >= NS_PER_SECOND:
             self._advertised_ns = now_ns - (now_ns - self._advertised_ns) % NS_PER_SECOND
             self._advertise(seat.firm)
-            self._on_output()
+
+    def end_day(self) -> None:
+        """Takes no more requests, and closes once the firm has been sent the day's last messages."""
+        seat = self._seat
+        self.closed = self.closed or seat is None or self._day_ended_ns != 0
+        self._day_ended_ns = self._clock_ns()
+        self._readers = [r for r in self._readers if not self.closed and seat is not None and r.source is seat.firm.gt]
+        self._on_output()
 
     def take_output(self, with_streams: bool = True) -> bytes:
         """The replies, and one turn's share of each open stream."""
@@ -101,6 +126,7 @@ class StreamSession:
                 if reader.position < end:
                     parts.append(reader.source.read(reader.position, end))
                     reader.position = end
+            self._close_finished_streams(parts)
         if self.closed:
             parts.append(self._farewell)
             self._farewell, self._readers = b"", []
@@ -109,20 +135,40 @@ class StreamSession:
     def has_backlog(self) -> bool:
         return any(reader.position < reader.available_end() for reader in self._readers)
 
+    def _close_finished_streams(self, parts: list[bytes]) -> None:
+        seat = self._seat
+        if self._day_ended_ns and not self.has_backlog():
+            self.closed = True
+        elif seat is not None and seat.yesterday is not None:
+            for reader in self._readers:
+                if reader.source is seat.yesterday and reader.position == reader.source.next_sequence:
+                    self._shut(seat, reader.source.id)
+                    parts.append(stream.CloseResponse(stream=reader.source.id, status=Status.OK).encode())
+
     def connection_lost(self) -> None:
         seat, self._seat, self.closed = self._seat, None, True
+        if self._claimed is not None:
+            self._claimed[1].wanted = False
         if seat is not None:
             seat.taken = False
             seat.firm.gt.on_release = seat.firm.ref.on_release = None
             self._log("disconnected")
-            if seat.firm.cancel_on_disconnect:
+            if seat.firm.cancel_on_disconnect and not self._day_ended_ns:
                 self._sequencer.run(commands.DISCONNECT, self._firm_prefix)
 
     def _take_frames(self) -> int:
-        taken = 0
-        while not self.closed and self._frames.has_frame():
+        taken = started_ns = 0
+        if self._day_ended_ns:
+            self._frames = FrameBuffer(FRAME_BYTES_MAX)
+        while not self.closed and (self._claimed is not None or self._frames.has_frame()):
             now_ns, seat = self._clock_ns(), self._seat
-            if taken == FRAMES_PER_TURN_MAX:
+            if self._claimed is not None:
+                if self._claimed[1].right is None:
+                    return now_ns + _VERDICT_POLL_NS
+                self._admit(self._claimed[0], self._claimed[1].right, now_ns)
+                continue
+            started_ns = started_ns or now_ns
+            if taken == FRAMES_PER_TURN_MAX or now_ns - started_ns > TURN_NS_MAX:
                 return now_ns
             free_ns = 0 if seat is None else seat.throttle.admit(now_ns)
             if free_ns:
@@ -136,7 +182,7 @@ class StreamSession:
             elif type_of(frame) == SEQ_MSG:
                 self._take_request(seat.firm, frame, now_ns)
             else:
-                self._take_control(seat.firm, frame)
+                self._take_control(seat, frame)
         self._throttled = False  # gateway specification 6.2: it lasts until nothing is left to read
         return 0
 
@@ -146,17 +192,27 @@ class StreamSession:
             return
         _check_size(frame, stream.Login.SIZE)
         login = stream.Login.decode(frame)
-        status, why = self._logins.check(login)
+        status, why = self._logins.check(login, self._host, now_ns)
         if status != Status.OK:
             self._close(status, why, login.username if login.username.isascii() else "")
             return
-        seat = self._seat = self._logins.seats[login.username]
-        seat.taken = True
+        verdict = self._logins.door.check_password(login.username, login.password)
+        self._claimed = self._logins.seats[login.username], verdict
+
+    def _admit(self, seat: Seat, password_is_right: bool, now_ns: int) -> None:
+        self._claimed, username = None, seat.firm.username
+        if not password_is_right:
+            self._close(Status.BAD_LOGIN, f"wrong password for {username}", username)
+            return
+        if seat.taken:
+            self._close(Status.ALREADY_LOGGED_IN, f"{username} is logged in on another connection", username)
+            return
+        self._seat, self._strikes, seat.taken = seat, self._logins.strikes(username, self._host), True
         seat.firm.gt.on_release = seat.firm.ref.on_release = self._on_output
         self._firm_prefix = seat.firm.index.to_bytes(2, "little")
-        self._name = f"{login.username} at {self._name}"
+        self._name = f"{username} at {self._name}"
         self._log("logged in")
-        self._replies.append(stream.LoginResponse(username=login.username, status=Status.OK).encode())
+        self._replies.append(stream.LoginResponse(username=username, status=Status.OK).encode())
         self._advertised_ns = now_ns
         self._advertise(seat.firm)
 
@@ -185,54 +241,61 @@ class StreamSession:
     def _refuse_write(self, stream_id: int, status: Status, why: str) -> None:
         self._log(f"message dropped: {why}")
         self._replies.append(stream.CloseResponse(stream=stream_id, status=status).encode())
+        self._count_reject()
 
-    def _take_control(self, firm: Firm, frame: bytes) -> None:
-        kind = type_of(frame)
+    def _count_reject(self) -> None:
+        if not self._strikes.admit_reject(self._clock_ns()):
+            self._close(Status.DENIAL_OF_SERVICE, f"too many rejected frames; locked out for {LOCKOUT_SECONDS} seconds")
+
+    def _take_control(self, seat: Seat, frame: bytes) -> None:
+        kind, firm = type_of(frame), seat.firm
         if kind == stream.Heartbeat.TYPE:
             _check_size(frame, stream.Heartbeat.SIZE)
         elif kind == stream.Open.TYPE:
             _check_size(frame, stream.Open.SIZE)
             request = stream.Open.decode(frame)
-            status, why = self._open(firm, request)
-            if why:
-                self._log(f"open refused: {why}")
+            status, why = self._open(seat, request)
             access = 0 if why else request.access
             self._replies.append(stream.OpenResponse(stream=request.stream, status=status, access=access).encode())
+            if why:
+                self._log(f"open refused: {why}")
+                self._count_reject()
         elif kind == stream.Close.TYPE:
             _check_size(frame, stream.Close.SIZE)
             stream_id = stream.Close.decode(frame).stream
-            self._replies.append(stream.CloseResponse(stream=stream_id, status=self._shut(firm, stream_id)).encode())
+            self._replies.append(stream.CloseResponse(stream=stream_id, status=self._shut(seat, stream_id)).encode())
         elif kind == stream.Login.TYPE:
             self._replies.append(stream.LoginResponse(username=firm.username, status=Status.ALREADY_LOGGED_IN).encode())
+            self._count_reject()
         else:
             raise MalformedMessage(f"a firm sends no frame of type {kind:#06x}")
 
-    def _open(self, firm: Firm, request: stream.Open) -> tuple[Status, str]:
-        if request.stream not in (firm.tg_id, firm.gt.id, firm.ref.id):
+    def _open(self, seat: Seat, request: stream.Open) -> tuple[Status, str]:
+        firm, source = seat.firm, seat.readable(request.stream)
+        if source is None and request.stream != firm.tg_id:
             return Status.BAD_STREAM, f"stream {request.stream:#x} is not one of this session's"
         if request.mode:
             return Status.BAD_MESSAGE, f"mode {request.mode} is not supported; send 0"
-        if request.stream == firm.tg_id:
+        if source is None:
             if request.access not in (Access.WRITE, _WRITE_ACCESS):
                 return Status.NO_PERMISSION, f"TG is opened with access 2 or 6, not {request.access}"
             if request.start != firm.tg_next_sequence:
                 return Status.OUT_OF_SEQUENCE, f"TG goes on at {firm.tg_next_sequence}, not {request.start}"
             self._writing, self._rejects_when_throttled = True, request.access == _WRITE_ACCESS
             return Status.OK, ""
-        source = firm.gt if request.stream == firm.gt.id else firm.ref
         if request.access != Access.READ:
             return Status.NO_PERMISSION, f"GT and REF are opened with access 1, not {request.access}"
         if not 1 <= request.start <= min(source.next_sequence, request.end):
             why = f"start {request.start} is not from 1 to {source.next_sequence}, or is after the end"
             return Status.OUT_OF_SEQUENCE, why
-        self._shut(firm, source.id)
+        self._shut(seat, source.id)
         self._readers.append(_Reader(source, request.start, request.end))
         return Status.OK, ""
 
-    def _shut(self, firm: Firm, stream_id: int) -> Status:
-        if stream_id == firm.tg_id:
+    def _shut(self, seat: Seat, stream_id: int) -> Status:
+        if stream_id == seat.firm.tg_id:
             was_open, self._writing = self._writing, False
-        elif stream_id in (firm.gt.id, firm.ref.id):
+        elif seat.readable(stream_id) is not None:
             others = [reader for reader in self._readers if reader.source.id != stream_id]
             was_open, self._readers = len(others) < len(self._readers), others
         else:
@@ -240,14 +303,21 @@ class StreamSession:
         return Status.OK if was_open else Status.STREAM_NOT_OPEN
 
     def _advertise(self, firm: Firm) -> None:
-        for stream_id, next_sequence, access in [
-            (firm.tg_id, firm.tg_next_sequence, _WRITE_ACCESS),
-            (firm.gt.id, firm.gt.next_sequence, Access.READ),
-            (firm.ref.id, firm.ref.next_sequence, Access.READ),
-        ]:
-            self._replies.append(
-                stream.StreamAvail(stream=stream_id, next_sequence=next_sequence, access=access).encode()
-            )
+        """TG's next sequence confirms the requests before it, so it waits for the journal as their answers do."""
+        tg_next_sequence = firm.tg_next_sequence
+
+        def send() -> None:
+            for stream_id, next_sequence, access in [
+                (firm.tg_id, tg_next_sequence, _WRITE_ACCESS),
+                (firm.gt.id, firm.gt.next_sequence, Access.READ),
+                (firm.ref.id, firm.ref.next_sequence, Access.READ),
+            ]:
+                self._replies.append(
+                    stream.StreamAvail(stream=stream_id, next_sequence=next_sequence, access=access).encode()
+                )
+            self._on_output()
+
+        self._sequencer.when_safe(send)
 
     def _close(self, status: Status, why: str, username: str = "") -> None:
         if self._seat is not None:

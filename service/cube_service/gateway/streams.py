@@ -3,35 +3,53 @@
 from collections.abc import Callable
 
 from cube_protocol._native.frames import write_sequenced
+from cube_protocol._native.integers import get_u16
+from cube_service.tapes import CHUNK_ITEMS, Archive, Tape
 
 
 class Stream:
-    def __init__(self, id_: int, grown: list["Stream"], first_stored: int = 1) -> None:
+    def __init__(self, name: str, id_: int, archive: Archive, grown: list["Stream"], first_stored: int = 1) -> None:
+        self.name = name
         self.id = id_
         self.next_sequence = 1  # as readers see it: only released frames count
         self.on_release: Callable[[], None] | None = None
-        self._first_stored = first_stored
-        self._frames: list[bytes] = []
+        self.tape = Tape(archive, first_stored)
+        self.is_grown = False  # whether it is in the list of those that the next commit must look at
         self._grown = grown
-        self._is_grown = False
+
+    def end(self) -> int:
+        """The sequence of the next frame to be published."""
+        return self.tape.first_recent + len(self.tape.recent)
 
     def publish(self, payload: bytes, now_ns: int) -> None:
-        self._frames.append(write_sequenced(self.id, self._first_stored + len(self._frames), now_ns, payload))
-        if not self._is_grown:
-            self._is_grown = True
+        self.tape.append(write_sequenced(self.id, self.end(), now_ns, payload))
+        if not self.is_grown:
+            self.is_grown = True
             self._grown.append(self)
 
-    def release(self) -> None:
-        """Lets readers have what was published. Its commands must be in the journal by now."""
-        self._is_grown = False
-        self.next_sequence = self._first_stored + len(self._frames)
+    def release(self, end: int) -> None:
+        """Lets readers have the frames before `end`. Their commands must be in the journal by now."""
+        self.next_sequence = end
         if self.on_release is not None:
             self.on_release()
-
-    def discard(self) -> None:
-        """For a replay that nobody reads."""
-        self._is_grown = False
-        self._frames.clear()
+        tape = self.tape
+        while end - tape.first_recent >= CHUNK_ITEMS:
+            tape.spill(tape.first_recent + CHUNK_ITEMS)
 
     def read(self, first: int, end: int) -> bytes:
-        return b"".join(self._frames[first - self._first_stored : end - self._first_stored])
+        tape, parts = self.tape, []
+        while first < min(end, tape.first_recent):
+            sequence, chunk = tape.chunk_at(first)
+            last = min(end, sequence + CHUNK_ITEMS)
+            start = _skip(chunk, 0, first - sequence)
+            parts.append(chunk[start : _skip(chunk, start, last - first)])
+            first = last
+        if first < end:
+            parts += tape.recent[first - tape.first_recent : end - tape.first_recent]
+        return b"".join(parts)
+
+
+def _skip(chunk: bytes, at: int, frames: int) -> int:
+    for _ in range(frames):
+        at += get_u16(chunk, at + 2)
+    return at

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from cube_protocol._native.prices import dollars
+from cube_service.clock import spell_time
 from cube_service.engine.allocation import entitlement
 from cube_service.engine.auction import CLOSE, HALT
 from cube_service.history import records
 from cube_service.history.tables import Row
-from cube_service.history.wording import clock
 
 COLUMNS = ["conduct", "mpid", "count", "first", "last", "auctions", "orders", "detail", "rule"]
 OWN_RESPONSE, EARLY_ENDS, SPLIT_ORDER = "own_response", "early_ends", "split_order"
@@ -175,8 +175,8 @@ def _row(conduct: str, mpid: str, cases: list[_Case], detail: str) -> Row:
         "conduct": conduct,
         "mpid": mpid,
         "count": len(cases),
-        "first": clock(cases[0].time_ns),
-        "last": clock(cases[-1].time_ns),
+        "first": spell_time(cases[0].time_ns),
+        "last": spell_time(cases[-1].time_ns),
         "auctions": [case.auction for case in cases if case.auction is not None],
         "orders": list(dict.fromkeys(ref for case in cases for ref in case.orders)),
         "detail": detail,

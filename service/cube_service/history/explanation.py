@@ -4,8 +4,9 @@ import textwrap
 
 from cube_protocol._native.prices import dollars
 from cube_protocol.reasons import describe as describe_reason
+from cube_service.clock import spell_time
 from cube_service.history import records
-from cube_service.history.wording import annotate, clock, describe, name
+from cube_service.history.wording import annotate, describe, name
 
 _KINDS = {"single_leg": "single-leg CUBE", "complex": "complex CUBE", "coa": "COA"}
 _GUARANTEES = {"stop": "a stop price", "auto_match_limit": "an auto-match limit", "auto_match": "auto-match"}
@@ -26,7 +27,7 @@ def explain(record: records.Auction | records.Refused) -> str:
             "Timeline": [f"{_ms(event.after_ns):>11}  {event.text}" for event in record.timeline] or ["Nothing came."],
         }
         sections |= _outcome(record) if record.end_cause else {"End": ["It is still running where the journal ends."]}
-    head = f"{title}\n{clock(record.time_ns)}, {record.rulebook} rulebook\n"
+    head = f"{title}\n{spell_time(record.time_ns)}, {record.rulebook} rulebook\n"
     return "\n".join([head, *[f"{heading}\n{_indent(lines)}\n" for heading, lines in sections.items() if lines]])
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from cube_protocol._native.prices import dollars
+from cube_service.clock import spell_time
 from cube_service.history import records
 from cube_service.history.tables import Row, ratio
-from cube_service.history.wording import clock
 
 COLUMNS = [
     "id",
@@ -67,7 +67,12 @@ def select(history: Iterable[records.Record], wanted: Filter) -> Iterator[record
 def row_of(record: records.Auction | records.Refused) -> Row:
     order = record.order
     row: Row = dict.fromkeys(COLUMNS)
-    row |= {"time": clock(record.time_ns), "kind": record.kind, "instrument": record.instrument, "mpid": order.mpid}
+    row |= {
+        "time": spell_time(record.time_ns),
+        "kind": record.kind,
+        "instrument": record.instrument,
+        "mpid": order.mpid,
+    }
     row |= {"side": order.side, "quantity": order.quantity, "end": _end(record)}
     row["guarantee"] = "all_or_none" if record.all_or_none else record.guarantee or None
     if isinstance(record, records.Refused):

@@ -119,6 +119,10 @@ class Recorder(Outputs):
             order, "response", None if order.rank == ANY_PRICE else order.side * order.working_rank, order.leaves
         )
 
+    def restated(self, ticket: Ticket) -> None:
+        super().restated(ticket)
+        self._open[ticket.id] = _Open(party(ticket.account.firm.username, ticket.request, ticket.id, False), 0)
+
     def reduced(self, order: Order) -> None:
         super().reduced(order)
         self._changed = self._changed or self._party_of(order)

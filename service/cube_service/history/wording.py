@@ -1,7 +1,5 @@
 """Puts a record's numbers into words. It works nothing out: every quantity is one that the engine used."""
 
-from datetime import UTC, datetime
-
 from cube_protocol._native.prices import dollars
 from cube_service.engine import allocation
 from cube_service.engine import auction as ends
@@ -23,6 +21,9 @@ _ENDS = {
 _CAUSES = {
     "away_quote": "an away quote",
     "status": "a change of status",
+    "phase": "the trading hours",
+    "end_of_day": "the end of the day",
+    "kill_switch": "the operator's kill switch",
     "disconnect": "a firm's disconnect",
     "auction_end": "the end of another auction",
 }
@@ -35,11 +36,6 @@ _TYPES = {
     "coa": "COA order",
     "qcc": "QCC",
 }
-
-
-def clock(time_ns: int) -> str:
-    seconds, ns = divmod(time_ns, 10**9)
-    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%S}.{ns // 1000:06d}Z"
 
 
 def name(party: records.Party) -> str:

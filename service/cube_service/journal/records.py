@@ -1,4 +1,4 @@
-"""The journal's format, version 1. docs/operations.md gives the layout."""
+"""The journal's format, version 1. docs/recovery.md gives the layout."""
 
 from collections.abc import Callable, Iterator
 from typing import Final
@@ -11,8 +11,12 @@ from cube_protocol._native.integers import U32_MAX, get_u32, get_u64, put_u32, p
 MAGIC: Final = b"CUBEJRNL"
 VERSION: Final = 1
 FILE_HEADER: Final = MAGIC + VERSION.to_bytes(4, "little")
-_RECORD_HEADER_SIZE: Final = 12
-_BODY_AT: Final = 9
+_HEAD: Final = 8  # the length, twice
+_BODY_AT: Final = 13  # in the content
+_CRC: Final = 4
+_BLOCK_BYTES: Final = 1 << 20
+
+Read = Callable[[int, int], bytes]  # from an offset, up to a size
 
 
 class JournalError(Exception):
@@ -20,40 +24,97 @@ class JournalError(Exception):
 
 
 class TornTail(JournalError):
-    """The file ends in the middle of a record."""
+    """The file ends in a write that was never finished, and so never acknowledged."""
+
+    def __init__(self, offset: int) -> None:
+        super().__init__(f"the last record, at offset {offset}, is cut short")
+        self.offset = offset
 
 
-def write_record(out: BytesWriter, kind: int, time_ns: int, body: bytes) -> None:
+class Record:
+    def __init__(self, offset: int, content: bytes) -> None:
+        self.offset = offset
+        self.end = offset + _HEAD + len(content) + _CRC
+        self.time_ns = get_u64(content, 0)
+        self.digest = get_u32(content, 8)  # of all the output up to and with this command's
+        self.kind: int = content[12]
+        self.body = content[_BODY_AT:]
+
+
+def write_record(out: BytesWriter, kind: int, time_ns: int, digest: int, body: bytes) -> None:
     command = BytesWriter()
     put_u64(command, time_ns)
+    put_u32(command, digest)
     command.append(kind)
     command.write(body)
     content = command.getvalue()
     put_u32(out, len(content))
     put_u32(out, len(content) ^ U32_MAX)  # tells a damaged length from a record that was cut short
-    put_u32(out, crc32(content))
     out.write(content)
+    put_u32(out, crc32(content))
 
 
-def read_records(read: Callable[[int], bytes]) -> Iterator[tuple[int, int, bytes]]:
-    """Each command's kind, time and body. Raises `JournalError` at the first record that is not whole."""
-    start = read(len(FILE_HEADER))
+def read_records(read: Read, offset: int = 0) -> Iterator[Record]:
+    """From the start, or from a record's offset. Raises `JournalError` at the first that is not whole."""
+    if offset == 0:
+        _check_header(read(0, len(FILE_HEADER)))
+        offset = len(FILE_HEADER)
+    block, at = b"", 0
+    while True:
+        if len(block) - at < _HEAD:
+            block, at = read(offset, _BLOCK_BYTES), 0
+            if not block:
+                return
+            if len(block) < _HEAD:
+                raise TornTail(offset)
+        length = get_u32(block, at)
+        if length ^ U32_MAX != get_u32(block, at + 4) or length < _BODY_AT:
+            raise _bad_length(read, offset)
+        size = _HEAD + length + _CRC
+        if len(block) - at < size:
+            block, at = read(offset, max(size, _BLOCK_BYTES)), 0
+            if len(block) < size:
+                raise TornTail(offset)
+        content = block[at + _HEAD : at + _HEAD + length]
+        if crc32(content) != get_u32(block, at + size - _CRC):
+            # A loss of power can leave zeros from any point on, even within the checksum.
+            written = block[at + size - _CRC : at + size].rstrip(b"\0")
+            if crc32(content).to_bytes(_CRC, "little").startswith(written) and _only_zeros(read, offset + size):
+                raise TornTail(offset)
+            raise JournalError(f"the record at offset {offset} fails its checksum")
+        yield Record(offset, content)
+        offset, at = offset + size, at + size
+
+
+def _check_header(start: bytes) -> None:
     if len(start) < len(FILE_HEADER) or not start.startswith(MAGIC):
-        raise JournalError("this is not a journal")
+        raise JournalError("this is not a journal: the header at offset 0 is wrong")
     if start != FILE_HEADER:
         version = get_u32(start, len(MAGIC))
-        raise JournalError(f"the format is version {version}, and this release reads version {VERSION}")
-    offset = len(start)
-    while header := read(_RECORD_HEADER_SIZE):
-        if len(header) < _RECORD_HEADER_SIZE:
-            raise TornTail(f"the last record, at offset {offset}, is cut short")
-        length = get_u32(header, 0)
-        if length ^ U32_MAX != get_u32(header, 4) or length < _BODY_AT:
-            raise JournalError(f"the record at offset {offset} has a damaged length")
-        content = read(length)
-        if len(content) < length:
-            raise TornTail(f"the last record, at offset {offset}, is cut short")
-        if crc32(content) != get_u32(header, 8):
-            raise JournalError(f"the record at offset {offset} fails its checksum")
-        yield content[8], get_u64(content, 0), content[_BODY_AT:]
-        offset += _RECORD_HEADER_SIZE + length
+        raise JournalError(f"the format, at offset 8, is version {version}, and this release reads version {VERSION}")
+
+
+def _bad_length(read: Read, offset: int) -> JournalError:
+    """It is a torn tail only if nothing that was ever a whole record lies in what is left."""
+    rest = read(offset, _BLOCK_BYTES)
+    lengths = [get_u32(rest, 0), get_u32(rest, 4) ^ U32_MAX, len(rest) - _HEAD - _CRC]
+    damaged = any(_is_whole(rest, 0, length) for length in lengths) or not _only_zeros(read, offset + len(rest))
+    for at in range(1, len(rest) - _HEAD):
+        if damaged:
+            break
+        length = get_u32(rest, at)
+        damaged = length ^ U32_MAX == get_u32(rest, at + 4) and _is_whole(rest, at, length)
+    return JournalError(f"the record at offset {offset} has a damaged length") if damaged else TornTail(offset)
+
+
+def _is_whole(data: bytes, at: int, length: int) -> bool:
+    end = at + _HEAD + length
+    return length >= _BODY_AT and end + _CRC <= len(data) and crc32(data[at + _HEAD : end]) == get_u32(data, end)
+
+
+def _only_zeros(read: Read, offset: int) -> bool:
+    while block := read(offset, _BLOCK_BYTES):
+        if block.strip(b"\0"):
+            return False
+        offset += len(block)
+    return True

@@ -1,45 +1,97 @@
-"""Runs a journal's commands again, and yields what the venue sent."""
+"""Runs a journal's commands again, and holds each to the output that it had when it was written."""
 
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+from msgspec import DecodeError, msgpack
+
 from cube_service import commands
+from cube_service.build_info import VERSION
 from cube_service.core import Core
 from cube_service.engine.allocation import Allocator
-from cube_service.journal.records import JournalError, read_records
+from cube_service.journal.records import JournalError, Read, Record, TornTail, read_records
 from cube_service.outputs import Outputs
+from cube_service.tapes import Archive
 
 
-def open_commands(read: Callable[[int], bytes]) -> tuple[int, bytes, Iterator[tuple[int, int, bytes]]]:
-    """The time and the body of the set-up, and the commands after it."""
-    records = read_records(read)
-    kind, time_ns, body = next(records, (0, 0, b""))
-    if kind != commands.SETUP:
-        raise JournalError("the journal does not start with the venue's set-up")
-    return time_ns, body, records
+class Divergence(JournalError):
+    """This release does not do what the one that wrote the journal did."""
+
+    def __init__(self, record: Record, release: str, what: str) -> None:
+        name = commands.NAMES.get(record.kind, f"kind {record.kind}")
+        super().__init__(
+            f"the replay differs at offset {record.offset} ({name}): {what}; release {release} wrote that record, and "
+            f"this is release {VERSION}"
+        )
 
 
-def replay(path: Path) -> Iterator[tuple[str, bytes]]:
-    """Each output's name (`top`, `complex`, `USER.gt` or `USER.ref`) with its next packet or frame.
+@contextmanager
+def reading(path: Path) -> Iterator[Read]:
+    """Names the file in each error. The venue may be writing it."""
+    try:
+        with path.open("rb") as file:
+            yield lambda offset, size: os.pread(file.fileno(), min(size, os.fstat(file.fileno()).st_size), offset)
+    except OSError as error:
+        if isinstance(error, BrokenPipeError):
+            raise
+        raise JournalError(f"{path}: {error.strerror}") from None
+    except JournalError as error:
+        raise JournalError(f"{path}: {error}") from None
 
-    All that the whole records produced is yielded before a `JournalError` is raised.
-    """
-    with path.open("rb") as file:
-        time_ns, body, records = open_commands(file.read)
-        core = Core(time_ns, body, Outputs(), Allocator())
-        names = {firm.gt: f"{firm.username}.gt" for firm in core.firms}
-        names |= {firm.ref: f"{firm.username}.ref" for firm in core.firms}
-        while True:
-            for name, channel in ("top", core.publisher.top), ("complex", core.publisher.complex):
-                yield from ((name, packet) for packet in channel.packets)
-                channel.packets.clear()
-            while core.grown_streams:
-                stream = core.grown_streams.pop()
-                first = stream.next_sequence
-                stream.release()
-                yield from ((names[stream], stream.read(at, at + 1)) for at in range(first, stream.next_sequence))
-            core.notes.clear()
-            record = next(records, None)
-            if record is None:
-                return
-            core.apply(*record)
+
+def read_setup(read: Read) -> tuple[Record, commands.Setup]:
+    try:
+        record = next(read_records(read), None)
+    except TornTail as tail:  # a journal is put in place with its set-up whole
+        raise JournalError(f"the set-up, at offset {tail.offset}, is cut short") from None
+    if record is None or record.kind != commands.SETUP:
+        raise JournalError("the journal does not start with the venue's set-up, at offset 12")
+    try:
+        return record, msgpack.decode(record.body, type=commands.Setup)
+    except DecodeError as error:
+        raise JournalError(f"the set-up, at offset {record.offset}, cannot be read: {error}") from None
+
+
+def begin_again(
+    record: Record, setup: commands.Setup, archive: Archive, outputs: Outputs, allocator: Allocator
+) -> Core:
+    try:
+        core = Core(setup, record.time_ns, archive, outputs, allocator)
+        core.start_day()
+    except Exception as error:
+        raise Divergence(record, setup.release, f"it fails with {error!r}") from error
+    _check(core, record)
+    return core
+
+
+def apply_again(core: Core, record: Record) -> None:
+    try:
+        core.apply(record.kind, record.time_ns, record.body)
+    except Exception as error:
+        raise Divergence(record, core.setup.release, f"it fails with {error!r}") from error
+    _check(core, record)
+
+
+def _check(core: Core, record: Record) -> None:
+    if core.archive.digest != record.digest:
+        raise Divergence(record, core.setup.release, "its output is not what was sent")
+
+
+def replay(read: Read) -> Iterator[tuple[Record, list[tuple[str, bytes]]]]:
+    """Each command with its packets and frames, by name: `top`, `complex`, `USER.gt` or `USER.ref`."""
+    record, setup = read_setup(read)
+    core = begin_again(record, setup, Archive(None), Outputs(), Allocator())
+    yield record, _take_output(core)
+    for later in read_records(read, record.end):
+        apply_again(core, later)
+        yield later, _take_output(core)
+
+
+def _take_output(core: Core) -> list[tuple[str, bytes]]:
+    output = [(channel.name, packet) for channel in core.publisher.channels for packet in channel.packets]
+    for stream in core.grown_streams:
+        output += [(stream.name, stream.read(at, at + 1)) for at in range(stream.next_sequence, stream.end())]
+    core.release_quietly()
+    return output

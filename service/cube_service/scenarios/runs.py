@@ -38,7 +38,7 @@ def run_case(file: Path, case: Case, rulebook: str, mirrored: bool) -> tuple[Res
     started, venue = time.perf_counter(), stage(case, rulebook)
     failure = check_case(case, Player(case, venue, mirrored))
     said = venue.log[-1].partition("): ")[2] if failure and "rejected with" in failure.got and venue.log else ""
-    return Result(file, case, rulebook, mirrored, time.perf_counter() - started, failure, said), bytes(venue.journal)
+    return Result(file, case, rulebook, mirrored, time.perf_counter() - started, failure, said), venue.journal
 
 
 def junit_xml(results: list[Result]) -> bytes:

@@ -1,22 +1,55 @@
-"""The asyncio shell round a stream session."""
+"""The asyncio shell round a session of the gateway or of the feed's request server."""
 
 import asyncio
-from typing import cast
+from collections.abc import Callable
+from typing import Protocol, cast
 
-from cube_service.gateway.logins import Logins
-from cube_service.gateway.session import StreamSession
-from cube_service.limits import CONNECTIONS_MAX, UNSENT_BYTES_MAX
+from cube_service.limits import STRANGERS_MAX, UNSENT_BYTES_MAX
 from cube_service.sequencer import Sequencer
+
+
+class Session(Protocol):
+    closed: bool
+
+    def is_known(self) -> bool: ...
+    def receive(self, data: bytes) -> int: ...
+    def work(self) -> int: ...
+    def tick(self, now_ns: int) -> None: ...
+    def take_output(self, with_streams: bool = True) -> bytes: ...
+    def has_backlog(self) -> bool: ...
+    def end_day(self) -> None: ...
+    def connection_lost(self) -> None: ...
+
+
+class Listener:
+    """One port's connections. Those that have not said who they are give way, so they cannot keep a firm out."""
+
+    def __init__(
+        self, sequencer: Sequencer, most: int, make_session: Callable[[str, Callable[[], None]], Session]
+    ) -> None:
+        self.sequencer = sequencer
+        self.make_session = make_session  # given the peer, and what to call when there is output
+        self.connections: dict[Connection, None] = {}  # oldest first
+        self._most = most
+
+    def admit(self, new: "Connection") -> None:
+        if len(self.connections) >= min(self._most, STRANGERS_MAX):
+            strangers = [connection for connection in self.connections if not connection.session.is_known()]
+            if strangers and (len(strangers) >= STRANGERS_MAX or len(self.connections) >= self._most):
+                strangers[0].abort("it has not said who it is, and a newer connection needs the place")
+        if len(self.connections) >= self._most:
+            new.abort(f"there are already {self._most} connections")
+        else:
+            self.connections[new] = None
 
 
 class Connection(asyncio.Protocol):
     _transport: asyncio.Transport
-    _session: StreamSession
+    session: Session
 
-    def __init__(self, sequencer: Sequencer, logins: Logins, connections: set["Connection"]) -> None:
-        self._sequencer = sequencer
-        self._logins = logins
-        self._connections = connections
+    def __init__(self, listener: Listener) -> None:
+        self._listener = listener
+        self._sequencer = listener.sequencer
         self._loop = asyncio.get_running_loop()
         self._can_write = True
         self._flush_is_due = False
@@ -25,18 +58,15 @@ class Connection(asyncio.Protocol):
         self._transport = cast(asyncio.Transport, transport)
         host, port, *_ = transport.get_extra_info("peername") or ("unknown", 0)
         self._peer = f"{host}:{port}"
-        self._session = StreamSession(self._sequencer, self._logins, self._peer, self._flush)
-        if len(self._connections) >= CONNECTIONS_MAX:
-            self.abort(f"there are already {CONNECTIONS_MAX} connections")
-        else:
-            self._connections.add(self)
+        self.session = self._listener.make_session(self._peer, self._flush)
+        self._listener.admit(self)
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._connections.discard(self)
-        self._session.connection_lost()
+        self._listener.connections.pop(self, None)
+        self.session.connection_lost()
 
     def data_received(self, data: bytes) -> None:
-        resume_ns = self._session.receive(data)
+        resume_ns = self.session.receive(data)
         if resume_ns and not self._transport.is_closing():
             self._transport.pause_reading()
             self._work_at(resume_ns)
@@ -52,14 +82,15 @@ class Connection(asyncio.Protocol):
         if self._transport.is_closing():  # it has had a tick's time to take its last bytes
             self._transport.abort()
         else:
-            self._session.tick(now_ns)
+            self.session.tick(now_ns)
 
     def has_unsent_output(self) -> bool:
-        return self._session.has_backlog() or self._transport.get_write_buffer_size() > 0
+        return self.session.has_backlog() or self._transport.get_write_buffer_size() > 0
 
     def abort(self, why: str = "") -> None:
         if why:
             self._sequencer.ports.log(f"{self._peer}: connection dropped: {why}")
+        self._listener.connections.pop(self, None)
         self._transport.abort()
 
     def close(self) -> None:
@@ -69,14 +100,14 @@ class Connection(asyncio.Protocol):
         self._loop.call_later(max(resume_ns - self._sequencer.ports.clock_ns(), 0) / 1e9, self._work)
 
     def _work(self) -> None:
-        resume_ns = self._session.work()
+        resume_ns = self.session.work()
         if resume_ns:
             self._work_at(resume_ns)
         elif not self._transport.is_closing():
             self._transport.resume_reading()
 
     def _flush(self) -> None:
-        transport, session = self._transport, self._session
+        transport, session = self._transport, self.session
         if transport.is_closing():
             return
         transport.write(session.take_output(self._can_write))

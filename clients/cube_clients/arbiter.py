@@ -1,0 +1,146 @@
+"""Makes one sequence out of a channel's lines, retransmissions and refreshes: packets in, messages out, no I/O."""
+
+from collections.abc import Callable
+
+from cube_protocol import feed
+from cube_protocol.feed import Delivery
+
+HELD_MESSAGES_MAX = 200_000
+_RETRANSMITTED = (Delivery.ONLY_RETRANSMISSION, Delivery.RETRANSMISSION)
+_REFRESHED = (Delivery.ONLY_REFRESH, Delivery.START_OF_REFRESH, Delivery.PART_OF_REFRESH, Delivery.END_OF_REFRESH)
+
+
+class Arbiter:
+    """`next` is the sequence to deliver next, and 0 until it is known where to start."""
+
+    def __init__(self, deliver: Callable[[object], None], starts_anywhere: bool) -> None:
+        self.next = 0
+        self.missed = 0
+        self.day = 0  # rises with each sequence reset
+        self._deliver = deliver
+        self._starts_anywhere = starts_anywhere
+        self._held: dict[int, tuple[object, int]] = {}  # with the time at which each was sent
+        self._end = 0  # the sequence after the highest that is known to have been sent
+        self._end_ns = 0  # when that was so
+        self._delivered_ns = 0  # when the last message delivered was sent
+        self._day_began_ns = 0
+        self._day_is_named = False  # whether that time is the sequence reset's own
+        self._refresh: list[object] = []
+        self._refreshed_to: dict[tuple[bool, int], int] = {}  # by symbol: the sequence that its refresh was as of
+        self._refreshed_at_most = 0
+
+    def take(self, packet: feed.Packet) -> None:
+        header = packet.header
+        sent_ns = header.seconds * 10**9 + header.nanoseconds
+        if header.delivery in _REFRESHED:
+            self._take_refresh(packet)
+        elif header.delivery == Delivery.UNAVAILABLE:
+            for message in packet.messages:
+                if isinstance(message, feed.MessageUnavailable) and message.first <= self.next:
+                    self.skip_to(min(message.last + 1, self._end))
+        elif sent_ns < self._day_began_ns:
+            pass  # a straggler from the day before
+        elif header.delivery in _RETRANSMITTED:
+            self._hold(packet, sent_ns)
+        else:
+            self._take_original(packet, sent_ns)
+
+    def greet(self, reset: feed.PacketHeader) -> None:
+        """The request server has named the day that it is on."""
+        self._name_day(reset.seconds * 10**9 + reset.nanoseconds, self._day_is_named or self._delivered_ns > 0)
+        if self.next == 0:  # a refresh that the last connection left unfinished
+            self._refresh, self._refreshed_to = [], {}
+
+    def start_at(self, sequence: int) -> None:
+        self.next = sequence
+        self._held = {at: message for at, message in self._held.items() if at >= sequence}
+        self._drain()
+
+    def start_with_what_came(self) -> None:
+        self._starts_anywhere = True
+        if self._end:
+            self.start_at(min(self._held, default=self._end))
+
+    def gap(self) -> tuple[int, int] | None:
+        """The first sequences that are missing, to the last of them."""
+        if not 0 < self.next < self._end:
+            return None
+        return self.next, min(self._held, default=self._end) - 1
+
+    def skip_to(self, sequence: int) -> None:
+        """Gives up on what is missing before it."""
+        while (gap := self.gap()) is not None and gap[0] < sequence:
+            end = min(gap[1] + 1, sequence)
+            self.missed += end - self.next
+            self.next = end
+            self._drain()
+
+    def _take_original(self, packet: feed.Packet, sent_ns: int) -> None:
+        header = packet.header
+        if header.delivery == Delivery.SEQUENCE_RESET:
+            self._name_day(sent_ns, self._day_is_named or self.next != 1)
+        elif header.count and header.sequence < self.next and sent_ns > self._delivered_ns > 0:
+            # No copy of a delivered message is later than the last of them. So the sequence reset was lost.
+            self._held.clear()
+            self._begin_day(self._delivered_ns + 1)
+            self._day_is_named = False
+        elif self.next == 0 and self._starts_anywhere:
+            self.next = header.sequence
+        if header.sequence + header.count >= self._end:
+            self._end, self._end_ns = header.sequence + header.count, sent_ns
+        self._hold(packet, sent_ns)
+
+    def _name_day(self, began_ns: int, may_be_new: bool) -> None:
+        if may_be_new and began_ns > max(self._day_began_ns, self._delivered_ns):
+            self._begin_day(began_ns)
+        self._day_began_ns, self._day_is_named = max(self._day_began_ns, began_ns), True
+
+    def _begin_day(self, began_ns: int) -> None:
+        """What is still missing of the old day is lost. Packets of the new one may have come ahead of its reset."""
+        early = {at: held for at, held in self._held.items() if held[1] >= began_ns}
+        self._held = {at: held for at, held in self._held.items() if held[1] < began_ns}
+        if self._end_ns >= began_ns:
+            self._end = max(self._held, default=0) + 1
+        self.skip_to(self._end)
+        self.day += 1
+        self.next, self._end, self._held = 1, max(early, default=0) + 1, early
+        self._day_began_ns, self._end_ns, self._delivered_ns = began_ns, began_ns, 0
+        self._refresh, self._refreshed_to, self._refreshed_at_most = [], {}, 0
+
+    def _hold(self, packet: feed.Packet, sent_ns: int) -> None:
+        """Past the limit a message is let go, and becomes part of the gap."""
+        for sequence, message in enumerate(packet.messages, packet.header.sequence):
+            if sequence == self.next or (sequence > self.next and len(self._held) < HELD_MESSAGES_MAX):
+                self._held[sequence] = message, sent_ns
+                self._drain()
+
+    def _drain(self) -> None:
+        while self.next in self._held:
+            message, self._delivered_ns = self._held.pop(self.next)
+            if self.next > self._refreshed_at_most or self.next > self._refreshed_to.get(_symbol_of(message), 0):
+                self._deliver(message)
+            self.next += 1
+
+    def _take_refresh(self, packet: feed.Packet) -> None:
+        """It is delivered whole or not at all. Then comes each symbol's sequence from where its refresh left off."""
+        header = packet.messages[0] if packet.messages else None
+        if self.next or not isinstance(header, feed.RefreshHeader):
+            return
+        self._refresh += packet.messages[1:]
+        if header.position is not None and len(packet.messages) > 1:
+            self._refreshed_to[_symbol_of(packet.messages[1])] = header.position.last_sequence
+        if header.packet == header.packets and packet.header.delivery in (
+            Delivery.ONLY_REFRESH,
+            Delivery.END_OF_REFRESH,
+        ):
+            for message in self._refresh:
+                self._deliver(message)
+            self._refresh, self._refreshed_at_most = [], max(self._refreshed_to.values(), default=0)
+            self.start_at(min(self._refreshed_to.values(), default=0) + 1)
+
+
+def _symbol_of(message: object) -> tuple[bool, int]:
+    """An underlying and a series can have one index."""
+    if isinstance(message, feed.SymbolMapping | feed.SeriesMapping | feed.StrategyMapping):
+        return isinstance(message, feed.SymbolMapping), message.index
+    return isinstance(message, feed.SecurityStatus), getattr(message, "symbol", 0)

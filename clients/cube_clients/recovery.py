@@ -1,0 +1,84 @@
+"""The subscriber's end of one channel's connection to the request server: bytes in, bytes out, and no I/O."""
+
+from cube_clients.arbiter import Arbiter
+from cube_protocol import feed
+from cube_protocol._native.frames import FrameBuffer
+from cube_protocol._native.packets import write_packet
+from cube_protocol.feed import Delivery, RequestStatus
+
+GAP_WAIT_NS = 5_000_000  # for the other line
+_ANSWER_WAIT_NS = 2 * 10**9
+_MESSAGES_PER_REQUEST_MAX = 1000
+
+
+class Recovery:
+    def __init__(self, arbiter: Arbiter, product: int, source_id: str, *, live: bool, from_start: bool) -> None:
+        self.refusal = ""  # why the server will not serve this subscriber
+        self.requests = 0
+        self._arbiter = arbiter
+        self._product = product
+        self._source_id = source_id
+        self._live = live
+        self._from_start = from_start
+        self._gap_since_ns = 0
+        self.connected()
+
+    def connected(self) -> None:
+        self._packets = FrameBuffer(2**16 - 1, length_at=0)
+        self._output: list[bytes] = []
+        self._greeted = False
+        self._asked = (0, 0, 0)  # the day, the last sequence, and when
+        self._ask(feed.CopyRequest(source_id=self._source_id, product=self._product, live=self._live))
+
+    def take_output(self) -> bytes:
+        output, self._output = self._output, []
+        return b"".join(output)
+
+    def receive(self, data: bytes) -> None:
+        """Raises `MalformedMessage`."""
+        self._packets.feed(data)
+        while self._packets.has_frame():
+            packet = feed.decode(self._packets.take_frame())
+            first = packet.messages[0] if packet.messages else None
+            if isinstance(first, feed.RequestResponse):
+                self._take_response(first)
+            elif packet.header.delivery == Delivery.SEQUENCE_RESET:
+                self._arbiter.greet(packet.header)
+            else:
+                self._arbiter.take(packet)
+                if not self._greeted:
+                    self._greeted = True
+                    self._join()
+
+    def tick(self, now_ns: int) -> None:
+        """Asks for the first gap, one request at a time."""
+        arbiter, gap = self._arbiter, self._arbiter.gap()
+        self._gap_since_ns = 0 if gap is None else self._gap_since_ns or now_ns
+        if gap is None or not self._greeted or now_ns - self._gap_since_ns < GAP_WAIT_NS:
+            return
+        day, last, asked_ns = self._asked
+        if day != arbiter.day or gap[0] > last or now_ns - asked_ns > _ANSWER_WAIT_NS:
+            last = min(gap[1], gap[0] + _MESSAGES_PER_REQUEST_MAX - 1)
+            self._asked = arbiter.day, last, now_ns
+            self._ask(
+                feed.RetransmissionRequest(first=gap[0], last=last, source_id=self._source_id, product=self._product)
+            )
+
+    def _join(self) -> None:
+        if self._arbiter.next == 0 and self._from_start:
+            self._arbiter.start_at(1)
+        elif self._arbiter.next == 0:
+            self._ask(feed.RefreshRequest(source_id=self._source_id, product=self._product))
+
+    def _take_response(self, response: feed.RequestResponse) -> None:
+        if response.status == RequestStatus.ACCEPTED:
+            return
+        if response.first:
+            self._arbiter.skip_to(response.last + 1)
+        else:
+            names = {status.value: status.name.lower().replace("_", " ") for status in RequestStatus}
+            self.refusal = f"the request server answered {response.status} ({names.get(response.status, 'unknown')})"
+
+    def _ask(self, request: feed.FeedMessage) -> None:
+        self.requests += 1
+        self._output.append(write_packet(Delivery.ORIGINAL, 1, self.requests, 0, request.encode()))

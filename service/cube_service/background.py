@@ -1,0 +1,95 @@
+"""The two jobs that must not hold up the engine: waiting for the disk, and writing a snapshot."""
+
+import asyncio
+import gc
+import logging
+import os
+import signal
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+from cube_service.journal.file import File
+
+log = logging.getLogger("cube")
+
+
+class Syncer:
+    def __init__(self, on_synced: Callable[[int], None], fail: Callable[[Exception], None]) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._on_synced = on_synced
+        self._fail = fail
+        self._worker = ThreadPoolExecutor(1, "sync")
+
+    def start(self, file: File, number: int) -> None:
+        self._worker.submit(self._sync, file, number)
+
+    def close(self) -> None:
+        self._worker.shutdown()
+
+    def _sync(self, file: File, number: int) -> None:
+        try:
+            file.sync()
+        except OSError as error:  # the kernel may have dropped the pages, so a second try would prove nothing
+            self._loop.call_soon_threadsafe(self._fail, error)
+        else:
+            self._loop.call_soon_threadsafe(self._on_synced, number)
+
+
+class Forks:
+    """Runs a function in a forked process, which sees the state as it was and costs the engine only the fork."""
+
+    def __init__(self) -> None:
+        self.finished = 0
+        self.failed = 0
+        self._child = 0
+
+    def run(self, job: Callable[[], None]) -> bool:
+        """False if the last one is still running."""
+        if self.poll():
+            return False
+        try:
+            with warnings.catch_warnings():  # of threads: ours hold no lock that the child takes
+                warnings.simplefilter("ignore", DeprecationWarning)
+                self._child = os.fork()
+        except OSError as error:
+            self.failed += 1
+            log.warning("no snapshot this time: cannot fork: %s", error.strerror)
+            return True
+        if self._child == 0:
+            _be_the_child(job)
+        return True
+
+    def poll(self) -> bool:
+        """Whether one is running."""
+        if self._child:
+            done, status = os.waitpid(self._child, os.WNOHANG)
+            if done:
+                self._child = 0
+                self.finished += status == 0
+                self.failed += status != 0
+        return self._child != 0
+
+    def close(self) -> None:
+        if self._child:
+            os.kill(self._child, signal.SIGKILL)
+            os.waitpid(self._child, 0)
+            self._child = 0
+
+
+def _be_the_child(job: Callable[[], None]) -> None:
+    status = 1
+    try:
+        gc.disable()  # a collection would copy every page, and could close what the parent still uses
+        for number in signal.SIGTERM, signal.SIGINT:
+            signal.signal(number, signal.SIG_DFL)
+        os.closerange(3, os.sysconf("SC_OPEN_MAX"))  # it must keep no port, connection or lock alive
+        os.nice(19)
+        job()
+        status = 0
+    except Exception as error:
+        with suppress(OSError):
+            os.write(2, f"WARNING no snapshot this time, so a restart replays more: {error}\n".encode())
+    finally:
+        os._exit(status)

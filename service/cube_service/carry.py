@@ -1,0 +1,110 @@
+"""What one trading day hands to the next, and which settings can change within one."""
+
+from cube_protocol.gateway import FIRST_COMPLEX_INDEX
+from cube_service import commands
+from cube_service.catalog import Catalog, StrategyListing
+from cube_service.core import Core
+from cube_service.engine.instruments import OPEN, STATUSES, Instrument, Strategy
+from cube_service.gateway.stored_orders import store_order
+
+_STATUS_NAMES = {status: name for name, status in STATUSES.items()}
+_STRATEGY_INDEX_MAX = 4 * 10**9  # from which the next day starts again at the first
+
+
+def carry_over(core: Core, tomorrow: commands.Setup) -> commands.Carried:
+    """GTC orders with their strategies, and all that the operator has set but the away quotes."""
+    directory, catalog = core.engine.directory, tomorrow.catalog
+    today = {
+        row.index: (row.underlying, row.root, row.multiplier, row.maturity, row.call, row.strike)
+        for row in core.setup.catalog.series
+    }
+    kept = {
+        row.index
+        for row in catalog.series
+        if today.get(row.index) == (row.underlying, row.root, row.multiplier, row.maturity, row.call, row.strike)
+    }
+    listed = {listing.index: listing.legs for listing in catalog.strategies}
+    listed_legs = {tuple(legs) for legs in listed.values()}
+    strategies: dict[int, StrategyListing] = {}
+
+    def goes_on(instrument: Instrument) -> bool:
+        if any(series.index not in kept for series in instrument.all_series()):
+            return False
+        if isinstance(instrument, Strategy):
+            legs = instrument.signed_legs()
+            if instrument.index in listed or tuple(legs) in listed_legs:
+                return listed.get(instrument.index) == legs
+            strategies[instrument.index] = StrategyListing(instrument.index, legs)
+        return True
+
+    tickets = core.members.open_tickets()
+    delisted = [ticket.id for ticket in tickets if not goes_on(ticket.instrument)]
+    usernames = {session.username for session in tomorrow.sessions}
+    return commands.Carried(
+        orders=[store_order(ticket) for ticket in tickets],
+        delisted_order_ids=delisted,
+        strategies=list(strategies.values()),
+        next_strategy_index=directory.next_index if directory.next_index < _STRATEGY_INDEX_MAX else FIRST_COMPLEX_INDEX,
+        statuses=_statuses(core, catalog, kept),
+        killed_mpids=core.members.killed_mpids(),
+        limits=[
+            commands.Limit(firm.username, firm.operators_quantity_max)
+            for firm in core.members.firms
+            if firm.operators_quantity_max is not None and firm.username in usernames
+        ],
+    )
+
+
+def _statuses(core: Core, catalog: Catalog, kept: set[int]) -> list[commands.StatusChange]:
+    underlyings = {row.index for row in catalog.underlyings}
+    declared = {index: underlying.declared_status for index, underlying in core.publisher.underlyings.items()}
+    changes = [
+        commands.StatusChange(_STATUS_NAMES[status], index, True)
+        for index, status in declared.items()
+        if status != OPEN and index in underlyings
+    ]
+    return changes + [
+        commands.StatusChange(_STATUS_NAMES[series.declared_status], series.index, False)
+        for series in core.engine.directory.series.values()
+        if series.index in kept and series.declared_status != declared[series.underlying]
+    ]
+
+
+def conflict(today: commands.Setup, wanted: commands.Setup) -> str:
+    """Why the day cannot go on with these settings; empty if it can."""
+    if wanted.rulebook != today.rulebook:
+        return f"venue.rulebook is {wanted.rulebook}, and the day began under {today.rulebook}"
+    if wanted.catalog != today.catalog:
+        return f"venue.instruments: {_first_difference(today.catalog, wanted.catalog)}"
+    sessions = {session.username: session for session in wanted.sessions}
+    for old in today.sessions:
+        new = sessions.get(old.username)
+        if new is None:
+            return f"sessions: {old.username} is in the journal, and not in the configuration"
+        if sorted(new.mpids) != sorted(old.mpids):
+            return f"sessions: {old.username} has the MPIDs {', '.join(old.mpids)} in the journal"
+        if new.market_makers != old.market_makers:
+            return f"sessions: {old.username} has other market_makers in the journal"
+    return ""
+
+
+def settings_for_restart(today: commands.Setup, wanted: commands.Setup) -> commands.Settings:
+    """Stream ids follow the sessions' places, so those of today keep theirs."""
+    places = {session.username: place for place, session in enumerate(today.sessions)}
+    settings = commands.settings_of(wanted)
+    settings.sessions = sorted(wanted.sessions, key=lambda session: places.get(session.username, len(places)))
+    return settings
+
+
+def _first_difference(today: Catalog, wanted: Catalog) -> str:
+    def by_index(catalog: Catalog) -> dict[str, object]:
+        rows: dict[str, object] = {f"underlying {row.index}": row for row in catalog.underlyings}
+        rows |= {f"series {row.index}": row for row in catalog.series}
+        return rows | {f"strategy {row.index}": row for row in catalog.strategies}
+
+    before, after = by_index(today), by_index(wanted)
+    for name in [*before, *after]:
+        if before.get(name) != after.get(name):
+            what = "is new" if name not in before else "is missing" if name not in after else "has changed"
+            return f"{name} {what} since the day began"
+    return "the rows are in another order than when the day began"

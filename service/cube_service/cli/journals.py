@@ -1,0 +1,88 @@
+"""`cube journal`, and how every command finds its journals."""
+
+import hashlib
+from collections import Counter, defaultdict
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cube_service.cli.exits import give_up
+from cube_service.config import Config, load_config
+from cube_service.journal import names
+from cube_service.journal.dump import dump_lines
+from cube_service.journal.records import JournalError, TornTail
+from cube_service.journal.replay import reading, replay
+from cube_service.text_files import SetupError
+
+app = typer.Typer(no_args_is_help=True, help="Work with journals.")
+
+_HELP = "A journal, or a data folder for all of its journals."
+Journal = Annotated[Path | None, typer.Option(help=_HELP, show_default="data")]
+JournalArgument = Annotated[Path | None, typer.Argument(help=_HELP, show_default="data")]
+ConfigFile = Annotated[Path | None, typer.Option("--config", help="Use the data folder that this file names.")]
+
+
+def find_journals(journal: Path | None, config: Path | None) -> list[Path]:
+    if journal is not None and config is not None:
+        give_up("give a journal or --config, not both", 2)
+    try:
+        path = journal or Path((Config() if config is None else load_config(config)).venue.data_dir)
+        if path.is_file():
+            return [path]
+        days = names.journal_days(entry.name for entry in path.iterdir())
+    except SetupError as error:
+        give_up(error, 2)
+    except OSError as error:
+        give_up(f"{error.filename}: {error.strerror}; name a journal or a data folder", 2)
+    return [path / names.journal(day) for day in days] or give_up(f"{path}: the folder has no journal-NNNNNN.bin", 2)
+
+
+@app.command()
+def dump(journal: JournalArgument = None, config: ConfigFile = None) -> None:
+    """Print each command on a line, with its offset and time. Nothing is replayed."""
+    try:
+        for path in find_journals(journal, config):
+            with reading(path) as read:
+                typer.echo(f"# {path}")
+                for line in dump_lines(read):
+                    print(line)
+    except JournalError as error:
+        give_up(error)
+
+
+@app.command()
+def verify(
+    journal: JournalArgument = None,
+    config: ConfigFile = None,
+    digests: Annotated[
+        bool, typer.Option("--digests", help="Also print a SHA-256 of each stream and channel.")
+    ] = False,
+) -> None:
+    """Replay each journal, and check that every command gives the output that was sent at the time."""
+    faults = []
+    for path in find_journals(journal, config):
+        try:
+            _verify(path, digests)
+        except JournalError as error:
+            faults.append(str(error))
+    if faults:
+        give_up("\n".join(faults))
+
+
+def _verify(path: Path, with_digests: bool) -> None:
+    counts: Counter[str] = Counter()
+    digests = defaultdict[str, "hashlib._Hash"](hashlib.sha256)
+    commands = end = digest = 0
+    with reading(path) as read:
+        with suppress(TornTail):
+            for record, output in replay(read):
+                commands, end, digest = commands + 1, record.end, record.digest
+                for name, data in output if with_digests else []:
+                    counts[name] += 1
+                    digests[name].update(data)
+        tail = f"; from offset {end} a record is unfinished, or still being written" if read(end, 1) else ""
+    typer.echo(f"{path.name}: ok: {commands:,} commands, output hash {digest:08x}{tail}")
+    for name in sorted(counts):
+        typer.echo(f"{digests[name].hexdigest()} {counts[name]:>9} {name}")

@@ -1,0 +1,109 @@
+"""The messages that say what an index stands for, and how an instrument stands. A refresh repeats them."""
+
+from typing import Final
+
+from cube_protocol._native.packets import NS_PER_SECOND, write_quote, write_rfr
+from cube_protocol.feed import SecurityStatus, SeriesMapping, SeriesStatus, StrategyLeg, StrategyMapping, SymbolMapping
+from cube_service.catalog import MARKET_ID, SYSTEM_ID, SeriesListing, UnderlyingListing
+from cube_service.engine.auction import Auction
+from cube_service.engine.instruments import CLOSED, HALTED, OPEN, PREOPEN, Instrument, Strategy
+from cube_service.engine.order import BUY
+
+_MARKET_STATES: Final = {OPEN: "O", HALTED: "O", CLOSED: "X", PREOPEN: "P"}
+
+
+def symbol_mapping(underlying: UnderlyingListing) -> bytes:
+    return SymbolMapping(
+        index=underlying.index,
+        symbol=underlying.symbol,
+        market=MARKET_ID,
+        system=SYSTEM_ID,
+        exchange_code=underlying.exchange_code,
+        price_scale=underlying.price_scale,
+        security_type=underlying.security_type,
+        price_resolution=underlying.price_resolution,
+    ).encode()
+
+
+def series_mapping(series: SeriesListing, underlying_symbol: str) -> bytes:
+    return SeriesMapping(
+        index=series.index,
+        market=MARKET_ID,
+        system=SYSTEM_ID,
+        root=series.root,
+        underlying_symbol=underlying_symbol,
+        underlying=series.underlying,
+        multiplier=series.multiplier,
+        maturity=series.maturity,
+        call=series.call,
+        strike=series.strike,
+        closing_only="1" if series.closing_only else "0",
+    ).encode()
+
+
+def strategy_mapping(strategy: Strategy) -> bytes:
+    legs = [
+        StrategyLeg(symbol=leg.series.index, ratio=leg.ratio, side="B" if leg.side == BUY else "S")
+        for leg in strategy.legs
+    ]
+    return StrategyMapping(index=strategy.index, market=MARKET_ID, system=SYSTEM_ID, legs=tuple(legs)).encode()
+
+
+def status(instrument: Instrument, sequence: int, was: int, now_ns: int) -> bytes:
+    return SeriesStatus(
+        seconds=now_ns // NS_PER_SECOND,
+        nanoseconds=now_ns % NS_PER_SECOND,
+        symbol=instrument.index,
+        symbol_sequence=sequence,
+        status=_status_code(instrument.status, was),
+        market_state=_MARKET_STATES[instrument.status],
+        halt_condition="h" if instrument.status == HALTED else "~",
+    ).encode()
+
+
+def underlying_status(index: int, sequence: int, now: int, was: int, now_ns: int) -> bytes:
+    return SecurityStatus(
+        seconds=now_ns // NS_PER_SECOND,
+        nanoseconds=now_ns % NS_PER_SECOND,
+        symbol=index,
+        symbol_sequence=sequence,
+        status=_status_code(now, was),
+        halt_condition="C" if now == HALTED else "~",  # regulatory concern: the operator gives no cause
+        market_state=_MARKET_STATES[now],
+    ).encode()
+
+
+def quote(instrument: Instrument, sequence: int, now_ns: int) -> bytes:
+    bids, asks = instrument.bids, instrument.asks
+    return write_quote(
+        time_ns=now_ns,
+        symbol=instrument.index,
+        symbol_sequence=sequence,
+        ask_cents=-asks.shown_rank if asks.shown_size else 0,
+        ask_size=asks.shown_size,
+        ask_customer_size=asks.shown_customer_size,
+        bid_cents=bids.shown_rank if bids.shown_size else 0,
+        bid_size=bids.shown_size,
+        bid_customer_size=bids.shown_customer_size,
+        halted=instrument.status == HALTED,
+    )
+
+
+def rfr(auction: Auction, sequence: int, now_ns: int) -> bytes:
+    return write_rfr(
+        time_ns=now_ns,
+        symbol=auction.instrument.index,
+        symbol_sequence=sequence,
+        buy=auction.side == BUY,
+        rfr_type=auction.referee.rfr_type(auction),
+        quantity=auction.order.quantity,
+        cents=auction.side * auction.range.initiating_price,
+        auction_id=auction.id,
+        started=not auction.end_cause,
+    )
+
+
+def _status_code(now: int, was: int) -> str:
+    if now == HALTED:
+        return "4"
+    return "5" if now == OPEN and was == HALTED else _MARKET_STATES[now]

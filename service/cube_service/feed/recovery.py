@@ -1,0 +1,108 @@
+"""The packets that answer a subscriber's request. Each is made when it is taken, so that an answer holds no memory."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+from cube_protocol._native.packets import NS_PER_SECOND, cut_packet, end_of, write_packet
+from cube_protocol.feed import Delivery, MessageUnavailable, RefreshHeader, RefreshPosition, TimeReference
+from cube_service.catalog import CHANNEL_ID, SYSTEM_ID, SeriesListing, UnderlyingListing
+from cube_service.core import Core
+from cube_service.engine.instruments import Instrument, Strategy
+from cube_service.feed import messages
+from cube_service.feed.channel import MESSAGE_BYTES_MAX, Channel
+
+Symbol = UnderlyingListing | SeriesListing | Strategy
+_MAPPINGS_PER_PACKET = 12  # the longest, of a strategy with twelve legs, has 109 bytes
+_RFRS_PER_PACKET = (MESSAGE_BYTES_MAX - 256) // 44  # which leaves room for the symbol's other messages
+
+
+def retransmission(channel: Channel, first: int, last: int, now_ns: int) -> Iterator[bytes]:
+    """The packets are those that were sent, with their times, cut to the range."""
+    start, end = first, min(last + 1, channel.released_end)
+    while first < end:
+        for packet in channel.read(first, end):
+            only = first == start and end_of(packet) >= end
+            yield cut_packet(packet, Delivery.ONLY_RETRANSMISSION if only else Delivery.RETRANSMISSION, first, end)
+            first = end_of(packet)
+    if end <= last:
+        gone = MessageUnavailable(first=max(start, end), last=last, product=channel.product, channel=CHANNEL_ID)
+        yield write_packet(Delivery.UNAVAILABLE, 1, gone.first, now_ns, gone.encode())
+
+
+class Symbols:
+    """Finds the day's listings by index."""
+
+    def __init__(self, core: Core) -> None:
+        self.core = core
+        self.underlyings = {row.index: row for row in core.setup.catalog.underlyings}
+
+    def named(self, channel: Channel, index: int) -> list[Symbol]:
+        """An underlying and a series can have one index."""
+        found: list[Symbol] = [self.underlyings[index]] if index in self.underlyings else []
+        instrument = self.core.engine.directory.instruments.get(index)
+        if isinstance(instrument, Strategy):
+            return [*found, instrument] if channel is self.core.publisher.complex else found
+        return found if instrument is None else [*found, self.core.engine.directory.series[index].listing]
+
+    def all(self, channel: Channel) -> tuple[Iterator[Symbol], int]:
+        """Those that the channel maps, and how many they are."""
+        catalog = self.core.setup.catalog
+        strategies = self.core.engine.directory.strategies() if channel is self.core.publisher.complex else []
+        count = len(catalog.underlyings) + len(catalog.series) + len(strategies)
+        return chain[Symbol](catalog.underlyings, catalog.series, strategies), count
+
+    def mapping(self, symbol: Symbol) -> bytes:
+        if isinstance(symbol, UnderlyingListing):
+            return messages.symbol_mapping(symbol)
+        if isinstance(symbol, SeriesListing):
+            return messages.series_mapping(symbol, self.underlyings[symbol.underlying].symbol)
+        return messages.strategy_mapping(symbol)
+
+
+def mappings(symbols: Symbols, wanted: Iterator[Symbol], count: int) -> Iterator[bytes]:
+    packets = -(-count // _MAPPINGS_PER_PACKET)
+    for number in range(packets):
+        batch = [symbols.mapping(symbol) for _, symbol in zip(range(_MAPPINGS_PER_PACKET), wanted, strict=False)]
+        yield write_packet(_place(number, packets), len(batch), number + 1, symbols.core.now_ns, b"".join(batch))
+
+
+def refresh(symbols: Symbols, channel: Channel, wanted: Iterator[Symbol], count: int) -> Iterator[bytes]:
+    """Each symbol as of the moment at which its turn comes: common client specification 7.1."""
+    sequence = 0
+    for number, symbol in enumerate(wanted):
+        now_ns, (symbol_sequence, state, rfrs) = symbols.core.now_ns, _state_of(symbols, channel, symbol)
+        position = RefreshPosition(last_sequence=channel.next_sequence - 1, last_symbol_sequence=symbol_sequence)
+        parts = [rfrs[at : at + _RFRS_PER_PACKET] for at in range(0, max(len(rfrs), 1), _RFRS_PER_PACKET)]
+        parts[0] = state + parts[0]
+        for place, part in enumerate(parts):
+            header = RefreshHeader(packet=place + 1, packets=len(parts), position=None if place else position)
+            delivery = Delivery.PART_OF_REFRESH if count == 1 and len(parts) > 1 else _place(number, count)
+            sequence += 1
+            yield write_packet(delivery, 1 + len(part), sequence, now_ns, header.encode() + b"".join(part))
+
+
+def _place(number: int, count: int) -> Delivery:
+    if count == 1:
+        return Delivery.ONLY_REFRESH
+    return {0: Delivery.START_OF_REFRESH, count - 1: Delivery.END_OF_REFRESH}.get(number, Delivery.PART_OF_REFRESH)
+
+
+def _state_of(symbols: Symbols, channel: Channel, symbol: Symbol) -> tuple[int, list[bytes], list[bytes]]:
+    """Its last sequence; its mapping, status and quote; and the RFRs of its running auctions."""
+    core, state = symbols.core, [symbols.mapping(symbol)]
+    if isinstance(symbol, UnderlyingListing):
+        row = core.publisher.underlyings[symbol.index]
+        return (
+            row.sequence,
+            [*state, messages.underlying_status(symbol.index, row.sequence, row.status, row.status, core.now_ns)],
+            [],
+        )
+    instrument: Instrument = core.engine.directory.instruments[symbol.index]
+    if channel is not core.publisher.channel_of(instrument):  # the complex channel only maps the series
+        return 0, state, []
+    sequence = core.publisher.sequences[instrument.index]
+    state.append(messages.status(instrument, sequence, instrument.status, core.now_ns))
+    if instrument.bids.shown_size or instrument.asks.shown_size:
+        state.append(TimeReference(system=SYSTEM_ID, seconds=core.now_ns // NS_PER_SECOND).encode())
+        state.append(messages.quote(instrument, sequence, core.now_ns))
+    return sequence, state, [messages.rfr(auction, sequence, core.now_ns) for auction in instrument.auctions]

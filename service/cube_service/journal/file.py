@@ -1,0 +1,102 @@
+"""What the venue needs of a disk, and a disk in memory. `folder` has the real one."""
+
+from zlib import crc32
+
+_BLOCK_BYTES = 1 << 20
+
+
+class File:
+    """It is only appended to. `crc` is the CRC-32 of its `size` bytes, once `scan` has been over them."""
+
+    def __init__(self, name: str, size: int) -> None:
+        self.name = name
+        self.size = size
+        self.crc = 0
+
+    def append(self, data: bytes) -> None:
+        """On return the bytes outlive this process. Raises `OSError`."""
+        self.write(data)
+        self.size += len(data)
+        self.crc = crc32(data, self.crc)
+
+    def scan(self, start: int, end: int, crc: int = 0) -> int:
+        for offset in range(start, end, _BLOCK_BYTES):
+            crc = crc32(self.read(offset, min(_BLOCK_BYTES, end - offset)), crc)
+        return crc
+
+    def write(self, data: bytes) -> None:
+        raise NotImplementedError
+
+    def read(self, offset: int, size: int) -> bytes:
+        raise NotImplementedError
+
+    def truncate(self, size: int) -> None:
+        raise NotImplementedError
+
+    def sync(self) -> None:
+        """On return the bytes outlive a loss of power."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        raise NotImplementedError
+
+
+class Disk:
+    """One folder."""
+
+    def names(self) -> list[str]:
+        raise NotImplementedError
+
+    def open(self, name: str) -> File:
+        """Makes it if it is not there."""
+        raise NotImplementedError
+
+    def put(self, name: str, data: bytes) -> None:
+        """Writes a whole file, which after any crash is either there or not."""
+        raise NotImplementedError
+
+    def remove(self, name: str) -> None:
+        raise NotImplementedError
+
+    def path(self, name: str) -> str:
+        """For messages."""
+        return name
+
+
+class MemoryFile(File):
+    def __init__(self, name: str, data: bytearray) -> None:
+        super().__init__(name, len(data))
+        self.data = data
+
+    def write(self, data: bytes) -> None:
+        self.data += data
+
+    def read(self, offset: int, size: int) -> bytes:
+        return bytes(self.data[offset : offset + size])
+
+    def truncate(self, size: int) -> None:
+        del self.data[size:]
+        self.size = size
+
+    def sync(self) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
+
+
+class MemoryDisk(Disk):
+    def __init__(self) -> None:
+        self.files: dict[str, bytearray] = {}
+
+    def names(self) -> list[str]:
+        return list(self.files)
+
+    def open(self, name: str) -> File:
+        return MemoryFile(name, self.files.setdefault(name, bytearray()))
+
+    def put(self, name: str, data: bytes) -> None:
+        self.files[name] = bytearray(data)
+
+    def remove(self, name: str) -> None:
+        del self.files[name]

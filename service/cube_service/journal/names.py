@@ -1,0 +1,35 @@
+"""The names of the files in a data folder. A day is the number of a trading day, from 1."""
+
+import re
+from collections.abc import Iterable
+
+_JOURNAL = re.compile(r"journal-(\d{6,8})\.bin", re.ASCII)
+_SNAPSHOT = re.compile(r"snapshot-(\d{6,8})-(\d{15})\.bin", re.ASCII)
+_ARCHIVE = re.compile(r"output-(\d{6,8})\.bin", re.ASCII)
+
+
+def journal(day: int) -> str:
+    return f"journal-{day:06d}.bin"
+
+
+def archive(day: int) -> str:
+    return f"output-{day:06d}.bin"
+
+
+def snapshot(day: int, journal_size: int) -> str:
+    return f"snapshot-{day:06d}-{journal_size:015d}.bin"
+
+
+def journal_days(names: Iterable[str]) -> list[int]:
+    """Oldest first."""
+    return sorted(int(match[1]) for name in names if (match := _JOURNAL.fullmatch(name)))
+
+
+def snapshots_of(day: int, names: Iterable[str]) -> list[str]:
+    """Newest first."""
+    return sorted([name for name in names if (match := _SNAPSHOT.fullmatch(name)) and int(match[1]) == day])[::-1]
+
+
+def derived(names: Iterable[str]) -> dict[str, int]:
+    """The files that a journal can make again, with their days."""
+    return {name: int(match[1]) for name in names if (match := _SNAPSHOT.fullmatch(name) or _ARCHIVE.fullmatch(name))}

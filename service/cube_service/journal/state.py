@@ -1,0 +1,223 @@
+"""Copies the core's state into a snapshot, and back. Each `_capture` stands next to its `_restore`."""
+
+from array import array
+
+from cube_protocol.reasons import Reason
+from cube_service import commands
+from cube_service.core import Core
+from cube_service.engine.auction import Auction, Pair, Range, start_order
+from cube_service.engine.engine import Engine
+from cube_service.engine.instruments import OPEN, Strategy
+from cube_service.engine.leg_prices import LegMarket
+from cube_service.engine.markets import DerivedMarket, derive_market
+from cube_service.engine.order import BUY, NO_PRICE, SELL, Order, arrival
+from cube_service.feed.publisher import Publisher, Underlying
+from cube_service.gateway.firm import Firm
+from cube_service.gateway.market_makers import Block
+from cube_service.gateway.stored_orders import load_order, store_order
+from cube_service.journal import snapshot as stored
+from cube_service.journal.file import File
+from cube_service.tapes import Tape
+
+
+def capture(core: Core, journal: File, archive: File) -> stored.Snapshot:
+    """Between two commands, when all so far are in the journal."""
+    return stored.Snapshot(
+        journal=(journal.size, journal.crc),
+        archive=(archive.size, archive.crc),
+        time_ns=core.now_ns,
+        digest=core.archive.digest,
+        settings=commands.settings_of(core.setup),
+        draining=core.order_entry.draining,
+        day_is_over=core.day_is_over,
+        killed_mpids=core.members.killed_mpids(),
+        firms=[_capture_firm(firm) for firm in core.members.firms],
+        market_makers=[
+            stored.MarketMakerState(mpid, mmid, _capture_block(maker.order_block), _capture_block(maker.quote_block))
+            for (mpid, mmid), maker in core.members.market_makers.items()
+        ],
+        orders=[store_order(ticket) for ticket in core.members.open_tickets()],
+        engine=_capture_engine(core.engine, len(core.setup.catalog.strategies)),
+        feed=_capture_feed(core.publisher),
+    )
+
+
+def restore(core: Core, snapshot: stored.Snapshot) -> None:
+    """Into a core that has the snapshot's settings, and whose day has not been started."""
+    members, engine = core.members, core.engine
+    for mpid in snapshot.killed_mpids:
+        members.set_killed(mpid, True)
+    for firm, state in zip(members.firms, snapshot.firms, strict=True):
+        _restore_firm(firm, state)
+    for maker_state in snapshot.market_makers:
+        maker = members.market_makers[maker_state.mpid, maker_state.mmid]
+        _restore_block(maker.order_block, maker_state.order_block)
+        _restore_block(maker.quote_block, maker_state.quote_block)
+    for index, legs in snapshot.engine.strategies:
+        engine.directory.add(index, legs)
+    orders: dict[int, Order] = {}
+    for order in snapshot.orders:
+        orders[order.id] = ticket = load_order(order, members.by_username[order.username], engine.directory)
+        ticket.open()
+    _restore_engine(engine, snapshot.engine, orders)
+    _restore_feed(core.publisher, snapshot.feed, engine.phase)
+    core.now_ns, core.archive.digest = snapshot.time_ns, snapshot.digest
+    core.order_entry.draining, core.day_is_over = snapshot.draining, snapshot.day_is_over
+
+
+def _capture_tape(tape: Tape) -> stored.TapeState:
+    return stored.TapeState(tape.first_recent, tape.recent, list(tape.firsts), list(tape.offsets), list(tape.sizes))
+
+
+def restore_tape(tape: Tape, state: stored.TapeState) -> None:
+    tape.first_recent, tape.recent = state.first_recent, state.recent
+    tape.firsts, tape.offsets, tape.sizes = array("Q", state.firsts), array("Q", state.offsets), array("Q", state.sizes)
+
+
+def _capture_firm(firm: Firm) -> stored.FirmState:
+    return stored.FirmState(
+        gt_id=firm.gt.id,
+        tg_next_sequence=firm.tg_next_sequence,
+        gt=_capture_tape(firm.gt.tape),
+        ref=_capture_tape(firm.ref.tape),
+        strategies_listed=firm.strategies_listed,
+        cancel_on_disconnect=firm.cancel_on_disconnect,
+        self_trade_prevention=firm.self_trade_prevention,
+        throttle_preference=firm.throttle_preference,
+        priority_update_subscription=firm.priority_update_subscription,
+        operators_quantity_max=firm.operators_quantity_max,
+    )
+
+
+def _restore_firm(firm: Firm, state: stored.FirmState) -> None:
+    for stream, tape in (firm.gt, state.gt), (firm.ref, state.ref):
+        restore_tape(stream.tape, tape)
+        stream.next_sequence = stream.end()
+    firm.tg_next_sequence = state.tg_next_sequence
+    firm.strategies_listed = state.strategies_listed
+    firm.cancel_on_disconnect = state.cancel_on_disconnect
+    firm.self_trade_prevention = state.self_trade_prevention
+    firm.throttle_preference = state.throttle_preference
+    firm.priority_update_subscription = state.priority_update_subscription
+    firm.operators_quantity_max = state.operators_quantity_max
+
+
+def _capture_block(block: Block) -> stored.BlockState:
+    return stored.BlockState(block.everything, block.symbols, sorted(block.groups))
+
+
+def _restore_block(block: Block, state: stored.BlockState) -> None:
+    block.everything, block.symbols, block.groups = state.everything, state.symbols, set(state.groups)
+
+
+def _capture_engine(engine: Engine, strategies_in_catalog: int) -> stored.EngineState:
+    directory, ledger = engine.directory, engine.ledger
+    auctions = [auction for instrument in directory.instruments.values() for auction in instrument.auctions]
+    return stored.EngineState(
+        phase=engine.phase,
+        close_ns=engine.close_ns,
+        next_order_id=ledger.next_order_id,
+        next_sequence=ledger.next_sequence,
+        next_trade_id=ledger.next_trade_id,
+        next_auction_id=engine.auctioneer.next_id,
+        next_strategy_index=directory.next_index,
+        strategies=[(found.index, found.signed_legs()) for found in directory.strategies()[strategies_in_catalog:]],
+        series=[
+            stored.SeriesState(s.index, s.declared_status, s.bids.away_rank, s.asks.away_rank, list(s.watchers))
+            for s in directory.series.values()
+            if s.declared_status != OPEN or s.watchers or s.bids.away_rank != NO_PRICE or s.asks.away_rank != NO_PRICE
+        ],
+        auctions=[_capture_auction(auction) for auction in sorted(auctions, key=start_order)],
+    )
+
+
+def _restore_engine(engine: Engine, state: stored.EngineState, orders: dict[int, Order]) -> None:
+    directory, ledger = engine.directory, engine.ledger
+    engine.phase, engine.close_ns = state.phase, state.close_ns
+    ledger.next_order_id, ledger.next_sequence = state.next_order_id, state.next_sequence
+    ledger.next_trade_id, engine.auctioneer.next_id = state.next_trade_id, state.next_auction_id
+    directory.next_index = state.next_strategy_index
+    for auction in state.auctions:
+        _restore_auction(engine, auction, orders)
+    for order in sorted(orders.values(), key=arrival):
+        if order.auction is None:
+            order.instrument.book(order.side).add(order)
+    for row in state.series:
+        series = directory.series[row.index]
+        series.declared_status, series.bids.away_rank, series.asks.away_rank = (
+            row.declared_status,
+            row.away_bid,
+            row.away_ask,
+        )
+        for index in row.watchers:  # their order is that in which their quotes are published
+            strategy = directory.instruments[index]
+            assert isinstance(strategy, Strategy)
+            series.watchers[index], strategy.watching = strategy, True
+    for instrument in directory.instruments.values():
+        instrument.status = max(engine.phase, *[series.declared_status for series in instrument.all_series()])
+        if isinstance(instrument, Strategy) and instrument.watching:
+            instrument.market = derive_market(instrument)
+        for side in BUY, SELL:
+            instrument.book(side).show(instrument.rank_max(side))
+
+
+def _capture_auction(auction: Auction) -> stored.AuctionState:
+    pair, range_ = auction.pair, auction.range
+    return stored.AuctionState(
+        id=auction.id,
+        order_id=auction.order.id,
+        contra_id=0 if pair is None else pair.contra.id,
+        auto_match=pair is not None and pair.auto_match,
+        all_or_none=pair is not None and pair.all_or_none,
+        surrender_pct=0 if pair is None else pair.surrender_pct,
+        bound=range_.bound,
+        initiating_price=range_.initiating_price,
+        opening_nbb=range_.opening_nbb,
+        market=_capture_market(range_.market),
+        opening_market=_capture_market(auction.opening_market),
+        deadline_ns=auction.deadline_ns,
+        due_ns=auction.due_ns,
+        gtx_ids=list(auction.gtx_orders),
+        cancel_rest=auction.cancel_rest,
+    )
+
+
+def _restore_auction(engine: Engine, state: stored.AuctionState, orders: dict[int, Order]) -> None:
+    order, contra = orders[state.order_id], orders.get(state.contra_id)
+    pair = None if contra is None else Pair(order, contra, state.auto_match, state.all_or_none, state.surrender_pct)
+    range_ = Range(state.bound, state.initiating_price, _restore_market(state.market), state.opening_nbb)
+    auction = engine.auctioneer.add(state.id, order, pair, range_, state.deadline_ns)
+    auction.opening_market, auction.due_ns = _restore_market(state.opening_market), state.due_ns
+    auction.cancel_rest = None if state.cancel_rest is None else Reason(state.cancel_rest)
+    for gtx_id in state.gtx_ids:
+        orders[gtx_id].auction, auction.gtx_orders[gtx_id] = auction, orders[gtx_id]
+
+
+def _capture_market(market: DerivedMarket | None) -> list[stored.LegMarketState] | None:
+    return (
+        None
+        if market is None
+        else [(m.side, m.ratio, m.bid, m.ask, m.customer_bid, m.customer_ask) for m in market.legs]
+    )
+
+
+def _restore_market(legs: list[stored.LegMarketState] | None) -> DerivedMarket | None:
+    return None if legs is None else DerivedMarket([LegMarket(*leg) for leg in legs])
+
+
+def _capture_feed(publisher: Publisher) -> stored.FeedState:
+    return stored.FeedState(
+        channels=[stored.ChannelState(c.next_sequence, c.second, _capture_tape(c.tape)) for c in publisher.channels],
+        symbol_sequences=publisher.sequences,
+        underlyings=[(index, u.status, u.declared_status, u.sequence) for index, u in publisher.underlyings.items()],
+    )
+
+
+def _restore_feed(publisher: Publisher, state: stored.FeedState, phase: int) -> None:
+    for channel, saved in zip(publisher.channels, state.channels, strict=True):
+        channel.next_sequence, channel.second = saved.next_sequence, saved.second
+        restore_tape(channel.tape, saved.tape)
+    publisher.phase, publisher.sequences = phase, state.symbol_sequences
+    for index, status, declared_status, sequence in state.underlyings:
+        underlying = publisher.underlyings[index] = Underlying(status)
+        underlying.declared_status, underlying.sequence = declared_status, sequence

@@ -1,0 +1,219 @@
+"""The files of the data folder: it begins a day's, recovers the core from them, and takes snapshots."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from librt.strings import BytesWriter
+from msgspec import msgpack
+
+from cube_service import commands
+from cube_service.core import Core
+from cube_service.engine.allocation import Allocator
+from cube_service.gateway.streams import Stream
+from cube_service.journal import names, snapshot, state
+from cube_service.journal.file import Disk, File
+from cube_service.journal.records import FILE_HEADER, JournalError, Record, TornTail, read_records, write_record
+from cube_service.journal.replay import Divergence, apply_again, begin_again, read_setup
+from cube_service.journal.snapshot import BadSnapshot, Snapshot
+from cube_service.outputs import Outputs
+from cube_service.tapes import Archive
+
+_SNAPSHOTS_KEPT = 2
+
+
+@dataclass
+class Day:
+    core: Core
+    journal: File
+    archive: File
+    replayed: int = 0  # the commands after the snapshot that it was recovered from
+
+    def close(self) -> None:
+        self.journal.close()
+        self.archive.close()
+
+
+class Store:
+    """Its methods raise `OSError`, and `JournalError` with the file's name."""
+
+    def __init__(self, disk: Disk, log: Callable[[str], None], warn: Callable[[str], None]) -> None:
+        self.disk = disk
+        self._log = log
+        self._warn = warn
+
+    def last_day(self) -> int:
+        """0 in a new folder."""
+        listed = self.disk.names()
+        last = max(names.journal_days(listed), default=0)
+        for name, day in sorted(names.derived(listed).items()):
+            if day > last:
+                raise JournalError(
+                    f"{self.disk.path(names.journal(day))} is missing, and {name} shows that it was there; put it "
+                    "back, or empty the folder to start afresh"
+                )
+        return last
+
+    def begin(self, setup: commands.Setup, now_ns: int) -> Day:
+        """The set-up is on disk before any of its output can be released."""
+        number, archive, record = setup.session_number, Archive(None), BytesWriter()
+        core = Core(setup, now_ns, archive, Outputs(), Allocator())
+        core.start_day()
+        write_record(record, commands.SETUP, now_ns, archive.digest, msgpack.encode(setup))
+        self.disk.put(names.journal(number), FILE_HEADER + record.getvalue())
+        day = Day(core, self.disk.open(names.journal(number)), self.disk.open(names.archive(number)))
+        day.journal.crc = day.journal.scan(0, day.journal.size)
+        archive.file = day.archive
+        return day
+
+    def recover(self, number: int) -> Day:
+        journal, archive = self.disk.open(names.journal(number)), self.disk.open(names.archive(number))
+        try:
+            record, setup = read_setup(journal.read)
+            day, offset = self._from_snapshot(record, setup, journal, archive) or self._from_start(
+                record, setup, journal, archive
+            )
+            self._replay(day, offset)
+        except BaseException as error:
+            journal.close()
+            archive.close()
+            if isinstance(error, JournalError):
+                raise JournalError(f"{self.disk.path(journal.name)}: {error}{_way_out(error)}") from None
+            raise
+        return day
+
+    def finished_streams(self, number: int) -> tuple[dict[str, Stream], File] | None:
+        """The GT streams of a day that is over, by username, and the file that they read."""
+        listed = self.disk.names()
+        if names.archive(number) not in listed:
+            return None
+        archive = self.disk.open(names.archive(number))
+        try:
+            saved = self._read(next(iter(names.snapshots_of(number, listed)), ""))
+            if not saved.day_is_over:
+                raise BadSnapshot("it is not of the day's end")
+            _check_prefix(archive, *saved.archive)
+        except BadSnapshot as error:
+            archive.close()
+            self._warn(f"firms cannot read the GT streams of day {number}, for want of its last snapshot: {error}")
+            return None
+        streams = {}
+        for session, firm in zip(saved.settings.sessions, saved.firms, strict=True):
+            stream = streams[session.username] = Stream("", firm.gt_id, Archive(archive), [])
+            state.restore_tape(stream.tape, firm.gt)
+            stream.next_sequence = stream.end()
+        return streams, archive
+
+    def write_snapshot(self, day: Day) -> None:
+        """It opens the files for itself, so that it can run in a forked process."""
+        number = day.core.setup.session_number
+        data = snapshot.encode(state.capture(day.core, day.journal, day.archive))
+        for name in day.journal.name, day.archive.name:  # a snapshot must never be ahead of them
+            file = self.disk.open(name)
+            try:
+                file.sync()
+            finally:
+                file.close()
+        self.disk.put(names.snapshot(number, day.journal.size), data)
+        for name in names.snapshots_of(number, self.disk.names())[_SNAPSHOTS_KEPT:]:
+            self.disk.remove(name)
+
+    def tidy(self, today: int, days_kept: int) -> None:
+        """Only today and the day before are served, so older days need only their journals."""
+        listed = self.disk.names()
+        for name, day in names.derived(listed).items():
+            if day < today - 1:
+                self.disk.remove(name)
+        for day in names.journal_days(listed):
+            if days_kept and day < today - days_kept:
+                self.disk.remove(names.journal(day))
+                self._log(f"removed {self.disk.path(names.journal(day))}, as journal.keep is {days_kept}")
+
+    def _read(self, name: str) -> Snapshot:
+        if not name:
+            raise BadSnapshot("there is none")
+        file = self.disk.open(name)
+        try:
+            return snapshot.decode(b"".join(file.read(at, 1 << 26) for at in range(0, file.size, 1 << 26)))
+        finally:
+            file.close()
+
+    def _from_snapshot(
+        self, record: Record, setup: commands.Setup, journal: File, archive: File
+    ) -> tuple[Day, int] | None:
+        for name in names.snapshots_of(setup.session_number, self.disk.names()):
+            try:
+                saved = self._read(name)
+                _check_prefix(journal, *saved.journal)
+                _check_prefix(archive, *saved.archive)
+                core = _restored(commands.with_settings(setup, saved.settings), record.time_ns, saved)
+            except BadSnapshot as error:
+                self._warn(f"{self.disk.path(name)} is not used, and the journal is replayed in its place: {error}")
+                continue
+            archive.truncate(saved.archive[0])
+            core.archive.file, archive.crc, journal.crc = archive, saved.archive[1], saved.journal[1]
+            core.release_quietly()
+            self._log(f"restored {self.disk.path(name)}")
+            return Day(core, journal, archive), saved.journal[0]
+        return None
+
+    def _from_start(self, record: Record, setup: commands.Setup, journal: File, archive: File) -> tuple[Day, int]:
+        if archive.size:
+            self._rehearse(record, setup, journal)
+        core = begin_again(record, setup, Archive(archive), Outputs(), Allocator())
+        archive.truncate(0)
+        if journal.size > record.end:  # else the day's first packets may never have been sent, and are sent now
+            core.release_quietly()
+        journal.crc = journal.scan(0, record.end)
+        return Day(core, journal, archive), record.end
+
+    def _rehearse(self, record: Record, setup: commands.Setup, journal: File) -> None:
+        """A snapshot is of no use without its archive. So before that is wiped, the whole replay must be known to
+        work: once the journal is repaired, or under another release, they may be the only way back."""
+        if names.snapshots_of(setup.session_number, self.disk.names()):
+            core = begin_again(record, setup, Archive(None), Outputs(), Allocator())
+            try:
+                for later in read_records(journal.read, record.end):
+                    apply_again(core, later)
+                    core.release_quietly()
+            except TornTail:
+                pass
+
+    def _replay(self, day: Day, offset: int) -> None:
+        journal = day.journal
+        try:
+            for record in read_records(journal.read, offset):
+                apply_again(day.core, record)
+                day.core.release_quietly()
+                day.replayed += 1
+        except TornTail as tail:
+            lost = journal.size - tail.offset
+            self._warn(f"{self.disk.path(journal.name)}: cut off a torn tail of {lost} bytes at offset {tail.offset}")
+            journal.truncate(tail.offset)
+        journal.crc = journal.scan(offset, journal.size, journal.crc)
+        journal.sync()  # firms may now read all of it, so a loss of power must not take it back
+        number = day.core.setup.session_number
+        for name in names.snapshots_of(number, self.disk.names()):
+            if name > names.snapshot(number, offset):  # each was refused, and would crowd out the good ones to come
+                self.disk.remove(name)
+
+
+def _check_prefix(file: File, size: int, crc: int) -> None:
+    if file.size < size:
+        raise BadSnapshot(f"{file.name} had {size} bytes then, and has only {file.size}")
+    if file.scan(0, size) != crc:
+        raise BadSnapshot(f"the first {size} bytes of {file.name} are not what they were")
+
+
+def _restored(setup: commands.Setup, started_ns: int, saved: Snapshot) -> Core:
+    try:
+        core = Core(setup, started_ns, Archive(None), Outputs(), Allocator())
+        state.restore(core, saved)
+    except Exception as error:
+        raise BadSnapshot(f"it cannot be restored: {error!r}") from error
+    return core
+
+
+def _way_out(error: JournalError) -> str:
+    if isinstance(error, Divergence):
+        return ". Start that release on this folder and stop it with SIGTERM; this one then goes on from its snapshot"
+    return ". Restore the file from a copy, or move the folder aside to start afresh"

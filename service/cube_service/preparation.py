@@ -1,0 +1,118 @@
+"""Reads and checks all that a configuration names, without starting anything."""
+
+import ssl
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from cube_service import commands
+from cube_service.build_info import VERSION
+from cube_service.catalog import Catalog, built_in_catalog
+from cube_service.config import BUILT_IN_SESSIONS, SELF_TRADE_PREVENTION, Config, MarketMaker, TlsSection
+from cube_service.hours import Hours
+from cube_service.mapping_file import load_mapping_file
+from cube_service.text_files import SetupError
+
+CONFLICT_ADVICE = "Put the setting back, or start with --new-day, which ends the day and begins the next with it"
+
+
+@dataclass
+class Prepared:
+    setup: commands.Setup
+    hours: Hours
+    gateway_tls: ssl.SSLContext | None
+    admin_tls: ssl.SSLContext | None
+    warnings: list[str]
+
+    def summary(self, config: Config) -> list[str]:
+        setup, catalog, journal = self.setup, self.setup.catalog, config.journal
+        interval = str(setup.min_ms) + (f" to {setup.max_ms}" if setup.max_ms != setup.min_ms else "")
+        logins = [session.username for session in setup.sessions]
+        lines = {name: to for name, to in config.feed.destinations().items() if to or "_" not in name}
+        return [
+            f"rules: {setup.rulebook} rulebook, interval {interval} ms",
+            f"hours: {config.venue.hours}; the day rolls: {self.hours.roll}",
+            f"listed: {len(catalog.series)} series and {len(catalog.strategies)} strategies, "
+            f"on {len(catalog.underlyings)} underlyings",
+            f"{'sessions' if config.sessions else 'built-in logins'}: {', '.join(logins[:10])}"
+            + (f" and {len(logins) - 10} more" if len(logins) > 10 else ""),
+            "feed: " + "; ".join(f"{name} to {', '.join(to) or 'nobody'}" for name, to in lines.items()),
+            f"data: {config.venue.data_dir}, sync {journal.sync}, keeping {journal.keep or 'all'} past journals",
+            f"TLS: gateway {'on' if self.gateway_tls else 'off'}, admin {'on' if self.admin_tls else 'off'}",
+        ]
+
+
+def prepare(config: Config) -> Prepared:
+    """Raises `SetupError`."""
+    path, warnings = config.venue.instruments, []
+    catalog = built_in_catalog()
+    if path:
+        catalog, skipped = load_mapping_file(Path(path))
+        warnings = [f"{path}: skipped {cause}: {count}" for cause, count in skipped.items()]
+    min_ms, max_ms = config.interval_ms()
+    setup = commands.Setup(
+        session_number=0,
+        rulebook=config.venue.rulebook,
+        min_ms=min_ms,
+        max_ms=max_ms,
+        seed=b"",
+        throttle=config.gateway.throttle,
+        phase=commands.Phase("closed", 0),
+        sessions=session_setups(config, catalog),
+        catalog=catalog,
+        release=VERSION,
+    )
+    hours = Hours(config.venue.hours, config.venue.roll)
+    return Prepared(setup, hours, _tls("gateway", config.gateway), _tls("admin", config.admin), warnings)
+
+
+def session_setups(config: Config, catalog: Catalog) -> list[commands.SessionSetup]:
+    """The sessions as the journal records them: with no passwords, and with their appointments looked up."""
+    indexes = {underlying.symbol.upper(): underlying.index for underlying in catalog.underlyings}
+
+    def appointed(maker: MarketMaker) -> commands.MarketMakerSetup:
+        symbols = list(indexes) if maker.appointments is None else [name.strip().upper() for name in maker.appointments]
+        if unknown := [symbol for symbol in symbols if symbol not in indexes]:
+            raise SetupError(f"sessions: MMID {maker.mmid} is appointed in {unknown[0]!a}, which is not listed")
+        return commands.MarketMakerSetup(maker.mmid, maker.mpid, [indexes[symbol] for symbol in symbols])
+
+    return [
+        commands.SessionSetup(
+            session.username,
+            session.mpids,
+            int(session.cancel_on_disconnect),
+            SELF_TRADE_PREVENTION[session.self_trade_prevention],
+            session.aon_notice_given,
+            [appointed(maker) for maker in session.market_makers],
+            session.max_order_quantity,
+        )
+        for session in config.sessions or BUILT_IN_SESSIONS
+    ]
+
+
+@contextmanager
+def setting(what: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise SetupError(f"{what}: {error.strerror}") from None
+
+
+def _tls(key: str, section: TlsSection) -> ssl.SSLContext | None:
+    if not section.tls_certificate:
+        return None
+
+    def no_passphrase() -> str:
+        raise SetupError(f"{key}.tls_key: the key has a passphrase; save it without one")
+
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    for name, path in ("tls_certificate", section.tls_certificate), ("tls_key", section.tls_key):
+        with setting(f"{key}.{name}: cannot read {path}"):
+            Path(path or section.tls_certificate).open("rb").close()
+    try:
+        context.load_cert_chain(section.tls_certificate, section.tls_key or None, no_passphrase)
+    except ssl.SSLError as error:
+        why = "the key is not the certificate's" if error.reason == "KEY_VALUES_MISMATCH" else "they must be PEM files"
+        raise SetupError(f"{key}.tls_certificate and tls_key cannot be used: {why}") from None
+    return context

@@ -1,0 +1,148 @@
+"""The venue's life across restarts and trading days. It has no I/O of its own, so the simulator runs it too."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import msgspec
+
+from cube_service import commands
+from cube_service.carry import carry_over, conflict, settings_for_restart
+from cube_service.engine.timers import NEVER
+from cube_service.feed.quotas import Quotas
+from cube_service.gateway.logins import Door, Logins
+from cube_service.gateway.streams import Stream
+from cube_service.journal.file import Disk, File
+from cube_service.journal.store import Day, Store
+from cube_service.sequencer import Ports, Sequencer
+
+
+class Conflict(Exception):
+    """The settings do not fit the day that is in the journal."""
+
+
+@dataclass(kw_only=True)
+class Plan:
+    """How the venue is to run."""
+
+    setup: commands.Setup  # its number, seed and phase are set for each day
+    door: Door
+    new_seed: Callable[[], bytes]
+    warn: Callable[[str], None]
+    next_roll_ns: Callable[[int], int] = lambda _: NEVER
+    snapshot_every: int = 0  # commands; 0 for none but those at a stop and at a day's end
+    days_kept: int = 0  # 0 for all
+    source_ids: frozenset[str] = frozenset()  # that may use the feed's request server; empty for any
+    # Runs a function on a copy of the process, unless one is still running, and says whether it did.
+    in_background: Callable[[Callable[[], None]], bool] = lambda _: False
+    not_before: Callable[[int], None] = lambda _: None  # moves the clock on, if it is behind the journal
+
+
+class Venue:
+    """Make it, let `sequencer` end any auctions that were running, and then `open` it."""
+
+    logins: Logins
+    quotas: Quotas
+
+    def __init__(self, plan: Plan, disk: Disk, ports: Ports, new_day: bool = False) -> None:
+        """Raises `Conflict`, `JournalError` and `OSError`."""
+        self.on_roll: Callable[[], None] = lambda: None
+        self._plan = plan
+        self._ports = ports
+        self._store = Store(disk, ports.log, plan.warn)
+        self._yesterday: tuple[dict[str, Stream], File] | None = None
+        number = self._store.last_day()
+        self.recovered = number > 0
+        if self.recovered:
+            self.day = self._store.recover(number)
+            plan.not_before(self.day.core.now_ns)
+        else:
+            self.day = self._store.begin(self._next_setup(1), ports.clock_ns())
+        self.sequencer = Sequencer(self.day.core, self.day.journal, ports)
+        self._snapshot_at = -self.day.replayed
+        try:
+            self._rolls_on_opening = self.recovered and (new_day or self._is_over(self.day))
+            if self.recovered and not self._rolls_on_opening and (why := conflict(self.day.core.setup, plan.setup)):
+                raise Conflict(why)
+            self._yesterday = self._store.finished_streams(number - 1)
+        except BaseException:
+            self.close()
+            raise
+        self.sequencer.take_on(self.day.core, self.day.journal)
+
+    def open(self) -> None:
+        """Cancel on disconnect comes after the auctions' ends, so that they have all their responses."""
+        if self._rolls_on_opening:
+            self.roll()
+            return
+        if self.recovered:
+            settings = settings_for_restart(self.day.core.setup, self._plan.setup)
+            self.sequencer.run(commands.RESTART, msgspec.msgpack.encode(settings))
+        self._seat_members()
+
+    def tick(self, now_ns: int) -> None:
+        """Call it a few times a second."""
+        sequencer, every = self.sequencer, self._plan.snapshot_every
+        if sequencer.failed:
+            return
+        if now_ns >= self._plan.next_roll_ns(self.day.core.started_ns) and not sequencer.core.order_entry.draining:
+            self.roll()
+        elif every and sequencer.commands - self._snapshot_at >= every and self._plan.in_background(self._snapshot):
+            self._snapshot_at = sequencer.commands
+
+    def roll(self) -> None:
+        """Ends the day and begins the next. After a crash at any point of it, the next start finishes it."""
+        sequencer, old = self.sequencer, self.day
+        sequencer.run(commands.END_OF_DAY)
+        sequencer.flush()
+        if sequencer.failed:
+            return
+        try:
+            self._store.write_snapshot(old)
+            setup = self._next_setup(old.core.setup.session_number + 1)
+            setup.carried = carry_over(old.core, setup)
+            self.day = self._store.begin(setup, self._ports.clock_ns())
+        except Exception as error:
+            sequencer.fail(error)
+            return
+        self.on_roll()
+        old.journal.close()
+        if self._yesterday is not None:
+            self._yesterday[1].close()
+        self._yesterday = {firm.username: firm.gt for firm in old.core.members.firms}, old.archive
+        self._snapshot_at = sequencer.commands
+        self._ports.log(f"day {setup.session_number} begins, with {len(setup.carried.orders)} GTC orders carried over")
+        sequencer.take_on(self.day.core, self.day.journal)
+        self._seat_members()
+
+    def stop(self) -> None:
+        """Ends with a snapshot, so that the next start replays nothing, whatever its release."""
+        self.sequencer.flush()
+        if not self.sequencer.failed:
+            try:
+                self._snapshot()
+            except OSError as error:
+                self._plan.warn(f"no last snapshot, so the next start replays the journal: {error}")
+
+    def close(self) -> None:
+        self.day.close()
+        if self._yesterday is not None:
+            self._yesterday[1].close()
+
+    def _snapshot(self) -> None:
+        self._store.write_snapshot(self.day)
+
+    def _is_over(self, day: Day) -> bool:
+        return day.core.day_is_over or self._ports.clock_ns() >= self._plan.next_roll_ns(day.core.started_ns)
+
+    def _next_setup(self, number: int) -> commands.Setup:
+        phase = self._ports.phase_at(self._ports.clock_ns())[0]
+        return msgspec.structs.replace(self._plan.setup, session_number=number, seed=self._plan.new_seed(), phase=phase)
+
+    def _seat_members(self) -> None:
+        core = self.day.core
+        self.logins = Logins(core.members.firms, {} if self._yesterday is None else self._yesterday[0], self._plan.door)
+        self.quotas = Quotas(self._plan.source_ids)
+        try:
+            self._store.tidy(core.setup.session_number, self._plan.days_kept)
+        except OSError as error:
+            self._plan.warn(f"an old file could not be removed: {error}")

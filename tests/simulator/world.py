@@ -1,0 +1,281 @@
+"""The real venue, sessions and clients on a fake clock, network and disk, with every fault drawn from one seed."""
+
+from collections import Counter
+from random import Random
+
+import msgspec
+
+from cube_protocol.feed import COMPLEX_PRODUCT, TOP_PRODUCT
+from cube_service import commands, tapes
+from cube_service.engine.timers import NEVER
+from cube_service.gateway.logins import Door, Verdict
+from cube_service.hours import Hours
+from cube_service.journal import names
+from cube_service.sequencer import Ports
+from cube_service.venue import Plan, Venue
+from simulator.network import Firm, Listener
+from simulator.traffic import MPIDS
+from support.disks import Crash, FaultyDisk
+from support.simulated import MS, NOON, SECOND, A, B, C, catalog
+
+STEPS = 600
+
+
+class World:
+    def __init__(self, seed):
+        self.random = random = Random(seed)
+        self.now, self.alarm, self.syncs = NOON, NEVER, []
+        self.disk, self.venue, self.failures = FaultyDisk(), None, []
+        self.seen, self.log = Counter(), []
+        self.waits_for_disk = random.random() < 0.5
+        maker = commands.MarketMakerSetup("MM1", "MMMM", [1])
+        sessions = [
+            commands.SessionSetup(name, [mpid], 0, market_makers=[maker] * (name == "MM"))
+            for name, mpid in MPIDS.items()
+        ]
+        hours = Hours(random.choice(["always", "always", "11:00-12:00:04 UTC"]))
+        rulebook, throttle = random.choice(["pillar", "classic"]), random.choice([0, 0, 8])
+        setup = commands.Setup(
+            0, rulebook, 100, random.choice([100, 400]), b"", throttle, hours.phase_at(NOON)[0], sessions, catalog()
+        )
+        self.plan = Plan(
+            setup=setup,
+            door=Door(lambda *_: Verdict(True), 0),
+            new_seed=lambda: random.randbytes(8),
+            warn=self.log.append,
+            snapshot_every=random.choice([0, 10, 40]),
+            in_background=self._snapshot,
+        )
+        self.ports = Ports(
+            clock_ns=self._read_clock,
+            phase_at=hours.phase_at,
+            set_alarm=lambda due: setattr(self, "alarm", due),
+            send_top=lambda packet: self._publish("top", packet),
+            send_complex=lambda packet: self._publish("complex", packet),
+            log=self.log.append,
+            fail=self.failures.append,
+            start_sync=(lambda *job: self.syncs.append(job)) if self.waits_for_disk else None,
+        )
+        self.firms = [Firm(self, name) for name in MPIDS]
+        self.listeners = [
+            Listener(self, "top", TOP_PRODUCT, False),
+            Listener(self, "complex", COMPLEX_PRODUCT, random.random() < 0.5),
+        ]
+        self.peers = self.firms + self.listeners
+        self.start()
+        self.calm()
+
+    def run(self):
+        actions, weights = zip(
+            *[(self._send, 30), (self._deliver, 40), (self._wait, 12), (self._sync, 10), (self._operate, 4)],
+            *[
+                (self._flood, 0.15),
+                (self._disconnect, 1.5),
+                (self._kill, 0.5),
+                (self._fault, 0.7),
+                (self._stop, 0.15),
+                (self._roll, 0.2),
+            ],
+            strict=True,
+        )
+        for action in self.random.choices(actions, weights, k=STEPS):
+            try:
+                action()
+            except Crash:
+                self.seen["crashes inside a write"] += 1
+                self._die()
+            if self.failures:
+                assert all(isinstance(failure, OSError) for failure in self.failures), self.failures
+                self.seen["full disks"] += 1
+                self._die()
+        self.calm()
+
+    def start(self):
+        """It may die again while it recovers."""
+        while self.venue is None:
+            self.alarm, self.syncs = NEVER, []
+            self.failures.clear()
+            self.now += self.random.choice([1, 30 * MS, 2 * SECOND])
+            try:
+                venue = Venue(self.plan, self.disk, self.ports)
+                self.seen["auctions that a crash interrupted"] += venue.sequencer.core.engine.running_auctions()
+                while venue.sequencer.core.engine.running_auctions() and not self.failures:
+                    self.now, self.alarm = max(self.now, self.alarm), NEVER
+                    venue.sequencer.on_alarm()
+                venue.open()
+                venue.sequencer.flush()
+            except (Crash, OSError):
+                self.failures.append(OSError())
+            assert all(isinstance(failure, OSError) for failure in self.failures), self.failures
+            if self.failures:
+                self.seen["deaths while recovering"] += 1
+            else:
+                self.venue = venue
+                venue.on_roll = lambda: [peer.pipe.session.end_day() for peer in self.peers if peer.pipe]
+
+    def calm(self):
+        """No more faults, until everybody has everything."""
+        self.disk.mend()
+        quiet = 0
+        for _ in range(400):
+            before = self._progress()
+            for peer in self.peers:
+                self._carry(peer, whole=True)
+            self._sync()
+            self._pass(110 * MS)
+            self.venue.sequencer.send_feed_heartbeats(self.now)
+            busy = self.venue.sequencer.core.engine.running_auctions() or self._progress() != before
+            busy = (
+                busy
+                or any(listener.arbiter.gap() for listener in self.listeners)
+                or not all(firm.client.ready for firm in self.firms)
+            )
+            quiet = 0 if busy else quiet + 1
+            if quiet == 12:  # over a second, for the heartbeat that shows a subscriber what it lacks
+                return
+        raise AssertionError("it does not come to rest")
+
+    def _read_clock(self):
+        self.now += 1
+        return self.now
+
+    def _progress(self):
+        heard = [sum(map(len, firm.heard.values())) for firm in self.firms]
+        return heard, [len(listener.heard) for listener in self.listeners], self.venue.day.journal.size
+
+    def _publish(self, channel, packet):
+        for listener in self.listeners:
+            if listener.channel == channel:
+                listener.offer(packet)
+
+    def _snapshot(self, job):
+        try:
+            job()
+        except OSError:
+            self.seen["snapshots that failed"] += 1
+        return True
+
+    def _send(self):
+        self.random.choice(self.firms).send()
+
+    def _flood(self):
+        """Enough to push a stream out of memory and into the archive."""
+        firm = self.random.choice(self.firms)
+        for _ in range(tapes.CHUNK_ITEMS if not self.plan.setup.throttle else 20):
+            firm.send()
+
+    def _deliver(self):
+        self._carry(self.random.choice(self.peers + self.firms))
+
+    def _carry(self, peer, whole=False):
+        if peer.pipe is not None and peer.pipe.is_over():
+            self._cut(peer)
+        if peer.pipe is None:
+            peer.connect()
+        if isinstance(peer, Listener):
+            peer.take_datagrams(whole)
+        elif whole or self.random.random() < 0.2:
+            peer.beat()
+        self.now += 1000
+        peer.pipe.to_venue(whole)
+        if whole or self.random.random() < 0.7:
+            peer.pipe.to_client(whole)
+
+    def _wait(self):
+        """Often to just before an auction's end, or just past it with its alarm still to ring."""
+        if self.alarm < self.now + SECOND and self.random.random() < 0.3:
+            self.now = max(self.now, self.alarm + self.random.choice([-1500, -1, 0]))
+        else:
+            self._pass(self.random.choice([MS, 20 * MS, 90 * MS]))
+
+    def _pass(self, ns):
+        self.now += ns
+        if self.alarm <= self.now + MS:  # as the event loop's timers do, it may ring early
+            self.alarm = NEVER
+            self.venue.sequencer.on_alarm()
+        for peer in self.peers:
+            if peer.pipe is not None:
+                peer.pipe.session.tick(self.now)
+        self.venue.tick(self.now)
+
+    def _sync(self):
+        if self.syncs:
+            file, number = self.syncs.pop()
+            try:
+                file.sync()
+            except OSError as error:
+                self.venue.sequencer.fail(error)
+            self.venue.sequencer.on_synced(number)
+
+    def _operate(self):
+        random, series = self.random, self.random.choice([A, B, C])
+        kind, body = random.choices(
+            [
+                (
+                    commands.AWAY,
+                    [(index, 500 - random.randint(2, 12), 500 + random.randint(2, 12)) for index in (A, B, C)],
+                ),
+                (
+                    commands.STATUS,
+                    [commands.StatusChange(random.choice(["halted", "open", "open", "open"]), series, False)],
+                ),
+                (commands.STATUS, [commands.StatusChange(random.choice(["halted", "open", "open", "open"]), 1, True)]),
+                (commands.KILL, [commands.Kill("TTTT", random.random() < 0.3)]),
+                (commands.LIMIT, [commands.Limit("ONE", random.choice([None, 30]))]),
+            ],
+            [12, 2, 1, 2, 1],
+        )[0]
+        self.venue.sequencer.run(kind, msgspec.msgpack.encode(body))
+
+    def _disconnect(self):
+        peer = self.random.choice(self.peers)
+        if peer.pipe is not None:
+            self.seen["disconnects"] += 1
+            self._cut(peer)
+
+    def _cut(self, peer):
+        session = peer.pipe.session
+        peer.lose_connection()
+        session.connection_lost()
+
+    def _fault(self):
+        self.disk.fail_after(
+            self.random.randint(0, 6), self.random.choice([Crash(), Crash(), None]), self.random.random()
+        )
+
+    def _kill(self):
+        self.seen["kills"] += 1
+        self._die()
+
+    def _stop(self):
+        self.venue.sequencer.run(commands.DRAIN)
+        self.venue.stop()
+        self._die()
+
+    def _roll(self):
+        """The venue keeps one past day, so everybody must have reached this one."""
+        self.calm()
+        for _ in range(self.random.randint(0, 8)):
+            self._send()
+            self._deliver()
+        if self.random.random() < 0.5:
+            self._fault()
+        self.seen["rolls"] += 1
+        self.venue.roll()
+
+    def _die(self):
+        day, self.venue = self.venue.day.core.setup.session_number, None
+        for peer in self.peers:
+            peer.lose_connection()
+        if self.waits_for_disk and self.random.random() < 0.6:
+            self.seen["losses of power"] += 1
+            self.disk.lose_power(self.random)
+        snapshots = names.snapshots_of(day, self.disk.names())
+        # A finished day's last snapshot is its index, without which firms cannot read what they missed of it.
+        if snapshots and day == max(names.journal_days(self.disk.names())) and self.random.random() < 0.2:
+            data = self.disk.files[self.random.choice(snapshots)]
+            data[self.random.randrange(len(data))] ^= 1
+            self.seen["damaged snapshots"] += 1
+        if self.random.random() < 0.2:
+            self._fault()
+        self.start()
