@@ -99,9 +99,49 @@ def test_a_refused_order_with_the_market_that_refused_it(tmp_path):
 
         Refusal
           206 (price outside allowable range): the initiating price does not reach the bound \
-(initiating price 1.15, bound 1.16)  [971.2NY(b)(1) and (2), carried over]
+(initiating price 1.15, bound 1.16)  [971.2NY(b)(2), carried over]
         """)
     assert as_json("explain", "BRKR:3", "--journal", tmp_path, "--json")["code"] == 206
+
+
+@pytest.mark.parametrize(
+    ("rulebook", "lines", "ref", "shown"),
+    [
+        (
+            "classic",
+            "order o sell 5 @1.20\ncube a buy 50 @1.20 stop 1.20\nexpire",
+            1,
+            '"o": a firm order that rested before',
+        ),
+        (
+            "classic",
+            "book A 1.15 -\ncube a buy 50 @1.20 stop 1.20\ngtx r sell 60 @1.15\nexpire",
+            1,
+            '"r" trades 10 at 1.15 outside',
+        ),
+        ("classic", "cube a buy 500 @1.20 stop 1.20 aon\nexpire", 1, "[971.1NY Commentary .05(a)]"),
+        (
+            "pillar",
+            "cube a buy 50 @1.20 stop 1.20\norder o buy 1 @1.21",
+            1,
+            "Market as it ended\n  A 350119 C50: venue 1.21 /",
+        ),
+        (
+            "pillar",
+            "order c buy 1 @1.20 customer\nqcc x buy 1000 @1.20",
+            "BRKR:2",
+            "269 (customer interest on bbo): it was accepted and cancelled",
+        ),
+        (
+            "pillar",
+            "legs +1 A -4 B\naway A 5 5.20\naway B 1 1.20\ncube a buy 1 @0.10 stop 0.10",
+            "BRKR:2",
+            "[971.2NYP(a)(2)]",
+        ),
+    ],
+)
+def test_the_rarer_things_are_told_too(tmp_path, rulebook, lines, ref, shown):
+    assert shown in invoke("explain", ref, "--journal", write_journal(tmp_path, lines, rulebook)).stdout
 
 
 def test_a_reused_client_id_and_a_request_with_wild_fields(tmp_path):

@@ -160,6 +160,7 @@ def test_the_mirror_image_reaches_the_venue_with_sides_and_prices_turned():
         ("away A 0 1.15", 'an away price is 0.01 to 9999.99; write "-" for no price'),
         ("cancel a.contr", 'no order is named "a.contr"; did you mean "a.contra"?'),
         ("expect fills r=5", '"5" is not a size at a price; write it like 10@1.20'),
+        ("expect fills a=10@1.90", '"a" is a CUBE Order; leave it out'),
         ("expire now", '"now" is one word too many; the form is: expire'),
         ("wait 50", '"50" is not a length of time'),
         ("wait 86401s", '"86401s" is over a day'),
@@ -211,7 +212,7 @@ def test_a_line_with_a_stray_word_is_a_mistake_or_can_be_played(line, place, wor
     except NotationError as error:
         assert [(found.line, bool(found.hint)) for found in error.errors] == [(8, True)]  # noqa: PT017
     else:
-        assert len(compare_case(cases[0])) >= 7
+        assert len(compare_case(cases[0])) >= 5
         check_case(cases[0], Player(cases[0], stage(cases[0], "classic"), mirrored=True))
 
 
@@ -231,7 +232,7 @@ def test_compare_shows_both_rulebooks_whatever_the_case_expects(run):
         ["order", "pillar", "classic"],
         ["*", "A.bid", "traded 4@1.15", "100 open"],
         ["96 open"],
-        ["*", "a", "RFR P at 1.20; ran its interval", "RFR P at 1.20; ended early, at line 5"],
+        ["*", "a", "RFR P at 1.20; ran its interval", "RFR P at 1.20; ended at line 5 by marketable"],
         ["traded 10@1.20", "traded 4@1.16+6@1.20"],
         ["*", "a.contra", "traded 10@1.20", "traded 6@1.20"],
         ["cancelled with 106 (cancel remaining ioc)"],
@@ -241,6 +242,18 @@ def test_compare_shows_both_rulebooks_whatever_the_case_expects(run):
         ["*", "b.contra", "traded 10@1.15", "rejected with 206 (price outside allowable range)"],
         ["1 of 1 cases differ, in the rows marked *"],
     ]
+
+
+def test_compare_leaves_out_an_untouched_book_and_shows_a_refused_change():
+    (case,) = read_cases("case x\nbook A 1.15 1.25\ncube a buy 50 @1.20 stop 1.20\ncancel a")
+    (name, outcomes), _ = compare_case(case)
+    assert (name, outcomes[0].splitlines()[1]) == ("a", "a change was rejected with 124 (pending auction running)")
+
+
+def test_a_refused_cross_can_be_expected_of_either_side_or_both(run):
+    refused = "case x\none-way\nrules pillar\nqcc x buy 1 @1.00\n"
+    endings = ["expect rejected x.contra 14\n", "expect rejected x\nexpect rejected x.contra\n"]
+    assert run("".join(refused + ending for ending in endings)).stdout == "2 passed, 0 failed\n"
 
 
 def test_explain_tells_each_auction_once_for_each_rulebook(run):

@@ -33,6 +33,7 @@ class Ticket:
     is_cube_order: bool = False
     leaves: int = 0
     rejected: int = 0  # the reason code, if it was never accepted
+    refused_changes: list[int] = field(default_factory=list)
     replaced: bool = False
     swept: bool = False  # a quote in the scope of a Bulk Cancel, of which the venue reports nothing
     cancel_reason: int | None = None
@@ -117,6 +118,8 @@ class Blotter:
     def _reject(self, ticket: Ticket, reason: int, whole: bool) -> None:
         if whole:
             ticket.rejected = reason
+        else:
+            ticket.refused_changes.append(reason)
         self.refused[ticket.name.removesuffix(".contra") if whole else ticket.name] = reason
         self.events.append((ticket.login, ("rejected", ticket.name, reason)))
 

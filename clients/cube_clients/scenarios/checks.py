@@ -87,6 +87,9 @@ def _compare(step: steps.Expectation, player: Player) -> tuple[str, str]:
             return ", then ".join(f"{name} ended" for name in step.names), ", then ".join(ended + others)
         case steps.ExpectRejected():
             code = blotter.refused.pop(step.name, 0)
+            if step.name.endswith(".contra") and not code:  # either side of a cross stands for both
+                code = blotter.named[step.name].rejected
+                blotter.refused.pop(step.name.removesuffix(".contra"), 0)
             wanted = f"{step.name} rejected" + (f" with {describe(step.code or code)}" if step.code or code else "")
             return wanted, f"{step.name} rejected with {describe(code)}" if code else "no reject of it in the last step"
         case steps.ExpectCancelled():

@@ -14,7 +14,6 @@ from cube_protocol.instructions import Capacity, SelfTradeType, SpecialOrdType, 
 MISTAKES_MAX = 20
 LINE_CHARACTERS_MAX = 10_000
 FIRMS_MAX = 100
-_BOOK_SIZE = 100
 _CAPACITIES = {"customer": Capacity.CUSTOMER, "professional": Capacity.PROFESSIONAL_CUSTOMER, "firm": Capacity.FIRM}
 _PREVENTIONS = {
     "none": SelfTradeType.NONE,
@@ -77,6 +76,7 @@ class CaseReader:
         self.case = case
         self._orders: set[str] = set()
         self._quotes: set[str] = set()
+        self._cube_orders: set[str] = set()
 
     def read(self, line: list[str], number: int = 0) -> list[Step]:
         """Adds one line to the case, and returns its steps. Raises `Mistake`."""
@@ -194,7 +194,7 @@ class CaseReader:
                         name=name,
                         on=on,
                         side=side,
-                        quantity=_BOOK_SIZE,
+                        quantity=steps.BOOK_SIZE,
                         price=price,
                         firm=MARKET,
                         capacity=Capacity.FIRM,
@@ -205,6 +205,8 @@ class CaseReader:
     def _cross(self, verb: str, words: Words) -> list[Step]:
         name, on, side, quantity = self._terms(words)
         self._orders.add(f"{name}.contra")
+        if verb == "cube":
+            self._cube_orders.add(name)
         price = words.price_or("market")
         cross = steps.Cross(
             name=name,
@@ -343,6 +345,8 @@ class CaseReader:
                 name, equals, lots = words.take("a fill").partition("=")
                 if not equals:
                     raise Mistake(f'"{name}" has no "="')
+                if self._known(name) in self._cube_orders:
+                    raise Mistake(f'"{name}" is a CUBE Order', "leave it out: its fills are those of the other side")
                 sizes = fills.setdefault(self._known(name), {})
                 for size, price in map(read_lot, lots.split("+")):
                     sizes[price] = sizes.get(price, 0) + size
@@ -360,6 +364,7 @@ class CaseReader:
     def _terms(self, words: Words) -> tuple[str, str, int, int]:
         name = _canonical(words.take("a name"))
         self._orders.add(name)  # even if the rest is wrong, so that one mistake makes one error
+        self._cube_orders.discard(name)
         if name in ("buy", "sell") and words.peek()[:1].isdigit():
             raise Mistake("the order has no name")
         return name, self._instrument(words), words.side(), words.number("a size")

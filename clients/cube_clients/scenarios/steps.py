@@ -8,6 +8,7 @@ from cube_protocol.instructions import Capacity, SelfTradeType, SpecialOrdType, 
 SERIES = "ABCDEFGHIJKL"
 RULEBOOKS = ("pillar", "classic")
 BUY, SELL = 1, -1
+BOOK_SIZE = 100
 BROKER, MARKET = "BRKR", "MRKT"  # the firms that send crosses, and everything else, unless a step names one
 
 Legs = list[tuple[str, int]]  # series and ratio, negative for a leg that is sold

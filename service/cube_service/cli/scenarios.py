@@ -14,7 +14,7 @@ from cube_service.cli.exits import give_up
 from cube_service.history import records
 from cube_service.history.explanation import explain as as_text
 from cube_service.history.reading import records_of
-from cube_service.history.tables import plain_console
+from cube_service.history.tables import print_table
 from cube_service.journal.file import MemoryFile
 from cube_service.scenarios.comparison import compare_case
 from cube_service.scenarios.files import load_cases
@@ -74,7 +74,7 @@ def run(
 @app.command()
 def compare(files: Files = None, match: Match = "") -> None:
     """Show what becomes of each order under both rulebooks, side by side. Expectations are not checked."""
-    console, cases, differing = plain_console(), _cases(files, match), 0
+    cases, differing = _cases(files, match), 0
     for _, case in cases:
         table = Table("", "order", *RULEBOOKS, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
         rows = compare_case(case)
@@ -82,8 +82,10 @@ def compare(files: Files = None, match: Match = "") -> None:
             same = len(set(outcomes)) == 1
             table.add_row(*map(Text, [" " if same else "*", name, *outcomes]), style="" if same else "bold")
         differing += any(len(set(outcomes)) > 1 for _, outcomes in rows)
-        console.print(Text(f"case {case.title}", style="bold"), table, "", sep="\n")
-    console.print(f"{differing} of {len(cases)} cases differ, in the rows marked *")
+        typer.secho(f"case {case.title}", bold=True)
+        print_table(table)
+        typer.echo()
+    typer.echo(f"{differing} of {len(cases)} cases differ, in the rows marked *")
 
 
 def _cases(files: list[Path] | None, match: str) -> list[tuple[Path, Case]]:

@@ -45,7 +45,7 @@ def _check_terms(order: Order, contra: Order, mechanism: str) -> None:
     instrument = order.instrument
     check_open(instrument.status)
     if mechanism != QCC and not (order.customer and contra.customer):
-        raise Refusal(Reason.INVALID_CUSTOMER_OR_FIRM, "both sides of a Customer-to-Customer cross are Customers'")
+        raise Refusal(Reason.INVALID_CUSTOMER_OR_FIRM, "both sides of a Customer-to-Customer cross must be Customers'")
     check_sizes_agree(order, contra)
     if mechanism == QCC and order.quantity * instrument.ratio_min < QCC_CONTRACTS_MIN:
         raise Refusal(Reason.INVALID_ORDER_QTY, f"a QCC needs {QCC_CONTRACTS_MIN:,} contracts in every leg")

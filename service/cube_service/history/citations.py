@@ -26,13 +26,8 @@ _REFUSALS: dict[int, str] = {
     Reason.SERIES_NOT_OPEN: "(b)(3)",
     Reason.MARKET_CLOSED: "(b)(4)",
     Reason.SERIES_HALTED: "(b)(5)",
-    Reason.INVALID_CUSTOMER_OR_FIRM: "(a)(1)",
-    Reason.PRICE_OUTSIDE_ALLOWABLE_RANGE: "(b)(1) and (2)",
-}
-_ALL_OR_NONE_REFUSALS: dict[int, str] = {
-    Reason.INVALID_ORDER_QTY: " Commentary .04",
-    Reason.INVALID_ORD_TYPE: " Commentary .04",
-    Reason.NO_SESSION_PERMISSION: " Commentary .04(d)",
+    Reason.INVALID_ORD_TYPE: "(b)(1)",
+    Reason.OPTION_LEG_RATIO_TOO_HIGH: "(a)",
 }
 
 
@@ -62,14 +57,39 @@ def end_rule(auction: records.Auction) -> str:
     if auction.rulebook == "pillar":
         return HOUSE if auction.kind == "single_leg" else f"971.2NYP(c)(3)({'A' if cause == ends.BOUND else 'B'})"
     if auction.kind == "complex":
-        return f"971.2NY{_CLASSIC_COMPLEX_ENDS[cause]}"
+        ours = cause == ends.THROUGH_BOUND and auction.ended_by is not None and auction.ended_by.type in ("gtx", "ioc")
+        return f"971.2NY{_CLASSIC_COMPLEX_ENDS[cause]}" + f"; for a GTX or an IOC, a {HOUSE}" * ours
     return f"CUBE FAQ 23{_CLASSIC_SINGLE_LEG_ENDS[cause]}"
 
 
 def refusal_rule(refused: records.Refused) -> str:
     """Empty where a field was wrong, or the refusal is our own."""
-    number = (_REFUSALS | (_ALL_OR_NONE_REFUSALS if refused.all_or_none else {})).get(refused.code)
-    return paragraph(refused, number) if number and refused.order.type == "cube" else ""
+    code, pillar_complex = refused.code, (refused.rulebook, refused.kind) == ("pillar", "complex")
+    if refused.order.type == "qcc" and refused.kind == "complex":
+        return "900.3NYP(g)(1)(D)" if code in (Reason.CROSS_OUTSIDE_BBO, Reason.CUSTOMER_INTEREST_ON_BBO) else ""
+    if refused.order.type != "cube":
+        return ""
+    if refused.all_or_none and code in (
+        Reason.INVALID_ORDER_QTY,
+        Reason.INVALID_ORD_TYPE,
+        Reason.NO_SESSION_PERMISSION,
+    ):
+        return _all_or_none(refused, "(d)" if code == Reason.NO_SESSION_PERMISSION else "")
+    if code == Reason.INVALID_CUSTOMER_OR_FIRM:
+        return "CUBE FAQ 8" if refused.kind == "single_leg" else "971.2NYP(a)(1)" if pillar_complex else "971.2NY(a)(1)"
+    if code != Reason.PRICE_OUTSIDE_ALLOWABLE_RANGE:
+        return paragraph(refused, _REFUSALS[code]) if code in _REFUSALS else ""
+    if refused.why.startswith("a leg"):
+        return "971.2NYP(a)(1)(A)(vii)(a)"
+    if refused.why.startswith("the initiating price"):
+        return "971.2NYP(a)(2)" if pillar_complex else paragraph(refused, "(b)(2)")
+    return paragraph(refused, "(b)(1)(A)" if refused.guarantee == "stop" else "(b)(1)(B)")
+
+
+def _all_or_none(terms: records.Terms, part: str) -> str:
+    if terms.kind == "complex":
+        return paragraph(terms, f" Commentary .04{part}")
+    return f"971.1NY Commentary .05{part}" + ", carried over" * (terms.rulebook == "pillar")
 
 
 def step_rule(auction: records.Auction, step: records.Step) -> str:
@@ -78,13 +98,19 @@ def step_rule(auction: records.Auction, step: records.Step) -> str:
         return f"{rule}; time order is a {HOUSE}" if step.by_time else rule
     if auction.all_or_none:
         test = next(step for step in auction.allocation if isinstance(step, records.AllOrNoneTest))
-        return paragraph(auction, f" Commentary .04({'b' if test.enough else 'c' if test.with_customer else 'a'})")
+        return _all_or_none(auction, "(b)" if test.enough else "(c)" if test.with_customer else "(a)")
     if auction.final_guarantee_cents is None:
         return paragraph(auction, "(c)(4)")
     side = 1 if auction.order.side == "buy" else -1
+    clean_up = [test for test in auction.allocation if isinstance(test, records.CleanUpTest) and test.is_clean_up_price]
+    if isinstance(step, records.Sharing) and clean_up and side * step.price_cents > side * clean_up[0].price_cents:
+        return f'{HOUSE}, after "the best price(s)" in 971.2NY(c)(4)'
     if not auction.responses:
         part = "c"
     else:
         better = isinstance(step, records.Sharing) and side * step.price_cents < side * auction.final_guarantee_cents
         part = "a" if better else "b"
-    return paragraph(auction, f"(c)(4)(B)({'i' if auction.guarantee == 'stop' else 'ii'})({part})")
+    rule = paragraph(auction, f"(c)(4)(B)({'i' if auction.guarantee == 'stop' else 'ii'})({part})")
+    return rule + f"; the surrender is a {HOUSE}" * (
+        isinstance(step, records.Entitlement) and auction.surrender_pct > 0
+    )

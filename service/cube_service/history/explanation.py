@@ -17,12 +17,12 @@ def explain(record: records.Auction | records.Refused) -> str:
     if isinstance(record, records.Refused):
         title = f"{record.order.ref} was refused in {record.instrument}"
         why = f"{describe_reason(record.code)}: {record.why}{_cite(record.rule)}"
-        sections = {"Orders": _orders(record), "Market": _market(record), "Refusal": [why]}
+        sections = {"Orders": _orders(record), "Market": _market(record.market), "Refusal": [why]}
     else:
         title = f"Auction {record.id}: {_KINDS[record.kind]} in {record.instrument}"
         sections = {
             "Orders": _orders(record),
-            "Market at the start": _market(record),
+            "Market at the start": _market(record.market),
             "Range": _range(record),
             "Timeline": [f"{_ms(event.after_ns):>11}  {event.text}" for event in record.timeline] or ["Nothing came."],
         }
@@ -44,9 +44,12 @@ def _ms(ns: int) -> str:
 
 
 def _orders(record: records.Terms) -> list[str]:
-    terms = [f"with {_GUARANTEES[record.guarantee]}"] if record.guarantee else []
-    terms += ["all or none"] * record.all_or_none + [f"surrender {record.surrender_pct}%"] * (record.surrender_pct > 0)
-    return [describe(record.order)] + ([", ".join([describe(record.contra), *terms])] if record.contra else [])
+    lines = [describe(record.order) + ", all or none" * record.all_or_none]
+    if record.contra is not None:
+        terms = [f"with {_GUARANTEES[record.guarantee]}"] if record.guarantee else []
+        terms += [f"surrender {record.surrender_pct}%"] * (record.surrender_pct > 0)
+        lines.append(", ".join([describe(record.contra), *terms]))
+    return lines
 
 
 def _quote(quote: records.Quote) -> str:
@@ -56,8 +59,7 @@ def _quote(quote: records.Quote) -> str:
     )
 
 
-def _market(record: records.Terms) -> list[str]:
-    market = record.market
+def _market(market: records.Market | None) -> list[str]:
     if market is None:
         return []
     lines = [
@@ -68,7 +70,8 @@ def _market(record: records.Terms) -> list[str]:
     best = "none: a leg has no offer, or is crossed" if market.best is None else _quote(market.best)
     if market.complex_book is None:
         return [*lines, f"NBBO {best}"]
-    return [*lines, f"derived from the legs: {best}", f"complex book: {_quote(market.complex_book)}"]
+    derived = "DBBO" if market.conforming else "Complex NBBO, clear of Customers,"
+    return [*lines, f"{derived} {best}", f"Complex BBO {_quote(market.complex_book)}"]
 
 
 def _range(auction: records.Auction) -> list[str]:
@@ -81,7 +84,8 @@ def _range(auction: records.Auction) -> list[str]:
 
 def _outcome(auction: records.Auction) -> dict[str, list[str]]:
     assert auction.final_bound_cents is not None
-    prices = f"The bound is {dollars(auction.final_bound_cents)}"
+    when = "At the end" if auction.final_market is None else "Before that event, which is what counts,"
+    prices = f"{when} the bound was {dollars(auction.final_bound_cents)}"
     if auction.final_guarantee_cents is not None:
         prices += f", and the guarantee {dollars(auction.final_guarantee_cents)}"
     steps = []
@@ -96,10 +100,19 @@ def _outcome(auction: records.Auction) -> dict[str, list[str]]:
     ]
     return {
         "End": [f"After {_ms(auction.ended_after_ns)}. {auction.end_text}{_cite(auction.end_rule)}", f"{prices}."],
+        "Market as it ended": _market(auction.final_market),
         "Responses that take part": responses or ["None."],
+        "In the range, but left out": [f"{name(party)}: {_why_left_out(party, auction)}" for party in auction.left_out],
         "Allocation": steps,
         "Fills": _fills(auction),
+        "What was left of the GTX orders": [event.text for event in auction.afterwards],
     }
+
+
+def _why_left_out(party: records.Party, auction: records.Auction) -> str:
+    if auction.kind == "coa":
+        return "self-trade prevention, or its price is a DBO that uses a Customer's"
+    return f"a {party.capacity.replace('_', ' ')} order that rested before the start"
 
 
 def _fills(auction: records.Auction) -> list[str]:

@@ -48,6 +48,8 @@ class Recorder(Outputs):
         # Of the command in hand.
         self._finished: list[records.Record] = []
         self._closed: list[int] = []
+        self._ending: list[_Running] = []
+        self._stopped: list[OrderRequest] = []
         self._entered: records.Party | None = None
         self._changed: records.Party | None = None
         self._market_before: records.Market | None = None
@@ -76,6 +78,7 @@ class Recorder(Outputs):
             self._open.pop(order_id, None)
         finished, self._finished, self._closed = self._finished, [], []
         self._entered = self._changed = self._market_before = None
+        self._ending.clear()
         return finished
 
     def allocate(self, auction: Auction, responses: list[Order], rulebook: Rulebook) -> list[Fill]:
@@ -85,6 +88,14 @@ class Recorder(Outputs):
         record.end_cause, record.ended_after_ns = auction.end_cause, self.now_ns - record.time_ns
         record.final_bound_cents = side * auction.range.bound
         record.final_guarantee_cents = None if pair is None else side * auction.price_of(pair.contra)
+        if auction.end_cause != TIMER:
+            record.final_market = self._names.market(auction.instrument)
+        self._ending.append(self._running[auction.id])
+        taking_part, worst = {order.id for order in responses}, auction.range.initiating_price
+        nearby = auction.instrument.book(-side).orders_from(-worst) + list(auction.gtx_orders.values())
+        record.left_out = [
+            self._party_of(o) for o in nearby if o.id not in taking_part and auction.price_of(o) <= worst
+        ]
         fills = TracedAllocation(auction, responses, rulebook, record, self._party_of).run()
         filled = {fill.order.id: fill.quantity for fill in fills}
         record.responses = [
@@ -133,6 +144,13 @@ class Recorder(Outputs):
         self._changed = self._changed or self._party_of(order)
         self._tell(order, "cancelled", None, 0)
         self._closed.append(order.id)
+        ticket = cast(Ticket, order)
+        if reason is Reason.CUSTOMER_INTEREST_ON_BBO and order.auction is None:  # a side of a QCC or the like
+            self._stopped.append(ticket.request)
+            if len(self._stopped) == 2:
+                why = "it was accepted and cancelled: it would have traded at a displayed Customer's price"
+                self._record_refusal(ticket.account.firm, Refusal(reason, why), self._stopped, 0)
+                self._stopped = []
 
     def traded(self, trade: Trade) -> None:
         super().traded(trade)
@@ -153,6 +171,7 @@ class Recorder(Outputs):
             self._running[auction.id].record.fills.append(fill)
         elif trade.mechanism == BOOK:
             self._note_if_own(trade.id, trade.taker, trade.maker, trade.cents, trade.quantity)
+            self._note_leftovers(trade)
         self._note_fill(trade.taker, trade.cents, trade.quantity)
         self._note_fill(trade.maker, trade.cents, trade.quantity)
 
@@ -193,6 +212,9 @@ class Recorder(Outputs):
 
     def refused_orders(self, firm: Firm, refusal: Refusal, requests: list[OrderRequest], surrender_pct: int) -> None:
         super().refused_orders(firm, refusal, requests, surrender_pct)
+        self._record_refusal(firm, refusal, requests, surrender_pct)
+
+    def _record_refusal(self, firm: Firm, refusal: Refusal, requests: list[OrderRequest], surrender_pct: int) -> None:
         request, paired = requests[0], len(requests) == 2
         instrument = self.instruments.get(request.symbol)
         record = records.Refused(
@@ -225,6 +247,21 @@ class Recorder(Outputs):
                 running.record.timeline.append(
                     records.Happening(after_ns=after_ns, what=what, party=who, price_cents=cents, quantity=quantity)
                 )
+
+    def _note_leftovers(self, trade: Trade) -> None:
+        for running in self._ending:
+            for order in (trade.taker, trade.maker):
+                if order.time_in_force == GTX and order.id in running.responses:
+                    record, who = running.record, self._party_of(order)
+                    record.afterwards.append(
+                        records.Happening(
+                            after_ns=record.ended_after_ns,
+                            what="traded",
+                            party=who,
+                            price_cents=trade.cents,
+                            quantity=trade.quantity,
+                        )
+                    )
 
     def _note_fill(self, order: Order, cents: int, quantity: int) -> None:
         self._tell(order, "traded", cents, quantity)

@@ -35,6 +35,7 @@ class Market(msgspec.Struct, kw_only=True):
     series: list[SeriesMarket]
     best: Quote | None  # the NBBO; a strategy's DBBO; for a nonconforming one, the Complex NBBO clear of Customers
     complex_book: Quote | None
+    conforming: bool = True
 
 
 class Happening(msgspec.Struct, kw_only=True):
@@ -159,9 +160,12 @@ class Auction(Terms, kw_only=True, tag="auction"):
     ended_on: str = ""  # the command that ended it early
     final_bound_cents: int | None = None
     final_guarantee_cents: int | None = None
+    final_market: Market | None = None  # after an early end
     responses: list[Response] = []
+    left_out: list[Party] = []  # in the range, but no response
     allocation: list[Entitlement | Sharing | ContraFill | CleanUpTest | AllOrNoneTest] = []
     fills: list[Fill] = []
+    afterwards: list[Happening] = []  # what GTX orders traded in the book
 
     def filled(self) -> int:
         return sum(fill.quantity for fill in self.fills)

@@ -32,11 +32,15 @@ def ratio(top: int, bottom: int) -> Decimal | None:
     return (Decimal(top) / bottom).quantize(Decimal("0.01"), ROUND_HALF_UP) if bottom else None
 
 
-def plain_console() -> Console:
-    """Into a file or a pipe, lines are not folded."""
-    return Console(
-        highlight=False, markup=False, emoji=False, width=None if sys.stdout.isatty() else _WIDTH_UNLESS_TERMINAL
-    )
+def print_table(table: Table) -> None:
+    """Into a file or a pipe, lines are neither folded nor padded."""
+    if sys.stdout.isatty():
+        Console().print(table)
+        return
+    console = Console(width=_WIDTH_UNLESS_TERMINAL)
+    with console.capture() as captured:
+        console.print(table)
+    sys.stdout.writelines(line.rstrip() + "\n" for line in captured.get().splitlines())
 
 
 def print_rows(columns: list[str], rows: Iterable[Row], form: Format) -> None:
@@ -68,7 +72,7 @@ def _print_table(columns: list[str], rows: list[Row]) -> None:
         table.add_column(column.replace("_", " "), justify="right" if numbers else "left", overflow="fold")
     for row in rows:
         table.add_row(*[Text(_for_table(row[column])) for column in columns])
-    plain_console().print(table)
+    print_table(table)
 
 
 def _for_table(cell: Cell) -> str:

@@ -21,7 +21,7 @@ class TracedAllocation(Allocation):
         super().__init__(auction, responses, rulebook)
         self._steps = record.allocation
         self._party_of = party_of
-        if auction.pair is not None and not auction.pair.all_or_none:
+        if auction.pair is not None and not auction.pair.all_or_none and responses:
             count = len(responses)
             step = records.Entitlement(
                 remaining=self.remaining, responses=count, percent=entitlement_pct(count), contracts=self.entitlement

@@ -82,6 +82,7 @@ class Names:
                     customer_ask=derived.inside_rank(SELL) != derived.rank(SELL),
                 ),
                 complex_book=_quote(instrument, instrument.bids.best_rank(), instrument.asks.best_rank()),
+                conforming=instrument.conforming,
             )
         return records.Market(
             series=[self._series_market(series, 1) for series in instrument.all_series()],

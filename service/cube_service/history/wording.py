@@ -8,7 +8,7 @@ from cube_service.history import citations, records
 _ENDS = {
     ends.TIMER: "Its response interval was over",
     ends.BOUND: "The bound passed the initiating price",
-    ends.LEG_MARKET: "The other side of the leg markets came too far into the range",
+    ends.LEG_MARKET: "The other side of the leg markets moved into the range",
     ends.HALT: "Trading was halted",
     ends.CLOSE: "Trading was closed",
     ends.NEW_CUBE_ORDER: "A new CUBE Order came in this instrument",
@@ -55,7 +55,7 @@ def annotate(record: records.Auction | records.Refused) -> None:
         record.rule = citations.refusal_rule(record)
         return
     record.rule = citations.range_rule(record)
-    for happening in record.timeline:
+    for happening in record.timeline + record.afterwards:
         happening.text = _happening(happening, record)
     if record.end_cause:
         cause = f", on {_cause(record.ended_on, record.ended_by)}" if record.ended_on else ""
@@ -126,13 +126,14 @@ def _step(step: records.Step, auction: records.Auction) -> str:
             }
             return f"At {dollars(step.price_cents)}, the contra gets {step.filled}: {why[step.why]}."
         case records.Sharing():
-            return _sharing(step)
+            return _sharing(step, auction)
     raise AssertionError(step)
 
 
-def _sharing(step: records.Sharing) -> str:
+def _sharing(step: records.Sharing, auction: records.Auction) -> str:
     total = sum(share.counted for share in step.shares)
-    who = f"At {dollars(step.price_cents)}, {'Customers' if step.customers else 'non-Customers'} have {total}"
+    earlier = " who rested before the start" * (step.by_time and auction.rulebook == "classic")
+    who = f"At {dollars(step.price_cents)}, {'Customers' if step.customers else 'non-Customers'}{earlier} have {total}"
     pro_rata = not step.by_time and 0 < step.remaining < total and len(step.shares) > 1
     if not step.remaining:
         how = ", and nothing is left."
