@@ -5,7 +5,7 @@ SOURCE := $(shell find protocol service clients -name '*.py' -o -name '*.cases')
 INTERPRETED := PYTHONPATH=$(CURDIR)/protocol:$(CURDIR)/service:$(CURDIR)/clients
 PIP := $(BIN)/pip --disable-pip-version-check --quiet
 
-.PHONY: demo serve test test-interpreted lint perf simulate fuzz clean
+.PHONY: demo serve test test-interpreted lint perf endurance simulate fuzz clean
 
 demo: .venv/.built
 	$(BIN)/cube demo $(ARGS)
@@ -28,6 +28,9 @@ lint: .venv/.tools
 
 perf: .venv/.built .venv/.tools
 	$(BIN)/python perf/rfr_latency.py $(ARGS)
+
+endurance: .venv/.built .venv/.tools
+	$(BIN)/python perf/endurance.py $(ARGS)
 
 simulate: .venv/.built .venv/.tools
 	PYTHONPATH=tests $(BIN)/python -m simulator $(ARGS)

@@ -1,6 +1,7 @@
 """The floor: a uvloop echo server that, like the venue, appends to a file and sends one datagram first.
 
-Usage: floor.py FILE UDP_PORT. It prints its TCP port, and exits when its one client disconnects.
+Usage: floor.py FILE UDP_PORT process|disk. With disk it also syncs the file.
+It prints its TCP port, and exits when its one client disconnects.
 """
 
 import asyncio
@@ -14,7 +15,7 @@ SECONDS_MAX = 3600
 DATAGRAM = bytes(59) + b"O"  # as long as an RFR's packet, and with the same last byte
 
 
-async def main(path: str, udp_port: int) -> None:
+async def main(path: str, udp_port: int, syncs: bool) -> None:
     file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND)
     udp, destination = socket.socket(type=socket.SOCK_DGRAM), ("127.0.0.1", udp_port)
     finished = asyncio.Event()
@@ -25,6 +26,8 @@ async def main(path: str, udp_port: int) -> None:
 
         def data_received(self, data):
             os.write(file, data)
+            if syncs:
+                os.fdatasync(file)
             udp.sendto(DATAGRAM, destination)
             self.transport.write(data)
 
@@ -37,4 +40,4 @@ async def main(path: str, udp_port: int) -> None:
 
 
 if __name__ == "__main__":
-    uvloop.run(main(sys.argv[1], int(sys.argv[2])))
+    uvloop.run(main(sys.argv[1], int(sys.argv[2]), sys.argv[3] == "disk"))

@@ -67,23 +67,40 @@ def report(cases: list[Case]) -> None:
     Console().print(table)
 
 
+def single_leg(name: str, wire: Wire, settle_seconds: float = 1.05) -> Case:
+    return Case(name, wire, lambda: wire.cube_order(targets.SERIES, "1.20"), settle_seconds)
+
+
+def auction_cases(stack: ExitStack, folder: Path) -> list[Case]:
+    single, _ = stack.enter_context(targets.venue(folder / "single", 1000, "top"))
+    four, strategy = stack.enter_context(targets.venue(folder / "four", 1000, "complex"))
+    steady, _ = stack.enter_context(targets.venue(folder / "steady", 100, "top"))
+    return [
+        single_leg("single leg", single),
+        Case("four legs", four, lambda: four.cube_order(strategy, "0.00"), 1.05),
+        single_leg("single leg, auctions ending", steady, 0.15),
+    ]
+
+
+def journal_cases(stack: ExitStack, folder: Path) -> list[Case]:
+    settings = {"sync process": "", "sync process, snapshots": "snapshot_every = 1", "sync disk": 'sync = "disk"'}
+    return [single_leg("floor with fdatasync", stack.enter_context(targets.floor(folder, "disk")), 0)] + [
+        single_leg(name, stack.enter_context(targets.venue(folder / name, 1000, "top", journal=journal))[0])
+        for name, journal in settings.items()
+    ]
+
+
 def main(
     rounds: int = typer.Option(10, min=1, max=100, help="Rounds after the warm-up."),
     # No divisor of the interval, so that orders do not keep step with the ends of auctions.
     gap_us: int = typer.Option(230, min=210, max=100_000, help="Microseconds from one order to the next."),
+    journal: bool = typer.Option(False, "--journal", help="Compare the journal's modes, in place of the auctions."),
 ) -> None:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         floor = stack.enter_context(targets.floor(folder))
-        single, _ = stack.enter_context(targets.venue(folder / "single", 1000, "top"))
-        four, strategy = stack.enter_context(targets.venue(folder / "four", 1000, "complex"))
-        steady, _ = stack.enter_context(targets.venue(folder / "steady", 100, "top"))
-        cases = [
-            Case("floor", floor, lambda: floor.cube_order(targets.SERIES, "1.20"), 0),
-            Case("single leg", single, lambda: single.cube_order(targets.SERIES, "1.20"), 1.05),
-            Case("four legs", four, lambda: four.cube_order(strategy, "0.00"), 1.05),
-            Case("single leg, auctions ending", steady, lambda: steady.cube_order(targets.SERIES, "1.20"), 0.15),
-        ]
+        cases = [single_leg("floor", floor, 0)]
+        cases += journal_cases(stack, folder) if journal else auction_cases(stack, folder)
         gc.disable()  # in this process only: its pauses are not the venue's
         for number in range(rounds + 1):
             for case in cases:

@@ -32,7 +32,8 @@ TIMEOUT_SECONDS = 10
 class Wire:
     """A TCP connection that takes CUBE Orders, and the UDP socket on which their RFRs come."""
 
-    def __init__(self, port: int, udp: socket.socket) -> None:
+    def __init__(self, port: int, udp: socket.socket, process: subprocess.Popen[str]) -> None:
+        self.process = process
         self.udp = udp
         self.tcp = socket.create_connection(("127.0.0.1", port))
         self.tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -49,9 +50,12 @@ class Wire:
         self.tcp.sendall(stream.Open(stream=by_type[stream.StreamType.GT], start=1, access=stream.Access.READ).encode())
         self.tcp.sendall(stream.Open(stream=self.tg, start=1, access=stream.Access.WRITE).encode())
 
+    def next_sequence(self) -> int:
+        return next(self._sequences)
+
     def cube_order(self, symbol: int, price: str) -> bytes:
         """The next frame: a CUBE Order to buy 50, stopped at its limit."""
-        sequence, is_complex = next(self._sequences), symbol >= gateway.FIRST_COMPLEX_INDEX
+        sequence, is_complex = self.next_sequence(), symbol >= gateway.FIRST_COMPLEX_INDEX
         exposed, covered = (
             gateway.NewOrder(
                 symbol=symbol,
@@ -104,34 +108,55 @@ def _process(*arguments: object) -> Iterator[subprocess.Popen[str]]:
 
 
 @contextmanager
-def floor(folder: Path) -> Iterator[Wire]:
+def floor(folder: Path, sync: str = "process") -> Iterator[Wire]:
     script = Path(__file__).with_name("floor.py")
-    with _udp_socket() as udp, _process(script, folder / "floor.bin", udp.getsockname()[1]) as process:
-        wire = Wire(int(process.stdout.readline()), udp)
+    with _udp_socket() as udp, _process(script, folder / f"floor-{sync}.bin", udp.getsockname()[1], sync) as process:
+        wire = Wire(int(process.stdout.readline()), udp, process)
         with wire.tcp:
             yield wire
 
 
 @contextmanager
-def venue(folder: Path, interval_ms: int, channel: str) -> Iterator[tuple[Wire, int]]:
-    """A venue with one feed channel sent to us, and the index of a four-leg strategy that has a market."""
+def _serving(folder: Path) -> Iterator[tuple[subprocess.Popen[str], str, str]]:
+    with _process("-m", "cube_service", "serve", "--config", folder / "venue.toml") as process:
+        pattern = re.compile(r"ready: gateway (\S+), admin http://(\S+),")
+        yield process, *next(filter(None, map(pattern.search, process.stdout))).groups()
+
+
+def _configure(folder: Path, destinations: dict[str, list[str]], throttle: int = 500, more: str = "") -> None:
     folder.mkdir()
+    (folder / "venue.toml").write_text(
+        f'gateway = {{ listen = "127.0.0.1:0", throttle = {throttle} }}\n'
+        'admin = { listen = "127.0.0.1:0" }\n'
+        f"feed = {{ listen = '', top = {destinations.get('top', [])}, complex = {destinations.get('complex', [])} }}\n"
+        f"{more}\n"
+    )
+
+
+@contextmanager
+def venue(
+    folder: Path, interval_ms: int, channel: str, throttle: int = 500, journal: str = ""
+) -> Iterator[tuple[Wire, int]]:
+    """A venue with one feed channel sent to us, and the index of a four-leg strategy that has a market."""
     with _udp_socket() as udp:
-        destinations = {"top": [], "complex": [], channel: [f"127.0.0.1:{udp.getsockname()[1]}"]}
-        (folder / "venue.toml").write_text(
-            f"auction = {{ min_ms = {interval_ms} }}\n"
-            'gateway = { listen = "127.0.0.1:0" }\n'
-            'admin = { listen = "127.0.0.1:0" }\n'
-            f"feed = {{ listen = '', top = {destinations['top']}, complex = {destinations['complex']} }}\n"
-        )
-        with _process("-m", "cube_service", "serve", "--config", folder / "venue.toml") as process:
-            pattern = re.compile(r"ready: gateway (\S+), admin http://(\S+)")
-            gateway_address, admin_address = next(filter(None, map(pattern.search, process.stdout))).groups()
+        more = f"auction.min_ms = {interval_ms}\njournal = {{ {journal} }}"
+        _configure(folder, {channel: [f"127.0.0.1:{udp.getsockname()[1]}"]}, throttle, more)
+        with _serving(folder) as (process, gateway_address, admin_address):
             strategy = asyncio.run(_prepare(gateway_address, admin_address))
-            wire = Wire(int(gateway_address.rpartition(":")[2]), udp)
+            wire = Wire(int(gateway_address.rpartition(":")[2]), udp, process)
             with wire.tcp:
                 wire.log_in("MAKER", "maker")
                 yield wire, strategy
+
+
+def seconds_to_start(folder: Path) -> float:
+    """It is then killed, so that it leaves no snapshot."""
+    if not folder.exists():
+        _configure(folder, {})
+    started = time.monotonic()
+    with _serving(folder) as (process, _, _):
+        process.kill()
+        return time.monotonic() - started
 
 
 async def _prepare(gateway_address: str, admin_address: str) -> int:

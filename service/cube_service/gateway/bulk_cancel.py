@@ -109,7 +109,7 @@ class _Scope:
         self._orders = request.scope != CancelScope.QUOTES and not request.group_id
         self._quotes = request.scope != CancelScope.ORDERS
         self._single_leg = request.action != BulkAction.COMPLEX
-        self._complex = request.action != BulkAction.SINGLE_LEG
+        self._in_strategies = request.action != BulkAction.SINGLE_LEG
         self._underlying: int = request.symbol if symbol_is_underlying else 0
         self._index: int = 0 if symbol_is_underlying else request.symbol
         self._side: int = request.side
@@ -126,7 +126,7 @@ class _Scope:
             in_scope = self._orders
         return (
             in_scope
-            and (self._complex if isinstance(instrument, Strategy) else self._single_leg)
+            and (self._in_strategies if isinstance(instrument, Strategy) else self._single_leg)
             and ticket.time_in_force in (DAY, GTX)
             and (order.capacity == _MARKET_MAKER) == self._of_market_maker
             and self._underlying in (0, instrument.underlying)
