@@ -19,7 +19,7 @@ from cube_service.engine.auction import (
 )
 from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.markets import DerivedMarket
-from cube_service.engine.order import ANY_PRICE, GTX, NO_PRICE, Order
+from cube_service.engine.order import ANY_PRICE, CANCEL_OLDEST, GTX, NO_PRICE, Order
 from cube_service.engine.ranges import bid_clear_of_customers, check_range, existing, outside, uncrossed_nbbo
 from cube_service.engine.refusal import Refusal
 from cube_service.engine.rulebook import Rulebook
@@ -183,6 +183,13 @@ def _all_or_none_end(auction: Auction, incoming: Order | None) -> str:
             and not (incoming.all_or_none and incoming.leaves > order.leaves)
         ):
             interest.append(incoming)
-        if sum(other.leaves for other in interest if not order.must_not_trade_with(other)) >= order.leaves:
+        if _size_within_reach(order, interest) >= order.leaves:
             return ALL_OR_NONE
     return ""
+
+
+def _size_within_reach(order: Order, interest: list[Order]) -> int:
+    """Self-trade prevention stops an order at the price of its firm's own, unless it cancels that one instead."""
+    own = [other.working_rank for other in interest if order.must_not_trade_with(other)]
+    stop = max(own) if own and order.prevention != CANCEL_OLDEST else NO_PRICE
+    return sum(other.leaves for other in interest if other.working_rank > stop and not order.must_not_trade_with(other))

@@ -2,7 +2,7 @@
 all-or-none orders. A plan changes nothing, so it also answers whether an order could be filled."""
 
 from cube_service.engine.book import Level
-from cube_service.engine.order import CANCEL_NEWEST, CANCEL_OLDEST, NO_PREVENTION, NO_PRICE, Order, arrival
+from cube_service.engine.order import CANCEL_NEWEST, CANCEL_OLDEST, GTX, NO_PREVENTION, NO_PRICE, Order, arrival
 from cube_service.engine.sharing import in_time_order, pro_rata
 
 
@@ -76,15 +76,14 @@ class Plan:
 
 def plan_match(incoming: Order, rank_min: int, rank_max: int) -> Plan:
     """Resting orders trade from `rank_max` down to `rank_min`; those beyond `rank_max` trade at it, as one level."""
-    instrument, plan = incoming.instrument, Plan(incoming, incoming.leaves)
-    book = instrument.book(-incoming.side)
+    book, plan = incoming.instrument.book(-incoming.side), Plan(incoming, incoming.leaves)
     level, waiting, place = book.best, book.all_or_none, 0
     while plan.goes_on():
         rank = NO_PRICE if level is None else min(level.rank, rank_max)
         if place < len(waiting) and waiting[place].rank > rank and waiting[place].rank >= rank_min:
             order, place = waiting[place], place + 1
             # At its own price it would trade through a displayed order, so it waits until it can take that too.
-            if order.leaves <= plan.left and order.rank + instrument.book(incoming.side).best_rank() <= 0:
+            if order.leaves <= plan.left and not _is_through_displayed(order):
                 plan.take_one(order, order.rank)
         elif level is None or rank < rank_min:
             break
@@ -95,6 +94,11 @@ def plan_match(incoming: Order, rank_min: int, rank_max: int) -> Plan:
                 plan.take_level(level)
             level = book.level_under(rank) if plan.left and rank > rank_min else None
     return plan
+
+
+def _is_through_displayed(order: Order) -> bool:
+    """What is left of a GTX is in the book for a moment, but is not displayed."""
+    return any(other.time_in_force != GTX for other in order.instrument.book(-order.side).orders_from(1 - order.rank))
 
 
 def share_among(orders: list[Order], quantity: int) -> list[Claim]:
