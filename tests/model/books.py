@@ -1,0 +1,267 @@
+"""Continuous trading: an incoming order, and resting orders that the market has come to."""
+
+from dataclasses import replace
+from itertools import product
+
+from cube_clients.scenarios.steps import BUY, SELL
+from model import markets
+from model.allocation import book_shares, in_time
+from model.markets import size
+
+
+def are_own(order, other):
+    both_ask = "NONE" not in (order.prevention, other.prevention)
+    return both_ask and (order.firm, order.desk) == (other.firm, other.desk)
+
+
+def prevent(state, incoming, own):
+    if incoming.prevention != "CANCEL_NEWEST":
+        for other in own:
+            state.cancel(other, 133)
+    if incoming.prevention != "CANCEL_OLDEST":
+        state.cancel(incoming, 133)
+
+
+def in_priority(level):
+    """A level as groups that trade one after the other."""
+    plain = [order for order in in_time(level) if not order.all_or_none]
+    pool = [order for order in plain if not order.customer]
+    last = [[order] for order in in_time(level) if order.all_or_none]
+    return [[order] for order in plain if order.customer] + [pool] + last
+
+
+def take_level(state, order, level, price, legs=None):
+    for group in in_priority(level):
+        if not order.leaves or any(other.all_or_none and other.leaves > order.leaves for other in group):
+            continue
+        if own := [other for other in group if are_own(order, other)]:
+            prevent(state, order, own)
+        for other, quantity in book_shares([other for other in group if other.leaves], order.leaves):
+            state.trade(order, other, quantity, price, "book", legs)
+
+
+def unfilled(order, left, levels):
+    """How much would be left after `take_level` on each."""
+    for level in levels:
+        for group in in_priority(level):
+            if any(other.all_or_none and other.leaves > left for other in group):
+                continue
+            if order.prevention != "CANCEL_OLDEST" and any(are_own(order, other) for other in group):
+                return left
+            left = max(0, left - size([other for other in group if not are_own(order, other)]))
+    return left
+
+
+def process(state, order):
+    """Trades an incoming order, and rests or cancels what is left."""
+    if order.on in state.strategies:
+        trade_complex(state, order)
+    elif not order.all_or_none or can_fill(state, order):
+        trade_single(state, order)
+    rest_or_cancel(state, order)
+
+
+def rest_or_cancel(state, order):
+    away = state.away[order.on, -order.side]
+    if not order.leaves:
+        return
+    if order.life == "GTX":
+        state.rest(order)
+    elif order.life == "IOC":
+        state.cancel(order, 106)
+    elif away is not None and order.accepts(away):
+        state.cancel(order, 200)
+    elif order.price is None:
+        state.cancel(order, 102)
+    else:
+        state.rest(order)
+
+
+# Single leg.
+
+
+def levels_for(state, order):
+    """The prices at which the order may trade, best first, each with its orders."""
+    side, away = order.side, state.away[order.on, -order.side]
+    own_side = markets.bbo(state, order.on, side)[0]
+    others = [
+        other
+        for other in state.books[order.on, -side]
+        if order.accepts(other.price)
+        and (away is None or side * other.price <= side * away)
+        and not (other.all_or_none and own_side is not None and side * other.price < side * own_side)
+    ]
+    prices = sorted({other.price for other in others}, key=lambda price: side * price)
+    return [(price, [other for other in others if other.price == price]) for price in prices]
+
+
+def trade_single(state, order):
+    for price, level in levels_for(state, order):
+        take_level(state, order, level, price)
+
+
+def can_fill(state, order):
+    return not unfilled(order, order.leaves, [level for _, level in levels_for(state, order)])
+
+
+def fill_a_resting_all_or_none(state, series):
+    queues = [
+        sorted([order for order in state.books[series, side] if order.all_or_none], key=price_and_time)
+        for side in (BUY, SELL)
+    ]
+    for queue in sorted(filter(None, queues), key=lambda queue: queue[0].time):
+        for order in queue:
+            if can_fill(state, order):
+                state.tape.reached["resting all-or-none takes"] += 1
+                trade_single(state, order)
+                return True
+    return False
+
+
+def price_and_time(order):
+    return -order.side * order.price, order.time
+
+
+# Complex.
+
+
+def legging(state, strategy, side):
+    """The net at which a buyer can leg in, for how many units, and each leg's ratio and orders. Or None."""
+    net, levels = 0, []
+    for series, ratio in state.strategies[strategy]:
+        price, level = markets.bbo(state, series, -side if ratio > 0 else side)
+        if size(level) < abs(ratio):
+            return None
+        net += ratio * price
+        levels.append((abs(ratio), level))
+    return net, min(size(level) // ratio for ratio, level in levels), levels
+
+
+def may_leg(order):
+    return not order.complex_only and order.life != "GTX"
+
+
+def own_reached(order, level, contracts):
+    for group in in_priority(level):
+        if contracts > 0 and (own := [other for other in group if are_own(order, other)]):
+            return own
+        contracts -= size(group)
+    return []
+
+
+def leg_in(state, order, units):
+    """False if self-trade prevention acts instead."""
+    net, _, levels = legging(state, order.on, order.side)
+    if own := [other for ratio, level in levels for other in own_reached(order, level, ratio * units)]:
+        prevent(state, order, own)
+        return False
+    fills = [share for ratio, level in levels for share in book_shares(level, ratio * units)]
+    state.take(order, units)
+    for other, contracts in fills:
+        state.take(other, contracts)
+    state.tape.legged(order, units, net, fills)
+    return True
+
+
+def tradable_top(state, on, side, legs):
+    """The best resting bids, at a price no higher than they can trade at with another complex order."""
+    price, level = markets.capped_top(state.books[on, side], side, markets.inside_customers(legs, -side))
+    return (price, level) if level and side * price >= side * markets.inside_customers(legs, side) else (None, [])
+
+
+def trade_complex(state, order):
+    side = order.side
+    while order.leaves:
+        legs = markets.leg_markets(state, order.on)
+        price, level = tradable_top(state, order.on, -side, legs) if legs else (None, [])
+        offer = legging(state, order.on, side) if may_leg(order) else None
+        if offer and order.accepts(offer[0]) and (not level or side * offer[0] <= side * price):
+            leg_in(state, order, min(order.leaves, offer[1]))
+        elif level and order.accepts(price):
+            take_level(state, order, level, price, legs)
+        else:
+            return
+
+
+def could_trade_in_full(state, order, legs):
+    side = order.side
+    low, high = markets.inside_customers(legs, side), markets.inside_customers(legs, -side)
+    prices = {other: markets.best(side, other.price, low) for other in state.books[order.on, -side]}
+    levels = [
+        [other for other in prices if prices[other] == price]
+        for price in sorted(set(prices.values()), key=lambda price: side * price)
+        if order.accepts(price) and side * price <= side * high
+    ]
+    return unfilled(order, order.quantity, levels) <= (units_in_the_legs(state, order) if may_leg(order) else 0)
+
+
+def units_in_the_legs(state, order):
+    """Legs in on a copy of the books."""
+    books = state.books
+    state.books = {key: [replace(other) for other in book] for key, book in books.items()}
+    units = 0
+    while (offer := legging(state, order.on, order.side)) and order.accepts(offer[0]):
+        units += offer[1]
+        for ratio, level in offer[2]:
+            for other, contracts in book_shares(level, ratio * offer[1]):
+                state.take(other, contracts)
+    state.books = books
+    return units
+
+
+def pair_off(state, on, legs, only_inside):
+    (bid, bids), (ask, asks) = tradable_top(state, on, BUY, legs), tradable_top(state, on, SELL, legs)
+    if not bids or not asks or bid < ask:
+        return False
+    if only_inside and (bid <= markets.derived(legs, BUY) or ask >= markets.derived(legs, SELL)):
+        return False
+    state.tape.reached["resting complex orders meet"] += 1
+    quantity = min(size(bids), size(asks))
+    bought, sold = dict(book_shares(bids, quantity)), dict(book_shares(asks, quantity))
+    for buyer, seller in product(bought, sold):
+        if lot := min(bought[buyer], sold[seller]):
+            earlier, later = in_time([buyer, seller])
+            if are_own(later, earlier):
+                prevent(state, later, [earlier])
+                break
+            state.trade(later, earlier, lot, bid if earlier is buyer else ask, "book", legs)
+            bought[buyer] -= lot
+            sold[seller] -= lot
+    return True
+
+
+def leg_in_resting(state, on):
+    choices = []
+    for side in BUY, SELL:
+        orders = [order for order in state.books[on, side] if may_leg(order)]
+        if orders and (offer := legging(state, on, side)):
+            _, level = markets.top([order for order in orders if order.accepts(offer[0])], side)
+            if level:
+                choices.append((in_time(level)[0].time, level, offer[1]))
+    if not choices:
+        return False
+    state.tape.reached["resting complex order legs in"] += 1
+    _, level, units = min(choices)
+    for order, share in book_shares(level, units):
+        if not leg_in(state, order, share):
+            break
+    return True
+
+
+def trade_resting_complex(state, on):
+    two_sided = state.books[on, BUY] and state.books[on, SELL]
+    legs = markets.leg_markets(state, on) if two_sided else None
+    return (
+        (legs and pair_off(state, on, legs, only_inside=True))
+        or leg_in_resting(state, on)
+        or (legs and pair_off(state, on, legs, only_inside=False))
+    )
+
+
+def trade_resting(state):
+    """One round of trades among resting orders, if there is any."""
+    return any(
+        (trade_resting_complex if on in state.strategies else fill_a_resting_all_or_none)(state, on)
+        for on in state.instruments()
+        if (state.books[on, BUY] or state.books[on, SELL]) and not state.status_code(on)
+    )

@@ -1,0 +1,273 @@
+"""Seeded random flows in the scenario notation, in markets so tight that everything collides.
+
+A flow looks at the model's state to aim its prices and to find open orders. That can only make it more searching: a
+line is valid whatever the state.
+"""
+
+from random import Random
+
+from cube_clients.scenarios.steps import BUY, SELL
+from model import markets, ranges
+from model.state import Auction, Order
+
+SERIES = "ABC"
+STRATEGIES = ["+1 A -1 B", "+1 A +1 B", "+1 A -2 C", "+2 B -3 C", "+1 A -2 B +1 C", "+1 B -1 C", "+3 A +1 C"]
+NONCONFORMING = ["+1 A -4 B", "+2 A +7 C"]
+FIRMS = ["BRKR", "MRKT", "X", "Y"]
+PREVENTIONS = ["none", "newest", "oldest", "both"]
+COMMANDS = 200
+
+
+def dollars(cents):
+    return "-" if cents is None else f"{cents / 100:.2f}"
+
+
+def spell(side):
+    return "buy" if side == BUY else "sell"
+
+
+class Flow:
+    def __init__(self, seed):
+        self.rulebook = ("pillar", "classic")[seed % 2]
+        self._random = random = Random(seed)
+        self._names = []
+        increments = random.choice(["penny"] * 8 + ["penny-nickel", "nickel-dime"])
+        self._tick = 1 if increments == "penny" else 5
+        self._middles = {series: random.choice([4, 50, 120, 120, 300]) for series in SERIES}
+        self._width = random.choice([2, 3, 5, 8])
+        strategies = random.sample(STRATEGIES, random.randint(1, 3))
+        strategies += random.sample(NONCONFORMING, self._chance(0.3))
+        self.header = [f"rules {self.rulebook}", "one-way", f"increments {increments}"]
+        self.header += [f"strategy S{number} {legs}" for number, legs in enumerate(strategies)]
+        self.header.append(f"interval {random.choice(['100ms', '100ms 300ms', '500ms 750ms', '100ms 1s', '1s'])}")
+        if self._chance(0.15):
+            self.header.append(f"closes-in {random.choice([1500, 2500, 4000])}ms")
+
+        # Each flow has its own mix, so that what is rare on the whole is dense in some.
+        self._rates = {
+            feature: random.choice([0, usual, usual, 3 * usual])
+            for feature, usual in {"stp": 0.2, "aon": 0.12, "coa": 0.2, "customer": 0.25, "complex": 0.3}.items()
+        }
+        usual_weights = {
+            self._order: 30,
+            self._gtx: 16,
+            self._cube: 12,
+            self._quote: 6,
+            self._replace: 4,
+            self._amend: 6,
+            self._cross: 2,
+            self._bulk_cancel: 1.5,
+            self._disconnect: 0.5,
+            self._away: 5,
+            self._status: 1,
+            self._wait: 5,
+        }
+        self._weights = {make: weight * random.choice([0.3, 1, 1, 2]) for make, weight in usual_weights.items()}
+        for firm in FIRMS:
+            options = self._maybe(self._rates["stp"], f"stp {random.choice(PREVENTIONS)}")
+            options += self._maybe(0.15, "no-aon-notice")
+            self.header.append(f"session {firm} cancel-on-disconnect {random.randint(0, 2)}{options}")
+
+    def lines(self, state):
+        self._state = state
+        for series in SERIES:
+            yield self._away(series)
+        for _ in range(COMMANDS - len(SERIES) - 1):
+            stopped = [series for series in SERIES if state.statuses[series] != "open"]
+            if stopped and self._chance(0.2):
+                yield f"open {self._pick(stopped)}"
+            elif any(auction.contra is None for auction in state.auctions) and self._chance(0.04):
+                yield self._status()  # a COA is too rare to meet one by chance
+            else:
+                yield self._random.choices(list(self._weights), list(self._weights.values()))[0]()
+            if state.session_is_over and self._chance(0.1):
+                break
+        yield "expire"
+
+    # Parts of a line.
+
+    def _chance(self, rate):
+        return self._random.random() < rate
+
+    def _pick(self, choices):
+        return self._random.choice(choices)
+
+    def _maybe(self, rate, words):
+        return f" {words}" if self._chance(rate) else ""
+
+    def _name(self, prefix):
+        self._names.append(f"{prefix}{len(self._names)}")
+        return self._names[-1]
+
+    def _instrument(self):
+        state = self._state
+        if state.auctions and self._chance(0.5):
+            on = self._pick(state.auctions).order.on
+            return on if self._chance(0.7) else self._pick(state.series_of(on))
+        return self._pick(list(state.strategies) if self._chance(self._rates["complex"] + 0.05) else SERIES)
+
+    def _size(self):
+        if any(auction.all_or_none for auction in self._state.auctions) and self._chance(0.5):
+            return self._pick([100, 200, 250, 300, 500, 700])
+        return self._pick([1, 2, 3, 5, 5, 7, 10, 10, 13, 20, 30, 50, 100])
+
+    def _valid(self, on, price):
+        return price if on in self._state.strategies else max(1, price)
+
+    def _between(self, on, one, other):
+        """Now and then a little outside."""
+        low, high = sorted([one, other])
+        if on in SERIES and high - low > 100:  # a side of the market is missing
+            low, high = (low, low + 20) if low > 1 else (high - 20, high)
+        price = self._pick([low, high]) if self._chance(0.2) else self._random.randint(low, high)
+        return self._valid(on, price + (self._random.randint(-2, 2) if self._chance(0.2) else 0))
+
+    def _passive(self, series, side):
+        ticks = self._middles[series] // self._tick - side * self._random.randint(-1, self._width)
+        return max(1, ticks) * self._tick
+
+    def _price(self, on, side):
+        state = self._state
+        waiting = [order for order in state.books[on, -side] if order.all_or_none]
+        if waiting and self._chance(0.5):
+            return self._valid(on, self._pick(waiting).price + side * self._tick * self._pick([0, 0, 1]))
+        running = state.auctions_in(on)
+        if running and self._chance(0.6):
+            auction = self._pick(running)
+            return self._between(on, auction.bound, auction.price)
+        if on in SERIES:
+            return self._passive(on, side * self._pick([1] * 9 + [-1]))
+        if (legs := markets.leg_markets(state, on)) and self._chance(0.7):
+            return self._between(on, markets.derived(legs, BUY), markets.derived(legs, SELL))
+        return sum(ratio * self._passive(series, self._pick([BUY, SELL])) for series, ratio in state.strategies[on])
+
+    def _party(self):
+        capacity = self._maybe(self._rates["customer"], "customer") or self._maybe(0.1, "professional")
+        return f" by {self._pick(FIRMS)}{capacity}{self._prevention()}{self._maybe(0.15, 'desk D')}"
+
+    def _prevention(self):
+        return self._maybe(self._rates["stp"], f"stp {self._pick(PREVENTIONS)}")
+
+    def _an_order(self):
+        """Most often one that is open."""
+        orders = [order for order in self._state.accepted if not order.login.endswith("-MM")]
+        if self._chance(0.9):
+            auctioned = [order for auction in self._state.auctions for order in (auction.order, auction.contra)]
+            orders = [order for order in orders if order.leaves and (order not in auctioned or self._chance(0.1))]
+        return self._pick(orders or [None])
+
+    # Lines.
+
+    def _order(self, on=None, side=None):
+        on, side = on or self._instrument(), side or self._pick([BUY, SELL])
+        price, options = "@" + dollars(self._price(on, side)), self._maybe(0.1, "ioc") or self._maybe(0.15, "gtc")
+        if on in SERIES:
+            price = "market" if self._chance(0.03) else price
+            options += self._maybe(self._rates["aon"] if self._state.classic else 0.005, "aon")
+        else:
+            options += self._maybe(self._rates["coa"], "coa") + self._maybe(0.25, "complex-only")
+        return f"order {self._name('o')} {on} {spell(side)} {self._size()} {price}{options}{self._party()}"
+
+    def _gtx(self, on=None, side=None):
+        running = self._state.auctions
+        if not running and not on and self._chance(0.95):
+            return self._cube()
+        named = ""
+        if running and self._chance(0.95):
+            order = self._pick(running).order
+            on, side = on or order.on, side or order.side * self._pick([-1] * 19 + [1])
+            named = self._maybe(0.4, f"for {order.name}")
+        elif self._names:
+            named = self._maybe(0.5, f"for {self._pick(self._names)}")
+        on, side = on or self._instrument(), side or self._pick([BUY, SELL])
+        price = dollars(self._price(on, side))
+        return f"gtx {self._name('g')} {on} {spell(side)} {self._size()} @{price}{named}{self._party()}"
+
+    def _replace(self):
+        old = self._an_order()
+        if old is None:
+            return self._order()
+        make = self._gtx if (old.life == "GTX") != self._chance(0.05) else self._order
+        on, side = self._instrument() if self._chance(0.03) else old.on, -old.side if self._chance(0.03) else old.side
+        return f"{make(on, side)} replaces {old.name}"
+
+    def _amend(self):
+        order = self._an_order()
+        if order is None:
+            return self._order()
+        total = self._random.randint(0, order.quantity + 1)
+        return f"cancel {order.name}" if self._chance(0.6) else f"reduce {order.name} {total}"
+
+    def _cube(self):
+        on, side, all_or_none = self._instrument(), self._pick([BUY, SELL]), self._chance(0.15)
+        size = self._pick([250, 499, 500, 500, 500, 600] if all_or_none else [1, 2, 3, 10, 25, 49, 50, 50, 77, 100])
+        price, guarantee = self._price(on, -side), self._price(on, side)
+        trial = Auction(Order("", "", "", on, side, price, size), Order("", "", "", on, -side, price, size))
+        trial.floor = markets.nbbo(self._state, on, side) if on in SERIES else None
+        now = ranges.present_range(self._state, trial)
+        if now and None not in now[:2] and self._chance(0.9):
+            far = now.far
+            if self._state.classic and on not in SERIES:
+                far = markets.best(-side, far, ranges.improved(markets.bbo(self._state, on, -side)[0], -side))
+            price = far if self._chance(0.5) else self._between(on, now.bound, far)
+            guarantee = price if self._chance(0.3) else self._between(on, now.bound, price)
+            price = self._valid(on, price + side * self._pick([0, 0, 0, 3]))
+        kind = "stop" if self._chance(0.95 if all_or_none else 0.5) else "match"
+        unlimited = kind == "match" and self._chance(0.4 if on in SERIES else 0.03)
+        options = kind if unlimited else f"{kind} {dollars(self._valid(on, guarantee))}"
+        may_surrender = kind == "stop" and not all_or_none and not self._state.classic
+        options += self._maybe(0.3 if may_surrender else 0.01, f"surrender {self._pick([10, 55, 70, 90, 100, 101])}")
+        options += self._maybe(all_or_none, "aon") + self._cross_options(size)
+        return f"cube {self._name('c')} {on} {spell(side)} {size} @{dollars(price)} {options}"
+
+    def _cross_options(self, size):
+        faults = self._maybe(0.02, "contra-customer") + self._maybe(0.02, f"contra-size {size + 1}")
+        return f"{faults}{self._maybe(0.15, 'firm')} by {self._pick(FIRMS)}"
+
+    def _cross(self):
+        verb, on, side = self._pick(["qcc", "c2c"]), self._instrument(), self._pick([BUY, SELL])
+        size = self._pick([500, 999, 1000, 1000, 1500]) if verb == "qcc" else self._size()
+        price = dollars(self._price(on, side))
+        return f"{verb} {self._name('x')} {on} {spell(side)} {size} @{price}{self._cross_options(size)}"
+
+    def _quote(self):
+        def lot(series, side):
+            return "0" if self._chance(0.1) else f"{self._size()}@{dollars(self._price(series, side))}"
+
+        pairs = []
+        for series in self._random.sample(SERIES, self._pick([1, 1, 2, 3])):
+            bid, ask = lot(series, BUY), lot(series, SELL)
+            pairs.append(f"{series} {self._pick([f'{bid} {ask}'] * 4 + [f'{bid} -', f'- {ask}'])}")
+        options = f"by {self._pick(FIRMS)}{self._prevention()}{self._maybe(0.6, f'group {self._pick([1, 2])}')}"
+        return f"quote q{self._random.randrange(1000)} {' '.join(pairs)} {options}"
+
+    def _bulk_cancel(self):
+        side, group = self._maybe(0.3, self._pick(["buy", "sell"])), f"group {self._pick([1, 2])}"
+        if self._chance(0.5):
+            kind = self._maybe(0.3, self._pick(["single", "complex"]))
+            options = self._maybe(0.4, f"in {self._instrument()}") + side + kind
+        elif self._chance(0.4):
+            options = " quotes" + self._maybe(0.4, f"in {self._pick(SERIES)}") + side + self._maybe(0.3, group)
+        else:
+            scope = self._maybe(0.8, self._pick([group, group, f"in {self._pick(SERIES)}"]))
+            options = f" quotes {self._pick(['block', 'block', 'unblock'])}{scope}"
+        return f"bulk-cancel{options} by {self._pick(FIRMS)}"
+
+    def _disconnect(self):
+        return f"disconnect {self._pick(FIRMS)}"
+
+    def _away(self, series=None):
+        series = series or self._pick(SERIES)
+        if self._chance(0.2):
+            self._middles[series] += self._tick * self._random.randint(-3, 3)
+        margin = self._tick * self._pick([0, 1, 1, 2, 4])
+        prices = [max(1, self._passive(series, side) - side * margin) for side in (BUY, SELL)]
+        bid, ask = (None if self._chance(0.06) else price for price in prices[:: -1 if self._chance(0.03) else 1])
+        return f"away {series} {dollars(bid)} {dollars(ask)}"
+
+    def _status(self):
+        series = self._pick(self._state.series_of(self._instrument()))
+        return f"{self._pick(['halt', 'halt', 'halt', 'close', 'preopen', 'open'])} {series}"
+
+    def _wait(self):
+        return "expire" if self._chance(0.2) else f"wait {self._pick([1, 20, 50, 50, 99, 100, 250, 500])}ms"

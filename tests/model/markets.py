@@ -1,0 +1,116 @@
+"""Best prices, of series and of strategies."""
+
+from typing import NamedTuple
+
+from cube_clients.scenarios.steps import BUY, SELL
+
+
+class Leg(NamedTuple):
+    series: str
+    ratio: int  # negative if it is sold
+    bid: int
+    ask: int
+    customer_bids: bool
+    customer_asks: bool
+
+
+def best(side, *prices):
+    """The highest for a buyer. A missing price drops out."""
+    return (max if side == BUY else min)([price for price in prices if price is not None], default=None)
+
+
+def size(orders):
+    return sum([order.leaves for order in orders])
+
+
+def has_customer(orders):
+    return any(order.customer for order in orders)
+
+
+def displayed(state, on, side):
+    return [order for order in state.books[on, side] if not order.all_or_none and order.life != "GTX"]
+
+
+def top(orders, side):
+    """The best price among the orders, and those that are at it."""
+    if not orders:
+        return None, []
+    price = side * max([side * order.price for order in orders])
+    return price, [order for order in orders if order.price == price]
+
+
+def bbo(state, on, side):
+    return top(displayed(state, on, side), side)
+
+
+def nbbo(state, series, side):
+    return best(side, bbo(state, series, side)[0], state.away[series, side])
+
+
+def is_crossed(state, series):
+    bid, ask = nbbo(state, series, BUY), nbbo(state, series, SELL)
+    return bid is not None and ask is not None and bid > ask
+
+
+def leg_markets(state, strategy, national=False):
+    """The legs of the DBBO or of the Complex NBBO, or None if the strategy has no market."""
+
+    def one_side(series, side):
+        own, orders = bbo(state, series, side)
+        price = best(side, own, state.away[series, side]) if national or own is None else own
+        return price, price == own and has_customer(orders)
+
+    legs = []
+    for series, ratio in state.strategies[strategy]:
+        (bid, customer_bids), (ask, customer_asks) = one_side(series, BUY), one_side(series, SELL)
+        if ask is None or (bid or 1) > ask:
+            return None
+        legs.append(Leg(series, ratio, bid or 1, ask, customer_bids, customer_asks))
+    return legs
+
+
+def clear_of_customers(legs):
+    """Each Customer's price moved a cent inside, or None if that leaves a leg no price."""
+    moved = [
+        Leg(leg.series, leg.ratio, leg.bid + leg.customer_bids, leg.ask - leg.customer_asks, False, False)
+        for leg in legs
+    ]
+    return moved if all(leg.bid <= leg.ask for leg in moved) else None
+
+
+def derived(legs, side):
+    return sum([leg.ratio * (leg.bid if leg.ratio * side > 0 else leg.ask) for leg in legs])
+
+
+def inside_customers(legs, side):
+    """The derived price, a cent better if it uses a Customer's."""
+    uses_one = any(leg.customer_bids if leg.ratio * side > 0 else leg.customer_asks for leg in legs)
+    return derived(legs, side) + side * uses_one
+
+
+def capped_top(orders, side, cap):
+    """As `top`, with all that are beyond the cap as one level at it."""
+    price, level = top(orders, side)
+    if price is not None and side * price >= side * cap:
+        return cap, [order for order in orders if order.accepts(cap)]
+    return price, level
+
+
+def shown(state, on, side):
+    """The displayed price and its orders: a complex bid shows no higher than the DBO."""
+    orders = displayed(state, on, side)
+    legs = leg_markets(state, on) if orders and on in state.strategies else None
+    return capped_top(orders, side, derived(legs, -side)) if legs else top(orders, side)
+
+
+def working_price(state, order):
+    legs = order.on in state.strategies and order.life != "GTX" and leg_markets(state, order.on)
+    return best(-order.side, order.price, derived(legs, -order.side)) if legs else order.price
+
+
+def quote(state, on):
+    sides = [shown(state, on, side) for side in (BUY, SELL)]
+    return tuple(
+        (price, size(orders), size([order for order in orders if order.customer])) if orders else None
+        for price, orders in sides
+    )

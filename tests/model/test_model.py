@@ -1,0 +1,57 @@
+from collections import Counter
+from functools import cache
+
+import pytest
+
+from cube_clients.scenarios.notation import read_cases
+from cube_service.engine.auction import END_CAUSES
+from model import allocation, comparison
+
+SEEDS = range(100)
+
+ENDS = {
+    "pillar": {
+        "single": "timer halt close bound",
+        "complex": "timer halt close bound leg_market",
+        "coa": "timer halt close bound leg_market new_cube_order",
+    },
+    "classic": {
+        "single": "timer halt close bound new_cube_order response_passed guarantee_passed marketable all_or_none",
+        "complex": "timer halt close bound new_cube_order response_passed guarantee_passed through_bound leg_market",
+        "coa": "timer halt close bound leg_market new_cube_order",
+    },
+}
+TRADES = {"single": "book cube cross", "complex": "book cube cross coa legged"}
+REJECTS = "12 14 15 16 19 22 38 79 83 107 124 132 138 166 187 206 236 243 263 271 308 310 328 329"
+CANCELS = "0 104 106 111 126 133 200 269 307"
+
+check = cache(comparison.check)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_venue_agrees_with_the_model(seed):
+    check(seed)
+
+
+@pytest.mark.parametrize("rulebook", ENDS)
+def test_the_flows_reach_every_end_every_kind_of_trade_and_the_main_codes(rulebook):
+    wanted = [f"{kind} ends: {cause}" for kind, causes in ENDS[rulebook].items() for cause in causes.split()]
+    wanted += [f"{kind} trade: {way}" for kind, ways in TRADES.items() for way in ways.split()]
+    wanted += [f"rejected {code}" for code in REJECTS.split()] + [f"cancelled {code}" for code in CANCELS.split()]
+    wanted += ["resting complex order legs in", "resting complex orders meet"]
+    wanted += ["resting all-or-none takes"] if rulebook == "classic" else []
+    reached = sum(map(check, SEEDS), Counter())
+    assert [what for what in wanted if not reached[f"{rulebook} {what}"]] == []
+
+
+def test_the_model_knows_every_cause_of_an_end():
+    known = {cause for kinds in ENDS.values() for causes in kinds.values() for cause in causes.split()}
+    assert known == set(END_CAUSES)
+
+
+def test_a_difference_is_reported_as_a_short_case(monkeypatch):
+    monkeypatch.setattr(allocation.Allocation, "stop", allocation.Allocation.auto_match)
+    with pytest.raises(AssertionError, match="case flow") as failure:
+        list(map(comparison.check, SEEDS))
+    (case,) = read_cases(str(failure.value).split("\n\n")[1])
+    assert 1 <= len(case.steps) <= 10
