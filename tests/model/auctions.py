@@ -18,7 +18,7 @@ def price_cube(state, auction):
     now = ranges.present_range(state, auction)
     if now is None:
         return 132
-    if now is ranges.NO_CLEAR_PRICE:
+    if now.legs and markets.lacks_a_price(now.legs):
         return 206
     auction.bound, auction.far, auction.legs = now
     auction.price = best(-side, order.price, now.far)

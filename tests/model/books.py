@@ -142,11 +142,13 @@ def may_leg(order):
 
 
 def own_reached(order, level, contracts):
+    reached = []
     for group in in_priority(level):
-        if contracts > 0 and (own := [other for other in group if are_own(order, other)]):
-            return own
-        contracts -= size(group)
-    return []
+        own = [other for other in group if are_own(order, other)]
+        if contracts > 0 and (not reached or order.prevention == "CANCEL_OLDEST"):
+            reached += own
+        contracts -= size(group) - size(own)
+    return reached
 
 
 def leg_in(state, order, units):

@@ -35,7 +35,8 @@ def execute(state, order, contra):
     blocked = any(its_price == price and markets.has_customer(level) for its_price, level in tops)
     if on in state.strategies:
         legs = markets.clear_of_customers(markets.leg_markets(state, on, national=True))
-        blocked = blocked or not legs or not markets.derived(legs, BUY) <= price <= markets.derived(legs, SELL)
+        blocked = blocked or markets.lacks_a_price(legs)
+        blocked = blocked or not markets.derived(legs, BUY) <= price <= markets.derived(legs, SELL)
     if blocked:
         state.cancel(order, 269)
         state.cancel(contra, 269)

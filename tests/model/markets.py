@@ -70,12 +70,15 @@ def leg_markets(state, strategy, national=False):
 
 
 def clear_of_customers(legs):
-    """Each Customer's price moved a cent inside, or None if that leaves a leg no price."""
-    moved = [
+    """Each Customer's price moved a cent inside. That may leave a leg no price."""
+    return [
         Leg(leg.series, leg.ratio, leg.bid + leg.customer_bids, leg.ask - leg.customer_asks, False, False)
         for leg in legs
     ]
-    return moved if all(leg.bid <= leg.ask for leg in moved) else None
+
+
+def lacks_a_price(legs):
+    return any(leg.bid > leg.ask for leg in legs)
 
 
 def derived(legs, side):

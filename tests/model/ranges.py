@@ -9,12 +9,9 @@ from model.markets import best, derived, has_customer, inside_customers
 
 
 class Range(NamedTuple):
-    bound: int | None
+    bound: int
     far: int | None  # the highest initiating price that the market allows
     legs: list | None = None
-
-
-NO_CLEAR_PRICE = Range(None, None)
 
 
 def improved(price, cents):
@@ -37,7 +34,7 @@ def present_range(state, auction):
         return Range(best(side, bid, inside_customers(legs, side)), derived(legs, -side), legs)
     if not state.conforming(on):
         legs = markets.clear_of_customers(legs)
-        return Range(derived(legs, side), derived(legs, -side), legs) if legs else NO_CLEAR_PRICE
+        return Range(derived(legs, side), derived(legs, -side), legs)
     if state.classic:
         step = side * min(state.ratios(on))
         bound = best(side, improved(markets.bbo(state, on, side)[0], side), derived(legs, side) + step)
@@ -60,13 +57,12 @@ def cause_in_the_market(state, auction, now):
     """`now` is the present range."""
     if now is None:
         return None
-    if now is NO_CLEAR_PRICE:
-        return "leg_market"
     side, is_complex = auction.order.side, now.legs is not None
     if not state.classic or auction.contra is None:
         if side * now.bound > side * auction.price:
             return "bound"
-        return "leg_market" if is_complex and side * now.far < side * auction.price else None
+        passed = is_complex and (side * now.far < side * auction.price or markets.lacks_a_price(now.legs))
+        return "leg_market" if passed else None
     if cause := cause_in_a_rise(state, auction, now.bound):
         return cause
     if not is_complex:
