@@ -112,7 +112,7 @@ class Flow:
         return self._pick([1, 2, 3, 5, 5, 7, 10, 10, 13, 20, 30, 50, 100])
 
     def _valid(self, on, price):
-        return price if on in self._state.strategies else max(1, price)
+        return price if on in self._state.strategies else min(max(1, price), 999_999)
 
     def _between(self, on, one, other):
         """Now and then a little outside."""
