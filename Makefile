@@ -5,7 +5,7 @@ SOURCE := $(shell find protocol service clients -name '*.py' -o -name '*.cases')
 INTERPRETED := PYTHONPATH=$(CURDIR)/protocol:$(CURDIR)/service:$(CURDIR)/clients
 PIP := $(BIN)/pip --disable-pip-version-check --quiet
 
-.PHONY: demo serve test test-interpreted lint perf endurance simulate fuzz clean
+.PHONY: demo serve test test-interpreted lint perf endurance simulate model fuzz clean
 
 demo: .venv/.built
 	$(BIN)/cube demo $(ARGS)
@@ -34,6 +34,9 @@ endurance: .venv/.built .venv/.tools
 
 simulate: .venv/.built .venv/.tools
 	PYTHONPATH=tests $(BIN)/python -m simulator $(ARGS)
+
+model: .venv/.built .venv/.tools
+	PYTHONPATH=tests $(BIN)/python -m model $(ARGS)
 
 fuzz: .venv/.tools
 	$(PIP) install --constraint constraints.txt atheris

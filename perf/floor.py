@@ -11,8 +11,8 @@ import sys
 
 import uvloop
 
-SECONDS_MAX = 3600
-DATAGRAM = bytes(59) + b"O"  # as long as an RFR's packet, and with the same last byte
+SECONDS_MAX = 600
+DATAGRAM_BYTES = 60  # as an RFR's packet; it says how many bytes have come
 
 
 async def main(path: str, udp_port: int, syncs: bool) -> None:
@@ -22,13 +22,13 @@ async def main(path: str, udp_port: int, syncs: bool) -> None:
 
     class Echo(asyncio.Protocol):
         def connection_made(self, transport):
-            self.transport = transport
+            self.transport, self.total = transport, 0
 
         def data_received(self, data):
-            os.write(file, data)
+            self.total += os.write(file, data)
             if syncs:
                 os.fdatasync(file)
-            udp.sendto(DATAGRAM, destination)
+            udp.sendto(self.total.to_bytes(DATAGRAM_BYTES), destination)
             self.transport.write(data)
 
         def connection_lost(self, exc):
