@@ -5,7 +5,7 @@ SOURCE := $(shell find protocol service clients -name '*.py' -o -name '*.cases')
 INTERPRETED := PYTHONPATH=$(CURDIR)/protocol:$(CURDIR)/service:$(CURDIR)/clients
 PIP := $(BIN)/pip --disable-pip-version-check --quiet
 
-.PHONY: demo serve test test-interpreted lint perf endurance simulate model fuzz clean
+.PHONY: demo serve test test-interpreted lint perf simulate model fuzz clean
 
 demo: .venv/.built
 	$(BIN)/cube demo $(ARGS)
@@ -26,11 +26,9 @@ lint: .venv/.tools
 	$(BIN)/mypy --strict -p cube_protocol -p cube_service -p cube_clients
 	$(INTERPRETED) $(BIN)/lint-imports
 
-perf: .venv/.built .venv/.tools
-	$(BIN)/python perf/rfr_latency.py $(ARGS)
-
-endurance: .venv/.built .venv/.tools
-	$(BIN)/python perf/endurance.py $(ARGS)
+perf: .venv/.built
+	$(PIP) install --constraint constraints.txt --requirement perf/requirements.txt
+	$(BIN)/python perf/run.py $(ARGS)
 
 simulate: .venv/.built .venv/.tools
 	PYTHONPATH=tests $(BIN)/python -m simulator $(ARGS)

@@ -11,9 +11,13 @@ from setuptools import setup
 
 COMPILED = [
     "protocol/cube_protocol/_native/[a-z]*.py",
+    "protocol/cube_protocol/reasons.py",
     "service/cube_service/engine/[a-z]*.py",
-    *(f"service/cube_service/{name}.py" for name in ("core", "limits", "outputs", "sequencer", "tally", "tapes")),
-    *(f"service/cube_service/feed/{name}.py" for name in ("channel", "messages", "publisher")),
+    *(
+        f"service/cube_service/{name}.py"
+        for name in ("clock", "core", "limits", "mapping_file", "outputs", "sequencer", "tally", "tapes")
+    ),
+    *(f"service/cube_service/feed/{name}.py" for name in ("channel", "messages", "publisher", "udp")),
     *(
         f"service/cube_service/gateway/{name}.py"
         for name in (
@@ -33,7 +37,7 @@ COMPILED = [
             "validation",
         )
     ),
-    "service/cube_service/journal/records.py",
+    *(f"service/cube_service/journal/{name}.py" for name in ("file", "folder", "records")),
     # These subclass compiled classes, which interpreted code cannot.
     *(f"service/cube_service/history/{name}.py" for name in ("recorder", "tracing")),
 ]
@@ -57,7 +61,10 @@ def extensions() -> list[object]:
     from mypyc.build import mypycify
 
     paths = sorted(path for pattern in COMPILED for path in glob(pattern))
-    return mypycify(paths, opt_level="2", debug_level="0", group_name="cube_auction")
+    modules = mypycify(paths, opt_level="2", debug_level="0", group_name="cube_auction")
+    for module in modules:  # otherwise each function could be replaced at load time, and so none can be inlined
+        module.extra_compile_args = [*module.extra_compile_args, "-fvisibility=hidden"]
+    return modules
 
 
 setup(ext_modules=extensions())

@@ -109,7 +109,9 @@ def orders(rounds: int, gap_us: int) -> Section:
     plain = {"single leg": _venue(single_leg, LONG_AUCTIONS), "four legs": _venue(four_legs, LONG_AUCTIONS)}
     busy = {f"{name}, busy": _venue(case.order, LONG_AUCTIONS, BUSY) for name, case in plain.items()}
     others = {"auctions ending": _venue(single_leg), "interpreted": _venue(single_leg, LONG_AUCTIONS, interpreted=True)}
-    _take_turns([echo[1], *busy.values(), floor[1], *plain.values(), small_floor[1], gtx, *others.values()], rounds, gap_us)
+    _take_turns(
+        [echo[1], *busy.values(), floor[1], *plain.values(), small_floor[1], gtx, *others.values()], rounds, gap_us
+    )
     both, single = ("RFR", "ack"), plain["single leg"]
     rows = [
         _beside(name, case, what, floor, percentile, most)
@@ -126,12 +128,17 @@ def orders(rounds: int, gap_us: int) -> Section:
         own = single.own_median(f"{what.lower()}_latency") + echo[1].micros("ack")
         rows.append(Row(name, own, "µs", "client", single.micros(what)))
     rows += [Row(f"the load generator's lateness, p{p}", single.micros("sent", p), "µs") for p in (50, 99)]
-    curves = {"C echo": echo[1].found["ack"]} | {name: case.found["RFR"] for name, case in [floor, *(plain | busy).items()]}
+    curves = {"C echo": echo[1].found["ack"]} | {
+        name: case.found["RFR"] for name, case in [floor, *(plain | busy).items()]
+    }
     return Section(f"An order every {gap_us} µs", rows, curves)
 
 
 def journal(rounds: int, gap_us: int) -> Section:
-    floor, process = ("floor with fdatasync", _baseline("disk")), ('sync = "process"', _venue(single_leg, LONG_AUCTIONS))
+    floor, process = (
+        ("floor with fdatasync", _baseline("disk")),
+        ('sync = "process"', _venue(single_leg, LONG_AUCTIONS)),
+    )
     disk = _venue(single_leg, LONG_AUCTIONS, 'journal.sync = "disk"')
     _take_turns([floor[1], process[1], disk], rounds, gap_us)
     rows = [_beside('sync = "disk"', disk, "RFR", base, p, None) for base in (floor, process) for p in (50, 99)]

@@ -36,6 +36,8 @@ def mebibytes(pid: int, field: str) -> float:
 
 
 def description() -> str:
-    models = [line.partition(": ")[2] for line in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in line]
+    models = [
+        line.partition(": ")[2] for line in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in line
+    ]
     processor = models[0] if models else platform.machine()
     return f"{len(_CORES)} cores of {processor}, Linux {platform.release()}, Python {platform.python_version()}"

@@ -38,12 +38,16 @@ class Member:
         self.name = f"M{number:03}"
         self.last_id = _FIRST_ID
         self._is_market_maker = is_market_maker
-        self._tg, self._gt = (stream.stream_id(kind, 1, number + 1) for kind in (stream.StreamType.TG, stream.StreamType.GT))
+        self._tg, self._gt = (
+            stream.stream_id(kind, 1, number + 1) for kind in (stream.StreamType.TG, stream.StreamType.GT)
+        )
         self._sequence = 0
 
     def configuration(self) -> str:
         makers = f'[{{ mmid = "{self.name}" }}]' if self._is_market_maker else "[]"
-        return f'[[sessions]]\nusername = "{self.name}"\npassword = "p"\nmpids = ["{self.name}"]\nmarket_makers = {makers}'
+        return (
+            f'[[sessions]]\nusername = "{self.name}"\npassword = "p"\nmpids = ["{self.name}"]\nmarket_makers = {makers}'
+        )
 
     def login(self, writes: bool = True) -> bytes:
         frames = [stream.Login(username=self.name, password="p")]
@@ -57,7 +61,9 @@ class Member:
         return struct.pack("<HHQQ12x", stream.SeqMsg.TYPE, size, self._tg, self._sequence) + payload
 
     def order(self, symbol: int, side: Side, cents: int, quantity: int, time_in_force: int = 1, **bits: int) -> bytes:
-        data = bytearray(_order(self.name, symbol >= FIRST_COMPLEX_INDEX, side=side, time_in_force=time_in_force, **bits))
+        data = bytearray(
+            _order(self.name, symbol >= FIRST_COMPLEX_INDEX, side=side, time_in_force=time_in_force, **bits)
+        )
         struct.pack_into("<I", data, _ORDER["symbol"], symbol)
         struct.pack_into("<Q", data, _ORDER["client_id"], self._next_id())
         struct.pack_into("<qI", data, _ORDER["price"], cents * UNITS_PER_CENT, quantity)

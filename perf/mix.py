@@ -13,8 +13,8 @@ from itertools import count, islice
 from random import Random
 
 import servers
-from load import Script, Write
 from cube_protocol.instructions import Capacity, TimeInForce
+from load import Script, Write
 from markets import Market
 from messages import BUY, SELL, Member
 
@@ -64,7 +64,9 @@ class Mix:
 
     @contextmanager
     def venue(self, *settings: str, interpreted: bool = False) -> Iterator[servers.Server]:
-        with servers.venue(self._market, self.members, "gateway.throttle = 0", *settings, interpreted=interpreted) as server:
+        with servers.venue(
+            self._market, self.members, "gateway.throttle = 0", *settings, interpreted=interpreted
+        ) as server:
             server.http("/api/away", self._market.away_quotes())
             for member in self.members:
                 server.connect(member)

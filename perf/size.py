@@ -37,7 +37,9 @@ def _auction_seconds(responses: int) -> tuple[float, float]:
     venue, found = Simulation(setup, 10**18, lambda _: (phase, NEVER)), []
     for _ in range(5):
         payloads = [member.cube_order(FIRST_SERIES, 29 * responses)]
-        payloads += [member.gtx(FIRST_SERIES, random.randint(120, 124), random.randint(10, 22)) for _ in range(responses)]
+        payloads += [
+            member.gtx(FIRST_SERIES, random.randint(120, 124), random.randint(10, 22)) for _ in range(responses)
+        ]
         started = time.perf_counter()
         for payload in payloads:
             venue.send(member.name, payload)

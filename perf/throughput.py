@@ -13,7 +13,12 @@ from results import Row, Section
 
 class Run:
     def __init__(
-        self, market: Market | None = None, sessions: int = 20, messages: int = 600_000, settings: tuple[str, ...] = (), interpreted: bool = False
+        self,
+        market: Market | None = None,
+        sessions: int = 20,
+        messages: int = 600_000,
+        settings: tuple[str, ...] = (),
+        interpreted: bool = False,
     ) -> None:
         self.messages = messages
         self.metrics: dict[str, float] = {}
@@ -59,12 +64,15 @@ def sockets(rounds: int, _: int) -> Section:
 
 
 def scale(rounds: int, _: int) -> Section:
-    base, runs = Run(), {
-        "2,000 series": Run(Market(series_count=2000)),
-        "200 strategies": Run(Market(strategy_count=200)),
-        "200 sessions": Run(sessions=200),
-        "auctions of a second, so ten times as many run": Run(settings=("auction.min_ms = 1000",)),
-    }
+    base, runs = (
+        Run(),
+        {
+            "2,000 series": Run(Market(series_count=2000)),
+            "200 strategies": Run(Market(strategy_count=200)),
+            "200 sessions": Run(sessions=200),
+            "auctions of a second, so ten times as many run": Run(settings=("auction.min_ms = 1000",)),
+        },
+    )
     for _ in range(rounds):
         for run in base, *runs.values():
             run.run()

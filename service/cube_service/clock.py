@@ -5,14 +5,16 @@ import logging
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime
+from typing import Final
 
 # A clock that also runs while the machine sleeps, where there is one.
-_STEADY: int = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
-_offset_ns = time.time_ns() - time.clock_gettime_ns(_STEADY)
+_STEADY: Final[int] = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
+_read_clock: Final = time.clock_gettime_ns
+_offset_ns = time.time_ns() - _read_clock(_STEADY)
 
 
 def now_ns() -> int:
-    return time.clock_gettime_ns(_STEADY) + _offset_ns
+    return _read_clock(_STEADY) + _offset_ns
 
 
 def spell_time(time_ns: int) -> str:
@@ -40,9 +42,31 @@ class Alarm:
         self._timer: asyncio.TimerHandle | None = None
 
     def set(self, due_ns: int) -> None:
-        self.cancel()
+        self.close()
         self._timer = self._loop.call_later(max(due_ns - now_ns(), 0) / 1e9, self._ring)
 
-    def cancel(self) -> None:
+    def close(self) -> None:
         if self._timer is not None:
             self._timer.cancel()
+
+
+class BusyAlarm(Alarm):
+    """Looks at the clock in every turn of the loop, which therefore never sleeps."""
+
+    def __init__(self, ring: Callable[[], None]) -> None:
+        super().__init__(ring)
+        self._due_ns = 0
+        self._look_again = self._look
+        self._next_look = self._loop.call_soon(self._look_again)
+
+    def set(self, due_ns: int) -> None:
+        self._due_ns = due_ns
+
+    def close(self) -> None:
+        self._next_look.cancel()
+
+    def _look(self) -> None:
+        self._next_look = self._loop.call_soon(self._look_again)
+        if 0 < self._due_ns <= now_ns():
+            self._due_ns = 0
+            self._ring()

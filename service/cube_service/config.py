@@ -34,6 +34,7 @@ class VenueSection(_Section):
     roll: str = ""
     instruments: str = ""
     data_dir: str = "data"
+    busy_poll: bool = False
 
 
 class AuctionSection(_Section):

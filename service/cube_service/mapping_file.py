@@ -25,43 +25,69 @@ def load_mapping_file(path: Path) -> tuple[Catalog, Counter[str]]:
     """What the venue can trade, and how many rows were skipped for each cause."""
     text = read_text(path)
     found = _DELIMITER.search(text)  # NYSE's is the bar; a spreadsheet saves another
-    lines = ["" if line.lstrip().startswith("#") else line for line in text.split("\n")]
-    reader = csv.reader(lines, delimiter=found[1] if found else "|", skipinitialspace=True)
-    loader = _Loader()
-    # Rows may come in any order, so each kind is read after the kind that it refers to.
-    kinds = {"3": loader.add_underlying, "50": loader.add_series, "60": loader.add_strategy}
-    rows: dict[str, list[tuple[int, list[str]]]] = {kind: [] for kind in kinds}
-    line = 0
+    delimiter, lines, loader, number = found[1] if found else "|", text.split("\n"), _Loader(), 0
+    series_start = "50" + delimiter
     try:
-        for raw in reader:
-            line, fields = reader.line_num, [field.strip().upper() for field in raw]
-            while fields and not fields[-1]:
-                fields.pop()
-            if fields and fields[0] not in kinds:
+        # Rows may come in any order, so each kind is read after the kind that it refers to.
+        series, strategies = [], []
+        for number, line in enumerate(lines):
+            fields = ["50"] if line.startswith(series_start) else _fields_of(line, delimiter)
+            if not fields:
+                continue
+            if fields[0] == "50":
+                series.append(number)
+            elif fields[0] == "60":
+                strategies.append(number)
+            elif fields[0] == "3":
+                loader.add_underlying(fields)
+            else:
                 raise _BadRow(f"a row starts with 3, 50 or 60, not {_shown(fields[0])}; put # before a comment")
-            if fields:
-                rows[fields[0]].append((line, fields))
-        for kind, add in kinds.items():
-            for line, fields in rows[kind]:  # noqa: B007 (the error below names the line)
-                add(fields)
-    except csv.Error as error:
-        raise SetupError(f"{path} line {line + 1}: {error}") from None
-    except _BadRow as error:
-        raise SetupError(f"{path} line {line}: {error}") from None
+        for number in series:
+            loader.add_series(_fields_of(lines[number], delimiter))
+        for number in strategies:
+            loader.add_strategy(_fields_of(lines[number], delimiter))
+    except (_BadRow, csv.Error) as error:
+        raise SetupError(f"{path} line {number + 1}: {error}") from None
     if not loader.catalog.series:
         raise SetupError(f"{path}: the file has no series that can be traded; it needs rows of type 3 and 50")
     return loader.catalog, loader.skipped
+
+
+def _fields_of(line: str, delimiter: str) -> list[str]:
+    if line.lstrip().startswith("#"):
+        return []
+    if _is_plain(line):
+        fields = line.split(delimiter)
+    else:
+        row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        fields = [field.strip().upper() for field in row]
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+def _is_plain(line: str) -> bool:
+    """Whether it has no space, quotation mark or lower case, as nearly all of NYSE's million rows."""
+    for place in range(len(line)):
+        code = ord(line[place])
+        if code <= 0x22 or (code > 0x60 and code != 0x7C):
+            return False
+    return True
 
 
 class _Loader:
     def __init__(self) -> None:
         self.catalog = Catalog([], [])
         self.skipped: Counter[str] = Counter()
-        self._underlyings: set[int] = set()
-        self._underlying_of: dict[int, int] = {}
+        self._underlyings: dict[int, int] = {}  # each to itself, so that the series share the number
+        self._series: dict[int, SeriesListing] = {}
         self._flex: set[int] = set()
-        self._rows: dict[tuple[bool, int], list[str]] = {}
+        self._rows: dict[tuple[bool, int], list[str]] = {}  # of all but the series that are listed
         self._strategies: set[tuple[tuple[int, int], ...]] = set()
+        # Those that have been checked, likewise.
+        self._roots: dict[str, str] = {}
+        self._maturities: dict[str, str] = {}
+        self._strikes: dict[str, str] = {}
 
     def add_underlying(self, fields: list[str]) -> None:
         _check_count(fields, 9, 12)
@@ -73,37 +99,42 @@ class _Loader:
             raise _BadRow(f"price resolution {resolution} is not 0 (penny), 1 (penny/nickel) or 5 (nickel/dime)")
         exchange, security_type = (_text(fields[5], "exchange code", 0, 1), _text(fields[7], "security type", 0, 1))
         scale = _number(fields[6], "price scale", 0, 9)
-        self._underlyings.add(index)
+        self._underlyings[index] = index
         self.catalog.underlyings.append(UnderlyingListing(index, symbol, exchange, scale, security_type, resolution))
 
     def add_series(self, fields: list[str]) -> None:
         _check_count(fields, 15, 15)
         index = _number(fields[1], "series index", 1, FIRST_COMPLEX_INDEX - 1)
-        if self._is_repeat(index, fields):
-            return
-        if _number(fields[13], "series type", 0, 2) or fields[11][:1].isdigit():
-            self._flex.add(index)
-            self.skipped["FLEX series"] += 1
+        root, maturity, right, strike = fields[11], fields[6], fields[7], fields[8]
+        if _number(fields[13], "series type", 0, 2) or (root not in self._roots and root[:1].isdigit()):
+            if index in self._series:
+                raise _used_twice(index)
+            if not self._is_repeat(index, fields):
+                self._flex.add(index)
+                self.skipped["FLEX series"] += 1
             return
         underlying = _number(fields[4], "underlying index", 1, 2**32 - 1)
         if underlying not in self._underlyings:
             raise _BadRow(f"underlying {underlying} has no row of type 3")
-        if fields[7] not in ("P", "C"):
-            raise _BadRow(f"put or call is {_shown(fields[7])}; use P or C")
-        if not _STRIKE.fullmatch(fields[8]):
-            raise _BadRow(f"strike {_shown(fields[8])} is not a number of up to 10 characters; use a decimal point")
-        self._underlying_of[index] = underlying
+        if right not in ("P", "C"):
+            raise _BadRow(f"put or call is {_shown(right)}; use P or C")
         listing = SeriesListing(
-            index=index,
-            underlying=underlying,
-            root=_text(fields[11], "root", 1, 6),
-            multiplier=_number(fields[5], "contract multiplier", 1, 2**16 - 1),
-            maturity=_maturity(fields[6]),
-            call=fields[7] == "C",
-            strike=fields[8],
-            closing_only=_number(fields[14], "closing-only indicator", 0, 1) == 1,
+            index,
+            self._underlyings[underlying],
+            self._roots.get(root) or self._roots.setdefault(root, _text(root, "root", 1, 6)),
+            _number(fields[5], "contract multiplier", 1, 2**16 - 1),
+            self._maturities.get(maturity) or self._maturities.setdefault(maturity, _maturity(maturity)),
+            right == "C",
+            self._strikes.get(strike) or self._strikes.setdefault(strike, _strike(strike)),
+            _number(fields[14], "closing-only indicator", 0, 1) == 1,
         )
-        self.catalog.series.append(listing)
+        first = self._series.setdefault(index, listing)
+        if index in self._flex or (first is not listing and first != listing):
+            raise _used_twice(index)
+        if first is listing:
+            self.catalog.series.append(listing)
+        else:
+            self.skipped["repeated rows"] += 1
 
     def add_strategy(self, fields: list[str]) -> None:
         _check_count(fields, 5, len(fields))
@@ -128,10 +159,10 @@ class _Loader:
 
     def _list_strategy(self, index: int, legs: list[tuple[int, int]]) -> str:
         """Returns why it was not listed, or nothing."""
-        if any(series not in self._underlying_of for series, _ in legs):
+        if any(series not in self._series for series, _ in legs):
             return "strategies with a leg that the file does not list"
         try:
-            legs, side = normalize(legs, self._underlying_of)
+            legs, side = normalize(legs, {series: self._series[series].underlying for series, _ in legs})
         except Refusal as refusal:
             raise _BadRow(refusal.why) from None
         if side != BUY:  # to turn it round would change what a price on this index means
@@ -147,9 +178,13 @@ class _Loader:
         if first is fields:
             return False
         if first != fields:
-            raise _BadRow(f"index {index} is already used by a different row")
+            raise _used_twice(index)
         self.skipped["repeated rows"] += 1
         return True
+
+
+def _used_twice(index: int) -> _BadRow:
+    return _BadRow(f"index {index} is already used by a different row")
 
 
 def _shown(field: str) -> str:
@@ -163,9 +198,19 @@ def _check_count(fields: list[str], least: int, most: int) -> None:
 
 
 def _number(field: str, name: str, least: int, most: int) -> int:
-    if not (field.isascii() and field.isdigit() and len(field) <= 20 and least <= int(field) <= most):
+    value = 0 if 1 <= len(field) <= 20 else -1
+    for place in range(len(field)):  # in compiled code, several times as fast as `isdigit` and `int`
+        digit = ord(field[place]) - 0x30
+        value = 10 * value + digit if 0 <= digit <= 9 and value >= 0 else -1
+    if not least <= value <= most:
         raise _BadRow(f"{name} {_shown(field)} is not a whole number from {least} to {most}")
-    return int(field)
+    return value
+
+
+def _strike(field: str) -> str:
+    if not _STRIKE.fullmatch(field):
+        raise _BadRow(f"strike {_shown(field)} is not a number of up to 10 characters; use a decimal point")
+    return field
 
 
 def _text(field: str, name: str, least: int, most: int) -> str:

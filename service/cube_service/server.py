@@ -16,7 +16,7 @@ from cube_service.admin.api import Api, serve_http
 from cube_service.admin.metrics import VenueCollector
 from cube_service.background import Forks, Syncer
 from cube_service.build_info import BUILD, VERSION
-from cube_service.clock import Alarm, now_ns
+from cube_service.clock import Alarm, BusyAlarm, now_ns
 from cube_service.config import BUILT_IN_SESSIONS, Config
 from cube_service.connection import Connection, Listener, Session
 from cube_service.feed.recovery import Symbols
@@ -42,18 +42,23 @@ _STOP_STEP_SECONDS_MAX = 2  # no auction runs for more than one
 
 
 @asynccontextmanager
-async def run_venue(config: Config, stop: asyncio.Event, new_day: bool = False) -> AsyncIterator["Server"]:
+async def run_venue(
+    config: Config, stop: asyncio.Event, new_day: bool = False, after_roll: Callable[[], None] = lambda: None
+) -> AsyncIterator["Server"]:
     """A venue that takes orders, and sets `stop` if it fails. On the way out it lets running auctions end."""
     async with AsyncExitStack() as stack:
-        server = Server(config, stop, stack, new_day)
+        server = Server(config, stop, stack, new_day, after_roll)
         await server.start(stack)
         yield server
 
 
 class Server:
-    def __init__(self, config: Config, stop: asyncio.Event, stack: AsyncExitStack, new_day: bool) -> None:
+    def __init__(
+        self, config: Config, stop: asyncio.Event, stack: AsyncExitStack, new_day: bool, after_roll: Callable[[], None]
+    ) -> None:
         self.failure: Exception | None = None
         self._stop = stop
+        self._after_roll = after_roll
         self._config = config
         self._log = LimitedLog()
         self._loop_lag = Histogram()
@@ -154,8 +159,8 @@ class Server:
         )
 
     def _ports(self, stack: AsyncExitStack) -> Ports:
-        alarm = Alarm(lambda: self.venue.sequencer.on_alarm())
-        stack.callback(alarm.cancel)
+        alarm = (BusyAlarm if self._config.venue.busy_poll else Alarm)(lambda: self.venue.sequencer.on_alarm())
+        stack.callback(alarm.close)
         syncer = Syncer(
             lambda number: self.venue.sequencer.on_synced(number), lambda error: self.venue.sequencer.fail(error)
         )
@@ -191,6 +196,7 @@ class Server:
         self._symbols = Symbols(self.venue.day.core)
         for connection in self._connections():
             connection.session.end_day()
+        asyncio.get_running_loop().call_soon(self._after_roll)
 
     async def _keep_house(self) -> None:
         while True:

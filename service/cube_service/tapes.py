@@ -8,6 +8,7 @@ from zlib import crc32
 from cube_service.journal.file import File
 
 CHUNK_ITEMS: Final = 256
+_crc32: Final = crc32  # a constant is not looked up for each call
 
 
 class Archive:
@@ -32,7 +33,7 @@ class Tape:
 
     def append(self, item: bytes) -> None:
         self.recent.append(item)
-        self._archive.digest = crc32(item, self._archive.digest)
+        self._archive.digest = _crc32(item, self._archive.digest)
 
     def spill(self, next_first: int) -> None:
         """Moves the oldest chunk out of memory. `next_first` is the sequence of the item after it."""

@@ -5,6 +5,7 @@ from typing import Final
 from librt.strings import BytesWriter, read_i16_le, read_i32_le, read_i64_le, write_i16_le, write_i32_le, write_i64_le
 
 U32_MAX: Final = 0xFFFF_FFFF
+_UNBOXED_MAX: Final = (1 << 62) - 1  # a comparison with any larger constant leaves compiled code
 _I64_MAX: Final = (1 << 63) - 1
 _U64_SPAN: Final = 1 << 64
 
@@ -46,4 +47,4 @@ def put_i64(out: BytesWriter, value: int) -> None:
 
 
 def put_u64(out: BytesWriter, value: int) -> None:
-    write_i64_le(out, value - _U64_SPAN if value > _I64_MAX else value)
+    write_i64_le(out, value - _U64_SPAN if value > _UNBOXED_MAX and value > _I64_MAX else value)

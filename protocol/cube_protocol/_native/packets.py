@@ -6,7 +6,7 @@ from librt.strings import BytesWriter
 
 from cube_protocol._native.fields import offset_of
 from cube_protocol._native.integers import U32_MAX, get_u16, get_u32, put_i32, put_u16, put_u32, put_u64
-from cube_protocol.feed import PacketHeader, Quote, Rfr, Trade
+from cube_protocol.feed import PRICE_SCALE, PacketHeader, Quote, Rfr, SeriesMapping, SeriesStatus, SymbolClear, Trade
 
 NS_PER_SECOND: Final = 1_000_000_000
 HEADER_SIZE: Final[int] = PacketHeader.SIZE
@@ -20,6 +20,18 @@ _RFR: Final[int] = Rfr.TYPE
 _RFR_SIZE: Final[int] = Rfr.SIZE
 _TRADE: Final[int] = Trade.TYPE
 _TRADE_SIZE: Final[int] = Trade.SIZE
+_MAPPING: Final[int] = SeriesMapping.TYPE
+_MAPPING_SIZE: Final[int] = SeriesMapping.SIZE
+_CLEAR: Final[int] = SymbolClear.TYPE
+_CLEAR_SIZE: Final[int] = SymbolClear.SIZE
+_STATUS: Final[int] = SeriesStatus.TYPE
+_STATUS_SIZE: Final[int] = SeriesStatus.SIZE
+
+
+def _put_text(out: BytesWriter, text: str, size: int) -> None:
+    """ASCII that is known to fit."""
+    for place in range(size):
+        out.append(ord(text[place]) if place < len(text) else 0)
 
 
 def _put_time(out: BytesWriter, time_ns: int) -> None:
@@ -76,6 +88,53 @@ def cut_packet(packet: bytes, delivery: int, first: int, end: int) -> bytes:
     first, end = max(first, first_of(packet)), min(end, end_of(packet))
     messages = split_packets(packet[HEADER_SIZE:])[first - first_of(packet) : end - first_of(packet)]
     return write_packet(delivery, len(messages), first, time_of(packet), b"".join(messages))
+
+
+def write_series_mapping(
+    *,
+    index: int,
+    market: int,
+    system: int,
+    root: str,
+    underlying_symbol: str,
+    underlying: int,
+    multiplier: int,
+    maturity: str,
+    call: bool,
+    strike: str,
+    closing_only: bool,
+) -> bytes:
+    out = BytesWriter()
+    put_u16(out, _MAPPING_SIZE)
+    put_u16(out, _MAPPING)
+    put_u32(out, index)
+    out.append(0)  # a standard series
+    put_u16(out, market)
+    out.append(system)
+    _put_text(out, root, 6)
+    _put_text(out, underlying_symbol, 11)
+    put_u32(out, underlying)
+    out.append(PRICE_SCALE)
+    put_u16(out, multiplier)
+    _put_text(out, maturity, 6)
+    out.append(1 if call else 0)
+    _put_text(out, strike, 10)
+    out.write(b"1\0" if closing_only else b"0\0")
+    return out.getvalue()
+
+
+def write_clear(*, time_ns: int, symbol: int) -> bytes:
+    return _begin(_CLEAR, _CLEAR_SIZE, time_ns, symbol, 1).getvalue()
+
+
+def write_status(
+    *, time_ns: int, symbol: int, symbol_sequence: int, status: str, market_state: str, halted: bool
+) -> bytes:
+    out = _begin(_STATUS, _STATUS_SIZE, time_ns, symbol, symbol_sequence)
+    _put_text(out, status, 1)
+    _put_text(out, market_state, 1)
+    out.write(b"h" if halted else b"~")
+    return out.getvalue()
 
 
 def write_rfr(

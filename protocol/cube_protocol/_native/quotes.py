@@ -4,7 +4,7 @@ from typing import Final
 
 from librt.strings import BytesWriter
 
-from cube_protocol._native.fields import layout_of
+from cube_protocol._native.fields import layout_of, offset_of
 from cube_protocol._native.integers import get_i64, get_u16, get_u32, get_u64, put_i64, put_u16, put_u32, put_u64
 from cube_protocol._native.requests import BULK_QUOTE_WITH_IDS, NEW_ORDER, OrderRequest, cut
 from cube_protocol.gateway import (
@@ -41,6 +41,7 @@ _INSTRUCTIONS: Final[dict[int, bytes]] = {
     for side in Side
 }
 _ORDER_SIZE: Final[int] = NewOrder.SIZE
+_REST_OF_ORDER: Final = bytes(_ORDER_SIZE - offset_of(NewOrder, "min_quantity"))
 _ACK_HEAD_SIZE: Final[int] = BulkQuoteAck.SIZE
 _ACK_TYPES: Final[list[int]] = [BulkQuoteAck.TYPE, BulkQuoteAckWithIds.TYPE]
 _ROW_SIZES: Final[list[int]] = [QuoteAck.SIZE, QuoteAckWithId.SIZE]
@@ -72,7 +73,8 @@ class BulkQuoteRequest:
         self.self_trade_type: int = data[_SELF_TRADE_AT]
         self.group_id = get_u32(data, _GROUP_ID_AT)
         self.sent_ns = get_u64(data, _SENT_AT)
-        self.quotes = [QuoteRequest(data, at) for at in range(_QUOTES_AT, len(data), _QUOTE_SIZE)]
+        count = (len(data) - _QUOTES_AT) // _QUOTE_SIZE
+        self.quotes = [QuoteRequest(data, _QUOTES_AT + number * _QUOTE_SIZE) for number in range(count)]
 
     def as_order(self, quote: QuoteRequest) -> OrderRequest:
         """The Day order that the quote amounts to, from which its Execution Reports are written."""
@@ -85,7 +87,7 @@ class BulkQuoteRequest:
         out.write(_INSTRUCTIONS[quote.side])
         put_i64(out, quote.price_units)
         put_u32(out, quote.quantity)
-        out.write(bytes(_ORDER_SIZE - len(out)))
+        out.write(_REST_OF_ORDER)
         return OrderRequest(out.getvalue())
 
     def write_ack(self, rows: list[QuoteRequest], *, time_ns: int, self_trade_type: int, throttled: bool) -> bytes:

@@ -65,6 +65,7 @@ _CLEARING_FIRM: Final = _ADD_ON["clearing_firm"]
 _CLEARING_ACCOUNT: Final = _ADD_ON["clearing_account"]
 _OPTIONAL_DATA: Final = _ADD_ON["optional_data"]
 _EMPTY_ADD_ON: Final = AddOn().encode()
+_NO_NUMBER: Final = bytes(_CLEARING_FIRM.size)
 
 _CROSS_SIZE: Final[int] = NewOrderCross.SIZE
 _CROSS_ID_AT: Final = offset_of(NewOrderCross, "cross_id")
@@ -84,6 +85,8 @@ _AMEND_QUANTITY_AT: Final = offset_of(Modify, "quantity")
 _AMEND_SIDE_AT: Final = offset_of(Modify, "side")
 _AMEND_LOCATE_AT: Final = offset_of(Modify, "locate_reqd")
 
+_BULK_QUOTE_SIZE: Final[int] = gateway.BulkQuote.SIZE
+_QUOTE_SIZE: Final[int] = gateway.Quote.SIZE
 _BY_SUB_ID_SIZE: Final[int] = gateway.BulkCancelBySubId.SIZE
 _BY_SUB_ID_GAP_AT: Final = offset_of(gateway.BulkCancelBySubId, "target_mpid") - 1
 
@@ -142,8 +145,7 @@ def _has_its_shape(kind: int, payload: bytes) -> bool:
         tail = size - gateway.NewComplexSeries.SIZE
         return tail >= 0 and tail % gateway.Leg.SIZE == 0
     if kind in (BULK_QUOTE, BULK_QUOTE_WITH_IDS):
-        tail = size - gateway.BulkQuote.SIZE
-        return tail >= 0 and tail % gateway.Quote.SIZE == 0
+        return size >= _BULK_QUOTE_SIZE and (size - _BULK_QUOTE_SIZE) % _QUOTE_SIZE == 0
     if kind in UNSUPPORTED:
         return size >= UNSUPPORTED[kind][2] + 8
     return size == _FIXED_SIZES.get(kind, 0)
@@ -201,10 +203,10 @@ class OrderRequest:
         self.data = bytes(data)
 
     def clearing_firm(self) -> bytes:
-        return cut(self.add_on or _EMPTY_ADD_ON, _CLEARING_FIRM)
+        return cut(self.add_on, _CLEARING_FIRM) if self.add_on else _NO_NUMBER
 
     def clearing_account(self) -> bytes:
-        return cut(self.add_on or _EMPTY_ADD_ON, _CLEARING_ACCOUNT)
+        return cut(self.add_on, _CLEARING_ACCOUNT) if self.add_on else _NO_NUMBER
 
     def optional_data(self) -> bytes:
         return cut(self.add_on or _EMPTY_ADD_ON, _OPTIONAL_DATA)

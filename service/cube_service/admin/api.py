@@ -11,8 +11,9 @@ from typing import Annotated, Literal, TypeVar
 
 import msgspec
 from aiohttp import web
-from prometheus_client import CollectorRegistry
+from prometheus_client import CollectorRegistry, Metric
 from prometheus_client.exposition import choose_encoder
+from prometheus_client.registry import Collector
 
 from cube_protocol._native.prices import dollars
 from cube_service import commands
@@ -50,6 +51,14 @@ class _Limit(msgspec.Struct, forbid_unknown_fields=True):
     max_order_quantity: Annotated[int, msgspec.Meta(ge=1, le=QUANTITY_MAX)] | None
 
 
+class _Families(Collector):
+    def __init__(self, families: list[Metric]) -> None:
+        self._families = families
+
+    def collect(self) -> list[Metric]:
+        return self._families
+
+
 def _error(kind: Callable[..., web.HTTPException], why: str, **headers: str) -> web.HTTPException:
     return kind(text=msgspec.json.encode({"error": why}).decode(), content_type="application/json", headers=headers)
 
@@ -85,7 +94,11 @@ class Api:
 
     async def _metrics(self, request: web.Request) -> web.Response:
         encode, content_type = choose_encoder(request.headers.get("Accept", ""))
-        return web.Response(body=encode(self._registry), headers={"Content-Type": content_type})
+        parts, ending = [], encode(_Families([]))
+        for family in self._registry.collect():
+            parts.append(encode(_Families([family])).removesuffix(ending))
+            await asyncio.sleep(0)  # orders go between the families
+        return web.Response(body=b"".join(parts) + ending, headers={"Content-Type": content_type})
 
     async def _away(self, request: web.Request) -> web.Response:
         quotes = [

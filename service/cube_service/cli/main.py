@@ -1,18 +1,18 @@
 """The root of the command, and the commands that set up or run a venue."""
 
 import asyncio
-import gc
 import logging
 import resource
 import signal
 import sys
+from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import Annotated
 
 import typer
 import uvloop
 
-from cube_service import passwords
+from cube_service import garbage, passwords
 from cube_service.build_info import BUILD, VERSION
 from cube_service.cli import history, journals, scenarios
 from cube_service.cli.exits import give_up
@@ -62,8 +62,9 @@ def serve(
     async def run(settings: Config) -> bool:
         stop = asyncio.Event()
         _stop_on_signals(stop)
-        async with run_venue(settings, stop, new_day) as server:
-            gc.freeze()  # the collector need never walk the instruments again
+        async with AsyncExitStack() as stack:
+            with garbage.building():
+                server = await stack.enter_async_context(run_venue(settings, stop, new_day, garbage.sweep))
             await stop.wait()
         return server.failure is None
 

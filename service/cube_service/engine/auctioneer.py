@@ -5,7 +5,7 @@ from cube_service.engine.allocation import Allocator, responses_to
 from cube_service.engine.auction import CLOSE, HALT, NEW_CUBE_ORDER, Auction, Pair, Range, start_order
 from cube_service.engine.coa import Coa
 from cube_service.engine.events import COA, CUBE
-from cube_service.engine.instruments import Instrument, Strategy
+from cube_service.engine.instruments import Instrument, Strategy, with_added
 from cube_service.engine.ledger import Ledger
 from cube_service.engine.matching import enter_book, match, rest_or_cancel
 from cube_service.engine.order import ANY_PRICE, GTX, Order
@@ -40,6 +40,7 @@ class Auctioneer:
         self._ledger.accept(pair.contra)
         self._ledger.events.auction_started(auction)
         for earlier in displaced:
+            self._ledger.touch(auction.instrument)  # that end may have moved the market in which the pair was priced
             if earlier.order.leaves:  # what is left of a COA order now arrives, during the new auction
                 self._ledger.requeue(earlier.order)
                 self.process(earlier.order)
@@ -71,12 +72,15 @@ class Auctioneer:
 
     def process(self, order: Order) -> None:
         """Takes an accepted order to the book, by way of the auction that it ends, if there is one."""
-        for auction in order.instrument.auctions:
-            if self._is_ended_by(auction, order):
-                return
+        if self._rulebook.may_end_before_trading():
+            for auction in order.instrument.auctions:
+                if self._is_ended_by(auction, order):
+                    return
         enter_book(order, self._ledger)
 
     def judge_before_trading(self, changed: list[Instrument]) -> None:
+        if not self._rulebook.may_end_before_trading():
+            return
         ending = []
         for instrument in changed:
             for auction in instrument.auctions:
@@ -121,7 +125,7 @@ class Auctioneer:
             pair.contra.auction = auction
         self.running += 1
         order.working_rank = range_.initiating_price
-        auction.instrument.auctions.append(auction)
+        order.instrument.auctions = with_added(order.instrument.auctions, auction)
         self._timers.start(auction)
         return auction
 
@@ -164,7 +168,7 @@ class Auctioneer:
         ledger, order, pair = self._ledger, auction.order, auction.pair
         for shared in auction.range.market, auction.opening_market:
             if shared is not None:  # so that the prices depend on no earlier auction, of which a snapshot knows nothing
-                shared.leg_pricer.renew()
+                shared.forget_leg_prices()
         fills = self._allocator.allocate(auction, responses_to(auction, newcomer), self._rulebook)
         for fill in fills:
             cents = auction.side * fill.price

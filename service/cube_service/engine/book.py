@@ -1,7 +1,5 @@
 """One side of a book: its price levels, and the orders at each in time order."""
 
-from sortedcontainers import SortedDict
-
 from cube_service.engine.order import NO_PRICE, Order
 
 
@@ -69,7 +67,7 @@ class BookSide:
         self.shown_rank = NO_PRICE
         self.shown_size = 0
         self.shown_customer_size = 0
-        self._levels: SortedDict[int, Level] | None = None  # made on first use: most series never see an order
+        self._levels: list[Level] = []  # the best last, since most come and go near it
 
     def best_rank(self) -> int:
         return NO_PRICE if self.best is None else self.best.rank
@@ -84,17 +82,23 @@ class BookSide:
 
     def levels_from(self, rank: int) -> list[Level]:
         """The levels at this rank or better, best first."""
-        best, levels = self.best, self._levels
-        if best is None or levels is None or best.rank < rank:
-            return []
-        if best.rank == rank:
-            return [best]
-        return [levels[key] for key in levels.irange(minimum=rank, reverse=True)]
+        levels = self._levels
+        return [levels[place] for place in range(len(levels) - 1, self._count_under(rank) - 1, -1)]
 
     def level_under(self, rank: int) -> Level | None:
-        levels = self._levels
-        place = 0 if levels is None else levels.bisect_left(rank)
-        return None if levels is None or place == 0 else levels.peekitem(place - 1)[1]
+        count = self._count_under(rank)
+        return self._levels[count - 1] if count else None
+
+    def _count_under(self, rank: int) -> int:
+        """`bisect` would leave compiled code for each comparison."""
+        low, high = 0, len(self._levels)
+        while low < high:
+            middle = (low + high) >> 1
+            if self._levels[middle].rank < rank:
+                low = middle + 1
+            else:
+                high = middle
+        return low
 
     def top(self, rank_max: int) -> tuple[int, int, int]:
         """The rank, size and Customer size of the best price, when no order counts beyond `rank_max`."""
@@ -132,14 +136,11 @@ class BookSide:
             place = len([other for other in self.all_or_none if other.rank >= order.rank])
             self.all_or_none = (*self.all_or_none[:place], order, *self.all_or_none[place:])
             return
-        levels = self._levels
-        if levels is None:
-            levels = self._levels = SortedDict()
-        level = levels.get(order.rank)
-        if level is None:
-            level = levels[order.rank] = Level(order.rank)
-            if order.rank > self.best_rank():
-                self.best = level
+        levels, place = self._levels, self._count_under(order.rank)
+        if place == len(levels) or levels[place].rank != order.rank:
+            levels.insert(place, Level(order.rank))
+            self.best = levels[-1]
+        level = levels[place]
         level.queue_of(order).append(order)
         order.level = level
 
@@ -150,7 +151,6 @@ class BookSide:
             return
         level, levels = order.level, self._levels
         assert level is not None
-        assert levels is not None
         queue = level.queue_of(order)
         queue.size -= quantity
         if order.leaves:
@@ -158,6 +158,5 @@ class BookSide:
         queue.unlink(order)
         order.level = None
         if level.size() == 0:
-            del levels[level.rank]
-            if level is self.best:
-                self.best = levels.peekitem()[1] if levels else None
+            levels.pop(self._count_under(level.rank))
+            self.best = levels[-1] if levels else None

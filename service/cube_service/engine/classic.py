@@ -33,6 +33,9 @@ class Classic(Rulebook):
         """FAQ 7."""
         return 500, 750
 
+    def may_end_before_trading(self) -> bool:
+        return True
+
     def open_range(self, pair: Pair) -> Range:
         if pair.surrender_pct:
             raise Refusal(Reason.INVALID_ALLOCATION_PCT, "the classic rulebook has no surrender")

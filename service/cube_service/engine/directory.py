@@ -4,7 +4,7 @@ from math import gcd
 
 from cube_protocol.reasons import Reason
 from cube_service.catalog import Catalog
-from cube_service.engine.instruments import Instrument, Leg, Series, Strategy
+from cube_service.engine.instruments import Instrument, Leg, Series, Strategy, with_added
 from cube_service.engine.order import BUY, SELL
 from cube_service.engine.refusal import Refusal
 from cube_service.limits import LEGS_MAX, RATIO_MAX
@@ -43,8 +43,9 @@ class Directory:
         resolutions = {underlying.index: underlying.price_resolution for underlying in catalog.underlyings}
         for row in catalog.series:
             series = Series(row, status, resolutions[row.underlying])
-            self.instruments[row.index] = self.series[row.index] = series
+            self.series[row.index] = series
             self.chains[row.underlying].append(series)
+        self.instruments.update(self.series)
         for listing in catalog.strategies:
             self.add(listing.index, listing.legs)
 
@@ -66,5 +67,5 @@ class Directory:
         strategy = Strategy(index, [Leg(self.series[series], ratio) for series, ratio in normalized])
         self.instruments[index] = self._strategies[tuple(normalized)] = strategy
         for leg in strategy.legs:
-            leg.series.strategies.append(strategy)
+            leg.series.strategies = with_added(leg.series.strategies, strategy)
         return strategy

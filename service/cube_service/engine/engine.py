@@ -132,8 +132,7 @@ class Engine:
         """Series, bid and offer. The whole list is one event."""
         for index, bid, ask in quotes:
             series = self.directory.series[index]
-            series.bids.away_rank = NO_PRICE if bid is None else bid
-            series.asks.away_rank = NO_PRICE if ask is None else -ask
+            series.set_away(NO_PRICE if bid is None else bid, NO_PRICE if ask is None else -ask)
             self.ledger.touch(series)
         self._settle()
 

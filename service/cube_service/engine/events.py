@@ -54,33 +54,34 @@ class LeggedTrade:
 
 
 class Events:
+    """By itself it listens to nothing."""
+
     def accepted(self, order: Order, replaced: Order | None) -> None:
-        raise NotImplementedError
+        pass
 
     def reduced(self, order: Order) -> None:
-        raise NotImplementedError
+        pass
 
     def cancelled(self, order: Order, reason: Reason, own_order: Order | None) -> None:
         """`own_order` is the one that it would have traded with, if self-trade prevention cancelled it."""
-        raise NotImplementedError
 
     def traded(self, trade: Trade) -> None:
-        raise NotImplementedError
+        pass
 
     def legged(self, trade: LeggedTrade) -> None:
-        raise NotImplementedError
+        pass
 
     def auction_started(self, auction: Auction) -> None:
-        raise NotImplementedError
+        pass
 
     def auction_ended(self, auction: Auction) -> None:
-        raise NotImplementedError
+        pass
 
     def quoted(self, instrument: Instrument) -> None:
-        raise NotImplementedError
+        pass
 
     def status_changed(self, instrument: Instrument, was: int) -> None:
-        raise NotImplementedError
+        pass
 
     def listed(self, strategy: Strategy) -> None:
-        raise NotImplementedError
+        pass

@@ -1,10 +1,10 @@
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Final
+from typing import TYPE_CHECKING, Any, Final, TypeVar
 
 from cube_service.catalog import INCREMENT_BREAK_CENTS, INCREMENTS, SeriesListing
 from cube_service.engine.book import BookSide
-from cube_service.engine.order import ANY_PRICE, BUY
+from cube_service.engine.order import ANY_PRICE, BUY, SELL
 from cube_service.limits import NET_PRICE_CENTS_MAX
 
 if TYPE_CHECKING:
@@ -18,23 +18,45 @@ CLOSED: Final = 2
 PREOPEN: Final = 3
 STATUSES: Final = {"open": OPEN, "halted": HALTED, "closed": CLOSED, "preopen": PREOPEN}
 
+# Most of a million series never see an order. Until they do, they share these, which stay empty.
+_NO_BOOK: Final = BookSide()
+_NOTHING: Final[list[Any]] = []
+_Item = TypeVar("_Item")
+
+
+def with_added(items: list[_Item], item: _Item) -> list[_Item]:
+    """The way to add to an instrument's lists."""
+    if not items:
+        return [item]
+    items.append(item)
+    return items
+
 
 class Instrument:
     def __init__(self, index: int, underlying: int, status: int) -> None:
         self.index = index
         self.underlying = underlying
         self.status = status
-        self.bids = BookSide()
-        self.asks = BookSide()
-        self.auctions: list[Auction] = []  # running, oldest first
+        self.bids = self.asks = _NO_BOOK
+        self.auctions: list[Auction] = _NOTHING  # running, oldest first
         self.ratio_min = 1
         self.ratio_max = 1
         # Whether it is in the books' lists of what to judge and what to publish.
         self.changed = False
         self.unpublished = False
+        self.feed_sequence = 0  # of the last message about it
 
     def book(self, side: int) -> BookSide:
         return self.bids if side == BUY else self.asks
+
+    def own_book(self, side: int) -> BookSide:
+        """The way to a book that is to be changed."""
+        if self.bids is _NO_BOOK:
+            self.bids, self.asks = BookSide(), BookSide()
+        return self.book(side)
+
+    def has_all_or_none(self) -> bool:
+        return len(self.bids.all_or_none) + len(self.asks.all_or_none) > 0
 
     def all_series(self) -> list[Series]:
         raise NotImplementedError
@@ -51,12 +73,15 @@ class Series(Instrument):
         self.price_resolution = price_resolution
         self.closing_only = listing.closing_only
         self.declared_status = OPEN  # by the operator; `status` also follows the trading hours
-        self.strategies: list[Strategy] = []
-        self.watchers: dict[int, Strategy] = {}  # those of them that have an auction or a resting order
-        self.queue: list[Auction] = []  # every running auction that trades this series, oldest first
+        self.strategies: list[Strategy] = _NOTHING
+        self.watchers: list[Strategy] = _NOTHING  # those of them that have an auction or a resting order
+        self.queue: list[Auction] = _NOTHING  # every running auction that trades this series, oldest first
 
     def all_series(self) -> list[Series]:
         return [self]
+
+    def set_away(self, bid_rank: int, ask_rank: int) -> None:
+        self.own_book(BUY).away_rank, self.own_book(SELL).away_rank = bid_rank, ask_rank
 
     def increment_at(self, cents: int) -> int:
         _, under, over = INCREMENTS[self.price_resolution]
@@ -66,7 +91,7 @@ class Series(Instrument):
 class Leg:
     def __init__(self, series: Series, signed_ratio: int) -> None:
         self.series = series
-        self.side = BUY if signed_ratio > 0 else -BUY  # for the buyer of the strategy
+        self.side = BUY if signed_ratio > 0 else SELL  # for the buyer of the strategy
         self.ratio = abs(signed_ratio)
 
 
@@ -97,6 +122,6 @@ class Strategy(Instrument):
             self.watching = active
             for leg in self.legs:
                 if active:
-                    leg.series.watchers[self.index] = self
+                    leg.series.watchers = with_added(leg.series.watchers, self)
                 else:
-                    del leg.series.watchers[self.index]
+                    leg.series.watchers.remove(self)

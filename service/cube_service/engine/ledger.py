@@ -30,15 +30,15 @@ class Ledger:
         self.next_sequence += 1
 
     def rest(self, order: Order) -> None:
-        order.instrument.book(order.side).add(order)
-        self.touch(order.instrument)
+        order.instrument.own_book(order.side).add(order)
+        self._touch_if_it_counts(order)
 
     def trade(
         self, taker: Order, maker: Order, cents: int, quantity: int, market: DerivedMarket | None, mechanism: str = BOOK
     ) -> None:
         self._fill(taker, quantity)
         self._fill(maker, quantity)
-        legs = [] if market is None else market.leg_pricer.prices(cents)
+        legs = [] if market is None else market.leg_prices(cents)
         trade = Trade(taker, maker, cents, quantity, legs, mechanism)
         trade.id = self.next_trade_id
         self.next_trade_id += 1 + len(trade.legs)
@@ -61,8 +61,8 @@ class Ledger:
     def shrink(self, order: Order, quantity: int) -> None:
         order.leaves -= quantity
         if order.level is not None or order.all_or_none:
+            self._touch_if_it_counts(order)
             order.instrument.book(order.side).shrink(order, quantity)
-            self.touch(order.instrument)
         elif order.leaves == 0 and order.time_in_force == GTX and order.auction is not None:
             del order.auction.gtx_orders[order.id]
 
@@ -71,8 +71,15 @@ class Ledger:
         order.filled += quantity
         self.shrink(order, quantity)
 
+    def _touch_if_it_counts(self, resting: Order) -> None:
+        """Behind a series' best price, an order matters only to all-or-none orders."""
+        instrument = resting.instrument
+        at_best = resting.level is instrument.book(resting.side).best
+        if at_best or isinstance(instrument, Strategy) or instrument.has_all_or_none():
+            self.touch(instrument)
+
     def touch(self, instrument: Instrument) -> None:
-        if not instrument.changed:
+        if not instrument.changed and _has_consequences(instrument):
             instrument.changed = True
             self._changed.append(instrument)
         if not instrument.unpublished:
@@ -84,9 +91,10 @@ class Ledger:
 
     def take_changed(self) -> list[Instrument]:
         """The instruments that were touched, and the strategies that watch them, with fresh derived markets."""
-        for instrument in self._changed.copy():
+        for place in range(len(self._changed)):
+            instrument = self._changed[place]
             if isinstance(instrument, Series):
-                for strategy in instrument.watchers.values():
+                for strategy in instrument.watchers:
                     self.touch(strategy)
         changed, self._changed = self._changed, []
         for instrument in changed:
@@ -103,3 +111,10 @@ class Ledger:
             if instrument.asks.show(instrument.rank_max(SELL)) or bid_changed:
                 self.events.quoted(instrument)
         self._unpublished.clear()
+
+
+def _has_consequences(instrument: Instrument) -> bool:
+    """Whether a change in it can end an auction, or let resting orders trade."""
+    if not isinstance(instrument, Series):
+        return True
+    return len(instrument.auctions) + len(instrument.watchers) > 0 or instrument.has_all_or_none()

@@ -57,9 +57,6 @@ class LegPricer:
         self._net_cents = NO_PRICE
         self._prices: list[LegPrice] = []
 
-    def renew(self) -> None:
-        self._steps_left, self._net_cents = LEG_SEARCH_STEPS_MAX, NO_PRICE
-
     def prices(self, net_cents: int) -> list[LegPrice]:
         if net_cents != self._net_cents:
             self._steps_left = max(self._steps_left, LEG_SEARCH_STEPS_MIN)

@@ -2,7 +2,7 @@
 
 from cube_service.engine.book import BookSide
 from cube_service.engine.instruments import Strategy
-from cube_service.engine.leg_prices import LegMarket, LegPricer
+from cube_service.engine.leg_prices import LegMarket, LegPrice, LegPricer
 from cube_service.engine.order import BUY, NO_PRICE, SELL
 
 
@@ -11,12 +11,24 @@ class DerivedMarket:
 
     def __init__(self, legs: list[LegMarket]) -> None:
         self.legs = legs
-        self.leg_pricer = LegPricer(legs)
-        self.every_leg_has_a_price = all(leg.bid <= leg.ask for leg in legs)
-        self._bid_rank = sum(leg.rank(BUY) for leg in legs)
-        self._ask_rank = sum(leg.rank(SELL) for leg in legs)
-        self._customer_in_bid = any(leg.has_customer(BUY) for leg in legs)
-        self._customer_in_ask = any(leg.has_customer(SELL) for leg in legs)
+        self.every_leg_has_a_price = True
+        self._bid_rank = self._ask_rank = 0
+        self._customer_in_bid = self._customer_in_ask = False
+        self._leg_pricer: LegPricer | None = None  # few markets see a trade
+        for leg in legs:
+            self.every_leg_has_a_price &= leg.bid <= leg.ask
+            self._bid_rank += leg.rank(BUY)
+            self._ask_rank += leg.rank(SELL)
+            self._customer_in_bid |= leg.has_customer(BUY)
+            self._customer_in_ask |= leg.has_customer(SELL)
+
+    def leg_prices(self, net_cents: int) -> list[LegPrice]:
+        if self._leg_pricer is None:
+            self._leg_pricer = LegPricer(self.legs)
+        return self._leg_pricer.prices(net_cents)
+
+    def forget_leg_prices(self) -> None:
+        self._leg_pricer = None
 
     def rank(self, side: int) -> int:
         return self._bid_rank if side == BUY else self._ask_rank

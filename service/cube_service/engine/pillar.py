@@ -14,6 +14,9 @@ class Pillar(Rulebook):
     def usual_interval_ms(self) -> tuple[int, int]:
         return 100, 100
 
+    def may_end_before_trading(self) -> bool:
+        return False
+
     def open_range(self, pair: Pair) -> Range:
         order, instrument = pair.order, pair.order.instrument
         range_ = _complex_range(order, instrument) if isinstance(instrument, Strategy) else _single_leg_range(order)
@@ -32,7 +35,7 @@ class Pillar(Rulebook):
         instrument, side, was = auction.instrument, auction.side, auction.range
         if not isinstance(instrument, Strategy):
             bound = max(was.opening_nbb, bid_clear_of_customers(instrument, side))
-            return Range(bound, was.initiating_price, None, was.opening_nbb)
+            return was if bound == was.bound else Range(bound, was.initiating_price, None, was.opening_nbb)
         market = instrument.market
         return was if market is None else Range(_complex_bound(instrument, market, side), was.initiating_price, market)
 

@@ -15,7 +15,7 @@ def may_trade(instrument: Instrument) -> bool:
         return False
     if isinstance(instrument, Strategy):
         return instrument.bids.best is not None or instrument.asks.best is not None
-    return len(instrument.bids.all_or_none) + len(instrument.asks.all_or_none) > 0
+    return instrument.has_all_or_none()
 
 
 def trade_resting(instrument: Instrument, ledger: Ledger) -> None:

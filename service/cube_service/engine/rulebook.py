@@ -33,6 +33,10 @@ class Rulebook(Referee):
         """The shortest and the longest response interval, where the venue is not set otherwise."""
         raise NotImplementedError
 
+    def may_end_before_trading(self) -> bool:
+        """If not, an order need not be judged against each auction that it meets."""
+        raise NotImplementedError
+
     def open_range(self, pair: Pair) -> Range:
         """The range at which this pair starts an auction. Raises `Refusal`."""
         raise NotImplementedError

@@ -12,7 +12,9 @@ def in_time_order(sizes: list[int], quantity: int) -> list[int]:
 
 def pro_rata(sizes: list[int], quantity: int) -> list[int]:
     """By size, rounded down. The odd contracts go to the largest fractions, then sizes, then the earliest."""
-    total = sum(sizes)
+    total = 0
+    for size in sizes:
+        total += size
     if total <= quantity:
         return sizes
     shares = [size * quantity // total for size in sizes]

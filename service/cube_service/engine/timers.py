@@ -5,6 +5,7 @@ from heapq import heappop, heappush
 from typing import Final
 
 from cube_service.engine.auction import Auction, start_order
+from cube_service.engine.instruments import with_added
 
 NEVER: Final = (1 << 62) - 1
 
@@ -15,6 +16,7 @@ class Timers:
         self.set_interval(min_ms, max_ms)
         self._seed = seed
         self._deadlines: list[tuple[int, int, Auction]] = []  # a heap; ended auctions leave when they surface
+        self._next_ns = NEVER
         self._overdue: list[Auction] = []  # past their deadlines and waiting for an earlier auction
         self._recheck = False  # whether one of those may have been freed
 
@@ -30,10 +32,11 @@ class Timers:
 
     def start(self, auction: Auction) -> None:
         heappush(self._deadlines, (auction.deadline_ns, auction.id, auction))
+        self._next_ns = min(self._next_ns, auction.deadline_ns)
         for series in auction.instrument.all_series():
             if series.queue:
                 auction.due_ns = max(auction.due_ns, series.queue[-1].due_ns)
-            series.queue.append(auction)
+            series.queue = with_added(series.queue, auction)
 
     def stop(self, auction: Auction) -> None:
         for series in auction.instrument.all_series():
@@ -41,21 +44,27 @@ class Timers:
         if auction in self._overdue:
             self._overdue.remove(auction)
         self._recheck = True
+        self._find_next()
 
     def may_have_freed_one(self) -> bool:
         return self._recheck
 
     def next_deadline_ns(self) -> int:
+        return self._next_ns
+
+    def _find_next(self) -> None:
         while self._deadlines and self._deadlines[0][2].end_cause:
             heappop(self._deadlines)
-        return self._deadlines[0][0] if self._deadlines else NEVER
+        self._next_ns = self._deadlines[0][0] if self._deadlines else NEVER
 
     def next_to_end(self, now_ns: int) -> Auction | None:
         """The oldest auction whose interval has passed and that waits for no other."""
-        if self.next_deadline_ns() <= now_ns:
-            while self.next_deadline_ns() <= now_ns:
+        if self._next_ns <= now_ns:
+            while self._next_ns <= now_ns:
                 self._overdue.append(heappop(self._deadlines)[2])
-            self._overdue.sort(key=start_order)
+                self._find_next()
+            if len(self._overdue) > 1:
+                self._overdue.sort(key=start_order)
         elif not self._recheck:
             return None
         for auction in self._overdue:

@@ -2,8 +2,8 @@
 
 from typing import Final
 
-from cube_protocol._native.packets import NS_PER_SECOND, write_quote, write_rfr
-from cube_protocol.feed import SecurityStatus, SeriesMapping, SeriesStatus, StrategyLeg, StrategyMapping, SymbolMapping
+from cube_protocol._native.packets import NS_PER_SECOND, write_quote, write_rfr, write_series_mapping, write_status
+from cube_protocol.feed import SecurityStatus, StrategyLeg, StrategyMapping, SymbolMapping
 from cube_service.catalog import MARKET_ID, SYSTEM_ID, SeriesListing, UnderlyingListing
 from cube_service.engine.auction import Auction
 from cube_service.engine.instruments import CLOSED, HALTED, OPEN, PREOPEN, Instrument, Strategy
@@ -26,7 +26,7 @@ def symbol_mapping(underlying: UnderlyingListing) -> bytes:
 
 
 def series_mapping(series: SeriesListing, underlying_symbol: str) -> bytes:
-    return SeriesMapping(
+    return write_series_mapping(
         index=series.index,
         market=MARKET_ID,
         system=SYSTEM_ID,
@@ -37,8 +37,8 @@ def series_mapping(series: SeriesListing, underlying_symbol: str) -> bytes:
         maturity=series.maturity,
         call=series.call,
         strike=series.strike,
-        closing_only="1" if series.closing_only else "0",
-    ).encode()
+        closing_only=series.closing_only,
+    )
 
 
 def strategy_mapping(strategy: Strategy) -> bytes:
@@ -50,15 +50,14 @@ def strategy_mapping(strategy: Strategy) -> bytes:
 
 
 def status(instrument: Instrument, sequence: int, was: int, now_ns: int) -> bytes:
-    return SeriesStatus(
-        seconds=now_ns // NS_PER_SECOND,
-        nanoseconds=now_ns % NS_PER_SECOND,
+    return write_status(
+        time_ns=now_ns,
         symbol=instrument.index,
         symbol_sequence=sequence,
         status=_status_code(instrument.status, was),
         market_state=_MARKET_STATES[instrument.status],
-        halt_condition="h" if instrument.status == HALTED else "~",
-    ).encode()
+        halted=instrument.status == HALTED,
+    )
 
 
 def underlying_status(index: int, sequence: int, now: int, was: int, now_ns: int) -> bytes:

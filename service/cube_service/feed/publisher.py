@@ -2,8 +2,8 @@
 
 from typing import Final
 
-from cube_protocol._native.packets import NS_PER_SECOND, write_trade
-from cube_protocol.feed import COMPLEX_PRODUCT, TOP_PRODUCT, SymbolClear
+from cube_protocol._native.packets import write_clear, write_trade
+from cube_protocol.feed import COMPLEX_PRODUCT, TOP_PRODUCT
 from cube_service.catalog import Catalog
 from cube_service.engine.auction import Auction
 from cube_service.engine.directory import Directory
@@ -34,7 +34,6 @@ class Publisher:
         self.top = Channel("top", TOP_PRODUCT)
         self.complex = Channel("complex", COMPLEX_PRODUCT)
         self.channels = [self.top, self.complex]
-        self.sequences: dict[int, int] = {}  # by series or strategy
         self.underlyings: dict[int, Underlying] = {}
         self.phase = OPEN
 
@@ -67,11 +66,12 @@ class Publisher:
 
     def rfr(self, auction: Auction, now_ns: int) -> None:
         instrument = auction.instrument
-        self.channel_of(instrument).add(messages.rfr(auction, self._next_sequence(instrument), now_ns), now_ns)
+        self.channel_of(instrument).add(messages.rfr(auction, _next_sequence(instrument), now_ns), now_ns)
 
     def trade(self, trade: Trade, now_ns: int) -> None:
         """A complex trade prints for the strategy, and on the top channel for each leg price."""
-        instrument, (single_leg_condition, condition) = trade.taker.instrument, _CONDITIONS[trade.mechanism]
+        instrument = trade.taker.instrument
+        single_leg_condition, condition = _CONDITIONS[trade.mechanism]
         if not isinstance(instrument, Strategy):
             self._print(instrument, trade.id, trade.cents, trade.quantity, single_leg_condition, now_ns)
             return
@@ -86,10 +86,10 @@ class Publisher:
             self._print(fill.maker.instrument, trade.id + 1 + place, fill.cents, fill.contracts, b"j", now_ns)
 
     def quote(self, instrument: Instrument, now_ns: int) -> None:
-        self.channel_of(instrument).add(messages.quote(instrument, self._next_sequence(instrument), now_ns), now_ns)
+        self.channel_of(instrument).add(messages.quote(instrument, _next_sequence(instrument), now_ns), now_ns)
 
     def status_change(self, instrument: Instrument, was: int, now_ns: int) -> None:
-        message = messages.status(instrument, self._next_sequence(instrument), was, now_ns)
+        message = messages.status(instrument, _next_sequence(instrument), was, now_ns)
         self.channel_of(instrument).add(message, now_ns)
         if (instrument.status == HALTED) != (was == HALTED) and instrument.bids.shown_size + instrument.asks.shown_size:
             self.quote(instrument, now_ns)  # its condition has changed
@@ -113,9 +113,7 @@ class Publisher:
         self._add_to_both(messages.underlying_status(index, underlying.sequence, status, was, now_ns), now_ns)
 
     def _introduce(self, instrument: Instrument, now_ns: int) -> None:
-        seconds, nanoseconds = divmod(now_ns, NS_PER_SECOND)
-        clear = SymbolClear(seconds=seconds, nanoseconds=nanoseconds, symbol=instrument.index, symbol_sequence=1)
-        self.channel_of(instrument).add(clear.encode(), now_ns)
+        self.channel_of(instrument).add(write_clear(time_ns=now_ns, symbol=instrument.index), now_ns)
         self.status_change(instrument, instrument.status, now_ns)
 
     def _print(
@@ -124,7 +122,7 @@ class Publisher:
         message = write_trade(
             time_ns=now_ns,
             symbol=instrument.index,
-            symbol_sequence=self._next_sequence(instrument),
+            symbol_sequence=_next_sequence(instrument),
             trade_id=trade_id,
             cents=cents,
             quantity=quantity,
@@ -139,6 +137,7 @@ class Publisher:
     def channel_of(self, instrument: Instrument) -> Channel:
         return self.complex if isinstance(instrument, Strategy) else self.top
 
-    def _next_sequence(self, instrument: Instrument) -> int:
-        sequence = self.sequences[instrument.index] = self.sequences.get(instrument.index, 0) + 1
-        return sequence
+
+def _next_sequence(instrument: Instrument) -> int:
+    instrument.feed_sequence += 1
+    return instrument.feed_sequence

@@ -100,7 +100,7 @@ def _state_of(symbols: Symbols, channel: Channel, symbol: Symbol) -> tuple[int, 
     instrument: Instrument = core.engine.directory.instruments[symbol.index]
     if channel is not core.publisher.channel_of(instrument):  # the complex channel only maps the series
         return 0, state, []
-    sequence = core.publisher.sequences[instrument.index]
+    sequence = instrument.feed_sequence
     state.append(messages.status(instrument, sequence, instrument.status, core.now_ns))
     if instrument.bids.shown_size or instrument.asks.shown_size:
         state.append(TimeReference(system=SYSTEM_ID, seconds=core.now_ns // NS_PER_SECOND).encode())

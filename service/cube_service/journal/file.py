@@ -1,10 +1,14 @@
 """What the venue needs of a disk, and a disk in memory. `folder` has the real one."""
 
+from typing import Final
 from zlib import crc32
 
-_BLOCK_BYTES = 1 << 20
+from mypy_extensions import mypyc_attr
+
+_BLOCK_BYTES: Final = 1 << 20
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class File:
     """It is only appended to. `crc` is the CRC-32 of its `size` bytes, once `scan` has been over them."""
 
@@ -41,6 +45,7 @@ class File:
         raise NotImplementedError
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Disk:
     """One folder."""
 
@@ -63,6 +68,7 @@ class Disk:
         return name
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class MemoryFile(File):
     def __init__(self, name: str, data: bytearray) -> None:
         super().__init__(name, len(data))
@@ -85,6 +91,7 @@ class MemoryFile(File):
         pass
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class MemoryDisk(Disk):
     def __init__(self) -> None:
         self.files: dict[str, bytearray] = {}

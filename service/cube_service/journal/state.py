@@ -7,7 +7,7 @@ from cube_service import commands
 from cube_service.core import Core
 from cube_service.engine.auction import Auction, Pair, Range, start_order
 from cube_service.engine.engine import Engine
-from cube_service.engine.instruments import OPEN, Strategy
+from cube_service.engine.instruments import OPEN, Strategy, with_added
 from cube_service.engine.leg_prices import LegMarket
 from cube_service.engine.markets import DerivedMarket, derive_market
 from cube_service.engine.order import BUY, NO_PRICE, SELL, Order, arrival
@@ -38,7 +38,7 @@ def capture(core: Core, journal: File, archive: File) -> stored.Snapshot:
         ],
         orders=[store_order(ticket) for ticket in core.members.open_tickets()],
         engine=_capture_engine(core.engine, len(core.setup.catalog.strategies)),
-        feed=_capture_feed(core.publisher),
+        feed=_capture_feed(core.publisher, core.engine),
     )
 
 
@@ -60,7 +60,7 @@ def restore(core: Core, snapshot: stored.Snapshot) -> None:
         orders[order.id] = ticket = load_order(order, members.by_username[order.username], engine.directory)
         ticket.open()
     _restore_engine(engine, snapshot.engine, orders)
-    _restore_feed(core.publisher, snapshot.feed, engine.phase)
+    _restore_feed(core.publisher, snapshot.feed, engine)
     core.now_ns, core.archive.digest = snapshot.time_ns, snapshot.digest
     core.order_entry.draining, core.day_is_over = snapshot.draining, snapshot.day_is_over
 
@@ -123,7 +123,9 @@ def _capture_engine(engine: Engine, strategies_in_catalog: int) -> stored.Engine
         next_strategy_index=directory.next_index,
         strategies=[(found.index, found.signed_legs()) for found in directory.strategies()[strategies_in_catalog:]],
         series=[
-            stored.SeriesState(s.index, s.declared_status, s.bids.away_rank, s.asks.away_rank, list(s.watchers))
+            stored.SeriesState(
+                s.index, s.declared_status, s.bids.away_rank, s.asks.away_rank, [w.index for w in s.watchers]
+            )
             for s in directory.series.values()
             if s.declared_status != OPEN or s.watchers or s.bids.away_rank != NO_PRICE or s.asks.away_rank != NO_PRICE
         ],
@@ -141,18 +143,15 @@ def _restore_engine(engine: Engine, state: stored.EngineState, orders: dict[int,
         _restore_auction(engine, auction, orders)
     for order in sorted(orders.values(), key=arrival):
         if order.auction is None:
-            order.instrument.book(order.side).add(order)
+            order.instrument.own_book(order.side).add(order)
     for row in state.series:
         series = directory.series[row.index]
-        series.declared_status, series.bids.away_rank, series.asks.away_rank = (
-            row.declared_status,
-            row.away_bid,
-            row.away_ask,
-        )
+        series.declared_status = row.declared_status
+        series.set_away(row.away_bid, row.away_ask)
         for index in row.watchers:  # their order is that in which their quotes are published
             strategy = directory.instruments[index]
             assert isinstance(strategy, Strategy)
-            series.watchers[index], strategy.watching = strategy, True
+            series.watchers, strategy.watching = with_added(series.watchers, strategy), True
     for instrument in directory.instruments.values():
         instrument.status = max(engine.phase, *[series.declared_status for series in instrument.all_series()])
         if isinstance(instrument, Strategy) and instrument.watching:
@@ -205,19 +204,21 @@ def _restore_market(legs: list[stored.LegMarketState] | None) -> DerivedMarket |
     return None if legs is None else DerivedMarket([LegMarket(*leg) for leg in legs])
 
 
-def _capture_feed(publisher: Publisher) -> stored.FeedState:
+def _capture_feed(publisher: Publisher, engine: Engine) -> stored.FeedState:
     return stored.FeedState(
         channels=[stored.ChannelState(c.next_sequence, c.second, _capture_tape(c.tape)) for c in publisher.channels],
-        symbol_sequences=publisher.sequences,
+        symbol_sequences={index: found.feed_sequence for index, found in engine.directory.instruments.items()},
         underlyings=[(index, u.status, u.declared_status, u.sequence) for index, u in publisher.underlyings.items()],
     )
 
 
-def _restore_feed(publisher: Publisher, state: stored.FeedState, phase: int) -> None:
+def _restore_feed(publisher: Publisher, state: stored.FeedState, engine: Engine) -> None:
     for channel, saved in zip(publisher.channels, state.channels, strict=True):
         channel.next_sequence, channel.second = saved.next_sequence, saved.second
         restore_tape(channel.tape, saved.tape)
-    publisher.phase, publisher.sequences = phase, state.symbol_sequences
+    publisher.phase = engine.phase
+    for index, sequence in state.symbol_sequences.items():
+        engine.directory.instruments[index].feed_sequence = sequence
     for index, status, declared_status, sequence in state.underlyings:
         underlying = publisher.underlyings[index] = Underlying(status)
         underlying.declared_status, underlying.sequence = declared_status, sequence
