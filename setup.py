@@ -15,7 +15,18 @@ COMPILED = [
     "service/cube_service/engine/[a-z]*.py",
     *(
         f"service/cube_service/{name}.py"
-        for name in ("clock", "core", "limits", "mapping_file", "outputs", "sequencer", "tally", "tapes")
+        for name in (
+            "clock",
+            "connection",
+            "core",
+            "limits",
+            "mapping_file",
+            "outputs",
+            "sequencer",
+            "sessions",
+            "tally",
+            "tapes",
+        )
     ),
     *(f"service/cube_service/feed/{name}.py" for name in ("channel", "messages", "publisher", "udp")),
     *(

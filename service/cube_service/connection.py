@@ -1,61 +1,38 @@
 """The asyncio shell round a session of the gateway or of the feed's request server."""
 
+from __future__ import annotations
+
 import asyncio
-from collections.abc import Callable
-from typing import Protocol, cast
+import os
+from typing import TYPE_CHECKING, Final
 
-from cube_service.limits import STRANGERS_MAX, UNSENT_BYTES_MAX
+from cube_service.limits import UNSENT_BYTES_MAX
 from cube_service.sequencer import Sequencer
+from cube_service.sessions import Session
+
+if TYPE_CHECKING:
+    from cube_service.listener import Listener
+
+_write: Final = os.write
 
 
-class Session(Protocol):
-    closed: bool
-
-    def is_known(self) -> bool: ...
-    def receive(self, data: bytes) -> int: ...
-    def work(self) -> int: ...
-    def tick(self, now_ns: int) -> None: ...
-    def take_output(self, with_streams: bool = True) -> bytes: ...
-    def has_backlog(self) -> bool: ...
-    def end_day(self) -> None: ...
-    def connection_lost(self) -> None: ...
-
-
-class Listener:
-    """One port's connections. Those that have not said who they are give way, so they cannot keep a firm out."""
-
-    def __init__(
-        self, sequencer: Sequencer, most: int, make_session: Callable[[str, Callable[[], None]], Session]
-    ) -> None:
-        self.sequencer = sequencer
-        self.make_session = make_session  # given the peer, and what to call when there is output
-        self.connections: dict[Connection, None] = {}  # oldest first
-        self._most = most
-
-    def admit(self, new: "Connection") -> None:
-        if len(self.connections) >= min(self._most, STRANGERS_MAX):
-            strangers = [connection for connection in self.connections if not connection.session.is_known()]
-            if strangers and (len(strangers) >= STRANGERS_MAX or len(self.connections) >= self._most):
-                strangers[0].abort("it has not said who it is, and a newer connection needs the place")
-        if len(self.connections) >= self._most:
-            new.abort(f"there are already {self._most} connections")
-        else:
-            self.connections[new] = None
-
-
-class Connection(asyncio.Protocol):
+class Connection:
     _transport: asyncio.Transport
     session: Session
 
     def __init__(self, listener: Listener) -> None:
         self._listener = listener
-        self._sequencer = listener.sequencer
+        self._sequencer: Sequencer = listener.sequencer
         self._loop = asyncio.get_running_loop()
         self._can_write = True
         self._flush_is_due = False
+        self._is_reading = False
+        self._descriptor = -1  # of the socket, unless it has TLS
 
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport = cast(asyncio.Transport, transport)
+    def connection_made(self, transport: asyncio.Transport) -> None:
+        self._transport = transport
+        if transport.get_extra_info("sslcontext") is None:
+            self._descriptor = transport.get_extra_info("socket").fileno()
         host, port, *_ = transport.get_extra_info("peername") or ("unknown", 0)
         self._peer = f"{host}:{port}"
         self.session = self._listener.make_session(self._peer, self._flush)
@@ -66,10 +43,15 @@ class Connection(asyncio.Protocol):
         self.session.connection_lost()
 
     def data_received(self, data: bytes) -> None:
+        self._is_reading = True
         resume_ns = self.session.receive(data)
+        self._is_reading = False
         if resume_ns and not self._transport.is_closing():
             self._transport.pause_reading()
             self._work_at(resume_ns)
+
+    def eof_received(self) -> None:
+        """The transport then closes."""
 
     def pause_writing(self) -> None:
         self._can_write = False
@@ -110,7 +92,11 @@ class Connection(asyncio.Protocol):
         transport, session = self._transport, self.session
         if transport.is_closing():
             return
-        transport.write(session.take_output(self._can_write))
+        data = session.take_output(self._can_write)
+        if self._is_reading and self._descriptor >= 0 and not transport.get_write_buffer_size():
+            data = self._write_now(data)
+        if data:
+            transport.write(data)
         if session.closed:
             transport.close()
         elif not self._can_write:
@@ -118,6 +104,14 @@ class Connection(asyncio.Protocol):
                 self.abort(f"it has left {UNSENT_BYTES_MAX:,} bytes of replies unread")
         elif session.has_backlog():
             self._flush_soon()
+
+    def _write_now(self, data: bytes) -> bytes:
+        """uvloop writes at the end of its turn, which suits the fills that many firms' orders cause, but makes an
+        answer wait for the other firms. Returns what is left, and leaves any error for the transport to meet."""
+        try:
+            return data[_write(self._descriptor, data) :]
+        except OSError:
+            return data
 
     def _flush_soon(self) -> None:
         if not self._flush_is_due:

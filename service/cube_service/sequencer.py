@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from librt.strings import BytesWriter
 from msgspec import msgpack
+from mypy_extensions import mypyc_attr
 
 from cube_service import commands
 from cube_service.core import Core
@@ -42,6 +43,7 @@ class Ports:
         self.start_sync = start_sync
 
 
+@mypyc_attr(acyclic=True)
 class _Batch:
     """The output of the commands in one write."""
 

@@ -18,7 +18,7 @@ from cube_service.background import Forks, Syncer
 from cube_service.build_info import BUILD, VERSION
 from cube_service.clock import Alarm, BusyAlarm, now_ns
 from cube_service.config import BUILT_IN_SESSIONS, Config
-from cube_service.connection import Connection, Listener, Session
+from cube_service.connection import Connection
 from cube_service.feed.recovery import Symbols
 from cube_service.feed.requests import RequestSession
 from cube_service.feed.udp import UdpSender
@@ -28,9 +28,11 @@ from cube_service.journal.folder import Folder
 from cube_service.journal.records import JournalError
 from cube_service.limited_log import LimitedLog
 from cube_service.limits import CONNECTIONS_MAX, REQUEST_CONNECTIONS_MAX, SILENCE_SECONDS_MAX
+from cube_service.listener import Listener
 from cube_service.passwords import Passwords
 from cube_service.preparation import CONFLICT_ADVICE, Prepared, prepare, setting
 from cube_service.sequencer import Ports
+from cube_service.sessions import Session
 from cube_service.tally import Histogram
 from cube_service.text_files import SetupError
 from cube_service.venue import Conflict, Plan, Venue
@@ -117,7 +119,7 @@ class Server:
         tls = self._prepared.gateway_tls
         servers = [
             await loop.create_server(
-                lambda: Connection(gateway),
+                gateway.accept,
                 sock=self._sockets["gateway"],
                 backlog=CONNECTIONS_MAX,
                 ssl=tls,
@@ -125,7 +127,7 @@ class Server:
             )
         ]
         if "feed" in self._sockets:
-            servers.append(await loop.create_server(lambda: Connection(requests), sock=self._sockets["feed"]))
+            servers.append(await loop.create_server(requests.accept, sock=self._sockets["feed"]))
         stack.callback(loop.create_task(self._keep_house()).cancel)
         stack.push_async_callback(self._drain, servers)
         log.info("journal: %s", self.journal_path())

@@ -3,7 +3,8 @@
 from array import array
 from bisect import bisect_right
 from typing import Final
-from zlib import crc32
+
+from zlib_ng.zlib_ng import crc32
 
 from cube_service.journal.file import File
 

@@ -11,7 +11,7 @@ import pytest
 from cube_clients import Side
 from cube_clients.addresses import split_address
 from cube_protocol import stream
-from cube_service import connection, server
+from cube_service import listener, server
 from cube_service.journal.records import TornTail, read_records
 from cube_service.journal.replay import reading
 from support.live import eventually, live_venue, served, write_config
@@ -108,7 +108,7 @@ async def test_connections_past_the_limit_are_refused(tmp_path, monkeypatch):
 
 
 async def test_connections_that_never_log_in_give_way_to_a_firm(venue, dial, monkeypatch):
-    monkeypatch.setattr(connection, "STRANGERS_MAX", 3)
+    monkeypatch.setattr(listener, "STRANGERS_MAX", 3)
     async with venue.maker() as maker:
         idle = [(await dial())[0] for _ in range(3)]
         async with venue.broker() as broker:

@@ -1,8 +1,13 @@
-"""Little-endian integers. librt has only the signed kinds, which mypyc turns into single instructions."""
+"""Little-endian integers. librt has only the signed kinds, which mypyc turns into single instructions.
+
+An `i64` is a machine integer when compiled, and its arithmetic wraps round. So it is used only here and for
+offsets, where a field's width bounds the value, and a wider `int` is refused as it is passed in.
+"""
 
 from typing import Final
 
 from librt.strings import BytesWriter, read_i16_le, read_i32_le, read_i64_le, write_i16_le, write_i32_le, write_i64_le
+from mypy_extensions import i16, i32, i64
 
 U32_MAX: Final = 0xFFFF_FFFF
 _UNBOXED_MAX: Final = (1 << 62) - 1  # a comparison with any larger constant leaves compiled code
@@ -10,36 +15,34 @@ _I64_MAX: Final = (1 << 63) - 1
 _U64_SPAN: Final = 1 << 64
 
 
-def get_u16(data: bytes, at: int) -> int:
-    return int(read_i16_le(data, at)) & 0xFFFF
+def get_u16(data: bytes, at: i64) -> int:
+    return i64(read_i16_le(data, at)) & 0xFFFF
 
 
-def get_u32(data: bytes, at: int) -> int:
-    value = int(read_i32_le(data, at))
-    return value if value >= 0 else value + U32_MAX + 1
+def get_u32(data: bytes, at: i64) -> int:
+    return i64(read_i32_le(data, at)) & U32_MAX
 
 
-def get_i64(data: bytes, at: int) -> int:
-    return int(read_i64_le(data, at))
+def get_i64(data: bytes, at: i64) -> int:
+    return read_i64_le(data, at)
 
 
-def get_u64(data: bytes, at: int) -> int:
+def get_u64(data: bytes, at: i64) -> int:
     value = get_i64(data, at)
     return value if value >= 0 else value + _U64_SPAN
 
 
-def put_u16(out: BytesWriter, value: int) -> None:
-    write_i16_le(out, value - 0x1_0000 if value > 0x7FFF else value)
+def put_u16(out: BytesWriter, value: i64) -> None:
+    write_i16_le(out, i16(value - 0x1_0000 if value > 0x7FFF else value))
 
 
 def put_i32(out: BytesWriter, value: int) -> None:
     write_i32_le(out, value)
 
 
-def put_u32(out: BytesWriter, value: int) -> None:
+def put_u32(out: BytesWriter, value: i64) -> None:
     """Keeps the low 32 bits, so that a sequence number wraps round."""
-    low = value & U32_MAX
-    write_i32_le(out, low - U32_MAX - 1 if low > 0x7FFF_FFFF else low)
+    write_i32_le(out, i32(((value & U32_MAX) ^ 0x8000_0000) - 0x8000_0000))
 
 
 def put_i64(out: BytesWriter, value: int) -> None:
@@ -48,3 +51,14 @@ def put_i64(out: BytesWriter, value: int) -> None:
 
 def put_u64(out: BytesWriter, value: int) -> None:
     write_i64_le(out, value - _U64_SPAN if value > _UNBOXED_MAX and value > _I64_MAX else value)
+
+
+def put_copy(out: BytesWriter, data: bytes, at: i64, size: i64) -> None:
+    """As `out.write` of a slice, without making one. The size is even."""
+    end = at + size
+    while at + 8 <= end:
+        write_i64_le(out, read_i64_le(data, at))
+        at += 8
+    while at < end:
+        write_i16_le(out, read_i16_le(data, at))
+        at += 2

@@ -3,6 +3,7 @@
 from typing import Final
 
 from librt.strings import BytesWriter
+from mypy_extensions import mypyc_attr
 
 from cube_protocol._native.fields import layout_of, offset_of
 from cube_protocol._native.integers import get_i64, get_u16, get_u32, get_u64, put_i64, put_u16, put_u32, put_u64
@@ -21,7 +22,7 @@ from cube_protocol.instructions import Capacity, Instructions, OpenClose, Side
 _BULK: Final = layout_of(BulkQuote).fields
 _MPID: Final = _BULK["mpid"]
 _MARKET_MAKER: Final = _BULK["market_maker"]
-_SUB_ID: Final = _BULK["sub_id"]
+SUB_ID: Final = _BULK["sub_id"]
 _CLIENT_ID_AT: Final = _BULK["client_id"].offset
 _SELF_TRADE_AT: Final = _BULK["self_trade_type"].offset
 _GROUP_ID_AT: Final = _BULK["group_id"].offset
@@ -47,6 +48,7 @@ _ACK_TYPES: Final[list[int]] = [BulkQuoteAck.TYPE, BulkQuoteAckWithIds.TYPE]
 _ROW_SIZES: Final[list[int]] = [QuoteAck.SIZE, QuoteAckWithId.SIZE]
 
 
+@mypyc_attr(acyclic=True)
 class QuoteRequest:
     """One side in one series, and then the answer to it."""
 
@@ -62,13 +64,14 @@ class QuoteRequest:
         self.order_id = 0
 
 
+@mypyc_attr(acyclic=True)
 class BulkQuoteRequest:
     def __init__(self, data: bytes) -> None:
         self.data = data
         self.with_ids = get_u16(data, 0) == BULK_QUOTE_WITH_IDS
         self.mpid = cut(data, _MPID)
         self.market_maker = cut(data, _MARKET_MAKER)
-        self.sub_id = cut(data, _SUB_ID)
+        self.sub_id = cut(data, SUB_ID)
         self.client_id = get_u64(data, _CLIENT_ID_AT)
         self.self_trade_type: int = data[_SELF_TRADE_AT]
         self.group_id = get_u32(data, _GROUP_ID_AT)

@@ -4,9 +4,9 @@ from typing import Final
 
 from librt.strings import BytesWriter
 
-from cube_protocol._native.fields import layout_of, offset_of
-from cube_protocol._native.integers import put_i64, put_u16, put_u32, put_u64
-from cube_protocol._native.requests import INSTRUCTIONS_AT, UNITS_PER_CENT, OrderRequest
+from cube_protocol._native.fields import Field, layout_of, offset_of
+from cube_protocol._native.integers import put_copy, put_i64, put_u16, put_u32, put_u64
+from cube_protocol._native.requests import MARKET_MAKER, MPID, UNITS_PER_CENT, USER_DATA, OrderRequest
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX, CancelAck, ExecutionReport, OrderAck, Reject
 from cube_protocol.instructions import Instructions, OpenClose
 
@@ -19,6 +19,8 @@ _EXECUTION_TYPE: Final[int] = ExecutionReport.TYPE
 _EXECUTION_SIZE: Final[int] = ExecutionReport.SIZE
 _OPEN: Final = int(OpenClose.OPEN)
 _SELF_TRADE: Final = layout_of(Instructions).fields["self_trade_type"]
+_SELF_TRADE_AT: Final = offset_of(OrderAck, "instructions") + _SELF_TRADE.offset // 8
+_SELF_TRADE_UNIT: Final = 1 << _SELF_TRADE.offset % 8
 _NO_BULK_FIELDS: Final = b" " * 16 + bytes(6)
 _NO_CONTRA: Final = bytes(offset_of(ExecutionReport, "cross_role") - offset_of(ExecutionReport, "contra_market_maker"))
 NO_USER_DATA: Final = bytes(10)
@@ -29,6 +31,10 @@ def _begin(kind: int, length: int) -> BytesWriter:
     put_u16(out, kind)
     put_u16(out, length)
     return out
+
+
+def _put_field(out: BytesWriter, order: OrderRequest, field: Field) -> None:
+    put_copy(out, order.data, field.offset, field.size)
 
 
 def write_ack(
@@ -46,10 +52,11 @@ def write_ack(
 ) -> bytes:
     add_on = b"" if order.cross_role else order.add_on
     out = _begin(_ACK_TYPE, _ACK_SIZE + len(add_on))
-    out.write(order.data[4:_ECHO_END])
-    if order.self_trade_type == 0:  # which asks for the session's setting; its values all fit the field's first byte
-        at = INSTRUCTIONS_AT + (_SELF_TRADE.offset >> 3)
-        out[at] = order.data[at] | session_self_trade_type << (_SELF_TRADE.offset & 7)
+    put_copy(out, order.data, 4, _ECHO_END - 4)
+    if (
+        order.terms.self_trade_type == 0
+    ):  # which asks for the session's setting; its values all fit the field's first byte
+        out[_SELF_TRADE_AT] = order.data[_SELF_TRADE_AT] | session_self_trade_type * _SELF_TRADE_UNIT
     put_u64(out, time_ns)
     put_u64(out, order_id)
     put_u32(out, leaves)
@@ -80,21 +87,21 @@ def write_cancel_ack(
     out = _begin(_CANCEL_TYPE, _CANCEL_SIZE)
     put_u64(out, time_ns)
     put_u32(out, order.symbol)
-    out.write(order.mpid)
+    _put_field(out, order, MPID)
     put_u64(out, order_id)
     put_u64(out, request_id)
     put_u64(out, order.client_id)
     put_i64(out, order.price_units)
     put_u32(out, quantity)
     put_u32(out, leaves)
-    out.append(order.side)
+    out.append(order.terms.side)
     out.append(0)
     put_u16(out, reason)
     out.append(ack_type)
     out.append(1 if throttled else 0)
-    out.write(order.user_data)
+    _put_field(out, order, USER_DATA)
     put_u32(out, 0)
-    out.write(order.market_maker)
+    _put_field(out, order, MARKET_MAKER)
     out.write(_NO_BULK_FIELDS)
     return out.getvalue()
 
@@ -121,7 +128,7 @@ def write_execution(
     out = _begin(_EXECUTION_TYPE, _EXECUTION_SIZE + len(order.add_on))
     put_u64(out, time_ns)
     put_u32(out, symbol)
-    out.write(order.mpid)
+    _put_field(out, order, MPID)
     put_u64(out, order_id)
     put_u64(out, order.client_id)
     put_u64(out, deal_id)
@@ -132,19 +139,19 @@ def write_execution(
     out.write(liquidity)
     out.append(multileg)
     out.write(b"\0\0\0\0\0\0\0")  # reserved, LocateReqd, ParticipantType, ReasonCode
-    out.write(order.user_data)
+    _put_field(out, order, USER_DATA)
     out.append(side)
-    out.write(order.market_maker)
+    _put_field(out, order, MARKET_MAKER)
     if contra is None:
         out.write(_NO_CONTRA)
     else:
-        out.write(contra.market_maker)
+        _put_field(out, contra, MARKET_MAKER)
         out.write(contra.clearing_firm())
-        out.write(contra.mpid)
+        _put_field(out, contra, MPID)
         out.append(_open_close(contra, leg_number))
-        out.append(contra.capacity)
+        out.append(contra.terms.capacity)
         out.write(contra.clearing_account())
-        put_u16(out, contra.special_ord_type)
+        put_u16(out, contra.terms.special_ord_type)
         out.append(contra.cross_role)
     out.append(order.cross_role)
     put_u64(out, order.cross_id)
@@ -155,7 +162,7 @@ def write_execution(
 
 def _open_close(order: OrderRequest, leg_number: int) -> int:
     is_complex = order.symbol >= FIRST_COMPLEX_INDEX
-    return _OPEN + (order.leg_open_close >> leg_number & 1) if is_complex else order.open_close
+    return _OPEN + (order.leg_open_close >> leg_number & 1) if is_complex else order.terms.open_close
 
 
 def write_reject(

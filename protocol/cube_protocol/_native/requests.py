@@ -2,11 +2,15 @@
 
 from typing import Final
 
+from librt.strings import read_i64_le
+from mypy_extensions import i64, mypyc_attr
+
 from cube_protocol import gateway
 from cube_protocol._native.fields import Field, MalformedMessage, layout_of, offset_of
 from cube_protocol._native.integers import get_i64, get_u16, get_u32, get_u64
+from cube_protocol._native.terms import terms_of
 from cube_protocol.gateway import AddOn, Modify, NewOrder, NewOrderCross, RejectType
-from cube_protocol.instructions import Instructions, RoutingInst
+from cube_protocol.instructions import RoutingInst
 
 UNITS_PER_CENT: Final = 1_000_000
 NEW_ORDER: Final[int] = NewOrder.TYPE
@@ -36,34 +40,21 @@ _ORDER_SIZE: Final[int] = NewOrder.SIZE
 _SYMBOL_AT: Final = _ORDER["symbol"].offset
 _CLIENT_ID_AT: Final = _ORDER["client_id"].offset
 _ORIGINAL_ID_AT: Final = _ORDER["original_id"].offset
-INSTRUCTIONS_AT: Final = _ORDER["instructions"].offset
+_INSTRUCTIONS: Final = _ORDER["instructions"]
 _PRICE_AT: Final = _ORDER["price"].offset
 _QUANTITY_AT: Final = _ORDER["quantity"].offset
 _MIN_QUANTITY_AT: Final = _ORDER["min_quantity"].offset
 _LEG_OPEN_CLOSE_AT: Final = _ORDER["leg_open_close"].offset
 _AUCTION_ID_AT: Final = _ORDER["auction_id"].offset
-_MPID: Final = _ORDER["mpid"]
-_MARKET_MAKER: Final = _ORDER["market_maker"]
-_SUB_ID: Final = _ORDER["sub_id"]
-_USER_DATA: Final = _ORDER["user_data"]
-
-_BITS: Final = layout_of(Instructions).fields
-_SIDE: Final = _BITS["side"]
-_ORD_TYPE: Final = _BITS["ord_type"]
-_TIME_IN_FORCE: Final = _BITS["time_in_force"]
-_SPECIAL_ORD_TYPE: Final = _BITS["special_ord_type"]
-_CUSTOMER_OR_FIRM: Final = _BITS["customer_or_firm"]
-_OPEN_CLOSE: Final = _BITS["open_close"]
-_SELF_TRADE_TYPE: Final = _BITS["self_trade_type"]
-_SUB_ID_INDICATOR: Final = _BITS["sub_id_indicator"]
-_ROUTING_INST: Final = _BITS["routing_inst"]
-_EXEC_INST: Final = _BITS["exec_inst"]
-_EXTENDED_EXEC_INST: Final = _BITS["extended_exec_inst"]
+MPID: Final = _ORDER["mpid"]
+MARKET_MAKER: Final = _ORDER["market_maker"]
+SUB_ID: Final = _ORDER["sub_id"]
+USER_DATA: Final = _ORDER["user_data"]
 
 _ADD_ON: Final = layout_of(AddOn).fields
 _CLEARING_FIRM: Final = _ADD_ON["clearing_firm"]
 _CLEARING_ACCOUNT: Final = _ADD_ON["clearing_account"]
-_OPTIONAL_DATA: Final = _ADD_ON["optional_data"]
+OPTIONAL_DATA: Final = _ADD_ON["optional_data"]
 _EMPTY_ADD_ON: Final = AddOn().encode()
 _NO_NUMBER: Final = bytes(_CLEARING_FIRM.size)
 
@@ -75,7 +66,7 @@ _COVERED_AT: Final = offset_of(NewOrderCross, "covered")
 _EXPOSED_CLEARING_AT: Final = offset_of(NewOrderCross, "exposed_clearing_firm")
 _COVERED_CLEARING_AT: Final = offset_of(NewOrderCross, "covered_clearing_firm")
 # The specification gives a cross's length as 249, which is its fields without the two OptionalData.
-_SHORT_CROSS_SIZE: Final = _CROSS_SIZE - 2 * _OPTIONAL_DATA.size
+_SHORT_CROSS_SIZE: Final = _CROSS_SIZE - 2 * OPTIONAL_DATA.size
 
 _AMEND_SYMBOL_AT: Final = offset_of(Modify, "symbol")
 _AMEND_MPID: Final = layout_of(Modify).fields["mpid"]
@@ -108,8 +99,13 @@ def _has_header(data: bytes, at: int, kind: int, length: int) -> bool:
     return get_u16(data, at) == kind and get_u16(data, at + 2) == length
 
 
-def is_blank(text: bytes) -> bool:
-    return all(text[index] == 0 or text[index] == 0x20 for index in range(len(text)))
+def is_blank(data: bytes, at: i64, end: i64) -> bool:
+    """Whether that part is only NULs and spaces."""
+    while at + 8 <= end and not read_i64_le(data, at) & ~0x2020_2020_2020_2020:
+        at += 8
+    while at < end and data[at] | 0x20 == 0x20:
+        at += 1
+    return at == end
 
 
 def well_formed(payload: bytes) -> bytes:
@@ -153,47 +149,50 @@ def _has_its_shape(kind: int, payload: bytes) -> bool:
 
 def _widen_cross(short: bytes) -> bytes:
     numbers = _CLEARING_FIRM.size + _CLEARING_ACCOUNT.size
-    first, blank = _EXPOSED_CLEARING_AT + numbers, bytes(_OPTIONAL_DATA.size)
+    first, blank = _EXPOSED_CLEARING_AT + numbers, bytes(OPTIONAL_DATA.size)
     return short[:first] + blank + short[first : first + numbers] + blank + short[first + numbers :]
 
 
 def _widen_bulk_cancel(short: bytes) -> bytes:
     """Its TargetCancelMPID either follows the field before it, or is at the stated offset, after a gap."""
     gap = _BY_SUB_ID_GAP_AT
-    return short + b"\0" if is_blank(short[gap : gap + 1]) else short[:gap] + b"\0" + short[gap:]
+    return short + b"\0" if is_blank(short, gap, gap + 1) else short[:gap] + b"\0" + short[gap:]
 
 
+@mypyc_attr(acyclic=True)
 class OrderRequest:
     """A New Order, alone or as one side of a cross."""
 
     def __init__(self, data: bytes) -> None:
         self.data = data
         self.symbol = get_u32(data, _SYMBOL_AT)
-        self.mpid = cut(data, _MPID)
-        self.market_maker = cut(data, _MARKET_MAKER)
-        self.sub_id = cut(data, _SUB_ID)
         self.client_id = get_u64(data, _CLIENT_ID_AT)
         self.original_id = get_u64(data, _ORIGINAL_ID_AT)
         self.price_units = get_i64(data, _PRICE_AT)
         self.quantity = get_u32(data, _QUANTITY_AT)
         self.min_quantity = get_u32(data, _MIN_QUANTITY_AT)
-        self.user_data = cut(data, _USER_DATA)
         self.leg_open_close = get_u64(data, _LEG_OPEN_CLOSE_AT)
         self.auction_id = get_u64(data, _AUCTION_ID_AT)
-        self.side = instruction(data, _SIDE)
-        self.ord_type = instruction(data, _ORD_TYPE)
-        self.time_in_force = instruction(data, _TIME_IN_FORCE)
-        self.special_ord_type = instruction(data, _SPECIAL_ORD_TYPE)
-        self.capacity = instruction(data, _CUSTOMER_OR_FIRM)
-        self.open_close = instruction(data, _OPEN_CLOSE)
-        self.self_trade_type = instruction(data, _SELF_TRADE_TYPE)
-        self.sub_id_indicator = instruction(data, _SUB_ID_INDICATOR)
-        self.routing_inst = instruction(data, _ROUTING_INST)
-        self.exec_inst = instruction(data, _EXEC_INST)
-        self.extended_exec_inst = instruction(data, _EXTENDED_EXEC_INST)
-        self.add_on = data[_ORDER_SIZE:]  # empty if there is none
+        self.terms = terms_of(cut(data, _INSTRUCTIONS))
+        self.add_on = data[_ORDER_SIZE:] if len(data) > _ORDER_SIZE else b""
         self.cross_id = 0
         self.cross_role = 0
+
+    @property
+    def mpid(self) -> bytes:
+        return cut(self.data, MPID)
+
+    @property
+    def market_maker(self) -> bytes:
+        return cut(self.data, MARKET_MAKER)
+
+    @property
+    def sub_id(self) -> bytes:
+        return cut(self.data, SUB_ID)
+
+    @property
+    def user_data(self) -> bytes:
+        return cut(self.data, USER_DATA)
 
     def restate(self, quantity: int) -> None:
         """Writes into the message what a Modify has changed, and that it replaces nothing any more."""
@@ -209,15 +208,10 @@ class OrderRequest:
         return cut(self.add_on, _CLEARING_ACCOUNT) if self.add_on else _NO_NUMBER
 
     def optional_data(self) -> bytes:
-        return cut(self.add_on or _EMPTY_ADD_ON, _OPTIONAL_DATA)
+        return cut(self.add_on or _EMPTY_ADD_ON, OPTIONAL_DATA)
 
 
-def instruction(order: bytes, bits: Field) -> int:
-    """One field of a New Order's instructions. None is over five bits wide, so two bytes hold it."""
-    pair = get_u16(order, INSTRUCTIONS_AT + (bits.offset >> 3))
-    return pair >> (bits.offset & 7) & ((1 << bits.size) - 1)
-
-
+@mypyc_attr(acyclic=True)
 class CrossRequest:
     def __init__(self, data: bytes) -> None:
         self.allocation_pct: int = data[_ALLOCATION_PCT_AT]
@@ -231,13 +225,14 @@ def _cross_side(cross: bytes, role: int, order_at: int, firm_at: int) -> OrderRe
     order.cross_role = role
     account_at = firm_at + _CLEARING_FIRM.size
     data_at = account_at + _CLEARING_ACCOUNT.size
-    end = data_at + _OPTIONAL_DATA.size
-    if not is_blank(cross[firm_at:end]):  # the reports carry these fields as an add-on
+    end = data_at + OPTIONAL_DATA.size
+    if not is_blank(cross, firm_at, end):  # the reports carry these fields as an add-on
         head = _EMPTY_ADD_ON[: _CLEARING_FIRM.offset]
         order.add_on = head + cross[firm_at:account_at] + cross[data_at:end] + cross[account_at:data_at]
     return order
 
 
+@mypyc_attr(acyclic=True)
 class AmendRequest:
     """A Modify, or a Cancel, which reads as a Modify down to nothing."""
 

@@ -5,6 +5,8 @@ Each decision and each fill goes through a method of its own, which `cube explai
 
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from cube_service.engine.auction import Auction, Pair
 from cube_service.engine.order import Order, arrival
 from cube_service.engine.rulebook import Rulebook
@@ -16,6 +18,7 @@ MATCH: Final = "match"
 REST: Final = "rest"
 
 
+@mypyc_attr(acyclic=True)
 class Fill:
     def __init__(self, order: Order, price: int, quantity: int) -> None:
         self.order = order

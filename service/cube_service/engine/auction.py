@@ -5,6 +5,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Final
 
+from mypy_extensions import mypyc_attr
+
 from cube_protocol.reasons import Reason
 from cube_service.engine.markets import DerivedMarket
 from cube_service.engine.order import NO_PRICE, Order
@@ -50,6 +52,7 @@ class Pair:
         self.surrender_pct = surrender_pct
 
 
+@mypyc_attr(acyclic=True)
 class Range:
     """The range of permissible executions: from the bound up to the initiating price."""
 

@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from cube_protocol.reasons import Reason
 from cube_service.engine.auction import Auction
 from cube_service.engine.instruments import Instrument, Strategy
@@ -17,6 +19,7 @@ QCC: Final = "qcc"
 CUSTOMER_CROSS: Final = "customer_cross"
 
 
+@mypyc_attr(acyclic=True)
 class Trade:
     def __init__(
         self, taker: Order, maker: Order, cents: int, quantity: int, legs: list[LegPrice], mechanism: str
@@ -34,6 +37,7 @@ class Trade:
         return self.quantity * max(sum(leg.contracts for leg in self.legs), 1)
 
 
+@mypyc_attr(acyclic=True)
 class LegFill:
     def __init__(self, number: int, maker: Order, cents: int, contracts: int) -> None:
         self.number = number  # the leg's place in the strategy

@@ -8,10 +8,13 @@ one price per leg cannot make the net, one leg is split over two neighbouring ce
 from itertools import combinations
 from math import gcd
 
+from mypy_extensions import mypyc_attr
+
 from cube_service.engine.order import BUY, NO_PRICE, SELL
 from cube_service.limits import LEG_SEARCH_STEPS_MAX, LEG_SEARCH_STEPS_MIN, LEGS_MAX
 
 
+@mypyc_attr(acyclic=True)
 class LegMarket:
     def __init__(self, side: int, ratio: int, bid: int, ask: int, customer_bid: bool, customer_ask: bool) -> None:
         self.side = side
@@ -41,6 +44,7 @@ class LegMarket:
         return (self.customer_bid and cents == self.bid) or (self.customer_ask and cents == self.ask)
 
 
+@mypyc_attr(acyclic=True)
 class LegPrice:
     def __init__(self, number: int, cents: int, contracts: int) -> None:
         self.number = number  # the leg's place in the strategy

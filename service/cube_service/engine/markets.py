@@ -1,11 +1,14 @@
 """A strategy's market, derived from its legs: the DBBO, or for a nonconforming one the Complex NBBO."""
 
+from mypy_extensions import mypyc_attr
+
 from cube_service.engine.book import BookSide
 from cube_service.engine.instruments import Strategy
 from cube_service.engine.leg_prices import LegMarket, LegPrice, LegPricer
 from cube_service.engine.order import BUY, NO_PRICE, SELL
 
 
+@mypyc_attr(acyclic=True)
 class DerivedMarket:
     """The leg markets at one moment. An auction keeps the one that its range was derived from."""
 

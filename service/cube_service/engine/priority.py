@@ -1,11 +1,14 @@
 """Who trades with an incoming order: price, then Customers in time order, then the others pro rata, and last
 all-or-none orders. A plan changes nothing, so it also answers whether an order could be filled."""
 
+from mypy_extensions import mypyc_attr
+
 from cube_service.engine.book import Level
 from cube_service.engine.order import CANCEL_NEWEST, CANCEL_OLDEST, GTX, NO_PREVENTION, NO_PRICE, Order, arrival
 from cube_service.engine.sharing import in_time_order, pro_rata
 
 
+@mypyc_attr(acyclic=True)
 class Claim:
     """A resting order's share. A quantity of 0 means that self-trade prevention cancels it."""
 
@@ -15,6 +18,7 @@ class Claim:
         self.quantity = quantity
 
 
+@mypyc_attr(acyclic=True)
 class Plan:
     def __init__(self, incoming: Order, quantity: int) -> None:
         self.incoming = incoming

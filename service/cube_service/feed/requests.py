@@ -18,6 +18,7 @@ from cube_service.feed import recovery
 from cube_service.feed.channel import Channel
 from cube_service.feed.quotas import Quotas
 from cube_service.sequencer import Sequencer
+from cube_service.sessions import Session
 
 Send = Callable[[bytes], None]
 _Request = feed.RetransmissionRequest | feed.RefreshRequest | feed.MappingRequest | feed.CopyRequest
@@ -26,7 +27,7 @@ _REQUESTS = {
 }
 
 
-class RequestSession:
+class RequestSession(Session):
     def __init__(
         self,
         sequencer: Sequencer,
@@ -36,7 +37,7 @@ class RequestSession:
         peer: str,
         on_output: Callable[[], None],
     ) -> None:
-        self.closed = False
+        super().__init__()
         self._sequencer = sequencer
         self._symbols = symbols
         self._quotas = quotas
@@ -63,7 +64,6 @@ class RequestSession:
         return self.work()
 
     def work(self) -> int:
-        """As `StreamSession.work`."""
         try:
             for _ in range(limits.REQUESTS_PER_TURN_MAX):
                 if self.closed or not self._packets.has_frame():

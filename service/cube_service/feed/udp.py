@@ -2,37 +2,61 @@
 
 import logging
 import socket
+from contextlib import suppress
 
 log = logging.getLogger("cube.feed")
+
+
+class _Line:
+    """A blocking socket: it waits only for the local network card, never for a subscriber, and the alternative is
+    to drop the packet. It is connected, which saves looking up the route for each packet."""
+
+    def __init__(self, host: str, port: int) -> None:
+        self.destination = socket.gethostbyname(host), port
+        self.socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self.has_failed = False
+        self._is_connected = False
+        self._send = self.socket.send
+
+    def send(self, packet: bytes) -> None:
+        try:
+            self._send(packet)
+        except OSError:  # it is not connected yet, or this is word that nobody took an earlier packet
+            if not self._is_connected:
+                self.socket.connect(self.destination)
+                self._is_connected = True
+            with suppress(ConnectionRefusedError):  # and still nobody does
+                self._send(packet)
 
 
 class UdpSender:
     def __init__(self, destinations: list[tuple[str, int]], interface: str, ttl: int) -> None:
         self.packets = 0
         self.errors = 0
-        self._destinations = [(socket.gethostbyname(host), port) for host, port in destinations]
-        self._reported: set[tuple[str, int]] = set()
-        # A blocking socket: it waits only for the local network card, never for a subscriber, and the
-        # alternative is to drop the packet. An unconnected one: it must not matter whether anyone listens.
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._lines: list[_Line] = []
         try:
-            self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, ttl)
-            if interface:
-                self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(interface))
+            for host, port in destinations:
+                line = _Line(host, port)
+                self._lines.append(line)
+                line.socket.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, ttl)
+                if interface:
+                    line.socket.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(interface))
         except OSError:
             self.close()
             raise
 
     def send(self, packet: bytes) -> None:
         self.packets += 1
-        for destination in self._destinations:
+        for line in self._lines:
             try:
-                self._socket.sendto(packet, destination)
+                line.send(packet)
             except OSError as error:
                 self.errors += 1
-                if destination not in self._reported:
-                    self._reported.add(destination)
-                    log.error("cannot send the feed to %s:%d: %s; further errors are only counted", *destination, error)
+                if not line.has_failed:
+                    line.has_failed = True
+                    host, port = line.destination
+                    log.error("cannot send the feed to %s:%d: %s; further errors are only counted", host, port, error)
 
     def close(self) -> None:
-        self._socket.close()
+        for line in self._lines:
+            line.socket.close()

@@ -128,10 +128,10 @@ class _Scope:
             in_scope
             and (self._in_strategies if isinstance(instrument, Strategy) else self._single_leg)
             and ticket.time_in_force in (DAY, GTX)
-            and (order.capacity == _MARKET_MAKER) == self._of_market_maker
+            and (order.terms.capacity == _MARKET_MAKER) == self._of_market_maker
             and self._underlying in (0, instrument.underlying)
             and self._index in (0, instrument.index)
-            and self._side in (0, order.side)
+            and self._side in (0, order.terms.side)
             and (not self._market_maker or self._market_maker == text_of(order.market_maker))
             and (not self._sub_id or self._sub_id == text_of(order.sub_id))
         )

@@ -1,5 +1,7 @@
 """What the venue keeps for one login, whether or not it is connected."""
 
+from mypy_extensions import i64
+
 from cube_protocol._native.quotes import BulkQuoteRequest, QuoteRequest
 from cube_protocol._native.requests import COMPLEX_ONLY, EXPOSED, OrderRequest
 from cube_protocol.gateway import (
@@ -206,7 +208,7 @@ class Ticket(Order):
     def __init__(
         self, account: Account, request: OrderRequest, instrument: Instrument, side: int, rank: int, customer: bool
     ) -> None:
-        super().__init__(instrument, side, rank, request.quantity, request.time_in_force, customer)
+        super().__init__(instrument, side, rank, request.quantity, request.terms.time_in_force, customer)
         self.account = account
         self.request = request
         self.bulk_cancel_id = 0  # the ClOrdID of the Bulk Cancel that has reached it
@@ -216,12 +218,12 @@ class Ticket(Order):
         request = self.request
         if request.cross_role:
             return
-        self.all_or_none, self.wants_coa = request.exec_inst != 0, request.extended_exec_inst != 0
-        self.complex_only = request.routing_inst == COMPLEX_ONLY
+        self.all_or_none, self.wants_coa = request.terms.exec_inst != 0, request.terms.extended_exec_inst != 0
+        self.complex_only = request.terms.routing_inst == COMPLEX_ONLY
         self.prevention = self_trade_type or self.account.firm.self_trade_prevention
         if self.prevention != NO_PREVENTION:
             self.firm = self.account.mpid
-            self.desk = None if request.sub_id_indicator else text_of(request.sub_id)
+            self.desk = None if request.terms.sub_id_indicator else text_of(request.sub_id)
 
     def open(self) -> None:
         account, request = self.account, self.request
@@ -265,7 +267,7 @@ class QuoteTicket(Ticket):
 
 def quote_key(appointment: Appointment, quote: QuoteRequest) -> int:
     """An MMID has one quote on each side of a series, on each session."""
-    return appointment.number << 34 | quote.side << 32 | quote.symbol
+    return i64(appointment.number) << 34 | i64(quote.side) << 32 | quote.symbol
 
 
 def text_of(field: bytes) -> str:

@@ -89,7 +89,7 @@ class OrderEntry:
         try:
             if request.original_id:
                 replaced = _to_replace(firm.account(request.mpid), request)
-            self._check_room(firm, 0 if request.original_id else 1, request.time_in_force == GTX)
+            self._check_room(firm, 0 if request.original_id else 1, request.terms.time_in_force == GTX)
             self._engine.enter(self._ticket(firm, request), request.auction_id, replaced)
         except Refusal as refusal:
             self._outputs.refused_orders(firm, refusal, [request], 0)
@@ -108,8 +108,8 @@ class OrderEntry:
                 raise Refusal(Reason.INVALID_CL_ORD_ID, "the two sides of a cross have the same ClOrdID")
             if exposed.cross_id in order.account.cross_ids:
                 raise Refusal(Reason.INVALID_CROSS_ID, f"CrossID {exposed.cross_id} belongs to a running auction")
-            auto_match, all_or_none = covered.ord_type != _STOP, exposed.special_ord_type == _AON_CUBE
-            mechanism = _IMMEDIATE_CROSSES.get(exposed.special_ord_type)
+            auto_match, all_or_none = covered.terms.ord_type != _STOP, exposed.terms.special_ord_type == _AON_CUBE
+            mechanism = _IMMEDIATE_CROSSES.get(exposed.terms.special_ord_type)
             if mechanism is not None:
                 _check_immediate_cross(auto_match, cross.allocation_pct)
                 self._engine.cross(order, contra, mechanism)
@@ -155,13 +155,15 @@ class OrderEntry:
         if instrument is None:
             raise Refusal(Reason.INVALID_SYMBOL_SERIES, f"SymbolID {request.symbol} is no series or strategy")
         check_order(request, instrument)
-        side = engine_side(request.side)
-        rank = ANY_PRICE if request.ord_type == MARKET else side * (request.price_units // requests.UNITS_PER_CENT)
-        ticket = Ticket(account, request, instrument, side, rank, request.capacity == _CUSTOMER)
-        ticket.take_instructions(request.self_trade_type)
+        side = engine_side(request.terms.side)
+        rank = (
+            ANY_PRICE if request.terms.ord_type == MARKET else side * (request.price_units // requests.UNITS_PER_CENT)
+        )
+        ticket = Ticket(account, request, instrument, side, rank, request.terms.capacity == _CUSTOMER)
+        ticket.take_instructions(request.terms.self_trade_type)
         account.check_limits(ticket)
         if firm.is_market_maker:
-            if request.capacity != _MARKET_MAKER:
+            if request.terms.capacity != _MARKET_MAKER:
                 raise Refusal(Reason.INVALID_CUSTOMER_OR_FIRM, "on a market maker's session, CustomerOrFirm is 4")
             account.appointment(request.market_maker)
             _check_not_blocked(ticket)
@@ -195,7 +197,7 @@ def _check_symbol(ticket: Ticket, symbol: int) -> None:
 def _to_replace(account: Account, request: OrderRequest) -> Ticket:
     ticket = _open_ticket(account, request.original_id, Reason.TOO_LATE_TO_REPLACE)
     _check_symbol(ticket, request.symbol)
-    if request.side != ticket.request.side:
+    if request.terms.side != ticket.request.terms.side:
         raise Refusal(Reason.INVALID_SIDE, "a replacement cannot change the side")
     if text_of(request.market_maker) != text_of(ticket.request.market_maker):
         raise Refusal(Reason.INVALID_MMID, "a replacement cannot change MarketMaker")

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from cube_protocol._native.quotes import BulkQuoteRequest, QuoteRequest
+from cube_protocol._native.quotes import SUB_ID, BulkQuoteRequest, QuoteRequest
 from cube_protocol._native.requests import UNITS_PER_CENT
 from cube_protocol.gateway import AckType, RejectType
 from cube_protocol.reasons import Reason
@@ -106,7 +106,7 @@ def _check_message(firm: Firm, bulk: BulkQuoteRequest, underlyings: list[int]) -
     account = firm.account(bulk.mpid)
     appointment = account.appointment(bulk.market_maker)
     account.check_client_id(bulk.client_id)
-    check_text(bulk.sub_id, "SubID", Reason.INVALID_ON_BEHALF_OF_SUB_ID)
+    check_text(bulk.data, SUB_ID, "SubID", Reason.INVALID_ON_BEHALF_OF_SUB_ID)
     if bulk.self_trade_type > CANCEL_BOTH:
         raise Refusal(Reason.INVALID_NO_SELF_TRADE, f"SelfTradeType {bulk.self_trade_type} is not 0 to 4")
     if not bulk.sent_ns:

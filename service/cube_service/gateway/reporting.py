@@ -148,7 +148,7 @@ def _send_fill(
         quantity=quantity,
         liquidity=liquidity,
         multileg=_SINGLE_LEG,
-        side=ticket.request.side,
+        side=ticket.request.terms.side,
         leg_number=leg_number,
     )
     ticket.account.firm.gt.publish(report, now_ns)
@@ -174,7 +174,7 @@ def _send_complex_fill(
         quantity=quantity,
         liquidity=b"\0\0\0\0",
         multileg=_STRATEGY,
-        side=ticket.request.side,
+        side=ticket.request.terms.side,
         leg_number=0,
     )
     stream.publish(report, now_ns)

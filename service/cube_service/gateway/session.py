@@ -29,6 +29,7 @@ from cube_service.limits import (
     TURN_NS_MAX,
 )
 from cube_service.sequencer import Sequencer
+from cube_service.sessions import Session
 
 _SILENCE_NS: Final = SILENCE_SECONDS_MAX * NS_PER_SECOND
 _VERDICT_POLL_NS: Final = 5_000_000
@@ -46,9 +47,9 @@ class _Reader:
         return min(self.source.next_sequence, self.end)
 
 
-class StreamSession:
+class StreamSession(Session):
     def __init__(self, sequencer: Sequencer, logins: Logins, peer: str, on_output: Callable[[], None]) -> None:
-        self.closed = False
+        super().__init__()
         self._sequencer = sequencer
         self._clock_ns = sequencer.ports.clock_ns
         self._logins = logins
@@ -74,14 +75,11 @@ class StreamSession:
         return self._seat is not None
 
     def receive(self, data: bytes) -> int:
-        """Takes in bytes and works on them. Returns what `work` does."""
         self._received_ns = self._clock_ns()
         self._frames.feed(data)
         return self.work()
 
     def work(self) -> int:
-        """Works through one turn's share of the frames in hand. Returns 0 if none is left, or else the time at
-        which to call it again; until then, give it no more bytes."""
         resume_ns = 0
         try:
             resume_ns = self._take_frames()
@@ -94,7 +92,6 @@ class StreamSession:
         return resume_ns
 
     def tick(self, now_ns: int) -> None:
-        """Call it a few times a second."""
         seat = self._seat
         if self.closed:
             return
@@ -118,7 +115,6 @@ class StreamSession:
         self._on_output()
 
     def take_output(self, with_streams: bool = True) -> bytes:
-        """The replies, and one turn's share of each open stream."""
         parts, self._replies = self._replies, []
         if with_streams:
             for reader in self._readers:

@@ -55,9 +55,9 @@ def load_order(state: OrderState, firm: Firm, directory: Directory) -> Ticket:
         )
     else:
         request = request_of(state)
-        instrument, customer = directory.instruments[request.symbol], request.capacity == Capacity.CUSTOMER
+        instrument, customer = directory.instruments[request.symbol], request.terms.capacity == Capacity.CUSTOMER
         ticket = Ticket(
-            firm.account(request.mpid), request, instrument, engine_side(request.side), state.rank, customer
+            firm.account(request.mpid), request, instrument, engine_side(request.terms.side), state.rank, customer
         )
     ticket.take_instructions(state.prevention)
     ticket.id, ticket.sequence, ticket.working_rank = state.id, state.sequence, state.working_rank

@@ -2,11 +2,23 @@
 
 from typing import Final
 
-from cube_protocol._native.fields import layout_of
+from mypy_extensions import i64
+
+from cube_protocol._native.fields import Field
 from cube_protocol._native.prices import dollars
-from cube_protocol._native.requests import COVERED, UNITS_PER_CENT, OrderRequest, instruction, is_blank
+from cube_protocol._native.requests import (
+    COVERED,
+    MARKET_MAKER,
+    OPTIONAL_DATA,
+    SUB_ID,
+    UNITS_PER_CENT,
+    USER_DATA,
+    OrderRequest,
+    is_blank,
+)
+from cube_protocol._native.terms import Terms
 from cube_protocol.gateway import AddOn
-from cube_protocol.instructions import Capacity, Instructions, OpenClose, OrdType, Side
+from cube_protocol.instructions import Capacity, OpenClose, OrdType, Side
 from cube_protocol.reasons import Reason
 from cube_service.engine.instruments import Instrument, Series, Strategy
 from cube_service.engine.order import BUY, GTX, SELL
@@ -63,25 +75,16 @@ _EXPOSED: Final = {
     "attributed_quote": [0],
 }
 _COVERED: Final = _EXPOSED | {"ord_type": [1, 2, 9]}
+_ROLES: Final[list[dict[str, list[int]]]] = [{}, _EXPOSED, _COVERED]  # by the order's role in a cross
 
 
-class _InstructionRule:
-    def __init__(self, name: str, differences: dict[str, list[int]]) -> None:
-        self.name = name.title().replace("_", "")
-        self.bits = layout_of(Instructions).fields[name]
-        self.reason = _SUPPORTED[name][0]
-        self.values = differences.get(name, _SUPPORTED[name][1])
-        self.mask = sum(1 << value for value in self.values)
-
-
-def _rules(kind: dict[str, list[int]]) -> list[list[_InstructionRule]]:
-    """By the order's role in a cross: none, exposed or covered."""
-    roles: list[dict[str, list[int]]] = [{}, _EXPOSED, _COVERED]
-    return [[_InstructionRule(name, kind | role) for name in _SUPPORTED] for role in roles]
-
-
-_SINGLE_LEG_RULES: Final = _rules({})
-_COMPLEX_RULES: Final = _rules(_COMPLEX)
+def _check_instructions(terms: Terms, is_complex: bool, cross_role: int) -> None:
+    differences = (_COMPLEX if is_complex else {}) | _ROLES[cross_role]
+    for field, (reason, usual) in _SUPPORTED.items():
+        value, values = getattr(terms.all, field), differences.get(field, usual)
+        if value not in values:
+            name = field.title().replace("_", "")
+            raise Refusal(reason, f"{name} {value} is not supported on this order; send one of {values}")
 
 
 def engine_side(side: int) -> int:
@@ -90,29 +93,29 @@ def engine_side(side: int) -> int:
 
 def check_order(request: OrderRequest, instrument: Instrument) -> None:
     is_complex = isinstance(instrument, Strategy)
-    for rule in (_COMPLEX_RULES if is_complex else _SINGLE_LEG_RULES)[request.cross_role]:
-        value = instruction(request.data, rule.bits)
-        if not rule.mask >> value & 1:
-            raise Refusal(rule.reason, f"{rule.name} {value} is not supported on this order; send one of {rule.values}")
+    kind = (8 if is_complex else 1) << request.cross_role
+    if not request.terms.checked_for & kind:
+        _check_instructions(request.terms, is_complex, request.cross_role)
+        request.terms.checked_for |= kind
     _check_price(request, is_complex)
     if request.quantity < 1 or request.quantity * instrument.ratio_max > QUANTITY_MAX:
         most = QUANTITY_MAX // instrument.ratio_max
         raise Refusal(Reason.INVALID_ORDER_QTY, f"OrderQty {request.quantity} is outside 1 to {most:,}")
     if request.min_quantity:
         raise Refusal(Reason.INVALID_MIN_QTY, "MinQty is not supported; send 0")
-    if request.auction_id and request.time_in_force != GTX:
+    if request.auction_id and request.terms.time_in_force != GTX:
         raise Refusal(Reason.INVALID_AUCTION_ID, "only a GTX may name an auction")
-    if request.exec_inst and (request.time_in_force == GTX or request.ord_type == MARKET):
+    if request.terms.exec_inst and (request.terms.time_in_force == GTX or request.terms.ord_type == MARKET):
         raise Refusal(Reason.INVALID_EXEC_INST, "an all-or-none order is a limit order, and no GTX")
-    if request.extended_exec_inst and request.time_in_force == GTX:
+    if request.terms.extended_exec_inst and request.terms.time_in_force == GTX:
         raise Refusal(Reason.INVALID_EXTENDED_EXEC_INST, "a GTX cannot start a COA")
     _check_positions(request, instrument)
-    is_maker = request.capacity in (_MARKET_MAKER, _AWAY_MARKET_MAKER)
-    if is_maker == is_blank(request.market_maker):
+    is_maker = request.terms.capacity in (_MARKET_MAKER, _AWAY_MARKET_MAKER)
+    if is_maker == is_blank(request.data, MARKET_MAKER.offset, MARKET_MAKER.offset + MARKET_MAKER.size):
         raise Refusal(Reason.INVALID_MMID, "MarketMaker must be set if, and only if, CustomerOrFirm is 4 or 5")
-    check_text(request.market_maker, "MarketMaker", Reason.INVALID_MMID)
-    check_text(request.sub_id, "MPSubID", Reason.INVALID_ON_BEHALF_OF_SUB_ID)
-    check_text(request.user_data, "UserData", Reason.INVALID_USER_DATA)
+    check_text(request.data, MARKET_MAKER, "MarketMaker", Reason.INVALID_MMID)
+    check_text(request.data, SUB_ID, "MPSubID", Reason.INVALID_ON_BEHALF_OF_SUB_ID)
+    check_text(request.data, USER_DATA, "UserData", Reason.INVALID_USER_DATA)
     if request.add_on:
         _check_add_on(request)
 
@@ -120,17 +123,17 @@ def check_order(request: OrderRequest, instrument: Instrument) -> None:
 def check_pairing(exposed: OrderRequest, covered: OrderRequest) -> None:
     if exposed.symbol != covered.symbol:
         raise Refusal(Reason.INVALID_SYMBOL_SERIES, "the two sides of a cross have different symbols")
-    if exposed.side == covered.side:
+    if exposed.terms.side == covered.terms.side:
         raise Refusal(Reason.INVALID_SIDE, "a cross needs a buy and a sell")
-    if exposed.special_ord_type != covered.special_ord_type:
+    if exposed.terms.special_ord_type != covered.terms.special_ord_type:
         raise Refusal(Reason.INVALID_SPECIAL_ORD_TYPE, "the two sides of a cross have different SpecialOrdTypes")
     if exposed.original_id or covered.original_id:
         raise Refusal(Reason.INVALID_CL_ORD_ID, "a cross cannot replace an order; send an OrigClOrdID of 0")
 
 
 def _check_price(request: OrderRequest, is_complex: bool) -> None:
-    if request.ord_type == MARKET:
-        if request.time_in_force == GTX:
+    if request.terms.ord_type == MARKET:
+        if request.terms.time_in_force == GTX:
             raise Refusal(Reason.INVALID_ORD_TYPE, "a GTX must have a price")
         if request.price_units:
             what = "auto-match without a limit" if request.cross_role == COVERED else "a market order"
@@ -152,20 +155,20 @@ def _check_positions(request: OrderRequest, instrument: Instrument) -> None:
     legs = len(instrument.legs) if isinstance(instrument, Strategy) else 0
     if request.leg_open_close >> legs:
         raise Refusal(Reason.INVALID_LEG_OPEN_CLOSE, f"LegOpenClose has a bit set beyond the order's {legs} legs")
-    if request.capacity == _MARKET_MAKER:  # who may open in a closing-only series, so that others can close
+    if request.terms.capacity == _MARKET_MAKER:  # who may open in a closing-only series, so that others can close
         return
     if isinstance(instrument, Strategy):
         for number, leg in enumerate(instrument.legs):
             if leg.series.closing_only and not request.leg_open_close >> number & 1:
                 raise Refusal(Reason.INVALID_LEG_OPEN_CLOSE, f"series {leg.series.index} is closing-only")
-    elif isinstance(instrument, Series) and instrument.closing_only and request.open_close == _OPENING:
+    elif isinstance(instrument, Series) and instrument.closing_only and request.terms.open_close == _OPENING:
         raise Refusal(Reason.INVALID_OPEN_CLOSE, f"series {instrument.index} is closing-only")
 
 
-def check_text(text: bytes, name: str, reason: Reason) -> None:
+def check_text(data: bytes, field: Field, name: str, reason: Reason) -> None:
     ended = False
-    for index in range(len(text)):
-        code: int = text[index]
+    for index in range(i64(field.offset), i64(field.offset + field.size)):
+        code: int = data[index]
         if code == 0:
             ended = True
         elif ended or not _TEXT_BYTES[code]:
@@ -182,7 +185,7 @@ def _check_add_on(request: OrderRequest) -> None:
         raise Refusal(Reason.INVALID_DELIVER_TO_COMP_ID, "directed orders are not supported")
     _check_number(add_on.clearing_firm, "ClearingFirm", Reason.INVALID_CLEARING_FIRM)
     _check_number(add_on.clearing_account, "ClearingAccount", Reason.INVALID_CLEARING_ACCOUNT)
-    check_text(request.optional_data(), "OptionalData", Reason.INVALID_OPTIONAL_DATA)
+    check_text(request.add_on, OPTIONAL_DATA, "OptionalData", Reason.INVALID_OPTIONAL_DATA)
 
 
 def _check_number(text: str, name: str, reason: Reason) -> None:

@@ -219,7 +219,7 @@ class Recorder(Outputs):
         instrument = self.instruments.get(request.symbol)
         record = records.Refused(
             rulebook=self._rulebook,
-            kind="coa" if request.extended_exec_inst else _kind_of(request.symbol),
+            kind="coa" if request.terms.extended_exec_inst else _kind_of(request.symbol),
             symbol=request.symbol,
             instrument=f"SymbolID {request.symbol}" if instrument is None else self._names.instrument(instrument),
             underlying="" if instrument is None else self._names.underlying(instrument),
@@ -227,7 +227,7 @@ class Recorder(Outputs):
             order=party(firm.username, request, 0, False),
             contra=party(firm.username, requests[1], 0, False) if paired else None,
             guarantee=guarantee_of(requests[1]) if paired else "",
-            all_or_none=paired and request.special_ord_type == SpecialOrdType.AON_CUBE,
+            all_or_none=paired and request.terms.special_ord_type == SpecialOrdType.AON_CUBE,
             surrender_pct=surrender_pct,
             market=None if instrument is None else self._names.market(instrument),
             code=int(refusal.reason),

@@ -28,26 +28,26 @@ _GUARANTEES: Final[dict[int, str]] = {
 
 def party(username: str, request: OrderRequest, order_id: int, is_quote: bool) -> records.Party:
     """A refused request may have any value in any field."""
-    kind = _TIMES_IN_FORCE.get(request.time_in_force, "unknown")
+    kind = _TIMES_IN_FORCE.get(request.terms.time_in_force, "unknown")
     if request.cross_role:
-        kind = "contra" if request.cross_role == 2 else _CROSSES.get(request.special_ord_type, "unknown")
-    elif request.exec_inst or request.extended_exec_inst:
-        kind = "all_or_none" if request.exec_inst else "coa"
+        kind = "contra" if request.cross_role == 2 else _CROSSES.get(request.terms.special_ord_type, "unknown")
+    elif request.terms.exec_inst or request.terms.extended_exec_inst:
+        kind = "all_or_none" if request.terms.exec_inst else "coa"
     return records.Party(
         ref=f"{username}:{request.client_id}",
         order_id=order_id,
         mpid=_plain(request.mpid),
         user_data=_plain(request.user_data),
-        capacity=_CAPACITIES.get(request.capacity, "unknown"),
+        capacity=_CAPACITIES.get(request.terms.capacity, "unknown"),
         type="quote" if is_quote else kind,
-        side={1: "buy", 2: "sell"}.get(request.side, "unknown"),
+        side={1: "buy", 2: "sell"}.get(request.terms.side, "unknown"),
         quantity=request.quantity,
-        price_cents=None if request.ord_type == OrdType.MARKET else request.price_units // UNITS_PER_CENT,
+        price_cents=None if request.terms.ord_type == OrdType.MARKET else request.price_units // UNITS_PER_CENT,
     )
 
 
 def guarantee_of(contra: OrderRequest) -> str:
-    return _GUARANTEES.get(contra.ord_type, "") if _CROSSES.get(contra.special_ord_type) == "cube" else ""
+    return _GUARANTEES.get(contra.terms.ord_type, "") if _CROSSES.get(contra.terms.special_ord_type) == "cube" else ""
 
 
 def _plain(field: bytes) -> str:

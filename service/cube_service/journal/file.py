@@ -1,9 +1,9 @@
 """What the venue needs of a disk, and a disk in memory. `folder` has the real one."""
 
 from typing import Final
-from zlib import crc32
 
 from mypy_extensions import mypyc_attr
+from zlib_ng.zlib_ng import crc32
 
 _BLOCK_BYTES: Final = 1 << 20
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from typing import Final
-from zlib import crc32
 
 from librt.strings import BytesWriter
+from zlib_ng.zlib_ng import crc32
 
 from cube_protocol._native.integers import U32_MAX, get_u32, get_u64, put_u32, put_u64
 

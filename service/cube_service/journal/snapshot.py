@@ -1,9 +1,8 @@
 """The snapshot's format, version 1: the core's state at one point of a journal. Add fields with defaults, and
 change none. Prices are the engine's ranks."""
 
-from zlib import crc32
-
 import msgspec
+from zlib_ng.zlib_ng import crc32
 
 from cube_service.commands import OrderState, Settings
 

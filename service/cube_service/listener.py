@@ -1,0 +1,34 @@
+"""One port's connections. Those that have not said who they are give way, so they cannot keep a firm out."""
+
+import asyncio
+from collections.abc import Callable
+from typing import cast
+
+from cube_service.connection import Connection
+from cube_service.limits import STRANGERS_MAX
+from cube_service.sequencer import Sequencer
+from cube_service.sessions import Session
+
+
+class Listener:
+    def __init__(
+        self, sequencer: Sequencer, most: int, make_session: Callable[[str, Callable[[], None]], Session]
+    ) -> None:
+        self.sequencer = sequencer
+        self.make_session = make_session  # given the peer, and what to call when there is output
+        self.connections: dict[Connection, None] = {}  # oldest first
+        self._most = most
+
+    def accept(self) -> asyncio.BaseProtocol:
+        """A compiled class cannot inherit from asyncio's, and the loop does not ask it to."""
+        return cast(asyncio.BaseProtocol, Connection(self))
+
+    def admit(self, new: Connection) -> None:
+        if len(self.connections) >= min(self._most, STRANGERS_MAX):
+            strangers = [connection for connection in self.connections if not connection.session.is_known()]
+            if strangers and (len(strangers) >= STRANGERS_MAX or len(self.connections) >= self._most):
+                strangers[0].abort("it has not said who it is, and a newer connection needs the place")
+        if len(self.connections) >= self._most:
+            new.abort(f"there are already {self._most} connections")
+        else:
+            self.connections[new] = None
