@@ -1,25 +1,27 @@
 """An order's latency as a client sees it, beside the C echo and the floor."""
 
+import signal
+import time
 from collections import defaultdict
 from collections.abc import Callable
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager, ExitStack
 from itertools import pairwise
 
 from hdrh.histogram import HdrHistogram
 
 import servers
 import timing
-from load import Script, Write, drive
+from load import Write, drive
 from markets import Market
 from messages import Member
 from results import Row, Section, histogram, micros
 from servers import Server
 
+Order = Callable[[Member, int], bytes]  # given its place in the burst
 MARKET = Market()
-BURST_NS = 800_000_000  # over before the first one-second auction ends
-PERIOD_NS = 1_900_000_000  # and the last has ended before the next burst
-BURSTS = 3  # the first warms up
+BURST_NS = 300_000_000
+WARM_UP_NS = 110_000_000  # of each burst
+TURNS_PER_ROUND = 8
 LONG_AUCTIONS = "auction.min_ms = 1000"
 BUSY = "venue.busy_poll = true"
 
@@ -37,36 +39,54 @@ def response(member: Member, number: int) -> bytes:
     return member.gtx(MARKET.series[0], 120 + number % 10, 10) if number else single_leg(member, 0)
 
 
-@dataclass
 class Case:
-    start: Callable[[Member], AbstractContextManager[Server]]
-    order: Callable[[Member, int], bytes] = single_leg
-    pauses: bool = False  # between bursts, for the auctions to end
-    found: dict[str, HdrHistogram] = field(default_factory=lambda: defaultdict(histogram))
-    own: dict[str, float] = field(default_factory=lambda: defaultdict(float))  # sums of the venue's metrics
+    """A server that is frozen except in its turns, so that turns can be short and none disturbs another."""
 
-    def run(self, gap_ns: int) -> None:
-        member, period_ns = Member(0), PERIOD_NS if self.pauses else BURST_NS
-        script: Script = []
-        client_ids = []
-        for start_ns in range(0, BURSTS * period_ns, period_ns):
-            for number in range(BURST_NS // gap_ns):
-                script.append(Write(member.frame(self.order(member, number)), start_ns + number * gap_ns))
-                client_ids.append(member.last_id)
-        with self.start(member) as server:
-            if server.admin:
-                server.http("/api/away", MARKET.away_quotes())
+    def __init__(self, start: Callable[[Member], AbstractContextManager[Server]], order: Order) -> None:
+        self.found: dict[str, HdrHistogram] = defaultdict(histogram)
+        self._start, self._order, self._member = start, order, Member(0)
+        self._bytes_sent = 0
+        self._metrics: dict[str, float] = {}
+
+    def begin(self, stack: ExitStack) -> None:
+        self._server = server = stack.enter_context(self._start(self._member))
+        if server.admin:
+            server.http("/api/away", MARKET.away_quotes())
+        else:
+            server.connect(self._member)
+        server.process.send_signal(signal.SIGSTOP)
+
+    def take_turn(self, gap_ns: int, counts: bool) -> None:
+        server, member, script, client_ids = self._server, self._member, [], []
+        for number in range(BURST_NS // gap_ns):
+            script.append(Write(member.frame(self._order(member, number)), number * gap_ns))
+            client_ids.append(member.last_id)
+        server.process.send_signal(signal.SIGCONT)
+        if server.admin:
+            self._let_auctions_end()
             server.connect(member)
-            log = drive(server, script)
-            for name, value in server.metrics().items() if server.admin else []:
-                self.own[name] += value
+        log = drive(server, script)
+        server.process.send_signal(signal.SIGSTOP)
         times = {"sent": log.sent_ns}
-        times["ack"] = timing.ack_times(log, client_ids) if server.admin else timing.echo_times(log, script)
-        if self.order is not response and (server.admin or log.udp):
-            times["RFR"] = timing.rfr_times(log) if server.admin else timing.datagram_times(log, script)
-        for what, its_times in times.items():
-            for latency in timing.from_due(log, script, its_times, period_ns):
+        if server.admin:
+            server.close()
+            times["ack"] = timing.ack_times(log, client_ids)
+            times |= {} if self._order is response else {"RFR": timing.rfr_times(log)}
+        else:
+            times["ack"] = timing.echo_times(log, script)
+            times |= {"RFR": timing.datagram_times(log, script, self._bytes_sent)} if log.udp else {}
+        self._bytes_sent += sum(len(write.data) for write in script)
+        for what, its_times in times.items() if counts else []:
+            for latency in timing.from_due(log, script, its_times, WARM_UP_NS):
                 self.found[what].record_value(latency)
+
+    def _let_auctions_end(self) -> None:
+        for _ in range(200):
+            self._metrics = self._server.metrics()
+            if not self._metrics["cube_auctions_running"] + self._metrics["cube_connections"]:
+                return
+            time.sleep(0.02)
+        raise SystemExit("the auctions of the last turn did not end")
 
     def micros(self, what: str, percentile: float = 50) -> float:
         return micros(self.found[what], percentile)
@@ -74,27 +94,30 @@ class Case:
     def own_median(self, name: str) -> float:
         """In microseconds, between the edges of its bucket, as Prometheus estimates it."""
         prefix = f"cube_{name}_seconds_bucket:"
-        buckets = [(float(key.removeprefix(prefix)), n) for key, n in self.own.items() if key.startswith(prefix)]
+        buckets = [(float(key.removeprefix(prefix)), n) for key, n in self._metrics.items() if key.startswith(prefix)]
         half = buckets[-1][1] / 2
         (low, under), (high, within) = next(pair for pair in pairwise([(0, 0), *buckets]) if pair[1][1] >= half)
         return 1e6 * (low + (high - low) * (half - under) / (within - under))
 
 
-def _baseline(kind: str, order: Callable[[Member, int], bytes] = single_leg) -> Case:
+def _baseline(kind: str, order: Order = single_leg) -> Case:
     return Case(lambda _: servers.baseline(kind), order)
 
 
-def _venue(order: Callable[[Member, int], bytes], *settings: str, interpreted: bool = False) -> Case:
+def _venue(order: Order, *settings: str, interpreted: bool = False) -> Case:
     def start(member: Member) -> AbstractContextManager[Server]:
         return servers.venue(MARKET, [member], *settings, interpreted=interpreted)
 
-    return Case(start, order, LONG_AUCTIONS in settings)
+    return Case(start, order)
 
 
 def _take_turns(cases: list[Case], rounds: int, gap_us: int) -> None:
-    for _ in range(rounds):
+    with ExitStack() as stack:
         for case in cases:
-            case.run(gap_us * 1000)
+            case.begin(stack)
+        for turn in range(1 + rounds * TURNS_PER_ROUND):
+            for case in cases:
+                case.take_turn(gap_us * 1000, counts=turn > 0)
 
 
 def _beside(name: str, case: Case, what: str, base: tuple[str, Case], percentile: int, most: float | None) -> Row:
@@ -106,8 +129,9 @@ def _beside(name: str, case: Case, what: str, base: tuple[str, Case], percentile
 def orders(rounds: int, gap_us: int) -> Section:
     echo, floor = ("C echo", _baseline("echo")), ("floor", _baseline("process"))
     small_floor, gtx = ("floor", _baseline("process", response)), _venue(response, LONG_AUCTIONS)
-    plain = {"single leg": _venue(single_leg, LONG_AUCTIONS), "four legs": _venue(four_legs, LONG_AUCTIONS)}
-    busy = {f"{name}, busy": _venue(case.order, LONG_AUCTIONS, BUSY) for name, case in plain.items()}
+    kinds = {"single leg": single_leg, "four legs": four_legs}
+    plain = {name: _venue(order, LONG_AUCTIONS) for name, order in kinds.items()}
+    busy = {f"{name}, busy": _venue(order, LONG_AUCTIONS, BUSY) for name, order in kinds.items()}
     others = {"auctions ending": _venue(single_leg), "interpreted": _venue(single_leg, LONG_AUCTIONS, interpreted=True)}
     _take_turns(
         [echo[1], *busy.values(), floor[1], *plain.values(), small_floor[1], gtx, *others.values()], rounds, gap_us

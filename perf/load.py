@@ -8,7 +8,7 @@ from typing import NamedTuple
 import machine
 from servers import Server
 
-_LINGER_MS = 150
+_LINGER_MS = 120
 _ENTRY = struct.Struct("<qiiQ")
 
 
@@ -36,6 +36,7 @@ class Log:
 def drive(server: Server, script: Script) -> Log:
     sockets, paths = [*server.connections, *server.udp], [server.folder / "script", server.folder / "received"]
     paths[0].write_bytes(b"".join(_ENTRY.pack(w.due_ns, w.connection, len(w.data), w.last_id) + w.data for w in script))
+    server.discard_feed()
     descriptors = [each.fileno() for each in sockets]
     command = machine.native("driver"), *paths, _LINGER_MS, *descriptors
     with machine.running(machine.LOAD_CORE, *command, pass_fds=descriptors) as driver:

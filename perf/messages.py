@@ -49,11 +49,12 @@ class Member:
             f'[[sessions]]\nusername = "{self.name}"\npassword = "p"\nmpids = ["{self.name}"]\nmarket_makers = {makers}'
         )
 
-    def login(self, writes: bool = True) -> bytes:
-        frames = [stream.Login(username=self.name, password="p")]
-        frames.append(stream.Open(stream=self._gt, start=1, access=stream.Access.READ))
-        frames += [stream.Open(stream=self._tg, start=1, access=stream.Access.WRITE)] * writes
-        return b"".join(frame.encode() for frame in frames)
+    def login(self) -> bytes:
+        return stream.Login(username=self.name, password="p").encode()
+
+    def open(self, tg_start: int = 1, gt_start: int = 1) -> bytes:
+        gt = stream.Open(stream=self._gt, start=gt_start, access=stream.Access.READ)
+        return gt.encode() + stream.Open(stream=self._tg, start=tg_start, access=stream.Access.WRITE).encode()
 
     def frame(self, payload: bytes) -> bytes:
         self._sequence += 1

@@ -24,7 +24,7 @@ for second in range(seconds):
     scrapes += admin.getresponse().read().endswith(b"# EOF\n")
     if second == 1:
         with socket.create_connection(("127.0.0.1", gateway_port), timeout=0.2) as tcp, suppress(TimeoutError):
-            tcp.sendall(Member(1).login(writes=False))
+            tcp.sendall(Member(1).login() + Member(1).open())
             while data := tcp.recv(1 << 16):
                 replayed += len(data)
 print(scrapes, replayed)

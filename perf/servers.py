@@ -3,14 +3,13 @@
 import os
 import re
 import socket
-import struct
 import subprocess
 import sys
 import tempfile
 import time
 import urllib.request
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -19,6 +18,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import machine
 from cube_protocol import stream
+from cube_protocol.stream import StreamAvail
 from markets import Market
 from messages import Member
 
@@ -38,13 +38,26 @@ class Server:
     connections: list[socket.socket] = field(default_factory=list)
 
     def connect(self, member: Member) -> None:
-        """To a venue it also logs in, and opens TG and GT."""
+        """To a venue it also logs in, and opens TG and GT where they stand."""
         tcp = socket.create_connection(("127.0.0.1", self.port))
         tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.connections.append(tcp)
         if self.admin:
             tcp.sendall(member.login())
             tcp.recv(stream.LoginResponse.SIZE, socket.MSG_WAITALL)
+            tg, gt, _ = (StreamAvail.decode(tcp.recv(StreamAvail.SIZE, socket.MSG_WAITALL)) for _ in range(3))
+            tcp.sendall(member.open(tg.next_sequence, gt.next_sequence))
+
+    def close(self) -> None:
+        """Its connections."""
+        while self.connections:
+            self.connections.pop().close()
+
+    def discard_feed(self) -> None:
+        for udp in self.udp:
+            with suppress(BlockingIOError):
+                while udp.recv(1500, socket.MSG_DONTWAIT):
+                    pass
 
     def metrics(self) -> dict[str, float]:
         """By name, with the values of any labels after colons."""
@@ -69,23 +82,13 @@ def _surroundings() -> Iterator[tuple[ExitStack, Path, list[socket.socket]]]:
 
 
 @contextmanager
-def _closing(server: Server) -> Iterator[Server]:
-    try:
-        yield server
-    finally:
-        for tcp in server.connections:
-            tcp.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-            tcp.close()
-
-
-@contextmanager
 def baseline(kind: str) -> Iterator[Server]:
     """`echo`, or the floor with sync `process` or `disk`."""
     with _surroundings() as (stack, folder, udp):
         floor = [sys.executable, machine.HERE / "floor.py", folder / "file", udp[0].getsockname()[1], kind]
         command = [machine.native("echo")] if kind == "echo" else floor
         process = stack.enter_context(machine.running(machine.SERVER_CORE, *command, stdout=subprocess.PIPE))
-        yield stack.enter_context(_closing(Server(folder, udp, process, int(process.stdout.readline()))))
+        yield stack.enter_context(closing(Server(folder, udp, process, int(process.stdout.readline()))))
 
 
 @contextmanager
@@ -97,12 +100,7 @@ def venue(market: Market, members: list[Member], *settings: str, interpreted: bo
         lines = ['venue.instruments = "series.txt"', 'gateway.listen = "127.0.0.1:0"', 'admin.listen = "127.0.0.1:0"']
         lines += [f"feed = {{ listen = '', top = {top}, complex = {complex_} }}", *settings]
         (folder / "venue.toml").write_text("\n".join(lines + [member.configuration() for member in members]))
-        server = stack.enter_context(start_again(folder, udp, interpreted))
-        for each in udp:
-            with suppress(BlockingIOError):  # the start of the day
-                while each.recv(1500, socket.MSG_DONTWAIT):
-                    pass
-        yield server
+        yield stack.enter_context(start_again(folder, udp, interpreted))
 
 
 @contextmanager
@@ -116,5 +114,5 @@ def start_again(folder: Path, udp: list[socket.socket], interpreted: bool = Fals
             if process.poll() is not None or time.monotonic() - started > _READY_SECONDS_MAX:
                 raise SystemExit(f"the venue did not start:\n{log.read_text()}")
             time.sleep(0.005)
-        with _closing(Server(folder, udp, process, int(ready[1]), ready[2], time.monotonic() - started)) as server:
+        with closing(Server(folder, udp, process, int(ready[1]), ready[2], time.monotonic() - started)) as server:
             yield server

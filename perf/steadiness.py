@@ -31,7 +31,7 @@ def _tail(disturbed: bool, gap_ns: int) -> list[int]:
         server.http("/api/away", MARKET.away_quotes())
         server.connect(other)
         drive(server, [Write(other.frame(payload)) for pair in history for payload in pair])
-        server.connections.pop().close()
+        server.close()
         if disturbed:
             ports = server.port, server.admin.rpartition(":")[2]
             command = sys.executable, machine.HERE / "neighbours.py", SECONDS, *ports

@@ -41,9 +41,9 @@ def echo_times(log: Log, script: Script) -> list[int]:
     return _times_of(script, log.tcp[0], list(accumulate(len(data) for _, data in log.tcp[0])))
 
 
-def datagram_times(log: Log, script: Script) -> list[int]:
+def datagram_times(log: Log, script: Script, earlier_bytes: int) -> list[int]:
     """Of the floor."""
-    return _times_of(script, log.udp, [int.from_bytes(data) for _, data in log.udp])
+    return _times_of(script, log.udp, [int.from_bytes(data) - earlier_bytes for _, data in log.udp])
 
 
 def _times_of(script: Script, received: Timed, totals: list[int]) -> list[int]:

@@ -5,8 +5,29 @@ from typing import Final
 from cube_service.engine.auction import END_CAUSES, TIMER, Auction
 from cube_service.engine.events import BOOK, COA, CUBE, CUSTOMER_CROSS, LEGGING, QCC, LeggedTrade, Trade
 from cube_service.engine.instruments import Strategy
+from cube_service.engine.order import signed
 
-BUCKETS_US: Final = [2, 5, 10, 15, 20, 30, 50, 75, 100, 150, 250, 500, 1000, 2000, 5000, 10_000, 100_000, 1_000_000]
+BUCKETS_US: Final[list[int]] = [
+    2,
+    5,
+    10,
+    15,
+    20,
+    30,
+    50,
+    75,
+    100,
+    150,
+    250,
+    500,
+    1000,
+    2000,
+    5000,
+    10_000,
+    100_000,
+    1_000_000,
+]
+_MESSAGE_TYPES: Final = 0x400  # all of Pillar's requests are under it
 
 
 class Histogram:
@@ -35,7 +56,7 @@ class AuctionTally:
 
 class Tally:
     def __init__(self) -> None:
-        self.requests: dict[int, int] = {}  # by message type
+        self.requests = [0] * _MESSAGE_TYPES  # by type
         self.rejects: dict[int, int] = {}  # by reason code
         self.single_leg = AuctionTally()
         self.complex = AuctionTally()
@@ -54,7 +75,7 @@ class Tally:
     def count_trade(self, trade: Trade) -> None:
         contracts, auction = trade.contracts(), trade.taker.auction
         (self.complex_contracts if trade.legs else self.single_leg_contracts)[trade.mechanism] += contracts
-        improvement = 0 if auction is None else auction.range.initiating_price - auction.side * trade.cents
+        improvement = 0 if auction is None else auction.range.initiating_price - signed(auction.side, trade.cents)
         if auction is not None and improvement:
             self._of(auction).improved_contracts += contracts
             self._of(auction).improvement_cents += improvement * trade.quantity

@@ -3,6 +3,7 @@
 from typing import Final
 
 from librt.strings import BytesWriter
+from mypy_extensions import i64
 
 from cube_protocol._native.fields import offset_of
 from cube_protocol._native.integers import U32_MAX, get_u16, get_u32, put_i32, put_u16, put_u32, put_u64
@@ -32,6 +33,10 @@ def _put_text(out: BytesWriter, text: str, size: int) -> None:
     """ASCII that is known to fit."""
     for place in range(size):
         out.append(ord(text[place]) if place < len(text) else 0)
+
+
+def _put_price(out: BytesWriter, cents: i64) -> None:
+    put_i32(out, cents * _UNITS_PER_CENT)
 
 
 def _put_time(out: BytesWriter, time_ns: int) -> None:
@@ -154,7 +159,7 @@ def write_rfr(
     out.append(ord(rfr_type[0]))
     out.write(b" ")  # the capacity and the participant are for BOLD only
     put_u32(out, quantity)
-    put_i32(out, cents * _UNITS_PER_CENT)
+    _put_price(out, cents)
     put_u32(out, 0)
     put_u64(out, auction_id)
     out.write(b"O" if started else b"Q")
@@ -166,7 +171,7 @@ def write_trade(
 ) -> bytes:
     out = _begin(_TRADE, _TRADE_SIZE, time_ns, symbol, symbol_sequence)
     put_u32(out, trade_id)
-    put_i32(out, cents * _UNITS_PER_CENT)
+    _put_price(out, cents)
     put_u32(out, quantity)
     out.write(condition)
     out.write(b" \0 ")
@@ -193,9 +198,9 @@ def write_quote(
     put_u32(out, time_ns % NS_PER_SECOND)
     put_u32(out, symbol)
     put_u32(out, symbol_sequence)
-    put_i32(out, ask_cents * _UNITS_PER_CENT)
+    _put_price(out, ask_cents)
     put_u32(out, min(ask_size, U32_MAX))
-    put_i32(out, bid_cents * _UNITS_PER_CENT)
+    _put_price(out, bid_cents)
     put_u32(out, min(bid_size, U32_MAX))
     out.write(b"3\0" if halted else b"1\0")
     put_u32(out, min(ask_customer_size, U32_MAX))

@@ -3,6 +3,7 @@
 from typing import Final
 
 from librt.strings import BytesWriter
+from mypy_extensions import i64
 
 from cube_protocol._native.fields import Field, layout_of, offset_of
 from cube_protocol._native.integers import put_copy, put_i64, put_u16, put_u32, put_u64
@@ -60,7 +61,7 @@ def write_ack(
     put_u64(out, time_ns)
     put_u64(out, order_id)
     put_u32(out, leaves)
-    put_i64(out, working_cents * UNITS_PER_CENT)
+    put_i64(out, i64(working_cents) * UNITS_PER_CENT)
     out.append(0)  # an order that is displayed works at the price displayed
     out.write(pre_liquidity)
     put_u16(out, 0)
@@ -132,7 +133,7 @@ def write_execution(
     put_u64(out, order_id)
     put_u64(out, order.client_id)
     put_u64(out, deal_id)
-    put_i64(out, cents * UNITS_PER_CENT)
+    put_i64(out, i64(cents) * UNITS_PER_CENT)
     put_u32(out, leaves)
     put_u32(out, filled)
     put_u32(out, quantity)

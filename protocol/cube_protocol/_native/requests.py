@@ -76,6 +76,7 @@ _AMEND_QUANTITY_AT: Final = offset_of(Modify, "quantity")
 _AMEND_SIDE_AT: Final = offset_of(Modify, "side")
 _AMEND_LOCATE_AT: Final = offset_of(Modify, "locate_reqd")
 
+_CANCEL_SIZE: Final[int] = gateway.Cancel.SIZE
 _BULK_QUOTE_SIZE: Final[int] = gateway.BulkQuote.SIZE
 _QUOTE_SIZE: Final[int] = gateway.Quote.SIZE
 _BY_SUB_ID_SIZE: Final[int] = gateway.BulkCancelBySubId.SIZE
@@ -84,7 +85,6 @@ _BY_SUB_ID_GAP_AT: Final = offset_of(gateway.BulkCancelBySubId, "target_mpid") -
 _FIXED_SIZES: Final[dict[int, int]] = {
     BULK_CANCEL: gateway.BulkCancel.SIZE,
     BULK_CANCEL_BY_SUB_ID: _BY_SUB_ID_SIZE,
-    CANCEL: gateway.Cancel.SIZE,
     MODIFY: Modify.SIZE,
     SEQUENCED_FILLER: gateway.SequencedFiller.SIZE,
     SESSION_CONFIGURATION: gateway.SessionConfiguration.SIZE,
@@ -137,6 +137,8 @@ def _has_its_shape(kind: int, payload: bytes) -> bool:
             and _has_header(payload, _EXPOSED_AT, NEW_ORDER, _ORDER_SIZE)
             and _has_header(payload, _COVERED_AT, NEW_ORDER, _ORDER_SIZE)
         )
+    if kind == CANCEL:
+        return size == _CANCEL_SIZE
     if kind == NEW_COMPLEX_SERIES:
         tail = size - gateway.NewComplexSeries.SIZE
         return tail >= 0 and tail % gateway.Leg.SIZE == 0

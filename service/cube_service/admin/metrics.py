@@ -78,8 +78,8 @@ class VenueCollector(Collector):
 
     def _traffic(self) -> Iterator[Metric]:
         tally, firms, senders = self._sequencer.tally, self._sequencer.core.members.firms, self._senders.items()
-        received = [([name], tally.requests.get(kind, 0)) for kind, name in _REQUEST_NAMES.items()]
-        received.append((["unsupported"], sum(tally.requests.get(kind, 0) for kind in requests.UNSUPPORTED)))
+        received = [([name], tally.requests[kind]) for kind, name in _REQUEST_NAMES.items()]
+        received.append((["unsupported"], sum(tally.requests[kind] for kind in requests.UNSUPPORTED)))
         yield _counter("messages_received", "Requests from firms.", ["type"], received)
         sent = sum(firm.gt.next_sequence - 1 for firm in firms)
         yield _counter("messages_sent", "Messages put on firms' GT streams.", [], [([], sent)])

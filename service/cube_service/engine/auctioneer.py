@@ -8,7 +8,7 @@ from cube_service.engine.events import COA, CUBE
 from cube_service.engine.instruments import Instrument, Strategy, with_added
 from cube_service.engine.ledger import Ledger
 from cube_service.engine.matching import enter_book, match, rest_or_cancel
-from cube_service.engine.order import ANY_PRICE, GTX, Order
+from cube_service.engine.order import ANY_PRICE, GTX, Order, signed
 from cube_service.engine.refusal import Refusal
 from cube_service.engine.resting import fill_all_or_none
 from cube_service.engine.rulebook import Rulebook
@@ -171,7 +171,7 @@ class Auctioneer:
                 shared.forget_leg_prices()
         fills = self._allocator.allocate(auction, responses_to(auction, newcomer), self._rulebook)
         for fill in fills:
-            cents = auction.side * fill.price
+            cents = signed(auction.side, fill.price)
             market = auction.market_for(cents)
             ledger.trade(order, fill.order, cents, fill.quantity, market, COA if pair is None else CUBE)
         if pair is not None:

@@ -4,7 +4,7 @@ from math import gcd
 
 from cube_protocol.reasons import Reason
 from cube_service.catalog import Catalog
-from cube_service.engine.instruments import Instrument, Leg, Series, Strategy, with_added
+from cube_service.engine.instruments import Increments, Instrument, Leg, Series, Strategy, with_added
 from cube_service.engine.order import BUY, SELL
 from cube_service.engine.refusal import Refusal
 from cube_service.limits import LEGS_MAX, RATIO_MAX
@@ -40,9 +40,9 @@ class Directory:
         self.chains: dict[int, list[Series]] = {underlying.index: [] for underlying in catalog.underlyings}
         self._strategies: dict[tuple[tuple[int, int], ...], Strategy] = {}
         self.next_index = first_strategy_index
-        resolutions = {underlying.index: underlying.price_resolution for underlying in catalog.underlyings}
+        increments = {underlying.index: Increments(underlying.price_resolution) for underlying in catalog.underlyings}
         for row in catalog.series:
-            series = Series(row, status, resolutions[row.underlying])
+            series = Series(row, status, increments[row.underlying])
             self.series[row.index] = series
             self.chains[row.underlying].append(series)
         self.instruments.update(self.series)

@@ -6,7 +6,7 @@ from cube_protocol._native.prices import dollars
 from cube_protocol.reasons import Reason
 from cube_service.engine.auction import Pair
 from cube_service.engine.instruments import CLOSED, HALTED, PREOPEN, Series, Strategy
-from cube_service.engine.order import ANY_PRICE, NO_PRICE, Order
+from cube_service.engine.order import ANY_PRICE, NO_PRICE, Order, signed
 from cube_service.engine.refusal import Refusal
 
 AON_CONTRACTS_MIN: Final = 500
@@ -55,8 +55,8 @@ def check_sizes_agree(order: Order, contra: Order) -> None:
 def check_increment(order: Order) -> None:
     instrument = order.instrument
     if isinstance(instrument, Series):
-        cents = order.side * order.rank
-        increment = instrument.increment_at(cents)
+        cents = signed(order.side, order.rank)
+        increment = instrument.increments.at(cents)
         if cents % increment:
             raise Refusal(Reason.INVALID_PRICE, f"{dollars(cents)} is not a multiple of {dollars(increment)}")
 

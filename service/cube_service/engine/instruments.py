@@ -66,11 +66,19 @@ class Instrument:
         return ANY_PRICE
 
 
+class Increments:
+    def __init__(self, price_resolution: int) -> None:
+        _, self._under, self._over = INCREMENTS[price_resolution]
+
+    def at(self, cents: int) -> int:
+        return self._under if cents < INCREMENT_BREAK_CENTS else self._over
+
+
 class Series(Instrument):
-    def __init__(self, listing: SeriesListing, status: int, price_resolution: int) -> None:
+    def __init__(self, listing: SeriesListing, status: int, increments: Increments) -> None:
         super().__init__(listing.index, listing.underlying, status)
         self.listing = listing
-        self.price_resolution = price_resolution
+        self.increments = increments
         self.closing_only = listing.closing_only
         self.declared_status = OPEN  # by the operator; `status` also follows the trading hours
         self.strategies: list[Strategy] = _NOTHING
@@ -82,10 +90,6 @@ class Series(Instrument):
 
     def set_away(self, bid_rank: int, ask_rank: int) -> None:
         self.own_book(BUY).away_rank, self.own_book(SELL).away_rank = bid_rank, ask_rank
-
-    def increment_at(self, cents: int) -> int:
-        _, under, over = INCREMENTS[self.price_resolution]
-        return under if cents < INCREMENT_BREAK_CENTS else over
 
 
 class Leg:

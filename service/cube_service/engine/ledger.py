@@ -105,6 +105,8 @@ class Ledger:
         return changed
 
     def publish_quotes(self) -> None:
+        if not self._unpublished:
+            return
         for instrument in self._unpublished:
             instrument.unpublished = False
             bid_changed = instrument.bids.show(instrument.rank_max(BUY))

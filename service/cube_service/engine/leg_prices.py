@@ -10,7 +10,7 @@ from math import gcd
 
 from mypy_extensions import mypyc_attr
 
-from cube_service.engine.order import BUY, NO_PRICE, SELL
+from cube_service.engine.order import BUY, NO_PRICE, SELL, signed
 from cube_service.limits import LEG_SEARCH_STEPS_MAX, LEG_SEARCH_STEPS_MIN, LEGS_MAX
 
 
@@ -26,7 +26,7 @@ class LegMarket:
 
     def rank(self, side: int) -> int:
         """What this leg adds to one side of the derived market."""
-        return self.ratio * (self.bid if side == self.side else -self.ask)
+        return self.ratio * self.bid if side == self.side else -(self.ratio * self.ask)
 
     def has_customer(self, side: int) -> bool:
         """Whether that part is a displayed Customer's price."""
@@ -103,7 +103,7 @@ def _contest(legs: list[LegMarket], net_cents: int) -> tuple[list[int], int]:
     at least as wide as what it costs them.
     """
     for side in (BUY, SELL):
-        room = side * net_cents - sum(leg.rank(side) for leg in legs)
+        room = signed(side, net_cents) - sum(leg.rank(side) for leg in legs)
         costs = [
             (leg.ratio, number) for number, leg in enumerate(legs) if leg.has_customer(side) and leg.can_be_cleared()
         ]

@@ -7,7 +7,7 @@ from cube_service.engine.book import Level
 from cube_service.engine.events import LegFill
 from cube_service.engine.instruments import Strategy
 from cube_service.engine.ledger import Ledger
-from cube_service.engine.order import NO_PRICE, Order
+from cube_service.engine.order import NO_PRICE, Order, signed
 from cube_service.engine.priority import Plan
 
 _ANY_NUMBER: Final = 1 << 60
@@ -17,7 +17,7 @@ def top_of_legs(strategy: Strategy, side: int) -> tuple[int, int]:
     """What the legs offer an order on this side: their rank on the other side, and how many whole units."""
     rank, units = 0, _ANY_NUMBER
     for leg in strategy.legs:
-        level = leg.series.book(-side * leg.side).best
+        level = leg.series.book(signed(-side, leg.side)).best
         if level is None:
             return NO_PRICE, 0
         rank += leg.ratio * level.rank

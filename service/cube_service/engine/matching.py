@@ -5,7 +5,7 @@ from cube_service.engine.instruments import Strategy
 from cube_service.engine.ledger import Ledger
 from cube_service.engine.legging import leg_in, top_of_legs, units_within_limit
 from cube_service.engine.markets import DerivedMarket, derive_market
-from cube_service.engine.order import ANY_PRICE, IOC, NO_PRICE, Order
+from cube_service.engine.order import ANY_PRICE, IOC, NO_PRICE, Order, signed
 from cube_service.engine.priority import Plan, plan_match
 
 
@@ -71,7 +71,7 @@ def _carry_out(plan: Plan, market: DerivedMarket | None, ledger: Ledger) -> None
     incoming = plan.incoming
     for claim in plan.claims:
         if claim.quantity:
-            ledger.trade(incoming, claim.order, -incoming.side * claim.rank, claim.quantity, market)
+            ledger.trade(incoming, claim.order, signed(-incoming.side, claim.rank), claim.quantity, market)
         else:
             ledger.cancel(claim.order, Reason.STP_CANCEL, incoming)
     if plan.stopped_by is not None:

@@ -71,5 +71,10 @@ class Order:
         )
 
 
+def signed(side: int, value: int) -> int:
+    """`side * value`, which turns cents into a rank and back. Compiled code is slow to multiply negative numbers."""
+    return value if side == BUY else -value
+
+
 def arrival(order: Order) -> int:
     return order.sequence

@@ -7,7 +7,7 @@ from cube_protocol.feed import SecurityStatus, StrategyLeg, StrategyMapping, Sym
 from cube_service.catalog import MARKET_ID, SYSTEM_ID, SeriesListing, UnderlyingListing
 from cube_service.engine.auction import Auction
 from cube_service.engine.instruments import CLOSED, HALTED, OPEN, PREOPEN, Instrument, Strategy
-from cube_service.engine.order import BUY
+from cube_service.engine.order import BUY, signed
 
 _MARKET_STATES: Final = {OPEN: "O", HALTED: "O", CLOSED: "X", PREOPEN: "P"}
 
@@ -96,7 +96,7 @@ def rfr(auction: Auction, sequence: int, now_ns: int) -> bytes:
         buy=auction.side == BUY,
         rfr_type=auction.referee.rfr_type(auction),
         quantity=auction.order.quantity,
-        cents=auction.side * auction.range.initiating_price,
+        cents=signed(auction.side, auction.range.initiating_price),
         auction_id=auction.id,
         started=not auction.end_cause,
     )

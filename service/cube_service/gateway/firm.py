@@ -1,5 +1,7 @@
 """What the venue keeps for one login, whether or not it is connected."""
 
+from typing import Final
+
 from mypy_extensions import i64
 
 from cube_protocol._native.quotes import BulkQuoteRequest, QuoteRequest
@@ -13,17 +15,20 @@ from cube_protocol.gateway import (
     SessionConfigurationAck,
     SessionType,
 )
+from cube_protocol.instructions import Capacity
 from cube_protocol.reasons import Reason
 from cube_protocol.stream import MIC, StreamType, stream_id
 from cube_service.commands import MarketMakerSetup, SessionSetup
 from cube_service.engine.instruments import Instrument
-from cube_service.engine.order import CANCEL_BOTH, NO_PREVENTION, Order
+from cube_service.engine.order import CANCEL_BOTH, DAY, NO_PREVENTION, Order
 from cube_service.engine.refusal import Refusal
 from cube_service.gateway.market_makers import Appointment, MarketMaker
 from cube_service.gateway.reference import ReferenceData, ReferenceStream
 from cube_service.gateway.streams import Stream
 from cube_service.limits import OPEN_ORDERS_PER_SESSION_MAX, THROTTLE_WINDOW_MS
 from cube_service.tapes import Archive
+
+_CUSTOMER: Final = int(Capacity.CUSTOMER)
 
 
 class Firm:
@@ -203,27 +208,58 @@ class Account:
 
 
 class Ticket(Order):
-    """An order, with the firm's side of it."""
+    """An order or a quote, with the firm's side of it."""
 
     def __init__(
-        self, account: Account, request: OrderRequest, instrument: Instrument, side: int, rank: int, customer: bool
+        self,
+        account: Account,
+        instrument: Instrument,
+        side: int,
+        rank: int,
+        quantity: int,
+        time_in_force: int,
+        customer: bool,
     ) -> None:
-        super().__init__(instrument, side, rank, request.quantity, request.terms.time_in_force, customer)
+        super().__init__(instrument, side, rank, quantity, time_in_force, customer)
         self.account = account
-        self.request = request
         self.bulk_cancel_id = 0  # the ClOrdID of the Bulk Cancel that has reached it
+
+    @property
+    def request(self) -> OrderRequest:
+        raise NotImplementedError
 
     def take_instructions(self, self_trade_type: int) -> None:
         """From a request that has been checked. A type of 0 asks for the session's setting."""
-        request = self.request
-        if request.cross_role:
-            return
-        self.all_or_none, self.wants_coa = request.terms.exec_inst != 0, request.terms.extended_exec_inst != 0
-        self.complex_only = request.terms.routing_inst == COMPLEX_ONLY
         self.prevention = self_trade_type or self.account.firm.self_trade_prevention
         if self.prevention != NO_PREVENTION:
-            self.firm = self.account.mpid
+            request, self.firm = self.request, self.account.mpid
             self.desk = None if request.terms.sub_id_indicator else text_of(request.sub_id)
+
+    def open(self) -> None:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        raise NotImplementedError
+
+
+class OrderTicket(Ticket):
+    def __init__(self, account: Account, request: OrderRequest, instrument: Instrument, side: int, rank: int) -> None:
+        terms = request.terms
+        super().__init__(
+            account, instrument, side, rank, request.quantity, terms.time_in_force, terms.capacity == _CUSTOMER
+        )
+        self._request = request
+
+    @property
+    def request(self) -> OrderRequest:
+        return self._request
+
+    def take_instructions(self, self_trade_type: int) -> None:
+        terms = self._request.terms
+        if not self._request.cross_role:
+            self.all_or_none, self.wants_coa = terms.exec_inst != 0, terms.extended_exec_inst != 0
+            self.complex_only = terms.routing_inst == COMPLEX_ONLY
+            super().take_instructions(self_trade_type)
 
     def open(self) -> None:
         account, request = self.account, self.request
@@ -251,10 +287,18 @@ class QuoteTicket(Ticket):
         side: int,
         rank: int,
     ) -> None:
-        super().__init__(account, bulk.as_order(row), series, side, rank, False)
+        super().__init__(account, series, side, rank, row.quantity, DAY, False)
+        self._request: OrderRequest | None = None
         self.bulk = bulk
         self.row = row
         self.key = key
+
+    @property
+    def request(self) -> OrderRequest:
+        """Most quotes are replaced before they need one."""
+        if self._request is None:
+            self._request = self.bulk.as_order(self.row)
+        return self._request
 
     def open(self) -> None:
         self.account.firm.open_orders += 1

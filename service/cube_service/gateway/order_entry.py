@@ -15,17 +15,16 @@ from cube_service.commands import NOT_THROTTLED, THROTTLED_REJECT
 from cube_service.engine.auction import Pair
 from cube_service.engine.engine import Engine
 from cube_service.engine.events import CUSTOMER_CROSS, QCC
-from cube_service.engine.order import ANY_PRICE, DAY, GTX, Order, arrival
+from cube_service.engine.order import ANY_PRICE, DAY, GTX, Order, arrival, signed
 from cube_service.engine.refusal import Refusal
 from cube_service.gateway.bulk_cancel import BulkCancels
-from cube_service.gateway.firm import Account, Firm, Ticket, text_of
+from cube_service.gateway.firm import Account, Firm, OrderTicket, Ticket, text_of
 from cube_service.gateway.members import Members
 from cube_service.gateway.quoting import Quoting
 from cube_service.gateway.strategies import list_strategy
 from cube_service.gateway.validation import MARKET, check_order, check_pairing, engine_side
 from cube_service.outputs import Outputs
 
-_CUSTOMER: Final = int(instructions.Capacity.CUSTOMER)
 _MARKET_MAKER: Final = int(instructions.Capacity.MARKET_MAKER)
 _STOP: Final = int(instructions.OrdType.LIMIT)
 _AON_CUBE: Final = int(instructions.SpecialOrdType.AON_CUBE)
@@ -46,7 +45,7 @@ class OrderEntry:
     def take(self, firm: Firm, payload: bytes, throttle_state: int) -> None:
         """`payload` has passed `requests.well_formed`."""
         kind, outputs = type_of(payload), self._outputs
-        outputs.tally.requests[kind] = outputs.tally.requests.get(kind, 0) + 1
+        outputs.tally.requests[kind] += 1
         firm.tg_next_sequence += 1
         firm.request_throttled = throttle_state != NOT_THROTTLED
         firm.request_over_throttle = throttle_state == THROTTLED_REJECT
@@ -157,9 +156,11 @@ class OrderEntry:
         check_order(request, instrument)
         side = engine_side(request.terms.side)
         rank = (
-            ANY_PRICE if request.terms.ord_type == MARKET else side * (request.price_units // requests.UNITS_PER_CENT)
+            ANY_PRICE
+            if request.terms.ord_type == MARKET
+            else signed(side, request.price_units // requests.UNITS_PER_CENT)
         )
-        ticket = Ticket(account, request, instrument, side, rank, request.terms.capacity == _CUSTOMER)
+        ticket = OrderTicket(account, request, instrument, side, rank)
         ticket.take_instructions(request.terms.self_trade_type)
         account.check_limits(ticket)
         if firm.is_market_maker:

@@ -8,7 +8,8 @@ from cube_protocol.gateway import AckType, RejectType
 from cube_protocol.reasons import Reason
 from cube_service.engine.eligibility import check_book_order
 from cube_service.engine.engine import Engine
-from cube_service.engine.order import CANCEL_BOTH, Order
+from cube_service.engine.instruments import Series
+from cube_service.engine.order import CANCEL_BOTH, Order, signed
 from cube_service.engine.refusal import Refusal
 from cube_service.gateway.firm import Account, Firm, QuoteTicket, quote_key
 from cube_service.gateway.market_makers import Appointment
@@ -30,8 +31,8 @@ class Quoting:
     def take(self, firm: Firm, bulk: BulkQuoteRequest, draining: bool) -> None:
         """A fault in the message rejects it whole, and leaves the standing quotes. A fault in one quote rejects
         that one and cancels the quote that it would have replaced, whose price its owner no longer wants."""
-        series = self._engine.directory.series
-        underlyings = [series[quote.symbol].underlying for quote in bulk.quotes if quote.symbol in series]
+        chain = [self._engine.directory.series.get(quote.symbol) for quote in bulk.quotes]
+        underlyings = [series.underlying for series in chain if series is not None]
         try:
             account, appointment = _check_message(firm, bulk, underlyings)
         except Refusal as refusal:
@@ -41,10 +42,10 @@ class Quoting:
         withdrawn: list[tuple[Order, Reason]] = []
         entered: list[tuple[Order, Order | None]] = []
         added = 0
-        for quote in bulk.quotes:
+        for place, quote in enumerate(bulk.quotes):
             old = account.quotes.get(quote_key(appointment, quote))
             try:
-                new = self._ticket(account, appointment, bulk, quote)
+                new = _ticket(account, appointment, bulk, quote, chain[place])
                 if new is not None:
                     if draining:
                         raise Refusal(Reason.SYSTEM_NOT_AVAILABLE, "the venue is stopping")
@@ -75,29 +76,38 @@ class Quoting:
         firm.gt.publish(ack, now_ns)
         self._engine.quote(withdrawn, entered)
 
-    def _ticket(
-        self, account: Account, appointment: Appointment, bulk: BulkQuoteRequest, quote: QuoteRequest
-    ) -> QuoteTicket | None:
-        """None for a size of 0, which withdraws the quote."""
-        series = self._engine.directory.series.get(quote.symbol)
-        if series is None:
-            raise Refusal(Reason.INVALID_SYMBOL_SERIES, f"SeriesIndex {quote.symbol} is no series")
-        if quote.side not in (1, 2):
-            raise Refusal(Reason.INVALID_SIDE, f"Side {quote.side} is not 1 or 2")
-        if quote.quantity == 0:
-            return None
-        if quote.quote_type:
-            raise Refusal(Reason.INVALID_MM_QUOTE_TYPE, "only standard quotes are supported; send an MMQuoteType of 0")
-        if quote.quantity > QUANTITY_MAX:
-            raise Refusal(Reason.INVALID_ORDER_QTY, f"OrderQty {quote.quantity} is over {QUANTITY_MAX:,}")
-        check_limit(quote.price_units, False)
-        appointment.market_maker.quote_block.check(series, bulk.group_id)
-        side = engine_side(quote.side)
-        rank = side * (quote.price_units // UNITS_PER_CENT)
-        ticket = QuoteTicket(account, bulk, quote, quote_key(appointment, quote), series, side, rank)
-        ticket.take_instructions(bulk.self_trade_type)
-        check_book_order(ticket)
-        return ticket
+
+def _ticket(
+    account: Account, appointment: Appointment, bulk: BulkQuoteRequest, quote: QuoteRequest, series: Series | None
+) -> QuoteTicket | None:
+    """None for a size of 0, which withdraws the quote."""
+    if series is None:
+        raise Refusal(Reason.INVALID_SYMBOL_SERIES, f"SeriesIndex {quote.symbol} is no series")
+    if quote.side not in (1, 2):
+        raise Refusal(Reason.INVALID_SIDE, f"Side {quote.side} is not 1 or 2")
+    if quote.quantity == 0:
+        return None
+    if quote.quote_type:
+        raise Refusal(Reason.INVALID_MM_QUOTE_TYPE, "only standard quotes are supported; send an MMQuoteType of 0")
+    if quote.quantity > QUANTITY_MAX:
+        raise Refusal(Reason.INVALID_ORDER_QTY, f"OrderQty {quote.quantity} is over {QUANTITY_MAX:,}")
+    check_limit(quote.price_units, False)
+    appointment.market_maker.quote_block.check(series, bulk.group_id)
+    side = engine_side(quote.side)
+    rank = signed(side, quote.price_units // UNITS_PER_CENT)
+    ticket = QuoteTicket(account, bulk, quote, quote_key(appointment, quote), series, side, rank)
+    ticket.take_instructions(bulk.self_trade_type)
+    check_book_order(ticket)
+    return ticket
+
+
+def _has_a_side_twice(quotes: list[QuoteRequest]) -> bool:
+    """Of at most twenty, for which a set would cost more."""
+    for place, quote in enumerate(quotes):
+        for earlier in range(place):
+            if quotes[earlier].symbol == quote.symbol and quotes[earlier].side == quote.side:
+                return True
+    return False
 
 
 def _check_message(firm: Firm, bulk: BulkQuoteRequest, underlyings: list[int]) -> tuple[Account, Appointment]:
@@ -114,7 +124,7 @@ def _check_message(firm: Firm, bulk: BulkQuoteRequest, underlyings: list[int]) -
     if not 1 <= len(bulk.quotes) <= QUOTES_PER_MESSAGE_MAX:
         why = f"a message holds 1 to {QUOTES_PER_MESSAGE_MAX} quotes, not {len(bulk.quotes)}"
         raise Refusal(Reason.INVALID_NUMBER_OF_QUOTES, why)
-    if len({quote_key(appointment, quote) for quote in bulk.quotes}) < len(bulk.quotes):
+    if _has_a_side_twice(bulk.quotes):
         raise Refusal(Reason.INVALID_NUMBER_OF_QUOTES, "the message has two quotes on one side of a series")
     if any(underlying != underlyings[0] for underlying in underlyings):
         raise Refusal(Reason.SYMBOL_NOT_IN_UNDERLYING, "the quotes have different underlyings")

@@ -9,7 +9,7 @@ from cube_protocol.reasons import Reason
 from cube_service.catalog import MARKET_ID, SYSTEM_ID
 from cube_service.engine.events import BOOK, COA, CUBE, CUSTOMER_CROSS, QCC, LegFill, LeggedTrade, Trade
 from cube_service.engine.instruments import Strategy
-from cube_service.engine.order import ANY_PRICE, BUY, Order
+from cube_service.engine.order import ANY_PRICE, BUY, Order, signed
 from cube_service.gateway.firm import QuoteTicket, Ticket
 
 _NEW: Final = int(AckType.NEW)
@@ -64,7 +64,7 @@ def _send_ack(order: Ticket, ack_type: int, now_ns: int) -> None:
         time_ns=now_ns,
         order_id=order.id,
         leaves=order.leaves,
-        working_cents=order.side * working_rank,
+        working_cents=signed(order.side, working_rank),
         pre_liquidity=_pre_liquidity(order),
         ack_type=ack_type,
         throttled=account.firm.request_throttled,
@@ -197,7 +197,7 @@ def _send_complex_fill(
             quantity=fill.contracts,
             liquidity=liquidity,
             multileg=_LEG,
-            side=wire_side(ticket.side * leg.side),
+            side=wire_side(signed(ticket.side, leg.side)),
             leg_number=number,
         )
         stream.publish(report, now_ns)

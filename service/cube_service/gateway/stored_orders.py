@@ -3,10 +3,9 @@
 from cube_protocol._native.quotes import BulkQuoteRequest
 from cube_protocol._native.requests import OrderRequest
 from cube_protocol.gateway import BulkQuote, Quote
-from cube_protocol.instructions import Capacity
 from cube_service.commands import OrderState
 from cube_service.engine.directory import Directory
-from cube_service.gateway.firm import Firm, QuoteTicket, Ticket, quote_key
+from cube_service.gateway.firm import Firm, OrderTicket, QuoteTicket, Ticket, quote_key
 from cube_service.gateway.validation import engine_side
 
 
@@ -55,10 +54,8 @@ def load_order(state: OrderState, firm: Firm, directory: Directory) -> Ticket:
         )
     else:
         request = request_of(state)
-        instrument, customer = directory.instruments[request.symbol], request.terms.capacity == Capacity.CUSTOMER
-        ticket = Ticket(
-            firm.account(request.mpid), request, instrument, engine_side(request.terms.side), state.rank, customer
-        )
+        instrument, side = directory.instruments[request.symbol], engine_side(request.terms.side)
+        ticket = OrderTicket(firm.account(request.mpid), request, instrument, side, state.rank)
     ticket.take_instructions(state.prevention)
     ticket.id, ticket.sequence, ticket.working_rank = state.id, state.sequence, state.working_rank
     ticket.quantity, ticket.leaves, ticket.filled = state.quantity, state.leaves, state.filled
