@@ -19,6 +19,7 @@ COMPILED = [
             "clock",
             "connection",
             "core",
+            "garbage",
             "limits",
             "mapping_file",
             "outputs",

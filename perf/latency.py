@@ -133,9 +133,9 @@ def orders(rounds: int, gap_us: int) -> Section:
     plain = {name: _venue(order, LONG_AUCTIONS) for name, order in kinds.items()}
     busy = {f"{name}, busy": _venue(order, LONG_AUCTIONS, BUSY) for name, order in kinds.items()}
     others = {"auctions ending": _venue(single_leg), "interpreted": _venue(single_leg, LONG_AUCTIONS, interpreted=True)}
-    _take_turns(
-        [echo[1], *busy.values(), floor[1], *plain.values(), small_floor[1], gtx, *others.values()], rounds, gap_us
-    )
+    busy_floor = _baseline("busy")
+    cases = [echo[1], *busy.values(), busy_floor, floor[1], *plain.values(), small_floor[1], gtx, *others.values()]
+    _take_turns(cases, rounds, gap_us)
     both, single = ("RFR", "ack"), plain["single leg"]
     rows = [
         _beside(name, case, what, floor, percentile, most)
@@ -144,6 +144,7 @@ def orders(rounds: int, gap_us: int) -> Section:
         for what in both
     ]
     rows += [_beside(name, case, what, echo, 50, 1.25) for name, case in busy.items() for what in both]
+    rows += [_beside("the floor itself, busy", busy_floor, what, echo, 50, None) for what in both]
     rows.append(_beside("GTX", gtx, "ack", small_floor, 50, 1.25))
     rows.append(_beside("single leg, auctions ending", others["auctions ending"], "RFR", floor, 50, None))
     rows.append(_beside("single leg, interpreted", others["interpreted"], "RFR", ("compiled", single), 50, None))

@@ -35,7 +35,9 @@ def main(
     console, sections = Console(width=160), []
     console.print(machine.description())
     for benchmark in [BENCHMARKS[name] for name in names] if names else USUAL:
-        sections.append(benchmark(rounds, gap_us))
+        # The host of a virtual machine can take 100 ms to wake a core that has halted.
+        with machine.running(machine.SERVER_CORE, machine.native("awake")):
+            sections.append(benchmark(rounds, gap_us))
         results.show(sections[-1], console)
         results.write(sections)
     console.print(f"The tables, the JSON and the plot are in {machine.OUTPUT}")

@@ -83,7 +83,7 @@ def _surroundings() -> Iterator[tuple[ExitStack, Path, list[socket.socket]]]:
 
 @contextmanager
 def baseline(kind: str) -> Iterator[Server]:
-    """`echo`, or the floor with sync `process` or `disk`."""
+    """`echo`, or one of the floor's modes."""
     with _surroundings() as (stack, folder, udp):
         floor = [sys.executable, machine.HERE / "floor.py", folder / "file", udp[0].getsockname()[1], kind]
         command = [machine.native("echo")] if kind == "echo" else floor

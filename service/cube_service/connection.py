@@ -6,6 +6,7 @@ import asyncio
 import os
 from typing import TYPE_CHECKING, Final
 
+from cube_service.garbage import collect_if_due
 from cube_service.limits import UNSENT_BYTES_MAX
 from cube_service.sequencer import Sequencer
 from cube_service.sessions import Session
@@ -46,6 +47,7 @@ class Connection:
         self._is_reading = True
         resume_ns = self.session.receive(data)
         self._is_reading = False
+        collect_if_due()
         if resume_ns and not self._transport.is_closing():
             self._transport.pause_reading()
             self._work_at(resume_ns)

@@ -3,9 +3,11 @@
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Final
 
-# A young collection walks about 1,500 objects. A full one waits until over a million more have stayed alive.
-_THRESHOLDS = 700, 0, 1000
+_YOUNG_OBJECTS_MAX: Final = 200
+_YOUNG_COLLECTIONS_PER_FULL: Final = 10_000
+_THRESHOLDS: Final = 5000, 0, _YOUNG_COLLECTIONS_PER_FULL  # for when no firm is sending
 
 
 @contextmanager
@@ -18,6 +20,13 @@ def building() -> Iterator[None]:
         gc.freeze()
         gc.set_threshold(*_THRESHOLDS)
         gc.enable()
+
+
+def collect_if_due() -> None:
+    """Call it when a firm has just been answered, so that no order is half-way through the pause."""
+    young, _, collections = gc.get_count()
+    if young > _YOUNG_OBJECTS_MAX:
+        gc.collect(1 if collections < _YOUNG_COLLECTIONS_PER_FULL else 2)
 
 
 def sweep() -> None:

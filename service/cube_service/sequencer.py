@@ -116,7 +116,8 @@ class Sequencer:
         """
         if self.failed or not len(self._unwritten):
             return
-        data, self._unwritten = self._unwritten.getvalue(), BytesWriter()
+        data = self._unwritten.getvalue()
+        self._unwritten.truncate(0)
         try:
             self._journal.append(data)
         except OSError as error:

@@ -62,3 +62,11 @@ def put_copy(out: BytesWriter, data: bytes, at: i64, size: i64) -> None:
     while at < end:
         write_i16_le(out, read_i16_le(data, at))
         at += 2
+
+
+def is_zero(data: bytes, at: i64, size: i64) -> bool:
+    """The size is even."""
+    end = at + size
+    while at < end and read_i16_le(data, at) == 0:
+        at += 2
+    return at == end

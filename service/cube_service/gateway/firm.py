@@ -68,6 +68,7 @@ class Firm:
         self.request_throttled = False
         self.request_over_throttle = False  # and the firm prefers a reject to the wait
         self._reference = reference
+        self._last_mpid, self._last_account = self.accounts[0].mpid.encode().ljust(4), self.accounts[0]
         self._account_by_mpid = {  # with either padding
             account.mpid.encode().ljust(4, pad): account for account in self.accounts for pad in (b"\0", b" ")
         }
@@ -100,10 +101,12 @@ class Firm:
         return self.operators_quantity_max or self.configured_quantity_max
 
     def account(self, mpid: bytes, reason: Reason = Reason.INVALID_MPID) -> "Account":
-        account = self._account_by_mpid.get(mpid)
-        if account is None:
-            raise Refusal(reason, f"MPID {text_of(mpid)!a} is not one of this session's")
-        return account
+        if mpid != self._last_mpid:  # which saves hashing it
+            account = self._account_by_mpid.get(mpid)
+            if account is None:
+                raise Refusal(reason, f"MPID {text_of(mpid)!a} is not one of this session's")
+            self._last_mpid, self._last_account = mpid, account
+        return self._last_account
 
     def check_room(self, new_orders: int) -> None:
         if self.request_over_throttle:

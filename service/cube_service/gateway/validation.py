@@ -5,6 +5,7 @@ from typing import Final
 from mypy_extensions import i64
 
 from cube_protocol._native.fields import Field
+from cube_protocol._native.integers import is_zero
 from cube_protocol._native.prices import dollars
 from cube_protocol._native.requests import (
     COVERED,
@@ -166,6 +167,8 @@ def _check_positions(request: OrderRequest, instrument: Instrument) -> None:
 
 
 def check_text(data: bytes, field: Field, name: str, reason: Reason) -> None:
+    if is_zero(data, field.offset, field.size):
+        return
     ended = False
     for index in range(i64(field.offset), i64(field.offset + field.size)):
         code: int = data[index]
