@@ -18,8 +18,7 @@ def memory(_rounds: int, _: int) -> Section:
             drive(server, mix.script(MESSAGES_PER_SCRIPT))
             if sent % 10**6 == 0:
                 sizes.append(machine.mebibytes(server.process.pid, "VmRSS"))
-        server.process.kill()
-        server.process.wait()
+        machine.kill(server.process)
         data = server.folder / "data"
         on_disk = sum(path.stat().st_size for path in data.iterdir()) / 1e9
         with servers.start_again(server.folder, server.udp) as again:

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import signal
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,11 +25,19 @@ def native(name: str) -> Path:
 
 @contextmanager
 def running(core: int, *command: object, **options: object) -> Iterator[subprocess.Popen]:
-    with subprocess.Popen(["taskset", "--cpu-list", *map(str, (core, *command))], **options) as process:
+    """In a process group of its own, so that a snapshot's process ends with its venue."""
+    pinned = ["taskset", "--cpu-list", *map(str, (core, *command))]
+    with subprocess.Popen(pinned, process_group=0, **options) as process:
         try:
             yield process
         finally:
-            process.kill()
+            kill(process)
+
+
+def kill(process: subprocess.Popen) -> None:
+    if process.returncode is None:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
 
 
 def mebibytes(pid: int, field: str) -> float:

@@ -13,20 +13,20 @@ from messages import BUY, Member
 from results import Row, Section, histogram, micros
 
 SECOND = 10**9
-SECONDS = 6  # the first warms up
+TAIL_SECONDS = 26  # in which one snapshot comes due; the first warms up
+ENDS_SECONDS = 6
 HISTORY = 20_000  # orders and cancels on the stream that is replayed
 
 
-def _steady_flow(member: Member, gap_ns: int) -> Script:
-    return [Write(member.frame(single_leg(member, n)), due) for n, due in enumerate(range(0, SECONDS * SECOND, gap_ns))]
+def _steady_flow(member: Member, gap_ns: int, seconds: int) -> Script:
+    return [Write(member.frame(single_leg(member, n)), due) for n, due in enumerate(range(0, seconds * SECOND, gap_ns))]
 
 
-def _tail(disturbed: bool, gap_ns: int) -> list[int]:
+def _tail(disturbed: bool) -> list[int]:
     member, other = Member(0), Member(1)
-    script, series = _steady_flow(member, gap_ns), MARKET.series[0]
+    script, series = _steady_flow(member, 230_000, TAIL_SECONDS), MARKET.series[0]
     history = [(other.order(series, BUY, 101, 1), other.cancel(series, other.last_id)) for _ in range(HISTORY // 2)]
-    # Each auction is two commands, so this comes about half-way.
-    settings = f"journal.snapshot_every = {(HISTORY + len(script)) * disturbed}", "gateway.throttle = 0"
+    settings = ["gateway.throttle = 0", *([] if disturbed else ["journal.snapshot_every = 0"])]
     with servers.venue(MARKET, [member, other], *settings) as server, ExitStack() as stack:
         server.http("/api/away", MARKET.away_quotes())
         server.connect(other)
@@ -34,14 +34,18 @@ def _tail(disturbed: bool, gap_ns: int) -> list[int]:
         server.close()
         if disturbed:
             ports = server.port, server.admin.rpartition(":")[2]
-            command = sys.executable, machine.HERE / "neighbours.py", SECONDS, *ports
+            command = sys.executable, machine.HERE / "neighbours.py", TAIL_SECONDS, *ports
             neighbours = stack.enter_context(machine.running(machine.SERVER_CORE, *command, stdout=subprocess.PIPE))
             neighbours.stdout.readline()
         server.connect(member)
         log = drive(server, script)
         if disturbed:
             scrapes, replayed = map(int, neighbours.stdout.read().split())
-            if scrapes < SECONDS or replayed < 100 * HISTORY or not server.metrics()["cube_snapshots_total:written"]:
+            if (
+                scrapes < TAIL_SECONDS
+                or replayed < 100 * HISTORY
+                or not server.metrics()["cube_snapshots_total:written"]
+            ):
                 raise SystemExit("a scrape, the replay or the snapshot did not happen")
     return timing.from_due(log, script, timing.rfr_times(log), SECOND)
 
@@ -52,7 +56,7 @@ def _lateness(*settings: str) -> list[int]:
     with servers.venue(MARKET, [member], LONG_AUCTIONS, *settings) as server:
         server.http("/api/away", MARKET.away_quotes())
         server.connect(member)
-        log = drive(server, _steady_flow(member, 987_000))
+        log = drive(server, _steady_flow(member, 987_000, ENDS_SECONDS))
     deadlines, lateness = {}, []
     for time_ns, rfr in timing.rfrs(log):
         if rfr.status == "O":
@@ -62,11 +66,11 @@ def _lateness(*settings: str) -> list[int]:
     return lateness
 
 
-def tail(rounds: int, gap_us: int) -> Section:
+def tail(rounds: int, _gap_us: int) -> Section:
     found = {False: histogram(), True: histogram()}
-    for _ in range(rounds):
+    for _ in range(max(rounds // 2, 1)):
         for disturbed, latencies in found.items():
-            for latency in _tail(disturbed, gap_us * 1000):
+            for latency in _tail(disturbed):
                 latencies.record_value(latency)
     rows = [
         Row(f"to RFR, p{p}", micros(found[True], p), "µs", "quiet", micros(found[False], p), most)

@@ -6,9 +6,5 @@
 int main(void) {
     if (sched_setscheduler(0, SCHED_IDLE, &(struct sched_param){0})) return 1;
     alarm(3600);
-    for (;;) {
-#ifdef __x86_64__
-        __builtin_ia32_pause();
-#endif
-    }
+    for (;;) sched_yield(); /* or now and then the scheduler would leave it a whole tick */
 }

@@ -5,6 +5,7 @@ import gc
 import logging
 import os
 import signal
+import sys
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -86,6 +87,9 @@ def _be_the_child(job: Callable[[], None]) -> None:
             signal.signal(number, signal.SIG_DFL)
         os.closerange(3, os.sysconf("SC_OPEN_MAX"))  # it must keep no port, connection or lock alive
         os.nice(19)
+        if sys.platform == "linux":  # which then gives the core back as soon as the engine wakes
+            with suppress(OSError):
+                os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
         job()
         status = 0
     except Exception as error:
