@@ -8,7 +8,6 @@ from typing import NamedTuple
 import machine
 from servers import Server
 
-_LINGER_MS = 120
 _ENTRY = struct.Struct("<qiiQ")
 
 
@@ -33,12 +32,13 @@ class Log:
     udp: Timed
 
 
-def drive(server: Server, script: Script) -> Log:
+def drive(server: Server, script: Script, linger_ms: int = 120) -> Log:
+    """It ends when the script is sent, and nothing has come for `linger_ms`."""
     sockets, paths = [*server.connections, *server.udp], [server.folder / "script", server.folder / "received"]
     paths[0].write_bytes(b"".join(_ENTRY.pack(w.due_ns, w.connection, len(w.data), w.last_id) + w.data for w in script))
     server.discard_feed()
     descriptors = [each.fileno() for each in sockets]
-    command = machine.native("driver"), *paths, _LINGER_MS, *descriptors
+    command = machine.native("driver"), *paths, linger_ms, *descriptors
     with machine.running(machine.LOAD_CORE, *command, pass_fds=descriptors) as driver:
         if driver.wait():
             log = server.folder / "log"

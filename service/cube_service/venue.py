@@ -53,7 +53,7 @@ class Venue:
         number = self._store.last_day()
         self.recovered = number > 0
         if self.recovered:
-            self.day = self._store.recover(number)
+            self.day = self._store.recover(number, plan.setup.catalog)
             plan.not_before(self.day.core.now_ns)
         else:
             self.day = self._store.begin(self._next_setup(1), ports.clock_ns())

@@ -7,6 +7,7 @@ from librt.strings import BytesWriter
 from msgspec import msgpack
 
 from cube_service import commands
+from cube_service.catalog import Catalog
 from cube_service.core import Core
 from cube_service.engine.allocation import Allocator
 from cube_service.gateway.streams import Stream
@@ -65,10 +66,13 @@ class Store:
         archive.file = day.archive
         return day
 
-    def recover(self, number: int) -> Day:
+    def recover(self, number: int, catalog: Catalog | None = None) -> Day:
+        """If `catalog` is the day's, it is used, so that a million series are not in memory twice."""
         journal, archive = self.disk.open(names.journal(number)), self.disk.open(names.archive(number))
         try:
             record, setup = read_setup(journal.read)
+            if catalog is not None and catalog == setup.catalog:
+                setup.catalog = catalog
             day, offset = self._from_snapshot(record, setup, journal, archive) or self._from_start(
                 record, setup, journal, archive
             )
