@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from support.live import ROOT
+from support.live import ROOT, eventually
 
 pytestmark = pytest.mark.skipif(
     sys.platform != "linux" or not (shutil.which("cc") and shutil.which("taskset")), reason="it needs cc and taskset"
@@ -34,10 +34,11 @@ def test_a_stall_counts_against_every_order_that_was_due_during_it(perf, tmp_pat
     assert [latency - latencies[-1] for latency in latencies] == [(49 - number) * 10**6 for number in range(50)]
 
 
-def test_the_venue_takes_the_mixed_flow_and_rejects_only_what_comes_too_late(perf):
+async def test_the_venue_takes_the_mixed_flow_and_rejects_only_what_comes_too_late(perf):
     mix = perf.mix.Mix(perf.markets.Market(), 20)
     with mix.venue() as server:
-        perf.load.drive(server, mix.script(4000), 1000)
+        perf.load.drive(server, mix.script(4000))
+        await eventually(lambda: server.metrics()["cube_ack_latency_seconds_count"] == 4000)
         metrics = server.metrics()
     received = {name.split(":")[1]: count for name, count in metrics.items() if "messages_received" in name and count}
     assert received == {"bulk_quote": 1200, "new_order": 1920, "cancel": 680, "new_order_cross": 200}

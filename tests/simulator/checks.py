@@ -75,7 +75,7 @@ def check_listener(listener, days):
 def check_state(world, day):
     """Whatever snapshots the live venue came through, it is where a plain replay is."""
     disk = MemoryDisk()
-    disk.put(names.journal(day), world.disk.files[names.journal(day)])
+    disk.put(names.journal(day), bytes(world.disk.files[names.journal(day)]))
 
     def plain(day):
         saved = msgspec.to_builtins(state.capture(day.core, day.journal, day.archive))

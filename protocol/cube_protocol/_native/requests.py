@@ -209,9 +209,6 @@ class OrderRequest:
     def clearing_account(self) -> bytes:
         return cut(self.add_on, _CLEARING_ACCOUNT) if self.add_on else _NO_NUMBER
 
-    def optional_data(self) -> bytes:
-        return cut(self.add_on or _EMPTY_ADD_ON, OPTIONAL_DATA)
-
 
 @mypyc_attr(acyclic=True)
 class CrossRequest:
