@@ -2,9 +2,7 @@
 
 import asyncio
 import resource
-import signal
 import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -12,36 +10,27 @@ import uvloop
 
 from cube_service import passwords
 from cube_service.build_info import BUILD, VERSION
-from cube_service.cli import bots, certify, ctl, feed, history, init, journals, scenarios, send
-from cube_service.cli.exits import give_up
-from cube_service.config import Config, load_config
-from cube_service.demo import run_demo
-from cube_service.journal.inspection import inspect_folder
+from cube_service.cli import bots, certify, check, ctl, demo, feed, history, init, journals, scenarios, send
+from cube_service.cli.check import ConfigFile, load_settings
+from cube_service.cli.exits import give_up, stop_on_signals
+from cube_service.config import Config
 from cube_service.limits import OPEN_FILES_WANTED
 from cube_service.logs import LogFormat, start_logging
-from cube_service.partitions import check_no_journal_is_left, choose_partition
-from cube_service.preparation import prepare_each
+from cube_service.partitions import choose_partition
 from cube_service.serving import serve_until
 from cube_service.text_files import SetupError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for group in init, send, ctl, bots, certify, feed, history:
+for group in demo, check, init, send, ctl, bots, certify, feed, history:
     app.add_typer(group.app)
 app.add_typer(scenarios.app, name="scenario")
 app.add_typer(journals.app, name="journal")
-
-ConfigFile = Annotated[Path | None, typer.Option(help="A TOML file. Without one, every key has its default.")]
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
         typer.echo(f"cube {VERSION} ({BUILD})")
         raise typer.Exit
-
-
-def _stop_on_signals(stop: asyncio.Event) -> None:
-    for number in signal.SIGTERM, signal.SIGINT:
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
 
 
 @app.callback()
@@ -64,49 +53,16 @@ def serve(
 
     async def run(settings: Config) -> bool:
         stop = asyncio.Event()
-        _stop_on_signals(stop)
+        stop_on_signals(stop)
         return await serve_until(stop, settings, new_day)
 
     _allow_open_files()
     start_logging(log_format)
     try:
-        clean = uvloop.run(run(choose_partition(_load(config), partition)))
+        clean = uvloop.run(run(choose_partition(load_settings(config), partition)))
     except SetupError as error:
         give_up(error, 2)
     raise typer.Exit(0 if clean else 1)
-
-
-@app.command()
-def demo(seconds: Annotated[float, typer.Option(min=0, max=86_400, help="How long to run.")] = 60) -> None:
-    """Run the venue with built-in counterparties, and show each auction as it ends."""
-
-    async def run() -> None:
-        stop = asyncio.Event()
-        _stop_on_signals(stop)
-        await run_demo(seconds, stop)
-
-    try:
-        uvloop.run(run())
-    except SetupError as error:
-        give_up(error, 2)
-
-
-@app.command()
-def check(config: ConfigFile = None) -> None:
-    """Check a configuration and all that it names, without starting, and print what was found."""
-    try:
-        whole = _load(config)
-        each = [choose_partition(whole, number) for number, _ in enumerate(whole.partitions, 1)] or [whole]
-        for settings, prepared in zip(each, prepare_each(each), strict=True):
-            for line in [*prepared.summary(settings), *prepared.warnings]:
-                typer.echo(line)
-            journal = "journal: on NATS, which is not asked until a start"
-            if not settings.journal.nats:
-                journal = inspect_folder(Path(settings.venue.data_dir), prepared)
-            typer.echo(journal + "\n" * (len(each) > 1))
-    except SetupError as error:
-        give_up(error, 2)
-    typer.echo("ok")
 
 
 @app.command()
@@ -119,14 +75,6 @@ def passwd() -> None:
     if not passwords.PASSWORD.fullmatch(password):
         give_up(passwords.PASSWORD_RULE, 2)
     typer.echo(f'password_hash = "{passwords.hash_password(password)}"')
-
-
-def _load(path: Path | None) -> Config:
-    if path is None and Path("venue.toml").is_file():  # the defaults would begin another day in its data folder
-        raise SetupError("there is a venue.toml here: add --config venue.toml, or run the defaults in another folder")
-    config = Config() if path is None else load_config(path)
-    check_no_journal_is_left(config)
-    return config
 
 
 def _allow_open_files() -> None:
