@@ -144,6 +144,7 @@ class Setup(msgspec.Struct):
     catalog: Catalog
     release: str = ""
     carried: Carried = msgspec.field(default_factory=Carried)
+    away: list[AwayQuote] = []  # the away market that the day begins with
 
 
 def settings_of(setup: Setup) -> Settings:

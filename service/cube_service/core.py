@@ -81,6 +81,8 @@ class Core:
         for limit in carried.limits:
             self._limit(limit, now_ns)
         restate(carried, self.members, self.engine, self.outputs)
+        if self.setup.away:
+            self.engine.set_away(self.setup.away)
         self.publisher.seal(now_ns)
 
     def advance(self, now_ns: int) -> None:
