@@ -39,6 +39,7 @@ class VenueSection(_Section):
     instruments: str = ""
     data_dir: str = "data"
     busy_poll: bool = False
+    away: str = ""  # an option chain, whose quotes each new day begins with
 
 
 class AuctionSection(_Section):
@@ -188,6 +189,7 @@ def load_config(path: Path) -> Config:
     config.venue.data_dir = str(path.parent / config.venue.data_dir)
     if config.venue.instruments:
         config.venue.instruments = str(path.parent / config.venue.instruments)
+    config.venue.away = config.venue.away and str(path.parent / config.venue.away)
     journal = config.journal
     journal.credentials = journal.credentials and str(path.parent / journal.credentials)
     journal.tls_ca = journal.tls_ca and str(path.parent / journal.tls_ca)
