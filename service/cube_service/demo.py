@@ -4,7 +4,6 @@ import asyncio
 import logging
 import secrets
 import socket
-import tempfile
 from collections.abc import Iterator
 from contextlib import AsyncExitStack, contextmanager, suppress
 from decimal import Decimal
@@ -18,6 +17,7 @@ from cube_clients.counterparties.events import Ready, Stopped, Traded
 from cube_service.build_info import BUILD, VERSION
 from cube_service.cli.targets import Login, Target
 from cube_service.config import BUILT_IN_SESSIONS, Config, MarketMaker, Session
+from cube_service.demo_folders import demo_folder
 from cube_service.server import Server, run_venue
 
 _COUNTERPARTIES = {"DEMO-QUOTER": "DQTE", "DEMO-BROKER": "DBRK", "DEMO-RESPONDER-1": "DRS1", "DEMO-RESPONDER-2": "DRS2"}
@@ -30,7 +30,7 @@ async def run_demo(seconds: float, stop: asyncio.Event) -> None:
     console = Console(highlight=False, soft_wrap=True, markup=False)
     password = secrets.token_hex(12)
     async with AsyncExitStack() as stack:
-        config = _configure(stack.enter_context(tempfile.TemporaryDirectory(prefix="cube-demo-")), password)
+        config = _configure(str(stack.enter_context(demo_folder())), password)
         server = await stack.enter_async_context(run_venue(config, stop))
         addresses = {
             "gateway": server.gateway_address,

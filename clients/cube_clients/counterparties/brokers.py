@@ -3,32 +3,15 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from decimal import Decimal
-from enum import StrEnum
 
-from cube_clients.counterparties.chain import dollars
+from cube_clients.counterparties.chain import PRICE_CENTS_MAX, dollars
 from cube_clients.counterparties.desk import Desk
 from cube_clients.counterparties.events import Fill, Refused, Report, Traded
 from cube_clients.counterparties.tape import FEED_WAIT_SECONDS_MAX, Auction, Tape, describe, sign_of
-from cube_clients.counterparties.tickets import Ticket
+from cube_clients.counterparties.tickets import OrderType, Ticket
 from cube_clients.errors import Rejected
 from cube_clients.orders import Order
 from cube_protocol.instructions import Capacity, TimeInForce
-
-
-class OrderType(StrEnum):
-    STOP = "stop"
-    AUTO_MATCH = "auto-match"
-    ALL_OR_NONE = "all-or-none"
-    TIGHT_ALL_OR_NONE = "all-or-none, stopped at the bound"
-    COA = "COA"
-    IOC = "IOC"
-    QCC = "QCC"
-    CUSTOMER_CROSS = "Customer cross"
-    MISPRICED = "mispriced on purpose"
-
-
-# The least that each may have.
-_SIZES = {OrderType.ALL_OR_NONE: 500, OrderType.TIGHT_ALL_OR_NONE: 500, OrderType.QCC: 1000}
 
 
 class Brokers:
@@ -47,20 +30,17 @@ class Brokers:
         self._claimed.put_nowait(auction)
         return True
 
-    async def send(
-        self, desk: Desk, ticket: Ticket, type_: OrderType, during: Callable[[Auction], Awaitable[None]]
-    ) -> None:
+    async def send(self, desk: Desk, ticket: Ticket, cents: int, during: Callable[[Auction], Awaitable[None]]) -> None:
         """Sends the order, runs `during` if it starts an auction, and reports how it ended."""
-        ticket.quantity = _SIZES.get(type_, ticket.quantity)
         try:
             symbol = next(iter(ticket.legs))
             if len(ticket.legs) > 1:
                 symbol = (await desk.client.strategy(ticket.legs)).symbol
             async with self._sending:
-                order, contra = await self._enter(desk, ticket, type_, symbol)
+                order, contra = await self._enter(desk, ticket, cents, symbol)
                 self._auction_id = order.ack.auction_id
         except Rejected as error:
-            self._report(Refused(text=f"{ticket}, {type_}: {error}", reason=error.reason))
+            self._report(Refused(text=f"{ticket}, {ticket.type}: {error}", reason=error.reason))
             return
         if self._auction_id:
             async with asyncio.timeout(FEED_WAIT_SECONDS_MAX):
@@ -69,12 +49,11 @@ class Brokers:
         await order.done()
         if contra is not None:
             await contra.done()
-        self._report(_traded(ticket, type_, order, contra))
+        self._report(_traded(ticket, order, contra))
 
-    async def _enter(self, desk: Desk, ticket: Ticket, type_: OrderType, symbol: int) -> tuple[Order, Order | None]:
-        client, chain, sign = desk.client, ticket.chain, sign_of(ticket.side)
+    async def _enter(self, desk: Desk, ticket: Ticket, limit: int, symbol: int) -> tuple[Order, Order | None]:
+        client, type_, sign = desk.client, ticket.type, sign_of(ticket.side)
         terms = symbol, ticket.side, ticket.quantity
-        limit, value = ticket.limit_cents(self._tape), chain.value_cents(ticket.legs)
         match type_:
             case OrderType.STOP | OrderType.ALL_OR_NONE:
                 all_or_none = type_ is OrderType.ALL_OR_NONE
@@ -84,21 +63,22 @@ class Brokers:
                 stop = limit if bound is None else bound
                 return await client.cube(*terms, dollars(limit), stop=dollars(stop), all_or_none=True)
             case OrderType.AUTO_MATCH:
-                return await client.cube(*terms, dollars(limit), auto_match=dollars(limit - sign * 3))
+                match_to = limit - sign * 3
+                match_to = match_to if len(ticket.legs) > 1 else max(1, min(match_to, PRICE_CENTS_MAX))
+                return await client.cube(*terms, dollars(limit), auto_match=dollars(match_to))
             case OrderType.MISPRICED:
                 return await client.cube(*terms, dollars(limit), stop=dollars(limit + sign))
             case OrderType.COA | OrderType.IOC:
-                coa = type_ is OrderType.COA
-                price = dollars(limit if coa else ticket.far_cents())
+                coa, price = type_ is OrderType.COA, dollars(limit)
                 order = client.order(*terms, price, time_in_force=TimeInForce.IOC, capacity=Capacity.CUSTOMER, coa=coa)
                 return await order, None
             case OrderType.QCC | OrderType.CUSTOMER_CROSS:
-                price = dollars(value if len(ticket.legs) > 1 else chain.on_increment(max(value, 1), 1))
-                return await client.cross(*terms, price, customer_to_customer=type_ is OrderType.CUSTOMER_CROSS)
+                customers = type_ is OrderType.CUSTOMER_CROSS
+                return await client.cross(*terms, dollars(limit), customer_to_customer=customers)
 
 
-def _traded(ticket: Ticket, type_: OrderType, order: Order, contra: Order | None) -> Traded:
-    ack, saving = order.ack, Decimal(0)
+def _traded(ticket: Ticket, order: Order, contra: Order | None) -> Traded:
+    type_, ack, saving = ticket.type, order.ack, Decimal(0)
     price = ack.working_price if ack.auction_id else ack.price
     parts = [", ".join(f"{fill.quantity} @ {fill.price}" for fill in order.fills) or "cancelled with no trade"]
     head = f"{ticket} @ {price}, {type_}"

@@ -1,8 +1,8 @@
 """What the options on one underlying are worth, and the quotes round those values. No I/O.
 
-Values are Black-Scholes with one volatility, and no interest or dividends. So they are monotone and convex in the
-strike, grow with the expiry, and keep calls and puts in parity. Every quote has its value inside it, so no
-combination of quotes is an arbitrage.
+A series that has an away quote takes its value and its quotes from that. In the others, values are Black-Scholes with
+one volatility, and no interest or dividends. So they are monotone and convex in the strike, grow with the expiry, and
+keep calls and puts in parity. Every such quote has its value inside it, so no combination of them is an arbitrage.
 """
 
 import math
@@ -15,9 +15,11 @@ from statistics import NormalDist, median
 from cube_protocol.gateway import MpvLevel, SeriesReference
 
 Legs = Mapping[int, int]  # series and ratio, negative for a leg that is sold
+AwayQuotes = Mapping[int, tuple[int | None, int | None]]  # by series: the bid and the offer in cents, or None
 
 PRICE_CENTS_MAX = 999_990  # the highest that is on every class's increment
 _NEAREST_EXPIRY_DAYS = 30  # and not the calendar's, so that a seed gives the same prices on any day
+_BISECTIONS = 40
 _normal = NormalDist().cdf
 
 
@@ -45,46 +47,123 @@ class Chain:
         }
         strikes = {float(row.strike) for row in self.series.values() if row.maturity == nearest}
         self._centre = self.spot = max(median(strikes), 0.01)
-        self.half_width_cents = max(10, round(self._centre * 0.15))
+        self.away: AwayQuotes = {}
+        self.knows_away = False  # if not, the venue may have away quotes that the bots cannot see
+        self.by_interest: list[int] = []
         self.chosen: list[int] = []  # by the tester
-        # Nearest the money first, counted in steps of 5%, and then nearest in time.
-        self.by_interest = sorted(
-            (row.index for row in self.series.values() if not row.closing_only),
-            key=lambda index: (
-                round(20 * abs(float(self.series[index].strike) / self._centre - 1)),
-                self.series[index].maturity,
-                index,
-            ),
-        )
+        self._arrange()
 
     def choose(self, series: list[int]) -> None:
         self.chosen = series
         self.by_interest = list(dict.fromkeys([*series, *self.by_interest]))
 
+    def follow(self, quotes: AwayQuotes) -> None:
+        """Takes the venue's whole away market, in place of the last."""
+        self.knows_away = True
+        away = {index: quotes[index] for index in self.series if any(quotes.get(index, ()))}
+        if away != self.away:
+            self.away = away
+            self._centre = self.spot = self._implied_spot()
+            self._arrange()
+
+    def _arrange(self) -> None:
+        """The best away markets come first, then the nearest the money in steps of 5%, then the nearest in time."""
+
+        def interest(index: int) -> tuple[int, int, str, float, int]:
+            row = self.series[index]
+            distance = abs(float(row.strike) / self._centre - 1)
+            return self._grade(index), round(20 * distance), row.maturity, distance if self.away else 0, index
+
+        self._model_half_width_cents = max(10, round(self._centre * 0.15))
+        self.by_interest = sorted((row.index for row in self.series.values() if not row.closing_only), key=interest)
+        self.choose(self.chosen)
+
+    def _grade(self, index: int) -> int:
+        """0 for an away market with a spread, 1 for a locked or one-sided one, 2 for none, and 3 for a crossed one."""
+        if index not in self.away:
+            return 2
+        bid, ask = self.away[index]
+        if not (bid and ask) or bid == ask:
+            return 1
+        return 0 if bid < ask else 3
+
+    def is_crossed(self, index: int) -> bool:
+        bid, ask = self.away.get(index, (None, None))
+        return bool(bid and ask and bid > ask)
+
+    def _implied_spot(self) -> float:
+        """By parity, at the call and the put of one strike that are closest in price. Without such a pair, it is the
+        spot at which the model agrees with the middle one of the quotes."""
+        usable = [index for index in self.away if self._grade(index) == 0] or list(self.away)
+        if not usable:
+            return self._centre
+        pairs: dict[tuple[str, str, Decimal], dict[bool, float]] = {}
+        for index in usable:
+            row = self.series[index]
+            pairs.setdefault((row.maturity, row.root, row.strike), {})[bool(row.call)] = self.value(index)
+        gaps = [(key[0], pair[True] - pair[False], float(key[2])) for key, pair in pairs.items() if len(pair) == 2]
+        if gaps:
+            _, gap, strike = min(gaps, key=lambda each: (each[0], abs(each[1])))
+            return max(strike + gap, 0.01)
+        index = sorted(usable, key=self.value)[len(usable) // 2]
+        row, value = self.series[index], self.value(index)
+        low, high = 0.01, 4 * float(row.strike) + value + 0.01
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            low, high = (middle, high) if (self._model(row, middle) < value) == bool(row.call) else (low, middle)
+        return low
+
     def step(self) -> None:
-        """The move is well inside the spread, so that a new quote never meets one that has yet to be moved."""
-        most = self.half_width_cents / 500
+        """The move is well inside the spread, so that a new quote never meets one that has yet to be moved.
+
+        A chain with any away quote stands still, so that its other series stay in line with that quote.
+        """
+        if self.away:
+            return
+        most = self._model_half_width_cents / 500
         move = 0.02 * (self._centre - self.spot) + self._random.uniform(-most, most)
         self.spot = max(self.spot + max(-most, min(move, most)), 0.01)
 
     def value(self, index: int) -> float:
         """In dollars."""
-        row = self.series[index]
+        if index in self.away:
+            return sum(self._away_market(index)) / 200
+        return self._model(self.series[index], self.spot)
+
+    def _model(self, row: SeriesReference, spot: float) -> float:
         strike, deviation = float(row.strike), self._deviations[row.maturity]
-        call = self.spot
+        call = spot
         if strike > 0:
-            above = math.log(self.spot / strike) / deviation + deviation / 2
-            call = self.spot * _normal(above) - strike * _normal(above - deviation)
-        return max(call if row.call else call - self.spot + strike, 0)
+            above = math.log(spot / strike) / deviation + deviation / 2
+            call = spot * _normal(above) - strike * _normal(above - deviation)
+        return max(call if row.call else call - spot + strike, 0)
+
+    def _away_market(self, index: int) -> tuple[int, int]:
+        """The lower and the higher price. A missing bid is 0, and a missing offer is 2% and a dime over the bid."""
+        bid, ask = self.away[index]
+        bid = bid or 0
+        ask = ask or bid + bid // 50 + 10
+        return min(bid, ask), max(bid, ask)
+
+    def half_width_cents(self, index: int) -> int:
+        if index not in self.away:
+            return self._model_half_width_cents
+        low, high = self._away_market(index)
+        return math.ceil((high - low) / 2)
 
     def value_cents(self, legs: Legs) -> int:
         return round(100 * sum(ratio * self.value(index) for index, ratio in legs.items()))
 
     def quote_cents(self, index: int) -> tuple[int, int]:
         """The bid and the offer; 0 for a side that has no price within the venue's limits."""
-        value = 100 * self.value(index)
-        bid = self.on_increment(math.floor(value - self.half_width_cents), -1)
-        ask = self.on_increment(math.ceil(value + self.half_width_cents), 1)
+        if index in self.away:
+            low, high = self._away_market(index)
+            if low == high or self.is_crossed(index):  # the venue cancels a quote that locks the away market
+                low, high = low - 1, high + 1
+        else:
+            value, half = 100 * self.value(index), self._model_half_width_cents
+            low, high = math.floor(value - half), math.ceil(value + half)
+        bid, ask = self.on_increment(low, -1), self.on_increment(high, 1)
         return (max(bid, 0), ask) if ask <= PRICE_CENTS_MAX else (0, 0)
 
     def on_increment(self, cents: int, direction: int) -> int:

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from random import Random
 
-from cube_clients.counterparties.brokers import Brokers, OrderType
+from cube_clients.counterparties.brokers import Brokers
 from cube_clients.counterparties.chain import Chain, dollars
 from cube_clients.counterparties.desk import Desk
-from cube_clients.counterparties.events import Ready, Report, Staged
+from cube_clients.counterparties.events import Idle, Market, Ready, Report, Staged
 from cube_clients.counterparties.halts import Halts
 from cube_clients.counterparties.makers import Maker
 from cube_clients.counterparties.outcomes import NoRoom, Stage, pause, verdict
@@ -23,13 +23,16 @@ from cube_clients.counterparties.tickets import (
     SERIES_TRADED_MAX,
     SINGLE,
     VERTICAL,
+    OrderType,
     Shape,
     Ticket,
     Tickets,
 )
+from cube_protocol.instructions import Side
 
 AUCTIONS_AT_ONCE_MAX = 200
 _UPKEEP_SECONDS = 0.1
+_DRAWS_MAX = 50  # in search of an order for which the market has room
 _EARLY_END_SECONDS = 0.04  # others can respond, and the shortest auction is still running
 
 # Some of everything that the venue counts. The last column says whether the bots end the auction early.
@@ -124,44 +127,62 @@ class Crowd:
             if self._tickets.can_make(shape)
             and plan.kind in (None, Kind.SINGLE_LEG if shape == SINGLE else Kind.COMPLEX)
             and not (self._classic and shape == NONCONFORMING)
+            and (plan.misprices or type_ is not OrderType.MISPRICED)
         ]
         if not rounds:
+            if all(chain.is_crossed(chain.by_interest[0]) for chain in self._chains):
+                raise Unfit("the away bid is above the offer in each series, so no auction can start; mend the quotes")
             raise Unfit("too few series have a price for that kind of auction; change --series, --underlying or --kind")
         # Each outcome comes in one kind of auction, and on the next pass in the other.
         return [round_ for round_ in rounds for _ in range(max(len(plan.outcomes), 1))]
 
     async def _trade(self, rounds: list[tuple[OrderType, Shape, bool]]) -> None:
         """One thing at a time, so that a seed gives the same choices whatever the timing."""
-        random = self._plan.random("responses")
+        random, passed = self._plan.random("responses"), 0
+        outcome = next(self._outcomes, None) if rounds else None
         for (type_, shape, early), desk in zip(itertools.cycle(rounds), itertools.cycle(self._broker_desks)):
             if self._stop.is_set():
                 break
-            ticket = self._tickets.draw(shape)
-            if not all(map(self._tape.is_open, ticket.legs)):
-                await pause(self._stop, max(self._plan.pause_seconds, _UPKEEP_SECONDS))
+            # With the stop at the bound, a tester's response for the whole size need not save the order.
+            priced = await self._draw(OrderType.TIGHT_ALL_OR_NONE if outcome is Outcome.AON_CANCELLED else type_, shape)
+            passed = 0 if priced else passed + 1
+            if passed == len(rounds):
+                why = "the series are not open, or their markets are crossed or too narrow"
+                self._report(Idle(text=f"the brokers are waiting, since no order of theirs would be accepted: {why}"))
+            if priced is None:
+                await pause(self._stop, _UPKEEP_SECONDS)
                 continue
-            if self._plan.outcomes:
-                await self._start_with(next(self._outcomes), desk, ticket)
+            if outcome is None:
+                await self._start_freely(desk, *priced, early, Random(random.random()))
             else:
-                await self._move(ticket.chain)
-                await self._start_freely(desk, ticket, type_, early, Random(random.random()))
+                await self._start_with(outcome, desk, *priced)
+                outcome = next(self._outcomes)
             await pause(self._stop, self._plan.pause_seconds)
         await self._stop.wait()
 
-    async def _start_with(self, outcome: Outcome, desk: Desk, ticket: Ticket) -> None:
+    async def _draw(self, type_: OrderType, shape: Shape) -> tuple[Ticket, int] | None:
+        """An order that the venue will take, and its price. The market moves first, unless outcomes are staged."""
+        for attempt in range(_DRAWS_MAX):
+            ticket = self._tickets.draw(type_, shape)
+            if not (attempt or self._plan.outcomes):
+                await self._move(ticket.chain)
+            cents = ticket.price_cents(self._tape, self._classic)
+            if cents is not None and all(map(self._tape.is_open, ticket.legs)):
+                return ticket, cents
+        return None
+
+    async def _start_with(self, outcome: Outcome, desk: Desk, ticket: Ticket, cents: int) -> None:
         staged: list[Staged] = []
 
         async def during(auction: Auction) -> None:
             staged.append(await self._stage.play(outcome, auction))
 
-        # With the stop at the bound, a tester's response for the whole size need not save the order.
-        type_ = OrderType.TIGHT_ALL_OR_NONE if outcome is Outcome.AON_CANCELLED else OrderType.STOP
-        await self._brokers.send(desk, ticket, type_, during)
+        await self._brokers.send(desk, ticket, cents, during)
         await self._refresh()
         for event in staged:
             self._report(event)
 
-    async def _start_freely(self, desk: Desk, ticket: Ticket, type_: OrderType, early: bool, random: Random) -> None:
+    async def _start_freely(self, desk: Desk, ticket: Ticket, cents: int, early: bool, random: Random) -> None:
         async def during(auction: Auction) -> None:
             await self._responders.answer(auction, random, desk)
             if early:
@@ -170,7 +191,7 @@ class Crowd:
                     with suppress(NoRoom):
                         await self._stage.pass_the_price(auction)
 
-        await self._brokers.send(desk, ticket, type_, during)
+        await self._brokers.send(desk, ticket, cents, during)
 
     def _begin_meeting(self, auction: Auction, group: asyncio.TaskGroup) -> None:
         meeting = group.create_task(self._meet(auction, len(self._meetings) >= AUCTIONS_AT_ONCE_MAX))
@@ -218,16 +239,22 @@ class Crowd:
     def _ready(self) -> Ready:
         plan, logins = self._plan, [desk.name for desk in self._desks]
         symbols = [chain.symbol for chain in self._chains]
-        quoted = sum(len(self._quoted[chain]) for chain in {maker.chain for maker in self._makers})
-        lines = [
-            f"ready: logged in as {', '.join(logins)}; quoting {quoted} of {self._listed} series, in {some_of(symbols)}"
+        shown = [
+            (chain, index)
+            for chain in dict.fromkeys(maker.chain for maker in self._makers)
+            for index in self._quoted[chain]
+            if any(self._tape.own(index, side) for side in Side)
         ]
-        if self._makers:
-            chain = self._makers[0].chain
-            index = chain.by_interest[0]
-            bid, ask = map(dollars, chain.quote_cents(index))
-            lines.append(f"{describe(chain, {index: 1})} (series {index}) is {bid} bid, and offered at {ask}")
+        counted = f"quoting {len(shown)} of {self._listed} series, in {some_of(symbols)}"
+        lines, market = [f"ready: logged in as {', '.join(logins)}; {counted}"], None
+        if shown:
+            chain, index = next((each for each in shown if not each[0].is_crossed(each[1])), shown[0])
+            bid, ask = (dollars(cents) if (cents := self._tape.own(index, side)) else None for side in Side)
+            market = Market(index, describe(chain, {index: 1}), bid, ask)
+            bid_words = f"is {bid} bid" if bid else "has no bid"
+            ask_words = "has no offer" if ask is None else f"{'' if bid else 'is '}offered at {ask}"
+            lines.append(f"{market.instrument} (series {index}) {bid_words}, and {ask_words}")
         if plan.outcomes:
             whose = "each CUBE Order that you send" if plan.role is Role.INITIATOR else "each of the bots' auctions"
             lines.append(f"{whose} gets: {', then '.join(plan.outcomes)}")
-        return Ready(text="\n    ".join(lines), logins=logins, underlyings=symbols, quoted=quoted)
+        return Ready(text="\n    ".join(lines), logins=logins, underlyings=symbols, quoted=len(shown), market=market)

@@ -10,12 +10,22 @@ class Event(msgspec.Struct, kw_only=True, tag_field="event"):
     text: str
 
 
+class Market(msgspec.Struct):
+    """A series as the feed shows it. None is no price."""
+
+    symbol: int
+    instrument: str
+    bid: Decimal | None
+    ask: Decimal | None
+
+
 class Ready(Event, kw_only=True, tag="ready"):
     """The markets are up. It comes again after each `Lost`."""
 
     logins: list[str]
     underlyings: list[str]
     quoted: int
+    market: Market | None = None  # one of those quoted
 
 
 class Fill(msgspec.Struct):
@@ -54,6 +64,10 @@ class Staged(Event, kw_only=True, tag="outcome"):
 
 class Refused(Event, kw_only=True, tag="reject"):
     reason: int
+
+
+class Idle(Event, kw_only=True, tag="idle"):
+    """The market leaves no price for any order of the brokers'."""
 
 
 class Lost(Event, kw_only=True, tag="lost"):

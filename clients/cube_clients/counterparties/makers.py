@@ -70,12 +70,14 @@ class Maker:
         series -= ours
 
     async def _send(self, series: list[int]) -> None:
-        self._sent.update((index, self.chain.quote_cents(index)) for index in series)
-        quotes = [
-            (index, side, self._size if cents else 0, cents)
-            for index in series
-            for side, cents in zip(Side, self._sent[index], strict=True)
-        ]
+        quotes: list[_Quote] = []
+        for index in series:
+            _, old_ask = self._sent.get(index, (0, 0))
+            self._sent[index] = bid, ask = self.chain.quote_cents(index)
+            sides = [(Side.BUY, bid), (Side.SELL, ask)]
+            if 0 < old_ask <= bid:  # the away market has jumped, and the new bid must not trade with the old offer
+                sides.reverse()
+            quotes += [(index, side, self._size if cents else 0, cents) for side, cents in sides]
         if not self.desk.is_market_maker:
             for failure in await asyncio.gather(*map(self._send_order, quotes), return_exceptions=True):
                 if failure is not None:

@@ -157,8 +157,9 @@ class Stage:
                 if error.reason == Reason.OPTION_LEG_RATIO_TOO_HIGH:
                     raise NoRoom("no order may rest in a nonconforming strategy") from None
                 raise NoRoom(f"the order of {desk.name} that would end it was {error}") from None
-            with suppress(Rejected):  # nothing is left of it
-                await desk.client.cancel(order)
+            if order.leaves:
+                with suppress(Rejected):  # it has traded since
+                    await desk.client.cancel(order)
             desk.resting -= 1
             if self._classic or order.cancel_reason == Reason.OK or auction.ended_ns:
                 return order

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractAsyncContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from random import Random
 from typing import Any, Protocol
 
 from cube_clients.client import Client
+from cube_clients.counterparties.chain import AwayQuotes
 from cube_clients.operator import Operator
 from cube_clients.subscriber import Subscriber
 
@@ -46,6 +47,9 @@ class Plan:
     role: Role = Role.INITIATOR
     kind: Kind | None = None
     quotes: bool = True
+    away: AwayQuotes = field(default_factory=dict)  # the away market that the venue began with
+    classic: bool | None = None  # None to find out, by an order that pillar rejects
+    misprices: bool = True  # whether the brokers' routine has an order that is meant to be rejected
     pause_seconds: float = 1
     after_seconds: float = 0  # from an RFR to the early end or the halt
     halt_seconds: float = 1

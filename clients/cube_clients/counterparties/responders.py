@@ -3,7 +3,7 @@
 import math
 from random import Random
 
-from cube_clients.counterparties.chain import dollars
+from cube_clients.counterparties.chain import PRICE_CENTS_MAX, dollars
 from cube_clients.counterparties.desk import Desk
 from cube_clients.counterparties.events import Refused, Report, Responded
 from cube_clients.counterparties.tape import Auction, Tape
@@ -21,16 +21,16 @@ class Responders:
     async def answer(self, auction: Auction, random: Random, initiator: Desk | None = None) -> None:
         """Most of them respond, between the initiating price and the value. None answers its own auction."""
         rfr, chain, sign, price = auction.rfr, auction.chain, auction.sign, auction.price_cents
-        room = min(sign * (price - chain.value_cents(auction.legs)), chain.half_width_cents * len(auction.legs))
+        room = min(sign * (price - chain.value_cents(auction.legs)), sum(map(chain.half_width_cents, auction.legs)))
         bound = self._tape.bound(rfr.symbol, auction.legs, auction.side, self._classic)
         if bound is not None:
             room = min(room, max(sign * (price - bound), 0))
         for desk in self._desks:
             keen, share, edge, customer = (random.random() for _ in range(4))
-            if desk is initiator or room < 0 or keen > 0.85:
+            if desk is initiator or room < 0 or keen > 0.85 or auction.ended_ns:
                 continue
             quantity, cents = math.ceil(rfr.quantity * (0.15 + share / 2)), price - sign * math.ceil(edge * room)
-            cents = cents if auction.is_complex else max(cents, 1)
+            cents = cents if auction.is_complex else max(1, min(cents, max(price, PRICE_CENTS_MAX)))
             try:
                 await desk.respond(auction, quantity, cents, customer < 0.15)
             except Rejected as error:

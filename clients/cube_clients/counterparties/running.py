@@ -106,7 +106,7 @@ class _Run:
             async with asyncio.TaskGroup() as group:
                 follower = group.create_task(tape.follow(subscriber))
                 await tape.until(lambda: tape.status_ns(chains[0].by_interest[0]))
-                classic = await is_classic(desks, chains[0])
+                classic = await is_classic(desks, chains[0]) if plan.classic is None else plan.classic
                 await Crowd(plan, desks, chains, tape, classic, self._halts, self._stop, self._take).work()
                 follower.cancel()
 

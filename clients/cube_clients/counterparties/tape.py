@@ -1,4 +1,4 @@
-"""The market as the feed shows it."""
+"""The market as the feed shows it, with the away quotes that the chains hold."""
 
 import asyncio
 from collections import Counter
@@ -103,12 +103,32 @@ class Tape:
         price, size = (quote.bid, quote.bid_size) if side is Side.BUY else (quote.ask, quote.ask_size)
         return in_cents(price) if size else None, size
 
-    def derived(self, legs: Legs, side: Side) -> int | None:
-        """The bid or the offer that the legs make here, or None. The feed does not show the away market."""
+    def has_customer(self, symbol: int, side: Side) -> bool:
+        """Whether a Customer is at the venue's own price on this side."""
+        quote = self._quotes.get(symbol)
+        return quote is not None and bool(quote.bid_customer_size if side is Side.BUY else quote.ask_customer_size)
+
+    def own(self, series: int, side: Side) -> int | None:
+        return self.best(series, side)[0]
+
+    def national(self, series: int, side: Side) -> int | None:
+        """The better of the venue's price and the away one."""
+        prices = filter(None, [self.own(series, side), self._away(series, side)])
+        return max(prices, key=lambda cents: sign_of(side) * cents, default=None)
+
+    def own_or_away(self, series: int, side: Side) -> int | None:
+        """A leg's price in the DBBO."""
+        return self.own(series, side) or self._away(series, side)
+
+    def _away(self, series: int, side: Side) -> int | None:
+        return self._chains[series].away.get(series, (None, None))[side is Side.SELL]
+
+    def derived(self, legs: Legs, side: Side, price: Callable[[int, Side], int | None]) -> int | None:
+        """The bid or the offer that the legs make, or None. `price` is `own`, `national` or `own_or_away`."""
         net = 0
         for index, ratio in legs.items():
             leg_side = side if ratio > 0 else side.opposite
-            cents, _ = self.best(index, leg_side)
+            cents = price(index, leg_side)
             if cents is None and leg_side is Side.SELL:
                 return None
             net += ratio * (cents or 1)  # a missing bid counts as a cent
@@ -120,9 +140,11 @@ class Tape:
         The venue lifts a response that is through its bound, so this may fall short. But under classic such a
         response ends a complex auction, and there it is the bound itself.
         """
-        sign, near = sign_of(side), self.derived(legs, side)
-        if near is None or len(legs) == 1 or not classic:
-            return near
+        if len(legs) == 1 or not classic:
+            return self.derived(legs, side, self.own)
+        sign, near = sign_of(side), self.derived(legs, side, self.own_or_away)
+        if near is None:
+            return None
         near += sign * min(map(abs, legs.values()))
         own, _ = self.best(symbol, side)
         return near if own is None else sign * max(sign * near, sign * own + 1)

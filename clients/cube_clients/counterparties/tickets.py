@@ -1,11 +1,12 @@
-"""The brokers' choices of what to trade. No I/O."""
+"""The brokers' choices of what to trade, and at what price. No I/O."""
 
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 from random import Random
 
-from cube_clients.counterparties.chain import Chain, Legs
+from cube_clients.counterparties.chain import PRICE_CENTS_MAX, Chain, Legs
 from cube_clients.counterparties.tape import Tape, describe, sign_of
 from cube_protocol.instructions import Side
 
@@ -13,10 +14,30 @@ Shape = tuple[int, ...]  # the ratios of neighbouring strikes
 
 SINGLE, VERTICAL, BUTTERFLY, NONCONFORMING = (1,), (1, -1), (1, -2, 1), (1, -4)
 SERIES_TRADED_MAX = 20  # of each chain
+_CLASSIC_LARGE_ORDER = 50  # a smaller single leg must start a cent inside the venue's market
+
+
+class OrderType(StrEnum):
+    STOP = "stop"
+    AUTO_MATCH = "auto-match"
+    ALL_OR_NONE = "all-or-none"
+    TIGHT_ALL_OR_NONE = "all-or-none, stopped at the bound"
+    COA = "COA"
+    IOC = "IOC"
+    QCC = "QCC"
+    CUSTOMER_CROSS = "Customer cross"
+    MISPRICED = "mispriced on purpose"
+
+
+# The least that each may have.
+_SIZES = {OrderType.ALL_OR_NONE: 500, OrderType.TIGHT_ALL_OR_NONE: 500, OrderType.QCC: 1000}
 
 
 @dataclass
 class Ticket:
+    """A rank is a price times the sign of the side, so that a higher one is always the more aggressive."""
+
+    type: OrderType
     chain: Chain
     legs: Legs  # as the venue lists them: by index, and the first a buy
     side: Side
@@ -25,39 +46,97 @@ class Ticket:
     def __str__(self) -> str:
         return f"{self.side.name.lower()} {self.quantity} {describe(self.chain, self.legs)}"
 
-    def limit_cents(self, tape: Tape) -> int:
-        """Half way from the value to the far side, and inside the market if another firm has narrowed it."""
-        sign, contracts = sign_of(self.side), sum(map(abs, self.legs.values()))
-        rank = sign * self.chain.value_cents(self.legs) + self.chain.half_width_cents * contracts // 2
-        near, far = tape.derived(self.legs, self.side), tape.derived(self.legs, self.side.opposite)
+    def price_cents(self, tape: Tape, classic: bool) -> int | None:
+        """None if the market leaves no price that the venue would take for an order of this type."""
+        if any(_is_crossed(tape, index) for index in self.legs):
+            return None
+        sign, is_single = sign_of(self.side), len(self.legs) == 1
+        if not is_single and self.chain.knows_away and not all(tape.national(index, Side.SELL) for index in self.legs):
+            return None  # a strategy has no market unless each leg has an offer
+        if self.type is OrderType.IOC:
+            cents = self._far_cents()
+            return None if is_single and not cents else cents
+        low, high = self._range(tape, classic)
+        if self.type in (OrderType.QCC, OrderType.CUSTOMER_CROSS):
+            cents = self.chain.value_cents(self.legs)
+            cents = self.chain.on_increment(max(cents, 1), 1) if is_single else cents
+            return cents if low <= sign * cents <= high else None
+        if self.type is OrderType.MISPRICED and is_single:  # its stop is a cent worse, and must still be a price
+            high = min(high, PRICE_CENTS_MAX - 1 if sign > 0 else -2)
+        return sign * max(low, min(self._wanted_rank(tape), high)) if low <= high else None
+
+    def _wanted_rank(self, tape: Tape) -> int:
+        """Half way from the value to the far side, and inside the market. But where the market is only a cent wide,
+        it is the far side, so that a response can improve on it."""
+        sign, chain = sign_of(self.side), self.chain
+        half_width = sum(abs(ratio) * chain.half_width_cents(index) for index, ratio in self.legs.items())
+        rank = sign * chain.value_cents(self.legs) + half_width // 2
+        near, far = (tape.derived(self.legs, side, tape.national) for side in (self.side, self.side.opposite))
         if near is not None:
             rank = max(rank, sign * near + 2)
         if far is not None:
-            rank = min(rank, sign * far - 1)
-        return sign * rank if len(self.legs) > 1 else max(sign * rank, 1)
+            rank = min(rank, sign * far - (near is None or sign * (far - near) > 1))
+        return rank
 
-    def far_cents(self) -> int:
+    def _range(self, tape: Tape, classic: bool) -> tuple[int, int]:
+        """The lowest and the highest rank at which an auction can start and keep within the NBBO."""
+        sizes = [abs(ratio) for ratio in self.legs.values()]
+        is_single = len(sizes) == 1
+        margin = min(sizes) if classic and not (is_single and self.quantity >= _CLASSIC_LARGE_ORDER) else 0
+
+        def edge(side: Side) -> int:
+            """The least aggressive rank that an order on this side may have."""
+            own = tape.derived(self.legs, side, tape.own if is_single else tape.own_or_away)
+            national = tape.derived(self.legs, side, tape.national)
+            customers = sum(
+                abs(ratio)
+                for index, ratio in self.legs.items()
+                if tape.has_customer(index, side if ratio > 0 else side.opposite)
+            )
+            if is_single and side is Side.BUY and tape.own(next(iter(self.legs)), side) is None:
+                own = None  # the cent that stands in for a missing bid needs no margin
+            ranks = [-PRICE_CENTS_MAX * sum(sizes)]
+            ranks += [] if national is None else [sign_of(side) * national + customers]
+            ranks += [] if own is None else [sign_of(side) * own + margin]
+            return max(ranks)
+
+        return edge(self.side), -edge(self.side.opposite)
+
+    def _far_cents(self) -> int:
         """The price at which the makers' quotes would fill it."""
         buys = self.side is Side.BUY
         return sum(ratio * self.chain.quote_cents(index)[(ratio > 0) == buys] for index, ratio in self.legs.items())
 
 
-class Tickets:
-    """In the tester's series; or else in those nearest the money that are dear enough to have a bid."""
+def _is_crossed(tape: Tape, series: int) -> bool:
+    bid, ask = (tape.national(series, side) for side in Side)
+    return bid is not None and ask is not None and bid > ask
 
+
+def tradable(chain: Chain) -> list[int]:
+    """The tester's series; or else those nearest the money, by preference with an away quote, and with a bid that is
+    no less than their spread."""
+    near = [
+        index
+        for index in chain.by_interest[:SERIES_TRADED_MAX]
+        if chain.quote_cents(index)[1] and not chain.is_crossed(index)
+    ]
+    quoted = [index for index in near if index in chain.away]
+    near = quoted if len(quoted) > 1 else near
+    dear = [index for index in near if chain.quote_cents(index)[0] >= 2 * chain.half_width_cents(index)]
+    return near and (chain.chosen or (dear if len(dear) > 1 else near))
+
+
+class Tickets:
     def __init__(self, chains: Sequence[Chain], random: Random) -> None:
         self._random = random
-        self._series: dict[Chain, list[int]] = {}
-        for chain in [chain for chain in chains if chain.chosen] or chains:
-            near = [index for index in chain.by_interest[:SERIES_TRADED_MAX] if chain.quote_cents(index)[1]]
-            dear = [index for index in near if chain.quote_cents(index)[0] >= 2 * chain.half_width_cents]
-            if near:
-                self._series[chain] = chain.chosen or (dear if len(dear) > 1 else near)
+        chains = [chain for chain in chains if chain.chosen] or chains
+        self._series = {chain: series for chain in chains if (series := tradable(chain))}
 
     def can_make(self, shape: Shape) -> bool:
         return any(len(series) >= len(shape) for series in self._series.values())
 
-    def draw(self, shape: Shape) -> Ticket:
+    def draw(self, type_: OrderType, shape: Shape) -> Ticket:
         random = self._random
         chain = random.choice([chain for chain, series in self._series.items() if len(series) >= len(shape)])
 
@@ -70,4 +149,4 @@ class Tickets:
         legs = sorted(zip(ladder[random.randint(0, len(ladder) - len(shape)) :], shape, strict=False))
         turn = 1 if legs[0][1] > 0 else -1
         side, quantity = random.choice(list(Side)), random.choice([10, 25, 50, 100, 200])
-        return Ticket(chain, {index: turn * ratio for index, ratio in legs}, side, quantity)
+        return Ticket(type_, chain, {index: turn * ratio for index, ratio in legs}, side, _SIZES.get(type_, quantity))
