@@ -1,7 +1,9 @@
 """The data folder on a real disk."""
 
+import errno
 import fcntl
 import os
+import sys
 import threading
 import time
 from pathlib import Path
@@ -12,15 +14,18 @@ from cube_service.text_files import SetupError
 _PRIVATE = 0o600  # the files hold hidden orders, and the seed of the intervals
 _UNFINISHED = ".unfinished"
 _LOCK_TRIES = 20
-# macOS has no fdatasync, and its fsync stops short of the drive.
-_FULL_SYNC: int | None = getattr(fcntl, "F_FULLFSYNC", None)
 
 
 def _sync(descriptor: int) -> None:
-    if _FULL_SYNC is None:
-        os.fdatasync(descriptor)
+    if sys.platform == "darwin":  # macOS has no fdatasync, and its fsync stops short of the drive
+        try:
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+        except OSError as error:
+            if error.errno not in (errno.ENOTSUP, errno.ENOTTY, errno.EINVAL):
+                raise
+            os.fsync(descriptor)  # a network share may offer nothing better
     else:
-        fcntl.fcntl(descriptor, _FULL_SYNC)
+        os.fdatasync(descriptor)
 
 
 class DiskFile(File):
