@@ -2,6 +2,8 @@
 
 import pytest
 
+from cube_protocol.instructions import Capacity
+from cube_service.history import views
 from support.scenarios import as_json, invoke, write_journal
 
 CUBE = "cube a buy 10 @1.20 stop 1.20\n"
@@ -15,8 +17,8 @@ SPREAD = "legs +1 A -1 B\naway B 0.10 0.20\n"
 
 @pytest.fixture
 def surveil(tmp_path):
-    def run(lines, *options):
-        write_journal(tmp_path, f"away A 1.15 1.25\n{lines}\nexpire")
+    def run(lines, *options, rulebook="pillar"):
+        write_journal(tmp_path, f"away A 1.15 1.25\n{lines}\nexpire", rulebook)
         return as_json("surveil", "--journal", tmp_path, "--format", "json", *options)
 
     return run
@@ -60,7 +62,103 @@ def test_an_alert(surveil, lines, conduct, mpid, auctions):
     assert [(row["conduct"], row["mpid"], row["auctions"]) for row in surveil(lines)] == [(conduct, mpid, auctions)]
 
 
+ONE_LOT, BIG_PRINCIPAL = AGENCY.replace("buy 5", "buy 1") + "wait 2s\n", PRINCIPAL.replace("sell 5", "sell 500")
+GROWN = ONE_LOT + "order c2 buy 500 @1.20 customer by EVIL replaces c\n"
+BIG_AGENCY = AGENCY.replace("buy 5", "buy 500")
+NOT_EXPOSED = {
+    "one lot that is replaced by 500": GROWN + BIG_PRINCIPAL,
+    "one lot that excuses only one trade": GROWN + "order f sell 1 @1.20 by EVIL\norder g sell 1 @1.20 by EVIL",
+    "a size that is replaced twice": GROWN + "order c3 buy 500 @1.20 customer by EVIL replaces c2\n" + BIG_PRINCIPAL,
+    "the firm's one lot that is replaced by 500": "order f sell 1 @1.20 by EVIL\nwait 2s\n"
+    "order f2 sell 500 @1.20 by EVIL replaces f\n" + BIG_AGENCY,
+    "a quote that is sent again larger": "quote q - 1@1.20 by EVIL\nwait 2s\nquote q - 500@1.20 by EVIL\n" + BIG_AGENCY,
+    "a quote that is refilled": "quote q - 5@1.20 by EVIL\nwait 2s\norder o buy 4 @1.20\nquote q - 5@1.20 by EVIL\n"
+    + AGENCY,
+    "a quote that is withdrawn and sent again": "quote q - 5@1.20 by EVIL\nwait 2s\nquote q - 0 by EVIL\n"
+    "quote q - 5@1.20 by EVIL\n" + AGENCY,
+    "a size that was reduced meanwhile": AGENCY
+    + "reduce c 1\nwait 2s\norder c2 buy 5 @1.20 customer by EVIL replaces c\n"
+    + PRINCIPAL,
+    "an order that is repriced": AGENCY.replace("1.20", "1.16")
+    + "wait 2s\norder c2 buy 5 @1.20 customer by EVIL replaces c\n"
+    + PRINCIPAL,
+    "time in a halt": AGENCY + "wait 500ms\nhalt A\nwait 5s\nopen A\nwait 499ms\n" + PRINCIPAL,
+    "the firm's time in a halt": PRINCIPAL + "halt A\nwait 5s\nopen A\n" + AGENCY,
+    "a strategy's time in a halt of one leg": SPREAD
+    + "order c buy 5 @1.05 customer by EVIL\nhalt B\nwait 5s\nopen B\norder f sell 5 @1.05 by EVIL",
+    "a COA of the firm's order alone": SPREAD
+    + "order f sell 5 @1.05 coa by EVIL\nexpire\norder c buy 5 @1.05 customer by EVIL",
+    "a COA of one lot that is replaced by 500": SPREAD + "order c buy 1 @1.05 customer coa by EVIL\nwait 2s\n"
+    "order c2 buy 500 @1.05 customer by EVIL replaces c\norder f sell 500 @1.05 by EVIL",
+    "one lot in a leg that is replaced by 500": SPREAD + "order b B buy 500 @0.10\norder f A sell 1 @1.20 by EVIL\n"
+    "wait 2s\norder f2 A sell 500 @1.20 by EVIL replaces f\norder c buy 500 @1.10 customer by EVIL",
+}
+
+
+@pytest.mark.parametrize("lines", NOT_EXPOSED.values(), ids=NOT_EXPOSED)
+def test_an_order_that_only_looks_exposed(surveil, lines):
+    assert [(row["conduct"], row["mpid"], row["count"]) for row in surveil(lines)] == [
+        ("unexposed_agency_order", "EVIL", 1)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("lines", "firms_ms"),
+    [
+        ("wait 2s\n" + PRINCIPAL, "0.000"),
+        ("wait 2s\norder c2 buy 5 @1.20 customer by EVIL replaces c\n" + PRINCIPAL, "0.000"),
+        ("order f sell 4 @1.20 by EVIL\nwait 2s\norder o sell 1 @1.20", "2000.000"),  # but not before the order came
+    ],
+)
+def test_a_hidden_agency_order_is_never_exposed(surveil, lines, firms_ms):
+    (row,) = surveil(AGENCY.replace("customer", "customer aon") + lines, rulebook="classic")
+    assert row["detail"].endswith(f"the agency order had shown for 0.000 ms, the firm's for {firms_ms} ms")
+
+
+def test_an_order_for_another_broker_is_an_agency_order(surveil, monkeypatch):
+    monkeypatch.setitem(views._CAPACITIES, Capacity.CUSTOMER, "broker")  # the notation has no word for it
+    assert [row["conduct"] for row in surveil(AGENCY + PRINCIPAL)] == ["unexposed_agency_order"]
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [("customer", "customer"), ("professional", "professional"), ("customer", "firm"), ("firm", "professional")],
+)
+def test_oversize_responses_in_any_capacity(surveil, first, second):
+    lines = PADDED.replace("6 @1.19", f"6 @1.19 {first}").replace("5 @1.19", f"5 @1.19 {second}")
+    assert [(row["conduct"], row["auctions"]) for row in surveil(lines * 3)] == [("oversize_responses", [1, 2, 3])]
+
+
+@pytest.mark.parametrize(
+    ("lines", "gain"),
+    [
+        (PIECES, 2),
+        (PIECES.replace("stop 1.20", "match").replace("5 @1.20", "5 @1.19"), 2),
+        (PIECES.replace("buy 1", "sell 1").replace("sell 5", "buy 5"), 2),
+        (PIECE + PIECE.replace("gtx r sell 5 @1.20\n", "") * 2, 1),
+        ("order r sell 1 @1.20\n" + PIECES.replace("gtx r sell 5 @1.20\n", ""), 1),
+    ],
+)
+def test_a_split_gains_what_the_responses_lost(surveil, tmp_path, lines, gain):
+    assert [row["conduct"] for row in surveil(lines, "--split-gain", gain)] == ["split_order"]
+    assert invoke("surveil", "--journal", tmp_path, "--split-gain", gain + 1).stdout == "No alerts.\n"
+
+
 NEAR_MISSES = {
+    "pieces that nobody answers": PIECES.replace("gtx r sell 5 @1.20\n", ""),
+    "pieces that go to better prices": PIECES.replace("5 @1.20", "5 @1.19"),
+    "pieces that go to Customers": PIECES.replace("5 @1.20", "5 @1.20 customer"),
+    "pieces whose responses are worse than the stop": PIECES.replace("stop 1.20", "stop 1.19"),
+    "the same, to sell": "cube a sell 1 @1.20 stop 1.21\ngtx r buy 5 @1.20\nexpire\n" * 3,
+    "pieces of which the contra wins only its share": PIECE + PIECE.replace("5 @1.20", "5 @1.19") * 2,
+    "only the lot that was exposed": GROWN + "order f sell 1 @1.20 by EVIL",
+    "the exposed lot, after another firm took the rest": GROWN + "order o sell 499 @1.20\n" + PRINCIPAL,
+    "a larger size that is exposed in its turn": GROWN + "wait 1s\n" + BIG_PRINCIPAL,
+    "a replacement that is smaller": BIG_AGENCY
+    + "wait 1s\norder c2 buy 5 @1.20 customer by EVIL replaces c\n"
+    + PRINCIPAL,
+    "a second in all, around a halt": AGENCY + "wait 500ms\nhalt A\nwait 5s\nopen A\nwait 500ms\n" + PRINCIPAL,
+    "a halt of another series": AGENCY + "halt B\nwait 1s\nopen B\n" + PRINCIPAL,
     "another firm responds": CUBE + "gtx r sell 5 @1.19",
     "the firm's order rested before": "order r sell 5 @1.20 by BRKR\n" + CUBE,
     "the firm's order is outside the range": CUBE + "order r sell 5 @1.21 by BRKR",

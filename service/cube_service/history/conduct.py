@@ -24,7 +24,7 @@ _RULES = {
     OVERSIZE_RESPONSES: "971.2NY Commentary .01(d)",
     UNEXPOSED: "935NY",
 }
-_AGENCY = {"customer", "professional_customer"}
+_AGENCY = {"customer", "professional_customer", "broker"}
 _PRINCIPAL = {"firm", "market_maker", "away_market_maker"}
 
 
@@ -57,6 +57,8 @@ class _Piece:
     quantity: int
     responses: int
     surrender_pct: int
+    contra_filled: int
+    rivals: list[records.Response]  # the responses that were priced to trade in the contra's place
 
 
 def alerts(history: Iterable[records.Record], limits: Thresholds) -> list[Row]:
@@ -64,14 +66,12 @@ def alerts(history: Iterable[records.Record], limits: Thresholds) -> list[Row]:
     pieces = defaultdict[tuple[str, str, str], list[_Piece]](list)
     for record in history:
         if isinstance(record, records.OwnTrade) and (case := _unexposed(record, limits.exposure_ns)):
-            cases[UNEXPOSED, record.taker.mpid].append(case)
+            cases[UNEXPOSED, record.taker.party.mpid].append(case)
         elif isinstance(record, records.Auction) and record.kind != "coa":
             for conduct, mpid, case in [*_own_responses(record), *_early_end(record), *_oversize_responses(record)]:
                 cases[conduct, mpid].append(case)
             if record.end_cause and not record.all_or_none:
-                order, case = record.order, _Case(record.time_ns, record.id, [record.order.ref], "")
-                piece = _Piece(case, order.quantity, len(record.responses), record.surrender_pct)
-                pieces[order.mpid, record.instrument, order.side].append(piece)
+                pieces[record.order.mpid, record.instrument, record.order.side].append(_piece(record))
     counts = {
         OWN_RESPONSE: limits.own_responses,
         EARLY_ENDS: limits.early_ends,
@@ -110,11 +110,11 @@ def _early_end(auction: records.Auction) -> Iterator[tuple[str, str, _Case]]:
 
 
 def _oversize_responses(auction: records.Auction) -> Iterator[tuple[str, str, _Case]]:
-    """Of those that stood at the end, so a response that replaces another is not counted twice. Customers' orders
-    are not the firm's own."""
+    """Looks at the responses that stood at the end, so one that replaces another is not counted twice. The rule
+    makes no exception for any capacity."""
     groups = defaultdict[tuple[str, int], list[records.Response]](list)
     for response in auction.responses:
-        if not response.rested_before and response.party.capacity not in _AGENCY:
+        if not response.rested_before:
             groups[response.party.mpid, response.price_cents].append(response)
     found: dict[str, _Case] = {}
     for (mpid, cents), group in groups.items():
@@ -128,17 +128,19 @@ def _oversize_responses(auction: records.Auction) -> Iterator[tuple[str, str, _C
 
 
 def _unexposed(trade: records.OwnTrade, exposure_ns: int) -> _Case | None:
-    sides = [(trade.taker, trade.taker_shown_ns), (trade.maker, trade.maker_shown_ns)]
-    (agency, exposed_ns), (principal, standing_ns) = sides if trade.taker.capacity in _AGENCY else sides[::-1]
-    if agency.capacity not in _AGENCY or principal.capacity not in _PRINCIPAL or trade.after_coa:
+    agency, principal = trade.taker, trade.maker
+    if agency.party.capacity not in _AGENCY:
+        agency, principal = principal, agency
+    if agency.party.capacity not in _AGENCY or principal.party.capacity not in _PRINCIPAL:
         return None
-    if exposed_ns >= exposure_ns or standing_ns - exposed_ns >= exposure_ns:
+    if agency.after_coa or agency.shown_ns >= exposure_ns or principal.shown_ns - agency.age_ns >= exposure_ns:
         return None
     detail = (
         f"trade {trade.trade_id}, {trade.quantity} {trade.instrument} at {dollars(trade.price_cents)}: "
-        f"the agency order had shown for {exposed_ns / 1e6:.3f} ms, the firm's for {standing_ns / 1e6:.3f} ms"
+        f"the agency order had shown for {agency.shown_ns / 1e6:.3f} ms, "
+        f"the firm's for {principal.shown_ns / 1e6:.3f} ms"
     )
-    return _Case(trade.time_ns, None, [agency.ref, principal.ref], detail)
+    return _Case(trade.time_ns, None, [agency.party.ref, principal.party.ref], detail)
 
 
 def _in_a_pattern(cases: list[_Case], count: int, window_ns: int) -> list[_Case]:
@@ -153,7 +155,29 @@ def _in_a_pattern(cases: list[_Case], count: int, window_ns: int) -> list[_Case]
     return pattern
 
 
+def _piece(auction: records.Auction) -> _Piece:
+    order, stop_cents, rivals = auction.order, auction.final_guarantee_cents, auction.responses
+    if auction.guarantee == "stop" and stop_cents is not None:
+        side = 1 if order.side == "buy" else -1
+        rivals = [response for response in rivals if side * response.price_cents <= side * stop_cents]
+    case = _Case(auction.time_ns, auction.id, [order.ref], "")
+    return _Piece(case, order.quantity, len(auction.responses), auction.surrender_pct, auction.contra_filled(), rivals)
+
+
+def _wanted_by_rivals(run: list[_Piece]) -> int:
+    """A response counts for no more than its auction's order, and one that met several for no more than its size."""
+    sizes: dict[int, int] = {}
+    counted = defaultdict[int, int](int)
+    for piece in run:
+        for response in piece.rivals:
+            sizes.setdefault(response.party.order_id, response.size)
+            counted[response.party.order_id] += min(response.size, piece.quantity)
+    return sum(min(size, counted[order_id]) for order_id, size in sizes.items())
+
+
 def _splits(mpid: str, instrument: str, pieces: list[_Piece], limits: Thresholds) -> Iterator[Row]:
+    """A larger entitlement is a gain only so far as the contra traded more by it. In one auction, the contra would
+    have had its entitlement, or all that the responses did not want if that is more."""
     runs: list[list[_Piece]] = []
     for piece in sorted(pieces, key=lambda piece: piece.case.time_ns):
         if not runs or piece.case.time_ns - runs[-1][-1].case.time_ns > limits.split_gap_ns:
@@ -163,7 +187,8 @@ def _splits(mpid: str, instrument: str, pieces: list[_Piece], limits: Thresholds
         quantity = sum(piece.quantity for piece in run)
         apart = sum(entitlement(piece.quantity, piece.responses, piece.surrender_pct) for piece in run)
         whole = entitlement(quantity, max(piece.responses for piece in run), min(piece.surrender_pct for piece in run))
-        if len(run) >= limits.split_orders and apart - whole >= limits.split_gain:
+        traded_more = sum(piece.contra_filled for piece in run) - max(whole, quantity - _wanted_by_rivals(run))
+        if len(run) >= limits.split_orders and min(apart - whole, traded_more) >= limits.split_gain:
             detail = (
                 f"{len(run)} orders for {quantity} {instrument} entitle the contra to {apart}; one would to {whole}"
             )

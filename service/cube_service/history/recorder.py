@@ -11,12 +11,13 @@ from cube_protocol.reasons import Reason
 from cube_service.engine.allocation import Allocator, Fill
 from cube_service.engine.auction import NEW_CUBE_ORDER, TIMER, Auction
 from cube_service.engine.events import BOOK, LeggedTrade, Trade
-from cube_service.engine.instruments import Instrument, Strategy
+from cube_service.engine.instruments import OPEN, Instrument, Strategy
 from cube_service.engine.order import ANY_PRICE, GTX, Order
 from cube_service.engine.refusal import Refusal
 from cube_service.engine.rulebook import Rulebook
 from cube_service.gateway.firm import Firm, QuoteTicket, Ticket
 from cube_service.history import records
+from cube_service.history.exposure import Exposure, TradingClock
 from cube_service.history.tracing import TracedAllocation
 from cube_service.history.views import Names, guarantee_of, party, plain
 from cube_service.outputs import Outputs
@@ -25,9 +26,9 @@ from cube_service.outputs import Outputs
 class _Open:
     """An open order."""
 
-    def __init__(self, party_: records.Party, shown_since_ns: int) -> None:
+    def __init__(self, party_: records.Party, exposure: Exposure) -> None:
         self.party = party_
-        self.shown_since_ns = shown_since_ns
+        self.exposure = exposure
         self.was_auctioned = False
 
 
@@ -48,6 +49,7 @@ class Recorder(Outputs):
         self._names = names
         self._open: dict[int, _Open] = {}
         self._running: dict[int, _Running] = {}
+        self._trading_clock = TradingClock()
         # Of the command in hand.
         self._finished: list[records.Record] = []
         self._rejects: list[records.Reject] = []
@@ -117,14 +119,17 @@ class Recorder(Outputs):
 
     def accepted(self, order: Order, replaced: Order | None) -> None:
         super().accepted(order, replaced)
-        ticket, since_ns = cast(Ticket, order), self.now_ns
+        ticket, exposure = cast(Ticket, order), Exposure()
+        seen = party(ticket.account.firm.username, ticket.request, order.id, isinstance(order, QuoteTicket))
         if replaced is not None:
             self._tell(replaced, "replaced", None, 0)
             self._closed.append(replaced.id)
-            if replaced.rank >= order.rank and not replaced.all_or_none:  # its owner was at this price already
-                since_ns = self._open[replaced.id].shown_since_ns
-        seen = party(ticket.account.firm.username, ticket.request, order.id, isinstance(order, QuoteTicket))
-        self._open[order.id] = _Open(seen, since_ns)
+            before = self._open[replaced.id]
+            same_interest = before.party.capacity == seen.capacity and before.party.mpid == seen.mpid
+            if same_interest and replaced.rank >= order.rank and _is_displayed(replaced):
+                exposure = before.exposure  # the market could already trade with it at this price
+        exposure.resize(order.leaves, self._trading_ns(order))
+        self._open[order.id] = _Open(seen, exposure)
         self._entered = self._entered or seen
         if ticket.request.cross_role or order.all_or_none:
             return
@@ -137,12 +142,19 @@ class Recorder(Outputs):
 
     def restated(self, ticket: Ticket) -> None:
         super().restated(ticket)
-        self._open[ticket.id] = _Open(party(ticket.account.firm.username, ticket.request, ticket.id, False), 0)
+        exposure = Exposure()
+        exposure.resize(ticket.leaves, 0)  # it has been in the book since an earlier day
+        self._open[ticket.id] = _Open(party(ticket.account.firm.username, ticket.request, ticket.id, False), exposure)
+
+    def status_changed(self, instrument: Instrument, was: int) -> None:
+        super().status_changed(instrument, was)
+        self._trading_clock.set_open(instrument.index, instrument.status == OPEN, self.now_ns)
 
     def reduced(self, order: Order) -> None:
         super().reduced(order)
         self._changed = self._changed or self._party_of(order)
         self._tell(order, "reduced", None, order.leaves)
+        self._open[order.id].exposure.resize(order.leaves, self._trading_ns(order))
 
     def cancelled(self, order: Order, reason: Reason, own_order: Order | None) -> None:
         super().cancelled(order, reason, own_order)
@@ -175,16 +187,23 @@ class Recorder(Outputs):
             )
             self._running[auction.id].record.fills.append(fill)
         elif trade.mechanism == BOOK:
-            self._note_if_own(trade.id, trade.taker, trade.maker, trade.cents, trade.quantity)
+            if self._are_one_firms(trade.taker, trade.maker):
+                taker = self._own_side(trade.taker, trade.quantity)
+                self._record_own_trade(trade.id, taker, trade.maker, trade.cents, trade.quantity)
             self._note_leftovers(trade)
         self._note_fill(trade.taker, trade.cents, trade.quantity)
         self._note_fill(trade.maker, trade.cents, trade.quantity)
 
     def legged(self, trade: LeggedTrade) -> None:
         super().legged(trade)
-        self._note_fill(trade.taker, trade.cents, trade.quantity)
+        taker: records.OwnSide | None = None
         for place, fill in enumerate(trade.fills):
-            self._note_if_own(trade.id + 1 + place, trade.taker, fill.maker, fill.cents, fill.contracts)
+            if self._are_one_firms(trade.taker, fill.maker):
+                if taker is None:
+                    taker = self._own_side(trade.taker, trade.quantity)
+                self._record_own_trade(trade.id + 1 + place, taker, fill.maker, fill.cents, fill.contracts)
+        self._note_fill(trade.taker, trade.cents, trade.quantity)
+        for fill in trade.fills:
             self._note_fill(fill.maker, fill.cents, fill.contracts)
 
     def auction_started(self, auction: Auction) -> None:
@@ -304,29 +323,33 @@ class Recorder(Outputs):
 
     def _note_fill(self, order: Order, cents: int, quantity: int) -> None:
         self._tell(order, "traded", cents, quantity)
+        self._open[order.id].exposure.resize(order.leaves, self._trading_ns(order))
         if not order.leaves:
             self._closed.append(order.id)
 
-    def _note_if_own(self, trade_id: int, taker: Order, maker: Order, cents: int, quantity: int) -> None:
-        first, second = self._open[taker.id], self._open[maker.id]
-        if first.party.mpid == second.party.mpid:
-            trade = records.OwnTrade(
-                trade_id=trade_id,
-                time_ns=self.now_ns,
-                instrument=self._names.instrument(maker.instrument),
-                taker=first.party,
-                maker=second.party,
-                price_cents=cents,
-                quantity=quantity,
-                taker_shown_ns=self._shown_ns(taker),
-                maker_shown_ns=self._shown_ns(maker),
-                after_coa=first.was_auctioned or second.was_auctioned,
-            )
-            self._finished.append(trade)
+    def _are_one_firms(self, taker: Order, maker: Order) -> bool:
+        return self._party_of(taker).mpid == self._party_of(maker).mpid
 
-    def _shown_ns(self, order: Order) -> int:
-        hidden = order.all_or_none or not order.can_rest()
-        return 0 if hidden else self.now_ns - self._open[order.id].shown_since_ns
+    def _record_own_trade(self, trade_id: int, taker: records.OwnSide, maker: Order, cents: int, quantity: int) -> None:
+        trade = records.OwnTrade(
+            trade_id=trade_id,
+            time_ns=self.now_ns,
+            instrument=self._names.instrument(maker.instrument),
+            taker=taker,
+            maker=self._own_side(maker, quantity),
+            price_cents=cents,
+            quantity=quantity,
+        )
+        self._finished.append(trade)
+
+    def _own_side(self, order: Order, quantity: int) -> records.OwnSide:
+        known = self._open[order.id]
+        age_ns = known.exposure.use(quantity, self._trading_ns(order))
+        shown_ns = age_ns if _is_displayed(order) else 0
+        return records.OwnSide(party=known.party, age_ns=age_ns, shown_ns=shown_ns, after_coa=known.was_auctioned)
+
+    def _trading_ns(self, order: Order) -> int:
+        return self._trading_clock.read(order.instrument.index, self.now_ns)
 
 
 class RecordingAllocator(Allocator):
@@ -335,6 +358,10 @@ class RecordingAllocator(Allocator):
 
     def allocate(self, auction: Auction, responses: list[Order], rulebook: Rulebook) -> list[Fill]:
         return self._recorder.allocate(auction, responses, rulebook)
+
+
+def _is_displayed(order: Order) -> bool:
+    return order.can_rest() and not order.all_or_none
 
 
 def _kind_of(symbol: int) -> str:

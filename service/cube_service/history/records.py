@@ -182,19 +182,25 @@ class Auction(Terms, kw_only=True, tag="auction"):
         return len({response.party.mpid for response in self.responses})
 
 
+class OwnSide(msgspec.Struct, kw_only=True):
+    """One side of an `OwnTrade`. Its times are those of the newest contract that traded, and leave out halts."""
+
+    party: Party
+    age_ns: int  # how long the venue had held it at this price or a better one
+    shown_ns: int  # the same, or 0 if the order is not displayed
+    after_coa: bool
+
+
 class OwnTrade(msgspec.Struct, kw_only=True):
     """A trade in the book between two orders of one MPID."""
 
     trade_id: int
     time_ns: int
     instrument: str
-    taker: Party
-    maker: Party
+    taker: OwnSide
+    maker: OwnSide
     price_cents: int
     quantity: int
-    taker_shown_ns: int  # how long each had been displayed
-    maker_shown_ns: int
-    after_coa: bool
 
 
 class Reject(msgspec.Struct, kw_only=True):
