@@ -7,11 +7,25 @@ import typer
 
 from cube_service import passwords
 from cube_service.build_info import BUILD, VERSION
-from cube_service.cli import bots, certify, check, ctl, demo, feed, history, init, journals, scenarios, send, serve
+from cube_service.cli import (
+    bots,
+    certify,
+    chain,
+    check,
+    ctl,
+    demo,
+    feed,
+    history,
+    init,
+    journals,
+    scenarios,
+    send,
+    serve,
+)
 from cube_service.cli.exits import give_up
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for group in serve, demo, check, init, send, ctl, bots, certify, feed, history:
+for group in serve, demo, check, init, chain, send, ctl, bots, certify, feed, history:
     app.add_typer(group.app)
 app.add_typer(scenarios.app, name="scenario")
 app.add_typer(journals.app, name="journal")

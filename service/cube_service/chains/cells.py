@@ -1,0 +1,131 @@
+"""Reads the cells of one file, with that file's decimal mark and order of dates."""
+
+import itertools
+from collections.abc import Callable
+from datetime import date
+from decimal import Decimal
+from functools import cached_property
+from typing import TypeVar
+
+from cube_clients.symbols import OccSymbol
+from cube_service.chains import dates, names, numbers
+from cube_service.chains.chain import ChainOptions, Unreadable, Unsettled, shown
+from cube_service.chains.rows import Sheet
+
+_Value = TypeVar("_Value")
+_SURVEYED_CELLS = 2_000  # different ones, for the decimal mark
+_EXPIRY_SLACK_DAYS = 3  # a column may have the last trading day, and an older symbol the Saturday after it
+
+
+class Memo(dict[str, _Value]):
+    """A chain has few different strikes, dates and prices, so each is read once and its value is shared."""
+
+    def __init__(self, read: Callable[[str], _Value]) -> None:
+        self._read = read
+
+    def __missing__(self, cell: str) -> _Value:
+        value = self[cell] = self._read(cell)
+        return value
+
+
+class Cells:
+    """A lookup raises `Unreadable` for a cell that is wrong, and `Unsettled` for one that has two meanings."""
+
+    def __init__(self, sheet: Sheet, options: ChainOptions) -> None:
+        self._sheet, self._options = sheet, options
+        self.number_columns: list[int] = []  # where to look for the decimal mark
+        self.bids = Memo(lambda cell: self._price(cell, is_bid=True))
+        self.asks = Memo(lambda cell: self._price(cell, is_bid=False))
+        self.strikes = Memo(lambda cell: self._strike(cell, 0))
+        self.strikes_in_thousandths = Memo(lambda cell: self._strike(cell, -3))
+        self.maturities = Memo(self._maturity)
+        self.rights = Memo(names.right_of)
+        self.tickers = Memo(names.ticker_of)
+        self.moments = Memo(lambda cell: (self.day(cell) or date.min, dates.seconds_into_day(cell)))
+        # What a cell could mean, to compare it with the symbol in its row.
+        self.possible_strikes = Memo(self._possible_strikes)
+        self.possible_maturities = Memo(self._possible_maturities)
+        self._heads: dict[str, tuple[str, str, bool]] = {}
+        self._tails: dict[str, Decimal] = {}
+
+    def symbol(self, cell: str, thousandths: bool) -> tuple[OccSymbol, bool]:
+        """The contract that the cell names, and whether its quote is that of one exchange."""
+        head, strike = self._heads.get(cell[:-8]), self._tails.get(cell[-8:])
+        if head is not None and strike is not None:  # both halves have been seen in other OCC symbols
+            return OccSymbol(*head, strike), False
+        named = names.contract_named(cell, thousandths)
+        if named is None:
+            raise Unreadable("the symbol is not an option's", cell)
+        if isinstance(named, names.Description):
+            root, maturity = named.root.replace(".", ""), self.maturities[named.expiry]
+            return OccSymbol(root, maturity, named.call, self.strikes[named.strike]), named.one_exchange
+        if named.root[0].isdigit():
+            raise Unreadable("a FLEX series, which the venue does not list", cell)
+        maturity, strike = self.maturities["20" + named.maturity], self.strikes[f"{named.strike:.4f}"]
+        if names.OCC.fullmatch(cell):
+            self._heads[cell[:-8]], self._tails[cell[-8:]] = (named.root, maturity, named.call), strike
+        return OccSymbol(named.root, maturity, named.call, strike), False
+
+    def day(self, cell: str) -> date | None:
+        found = dates.readings(cell, self._options.date_order)
+        if len(set(found.values())) > 1:
+            found = {order: day for order, day in found.items() if order in self._date_orders} or found
+        if len(set(found.values())) > 1:
+            meanings = " or ".join(f"{day.day} {day:%B %Y}" for day in found.values())
+            raise Unsettled(f"the date {shown(cell)} could be {meanings}; give --date-order {' or '.join(found)}")
+        return next(iter(found.values()), None)
+
+    @cached_property
+    def _date_orders(self) -> set[str]:
+        return dates.orders_shown_by(self._sheet.text)
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        seen: set[str] = set()
+        for _, row in self._sheet.rows():
+            seen.update(row[at] for at in self.number_columns if at < len(row))
+            if len(seen) > _SURVEYED_CELLS:
+                break
+        return numbers.marks_shown_by(seen)
+
+    def _number(self, cell: str, what: str) -> Decimal:
+        found = numbers.readings(cell)
+        mark = self._options.decimal_mark
+        if mark is None and len(set(found.values())) > 1:
+            # With nothing else to go by, a point between commas is a decimal point.
+            marks = self._decimal_marks or ({"."} if self._sheet.separator == "," and "." in cell else set())
+            if len(marks) != 1:
+                raise Unsettled(
+                    f"the {what} {shown(cell)} could be {found['.']} or {found[',']}; give --decimal point or comma"
+                )
+            (mark,) = marks
+        value = next(iter(found.values()), None) if mark is None else found.get(mark)
+        if value is None:
+            raise Unreadable(f"the {what} is not a number", cell)
+        return value
+
+    def _price(self, cell: str, is_bid: bool) -> tuple[Decimal | None, str]:
+        if numbers.is_blank(cell):
+            return None, ""
+        return numbers.as_price(self._number(cell, "bid" if is_bid else "ask"), is_bid)
+
+    def _strike(self, cell: str, exponent: int) -> Decimal:
+        strike = numbers.as_strike(self._number(cell, "strike").scaleb(exponent, numbers.EXACT))
+        if strike is None:
+            raise Unreadable("the strike is not from 0.001 to 99,999.999, in thousandths", cell)
+        return strike
+
+    def _maturity(self, cell: str) -> str:
+        day = self.day(cell)
+        if day is None or not 2000 <= day.year <= 2099:
+            raise Unreadable("the expiry is not a whole date from 2000 to 2099", cell)
+        return f"{day:%y%m%d}"
+
+    def _possible_strikes(self, cell: str) -> set[Decimal | None]:
+        values = itertools.product(numbers.readings(cell).values(), (0, -3))
+        return {numbers.as_strike(value.scaleb(exponent, numbers.EXACT)) for value, exponent in values}
+
+    def _possible_maturities(self, cell: str) -> set[str]:
+        days = [day for order in (None, *dates.ORDERS) for day in dates.readings(cell, order).values()]
+        slack = range(-_EXPIRY_SLACK_DAYS, _EXPIRY_SLACK_DAYS + 1)
+        return {f"{date.fromordinal(day.toordinal() + shift):%y%m%d}" for day in days for shift in slack}
