@@ -13,6 +13,7 @@ from rich.text import Text
 
 from cube_clients.addresses import join_address, split_address
 from cube_clients.counterparties import Event, Plan, run_bots
+from cube_clients.counterparties.away import AdminApi
 from cube_clients.counterparties.events import Ready, Stopped, Traded
 from cube_service.build_info import BUILD, VERSION
 from cube_service.cli.targets import Login, Target
@@ -38,7 +39,7 @@ async def run_demo(seconds: float, stop: asyncio.Event) -> None:
             "request-server": server.request_address,
         }
         logins = [Login(username, password) for username in _COUNTERPARTIES]
-        plan = Plan(logins=logins, underlyings=[_UNDERLYING], pause_seconds=_PAUSE_SECONDS)
+        plan = Plan(logins=logins, underlyings=[_UNDERLYING], pause_seconds=_PAUSE_SECONDS, admin=AdminApi(server.admin_address))
         ticker = _Ticker(console, server)
         _introduce(console, server, config, seconds)
         stack.enter_context(_log_of_visitors())

@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 import aiohttp
 
 from cube_clients.counterparties import Plan, run_bots
+from cube_clients.counterparties.away import AdminApi
 from cube_clients.counterparties.events import Ready
 from cube_service.cli.targets import Target
 from cube_service.config import BUILT_IN_SESSIONS, Config
@@ -38,7 +39,8 @@ def target_of(venue, token=TOKEN):
 async def sparring(venue, logins="QUOTER MAKER", token=TOKEN, **plan):
     """A login that is not built in has its name for a password."""
     heard, stop = Heard(), asyncio.Event()
-    plan = Plan(logins=[(name, PASSWORDS.get(name, name)) for name in logins.split()], **{"pause_seconds": 0, **plan})
+    usual = {"pause_seconds": 0, "admin": AdminApi(venue.admin, token)}
+    plan = Plan(logins=[(name, PASSWORDS.get(name, name)) for name in logins.split()], **{**usual, **plan})
     heard.task = asyncio.create_task(run_bots(target_of(venue, token), plan, stop, heard.append))
     try:
         await heard.next(Ready)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from random import Random
 
+from cube_clients.counterparties.away import AwayMarket
 from cube_clients.counterparties.brokers import Brokers
 from cube_clients.counterparties.chain import Chain, dollars
 from cube_clients.counterparties.desk import Desk
@@ -32,6 +33,7 @@ from cube_protocol.instructions import Side
 
 AUCTIONS_AT_ONCE_MAX = 200
 _UPKEEP_SECONDS = 0.1
+_AWAY_SECONDS = 0.5  # between looks at the away market; there is also one before each order
 _DRAWS_MAX = 50  # in search of an order for which the market has room
 _EARLY_END_SECONDS = 0.04  # others can respond, and the shortest auction is still running
 
@@ -63,6 +65,7 @@ class Crowd:
         desks: list[Desk],
         chains: list[Chain],
         tape: Tape,
+        away: AwayMarket,
         classic: bool,
         halts: Halts,
         stop: asyncio.Event,
@@ -71,6 +74,7 @@ class Crowd:
         self._plan = plan
         self._desks = desks
         self._tape = tape
+        self._away = away
         self._classic = classic
         self._stop = stop
         self._report = report
@@ -104,6 +108,7 @@ class Crowd:
             try:
                 self._report(self._ready())
                 group.create_task(self._keep_up())
+                group.create_task(self._watch_away())
                 await self._trade(rounds)
             finally:
                 self._tape.on_start = lambda auction: None
@@ -162,6 +167,7 @@ class Crowd:
 
     async def _draw(self, type_: OrderType, shape: Shape) -> tuple[Ticket, int] | None:
         """An order that the venue will take, and its price. The market moves first, unless outcomes are staged."""
+        await self._follow_away()
         for attempt in range(_DRAWS_MAX):
             ticket = self._tickets.draw(type_, shape)
             if not (attempt or self._plan.outcomes):
@@ -224,6 +230,17 @@ class Crowd:
                 maker.reprice()
         await self._refresh()
 
+    async def _follow_away(self) -> None:
+        if await self._away.has_changed():
+            for maker in self._makers:
+                maker.reprice()
+        await self._refresh()
+
+    async def _watch_away(self) -> None:
+        while not self._stop.is_set():
+            await self._follow_away()
+            await pause(self._stop, _AWAY_SECONDS)
+
     async def _refresh(self) -> None:
         for maker in self._makers:
             if not self._stop.is_set():
@@ -257,4 +274,7 @@ class Crowd:
         if plan.outcomes:
             whose = "each CUBE Order that you send" if plan.role is Role.INITIATOR else "each of the bots' auctions"
             lines.append(f"{whose} gets: {', then '.join(plan.outcomes)}")
+        if self._away.trouble:
+            source = "the chain in venue.away" if plan.away else "their own model"
+            lines.append(f"they price from {source}, since they cannot read the away market: {self._away.trouble}")
         return Ready(text="\n    ".join(lines), logins=logins, underlyings=symbols, quoted=len(shown), market=market)

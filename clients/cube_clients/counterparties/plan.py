@@ -8,6 +8,7 @@ from random import Random
 from typing import Any, Protocol
 
 from cube_clients.client import Client
+from cube_clients.counterparties.away import AdminApi
 from cube_clients.counterparties.chain import AwayQuotes
 from cube_clients.operator import Operator
 from cube_clients.subscriber import Subscriber
@@ -47,7 +48,8 @@ class Plan:
     role: Role = Role.INITIATOR
     kind: Kind | None = None
     quotes: bool = True
-    away: AwayQuotes = field(default_factory=dict)  # the away market that the venue began with
+    admin: AdminApi | None = None  # where the away market can be read
+    away: AwayQuotes = field(default_factory=dict)  # what stands in for the away market if it cannot be read
     classic: bool | None = None  # None to find out, by an order that pillar rejects
     misprices: bool = True  # whether the brokers' routine has an order that is meant to be rejected
     pause_seconds: float = 1

@@ -4,6 +4,7 @@ import asyncio
 import time
 from contextlib import AsyncExitStack, suppress
 
+from cube_clients.counterparties.away import AwayMarket
 from cube_clients.counterparties.crowd import Crowd
 from cube_clients.counterparties.desk import Desk
 from cube_clients.counterparties.events import Event, Lost, Ready, Report, Stopped
@@ -101,13 +102,14 @@ class _Run:
                 with suppress(OSError, OperatorError):  # few early ends need a halt
                     await self._halts.check_access()
             chains = await list_chains(plan, desks[0])
-            tape = Tape(chains)
+            tape, away = Tape(chains), AwayMarket(plan.admin, chains)
+            await away.open(stack, plan.away)
             subscriber = await stack.enter_async_context(self._venue.subscriber())
             async with asyncio.TaskGroup() as group:
                 follower = group.create_task(tape.follow(subscriber))
                 await tape.until(lambda: tape.status_ns(chains[0].by_interest[0]))
                 classic = await is_classic(desks, chains[0]) if plan.classic is None else plan.classic
-                await Crowd(plan, desks, chains, tape, classic, self._halts, self._stop, self._take).work()
+                await Crowd(plan, desks, chains, tape, away, classic, self._halts, self._stop, self._take).work()
                 follower.cancel()
 
     def _take(self, event: Event) -> None:

@@ -31,8 +31,6 @@ async def list_chains(plan: Plan, desk: Desk) -> list[Chain]:
         underlying = listed[symbol]
         levels = desk.levels.get(underlying.mpv_class, [])
         chains.append(Chain(symbol, series[underlying.index], levels, plan.random(symbol)))
-        if plan.away:
-            chains[-1].follow(plan.away)
         chains[-1].choose(list(dict.fromkeys(row.index for row in chosen if row.underlying == underlying.index)))
         await asyncio.sleep(0)  # heartbeats go between the chains of a whole market
     chains = [chain for chain in chains if chain.by_interest]

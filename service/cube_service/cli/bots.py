@@ -11,7 +11,9 @@ from typing import Annotated
 import msgspec
 import typer
 
+from cube_clients.addresses import split_address
 from cube_clients.counterparties import Event, Kind, Outcome, Plan, Role, Unfit, run_bots
+from cube_clients.counterparties.away import AdminApi
 from cube_service.cli.exits import give_up
 from cube_service.cli.targets import Login, Target, Unreachable, find_target, run, with_options
 
@@ -76,6 +78,7 @@ def bots(
         role=role,
         kind=kind,
         quotes=quotes,
+        admin=_admin(target),
         pause_seconds=pause_ms / 1000,
         after_seconds=after_ms / 1000,
     )
@@ -84,6 +87,15 @@ def bots(
     except Unfit as error:
         give_up(error, 2)
     raise typer.Exit(0 if clean else 1)
+
+
+def _admin(target: Target) -> AdminApi | None:
+    """None if its port is not known. Beside a gateway on an unusual port, the usual one may be another venue's."""
+    if "admin" not in target.given:
+        admin, gateway = target.config.admin.listen, target.config.gateway.listen
+        if not split_address(admin)[1] or split_address(target.gateway)[1] != split_address(gateway)[1]:
+            return None
+    return AdminApi(target.admin, target.token, target.admin_tls)
 
 
 def _logins(target: Target, given: list[str], role: Role) -> list[Login]:
