@@ -39,7 +39,9 @@ async def run_demo(seconds: float, stop: asyncio.Event) -> None:
             "request-server": server.request_address,
         }
         logins = [Login(username, password) for username in _COUNTERPARTIES]
-        plan = Plan(logins=logins, underlyings=[_UNDERLYING], pause_seconds=_PAUSE_SECONDS, admin=AdminApi(server.admin_address))
+        plan = Plan(
+            logins=logins, underlyings=[_UNDERLYING], pause_seconds=_PAUSE_SECONDS, admin=AdminApi(server.admin_address)
+        )
         ticker = _Ticker(console, server)
         _introduce(console, server, config, seconds)
         stack.enter_context(_log_of_visitors())
