@@ -122,3 +122,36 @@ def test_long_chains_share_what_short_ones_leave_and_keep_the_money():
     assert [len(shares[short]), len(shares[long])] == [2, SERIES_QUOTED_MAX - 2]
     assert all(long.series[index].strike != 1 for index in shares[long])
     assert any(long.series[index].strike == 1501 for index in shares[long])
+
+
+@pytest.mark.parametrize(
+    ("resolution", "away", "quote"),
+    [
+        (0, (30_750, 30_851), (30_750, 30_851)),
+        (0, (None, 1), (0, 1)),
+        (0, (500, None), (500, 520)),
+        (0, (100, 100), (99, 101)),
+        (0, (110, 100), (99, 111)),
+        (5, (297, 302), (295, 310)),
+    ],
+)
+def test_a_quote_is_the_away_one_or_just_outside_it_and_stands_still(resolution, away, quote):
+    chain = chain_of([90, 100, 110], [0], resolution)
+    chain.follow({4: away})
+    before = [chain.quote_cents(index) for index in chain.series]
+    for _ in range(50):
+        chain.step()
+    assert before[4] == quote
+    assert [chain.quote_cents(index) for index in chain.series] == before
+
+
+def test_the_away_market_tells_where_the_money_is():
+    strikes = range(100, 600, 10)
+    put, call = strikes.index(500), len(strikes) + strikes.index(500)
+    chain = chain_of(strikes, [0])
+    chain.follow({put: (900, 1100), call: (1200, 1400)})
+    assert chain.spot == 503
+    assert [chain.series[index].strike for index in chain.by_interest[:4]] == [500, 500, 510, 510]
+    chain.follow({len(strikes): (30_700, 30_900)})  # the call at 100 alone
+    assert chain.spot == pytest.approx(408)
+    assert chain.value(len(strikes) + 1) == pytest.approx(298)

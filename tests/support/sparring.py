@@ -1,6 +1,7 @@
 """The bots in this process, against a real venue."""
 
 import asyncio
+import re
 from contextlib import asynccontextmanager
 
 import aiohttp
@@ -55,6 +56,12 @@ async def metrics_of(venue):
     async with aiohttp.ClientSession() as http, http.get(f"http://{venue.admin}/metrics") as response:
         lines = (await response.text()).splitlines()
     return {name: float(value) for name, _, value in (line.rpartition(" ") for line in lines if line[0] != "#")}
+
+
+async def rejects_of(venue):
+    """How many the venue has sent, by code."""
+    counts = await metrics_of(venue)
+    return {int(re.search(r"\d+", name)[0]): n for name, n in counts.items() if name.startswith("cube_rejects_total")}
 
 
 async def together(*cases):

@@ -152,7 +152,7 @@ class Crowd:
             priced = await self._draw(OrderType.TIGHT_ALL_OR_NONE if outcome is Outcome.AON_CANCELLED else type_, shape)
             passed = 0 if priced else passed + 1
             if passed == len(rounds):
-                why = "the series are not open, or their markets are crossed or too narrow"
+                why = "the series are not open, or their markets are crossed, too narrow or without an offer"
                 self._report(Idle(text=f"the brokers are waiting, since no order of theirs would be accepted: {why}"))
             if priced is None:
                 await pause(self._stop, _UPKEEP_SECONDS)

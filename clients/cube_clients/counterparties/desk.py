@@ -21,7 +21,7 @@ class Desk:
         self.levels: dict[int, list[gateway.MpvLevel]] = {}  # by class
         self.appointed: set[int] = set()  # the underlyings in which it may send Bulk Quotes
         self.traded: set[int] = set()  # series in which its quotes may be used up
-        self.refused: set[int] = set()  # and those in which the venue would not keep one
+        self.refused: set[tuple[int, int]] = set()  # the series and side of each quote that the venue would not keep
         self.resting = 0  # not 0 while it may have orders that a disconnect would leave in the book
         self._venue = venue
 
@@ -54,9 +54,9 @@ class Desk:
             case gateway.ExecutionReport(leaves=0) if message.multileg != gateway.Multileg.STRATEGY:
                 self.traded.add(message.symbol)
             case gateway.BulkQuoteAckWithIds():
-                self.refused.update(row.symbol for row in message.quotes if row.reason)
+                self.refused.update((row.symbol, row.side) for row in message.quotes if row.reason)
             case gateway.CancelAck(request_id=0) if self.resting and message.symbol in self.reference.series:
-                self.refused.add(message.symbol)
+                self.refused.add((message.symbol, message.side))
             case gateway.MpvLevels():
                 for level in message.levels:
                     self.levels.setdefault(level.mpv_class, []).append(level)

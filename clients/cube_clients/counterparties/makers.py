@@ -44,10 +44,14 @@ class Maker:
         The other bots price from the feed, which can be behind the acks.
         """
         async with self._busy:
-            self._take_due(self.desk.traded)
+            traded = self.desk.traded & self._series
+            self._due |= traded
+            self.desk.traded -= traded
             if time.monotonic() >= self._retry_at:
                 self._retry_at = time.monotonic() + _RETRY_SECONDS
-                self._take_due(self.desk.refused)
+                refused = {quote for quote in self.desk.refused if quote[0] in self._series}
+                self._due.update(index for index, _ in refused)
+                self.desk.refused -= refused
             due = sorted(filter(self._tape.is_open, self._due))
             self._due.difference_update(due)
             for start in range(0, len(due), _SERIES_PER_MESSAGE):
@@ -60,14 +64,10 @@ class Maker:
         """Or bettered, or gone already."""
         for side, cents in zip(Side, self._sent[index], strict=True):
             best, _ = self._tape.best(index, side)
-            if cents and (best is None or sign_of(side) * (best - cents) < 0):
-                return index in self.desk.traded or index in self.desk.refused
+            is_gone = index in self.desk.traded or (index, side) in self.desk.refused
+            if cents and not is_gone and (best is None or sign_of(side) * (best - cents) < 0):
+                return False
         return True
-
-    def _take_due(self, series: set[int]) -> None:
-        ours = series & self._series
-        self._due |= ours
-        series -= ours
 
     async def _send(self, series: list[int]) -> None:
         quotes: list[_Quote] = []
@@ -86,7 +86,7 @@ class Maker:
         try:
             await self.desk.client.quote([(index, side, size, dollars(cents)) for index, side, size, cents in quotes])
         except Rejected:
-            self.desk.refused.update(series)
+            self.desk.refused.update(quote[:2] for quote in quotes)
 
     async def _send_order(self, quote: _Quote) -> None:
         index, side, size, cents = quote
@@ -100,4 +100,4 @@ class Maker:
             elif order.ack.price != dollars(cents):
                 self._orders[index, side] = await client.replace(order, size, dollars(cents))
         except Rejected:
-            self.desk.refused.add(index)
+            self.desk.refused.add((index, side))
