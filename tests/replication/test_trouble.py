@@ -101,3 +101,21 @@ async def test_venues_leave_a_nats_node_that_is_cut_off_and_believe_none_of_what
     for number in others:
         cluster.start(number)
     await first.says("1 orders are open(?s:.*)ready:", seconds=120)
+
+
+async def test_a_client_that_nats_has_closed_for_good_is_replaced_on_leader_and_standby(processes, tmp_path):
+    cluster = await Cluster(processes, tmp_path, 1).listening()
+    first = await cluster.venue("first", journal="takeover_ms = 10000").start().says("ready:")
+    second = await cluster.venue("second", journal="takeover_ms = 10000").start().says("following day 1")
+    settings, replaced = tmp_path / "n0.conf", "NATS has closed the connection, so a new one is made"
+    usual = settings.read_text()
+    async with asyncio.timeout(60):
+        while not (replaced in first.log() and replaced in second.log()):  # the server picks whom it turns out
+            for limit in 1, 100:
+                settings.write_text(f"{usual}max_connections: {limit}\n")
+                cluster.nodes[0].send_signal(signal.SIGHUP)
+                await asyncio.sleep(0.3)
+    async with client(first) as broker:
+        await broker.order(10000, Side.BUY, 1, "1.00", time_in_force=TimeInForce.GTC)
+    await first.stop()
+    await second.says("1 orders are open(?s:.*)ready:")

@@ -1,8 +1,7 @@
-"""The connection to NATS, and all that the venue asks of its stream."""
+"""All that the venue asks of its stream."""
 
 import asyncio
 import secrets
-import ssl
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
@@ -10,20 +9,18 @@ from typing import Final
 
 import msgspec
 from nats import errors
-from nats.aio.client import Client, RawCredentials
+from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.aio.subscription import Subscription
-from nats.js import api
+from nats.js import JetStreamContext, api
 from nats.js.errors import APIError, NotFoundError
 
 from cube_service.config import JournalSection
 from cube_service.limits import NATS_MESSAGE_BYTES_MAX, NATS_MESSAGES_IN_FLIGHT_MAX
-from cube_service.replication.access import checked_credentials, checked_tls
 from cube_service.replication.entries import CLAIM, VERSION, Entry, Position
-from cube_service.replication.tasks import end
+from cube_service.replication.link import Link
 from cube_service.text_files import SetupError
 
-_SERVER_VERSION_MIN: Final = 2, 12  # which has atomic batches
 _ANSWER_SECONDS: Final = 1.0
 _USELESS_SECONDS: Final = 4
 _READ: Final = {"batch": 500, "max_bytes": 1 << 22}
@@ -71,71 +68,46 @@ def asking() -> Iterator[None]:
         raise Unavailable("the stream does not answer") from None
     except errors.Error as error:
         raise Unavailable(str(error).removeprefix("nats: ")) from None
+    except asyncio.CancelledError:
+        task = asyncio.current_task()
+        if task is None or task.cancelling():
+            raise
+        raise Unavailable("connection closed") from None  # a client that closes cancels whatever waits for it
 
 
 @asynccontextmanager
 async def connected(settings: JournalSection, note: Callable[[str], None]) -> AsyncIterator["Stream"]:
     """It tries until a server answers, and tells `note` of each failure. Raises `SetupError` if it is refused."""
-    client, refusal, is_over = Client(), asyncio.get_running_loop().create_future(), False
-
-    async def on_error(error: Exception) -> None:
-        if is_over:  # the client's task that reconnects can miss its cancellation, and would try for ever
-            raise asyncio.CancelledError
-        why = (str(error) or "no answer").removeprefix("nats: ")
-        is_final = isinstance(error, ssl.SSLError) or "authorization" in why.lower() or "secure connection" in why
-        if is_final and not refusal.done():
-            refusal.set_result(why)
-        note(f"NATS: {why}")
-
-    connecting = asyncio.ensure_future(
-        client.connect(
-            settings.nats,
-            error_cb=on_error,
-            name=f"cube {settings.stream}",
-            connect_timeout=1,
-            reconnect_time_wait=0.1,  # type: ignore[arg-type]
-            max_reconnect_attempts=-1,
-            ping_interval=1,
-            pending_size=0,  # nothing is kept for a new connection: the writer sends again by itself
-            tls=checked_tls(settings),
-            user=settings.user or None,
-            password=settings.password or None,
-            token=settings.token or None,
-            user_credentials=RawCredentials(checked_credentials(settings)) or None,
-        )
-    )
+    link = Link(settings, note)
     try:
-        await asyncio.wait([connecting, refusal], return_when=asyncio.FIRST_COMPLETED)
-        if not connecting.done():
-            raise SetupError(f"journal.nats: the connection is refused: {refusal.result()}; check the login and TLS")
-        connecting.result()
-        version = client.connected_server_version
-        if (version.major, version.minor) < _SERVER_VERSION_MIN:
-            raise SetupError(f"journal.nats: the server is {version.major}.{version.minor}; 2.12 or later is needed")
-        yield Stream(client, settings)
+        await link.connect()
+        yield Stream(link, settings)
     finally:
-        is_over = True
-        await end(connecting)
-        closing = asyncio.ensure_future(client.close())
-        await asyncio.wait([closing], timeout=_ANSWER_SECONDS)
-        await end(closing)
-        await asyncio.gather(closing, return_exceptions=True)
+        await link.close()
 
 
 class Stream:
     """Its methods raise `Unavailable`, `SetupError`, and `JournalError` for a message that is not the venue's."""
 
-    def __init__(self, client: Client, settings: JournalSection) -> None:
+    def __init__(self, link: Link, settings: JournalSection) -> None:
         self.name = settings.stream
         self.id = ""
         self.replicas = 0
-        self.client = client
-        self.data_bytes_max = min(NATS_MESSAGE_BYTES_MAX, client.max_payload - _HEADER_BYTES)
+        self.data_bytes_max = min(NATS_MESSAGE_BYTES_MAX, link.client.max_payload - _HEADER_BYTES)
+        self._link = link
         self._replicas_wanted = settings.replicas
-        self._js = client.jetstream(timeout=_ANSWER_SECONDS)
         self._prefix = f"cube.journal.{self.name}."
         self._inbox: Subscription | None = None
+        self._listeners: dict[str, Callable[[Msg], Awaitable[None]]] = {}  # by subject
         self._failing_since = self._failed_at = float("-inf")
+
+    @property
+    def client(self) -> Client:
+        return self._link.client
+
+    @property
+    def _js(self) -> JetStreamContext:
+        return self.client.jetstream(timeout=_ANSWER_SECONDS)
 
     async def open(self, may_create: bool) -> api.StreamState | None:
         """None if there is no such stream."""
@@ -155,12 +127,22 @@ class Stream:
             return _state_at_its_leader(await self._js.stream_info(self.name)).last_seq
 
     async def note_failure(self) -> None:
-        """Leaves a server that has long been of no use: it may be cut off from the others, and yet answer pings."""
+        """Replaces a client that has closed, or that has long failed to reconnect, as the task that does so can die.
+
+        It also leaves a server that has long been of no use, which may be cut off from the others and yet answer pings.
+        """
         now = time.monotonic()
         if now - self._failed_at > _USELESS_SECONDS:
             self._failing_since = now
         self._failed_at = now
-        if now - self._failing_since > _USELESS_SECONDS and len(self.client.servers) > 1:
+        is_useless = now - self._failing_since > _USELESS_SECONDS
+        if self.client.is_closed or (is_useless and not self.client.is_connected):
+            await self._link.replace()
+            self._inbox, self._failing_since = None, time.monotonic()
+            with suppress(errors.ConnectionClosedError):  # then the next failure replaces this one too
+                for subject, on_answer in self._listeners.items():
+                    await self.client.subscribe(subject, cb=on_answer)
+        elif is_useless and len(self.client.servers) > 1:
             self._failing_since = now
             await self.client.force_reconnect()
 
@@ -225,7 +207,9 @@ class Stream:
     async def listen(self, on_answer: Callable[[Msg], Awaitable[None]]) -> str:
         """Returns a subject for answers, to which one more token must be added."""
         inbox = self.client.new_inbox() + "."
-        await self.client.subscribe(inbox + "*", cb=on_answer)
+        self._listeners[inbox + "*"] = on_answer
+        with suppress(errors.ConnectionClosedError):  # then the client that replaces it subscribes
+            await self.client.subscribe(inbox + "*", cb=on_answer)
         return inbox
 
     async def write(self, sequence: int, day: int, message: bytes, answer_to: str) -> None:
