@@ -13,6 +13,7 @@ from contextlib import suppress
 from cube_service.journal.file import File
 from cube_service.logs import warn_after_fork
 from cube_service.priority import give_way
+from cube_service.watchdog import Watchdog
 
 log = logging.getLogger("cube")
 
@@ -22,10 +23,11 @@ class Syncer:
         self._loop = asyncio.get_running_loop()
         self._on_synced = on_synced
         self._fail = fail
+        self._watchdog = Watchdog(fail)
         self._worker = ThreadPoolExecutor(1, "sync")
 
     def start(self, file: File, number: int) -> None:
-        self._worker.submit(self._sync, file, number)
+        self._watchdog.watch_thread("the thread that syncs the journal", self._worker.submit(self._sync, file, number))
 
     def close(self) -> None:
         self._worker.shutdown()
@@ -36,7 +38,8 @@ class Syncer:
         except OSError as error:  # the kernel may have dropped the pages, so a second try would prove nothing
             self._loop.call_soon_threadsafe(self._fail, error)
         else:
-            self._loop.call_soon_threadsafe(self._on_synced, number)
+            on_synced = self._watchdog.guard("the release of output after a sync", lambda: self._on_synced(number))
+            self._loop.call_soon_threadsafe(on_synced)
 
 
 class Forks:
@@ -51,6 +54,9 @@ class Forks:
         """False if the last one is still running."""
         if self.poll():
             return False
+        if signal.getsignal(signal.SIGCHLD) == signal.SIG_IGN:  # inherited; the kernel would keep no exit status
+            with suppress(ValueError):  # only the main thread may change it
+                signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         try:
             with warnings.catch_warnings():  # of threads: ours hold no lock that the child takes
                 warnings.simplefilter("ignore", DeprecationWarning)
@@ -66,17 +72,24 @@ class Forks:
     def poll(self) -> bool:
         """Whether one is running."""
         if self._child:
-            done, status = os.waitpid(self._child, os.WNOHANG)
+            try:
+                done, status = os.waitpid(self._child, os.WNOHANG)
+            except ChildProcessError:  # something else has reaped it; if it failed, it has logged why
+                done, status = self._child, 0
             if done:
                 self._child = 0
                 self.finished += status == 0
                 self.failed += status != 0
+                if os.WIFSIGNALED(status):
+                    text = "no snapshot this time, so a restart replays more: its process was ended by signal %d"
+                    log.warning(text, os.WTERMSIG(status))
         return self._child != 0
 
     def close(self) -> None:
-        if self._child:
-            os.kill(self._child, signal.SIGKILL)
-            os.waitpid(self._child, 0)
+        if self.poll():
+            with suppress(ProcessLookupError, ChildProcessError):
+                os.kill(self._child, signal.SIGKILL)
+                os.waitpid(self._child, 0)
             self._child = 0
 
 

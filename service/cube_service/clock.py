@@ -1,7 +1,6 @@
-"""The venue's time: nanoseconds since the epoch, which never step."""
+"""The venue's time, in nanoseconds since the epoch. It does not step with the machine's: see `timekeeping`."""
 
 import asyncio
-import logging
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -10,6 +9,8 @@ from typing import Final
 # A clock that also runs while the machine sleeps, where there is one.
 _STEADY: Final[int] = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
 _read_clock: Final = time.clock_gettime_ns
+_READING_NS_MAX: Final = 1_000_000
+_READINGS_MAX: Final = 10
 _offset_ns = time.time_ns() - _read_clock(_STEADY)
 
 
@@ -22,15 +23,20 @@ def spell_time(time_ns: int) -> str:
     return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%S}.{ns // 1000:06d}Z"
 
 
-def not_before(time_ns: int) -> None:
-    """The machine's clock may have been set back since the journal's last command."""
+def lead_ns() -> int:
+    """How far the venue's clock is ahead of the machine's. It reads both again if it was interrupted between them."""
+    lead = 0
+    for _ in range(_READINGS_MAX):
+        before_ns = now_ns()
+        lead = before_ns - time.time_ns()
+        if now_ns() - before_ns < _READING_NS_MAX:
+            break
+    return lead
+
+
+def move(by_ns: int) -> None:
     global _offset_ns
-    behind_ns = time_ns - now_ns()
-    if behind_ns > 0:
-        _offset_ns += behind_ns
-        logging.getLogger("cube").warning(
-            "the clock is %.3f s behind the journal, so the venue's runs ahead", behind_ns / 1e9
-        )
+    _offset_ns += by_ns
 
 
 class Alarm:

@@ -1,6 +1,7 @@
 """Puts all commands in one order, and lets no output leave before its command is in the journal."""
 
 from collections.abc import Callable
+from typing import Final
 
 from librt.strings import BytesWriter
 from msgspec import msgpack
@@ -15,6 +16,8 @@ from cube_service.journal.file import File
 from cube_service.journal.records import write_record
 from cube_service.limits import UNSYNCED_BYTES_MAX
 from cube_service.tally import Histogram, Tally
+
+_DAY_NS: Final = 24 * 3600 * 10**9
 
 
 class Ports:
@@ -34,7 +37,7 @@ class Ports:
         replicate: Callable[[int, bytes, int], None] | None = None,
     ) -> None:
         self.clock_ns = clock_ns
-        self.phase_at = phase_at  # also gives the time at which that phase ends
+        self.phase_at = phase_at  # by the machine's clock; it also gives the time at which that phase ends
         self.set_alarm = set_alarm  # for a call of `on_alarm`, in place of any that was set before
         self.send_top = send_top
         self.send_complex = send_complex
@@ -75,6 +78,7 @@ class Sequencer:
         self.ports = ports
         self.failed = False
         self.is_behind = False  # the journal is, so connections leave their requests unread
+        self.lead_ns = 0  # how far `ports.clock_ns` is ahead of the machine's clock
         self.commands = 0
         self.journal_bytes = 0
         self.tally = Tally()  # of this process, so without what a recovery has replayed
@@ -94,8 +98,9 @@ class Sequencer:
     def take_on(self, core: Core, journal: File, is_new: bool) -> None:
         """Starts on a day whose journal is on disk so far. All output of the day before must have been released."""
         self.core, self._journal, core.outputs.tally = core, journal, self.tally
-        phase, self._phase_end_ns = self.ports.phase_at(core.now_ns)
-        if (STATUSES[phase.status], phase.close_ns) != (core.engine.phase, core.engine.close_ns):
+        self._alarm_ns = NEVER  # the clock may have been moved
+        phase, self._phase_end_ns = self._phase_at(core.now_ns)
+        if not self._is_in(phase):
             self._phase_end_ns = core.now_ns  # the hours were changed while the venue was down
         batch, replicate = self._batch(0, 0), self.ports.replicate
         if is_new and replicate is not None:
@@ -110,10 +115,8 @@ class Sequencer:
         if self.failed or self.core.day_is_over:
             return
         try:
-            while now_ns >= self._phase_end_ns:  # each in turn, so that a machine that slept skips no close
-                phase, self._phase_end_ns = self.ports.phase_at(self._phase_end_ns)
-                self.core.outputs.notes.append(f"the trading day is now {phase.status}")
-                self._apply(commands.PHASE, now_ns, msgpack.encode(phase))
+            while now_ns >= self._phase_end_ns:
+                self._next_phase(now_ns)
             self._apply(kind, now_ns, body)
         except Exception as error:
             self.fail(error)
@@ -152,6 +155,12 @@ class Sequencer:
         """Submits and commits one command, now."""
         self.submit(kind, self.ports.clock_ns(), body)
         self.commit()
+
+    def set_lead(self, lead_ns: int) -> None:
+        """One of the two clocks has been stepped. The phase and the alarm are put right at once."""
+        was_ns, self.lead_ns, self._alarm_ns = self.lead_ns, lead_ns, NEVER
+        self._phase_end_ns = min(self._phase_end_ns + lead_ns - was_ns, self.ports.clock_ns())
+        self.run(commands.TICK)
 
     def when_safe(self, call: Callable[[], None]) -> None:
         """Calls it once every command so far is in the journal to stay: at once if they are, and never on a failure."""
@@ -203,6 +212,25 @@ class Sequencer:
             self.failed = True
             self.ports.fail(error)
 
+    def _phase_at(self, time_ns: int) -> tuple[commands.Phase, int]:
+        """As `ports.phase_at`, with every time by the venue's clock."""
+        phase, end_ns = self.ports.phase_at(time_ns - self.lead_ns)
+        return commands.Phase(phase.status, self._with_lead(phase.close_ns)), self._with_lead(end_ns)
+
+    def _with_lead(self, machine_ns: int) -> int:
+        return NEVER if machine_ns == NEVER else machine_ns + self.lead_ns
+
+    def _is_in(self, phase: commands.Phase) -> bool:
+        return STATUSES[phase.status] == self.core.engine.phase and phase.close_ns == self.core.engine.close_ns
+
+    def _next_phase(self, now_ns: int) -> None:
+        """The phases of the last 24 hours come each in turn, so that a machine that slept skips no close."""
+        phase, self._phase_end_ns = self._phase_at(max(self._phase_end_ns, now_ns - _DAY_NS))
+        if STATUSES[phase.status] != self.core.engine.phase:
+            self.core.outputs.notes.append(f"the trading day is now {phase.status}")
+        if not self._is_in(phase):
+            self._apply(commands.PHASE, now_ns, msgpack.encode(phase))
+
     def _apply(self, kind: int, now_ns: int, body: bytes) -> None:
         self.core.apply(kind, now_ns, body)
         write_record(self._unwritten, kind, now_ns, self.core.archive.digest, body)
@@ -231,27 +259,27 @@ class Sequencer:
     def _release(self, batch: _Batch) -> None:
         """The feed goes first, since responders are waiting for RFRs."""
         ports, publisher = self.ports, self.core.publisher
-        for packet in batch.top:
-            ports.send_top(packet)
-        for packet in batch.complex:
-            ports.send_complex(packet)
-        if batch.auctions:
-            self.rfr_latency.observe(ports.clock_ns() - batch.received_ns, batch.auctions)
-        try:  # each of these may write to the archive
-            if batch.top:
+        try:
+            for packet in batch.top:
+                ports.send_top(packet)
+            for packet in batch.complex:
+                ports.send_complex(packet)
+            if batch.auctions:
+                self.rfr_latency.observe(ports.clock_ns() - batch.received_ns, batch.auctions)
+            if batch.top:  # each of these may write to the archive
                 publisher.top.release(batch.top_end)
             if batch.complex:
                 publisher.complex.release(batch.complex_end)
             for stream, end in batch.streams:
                 stream.release(end)
-        except OSError as error:
+            if batch.answers:
+                self.ack_latency.observe(ports.clock_ns() - batch.received_ns, batch.answers)
+            for note in batch.notes:
+                ports.log(note)
+            for call in batch.waiting:
+                call()
+        except Exception as error:  # the rest of the batch would never leave
             self.fail(error)
-        if batch.answers:
-            self.ack_latency.observe(ports.clock_ns() - batch.received_ns, batch.answers)
-        for note in batch.notes:
-            ports.log(note)
-        for call in batch.waiting:
-            call()
 
     def _next_due_ns(self) -> int:
         return min(self.core.engine.next_deadline_ns(), self._phase_end_ns)

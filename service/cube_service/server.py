@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import secrets
+import time
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import AbstractContextManager, AsyncExitStack, asynccontextmanager, closing, contextmanager, nullcontext
 from pathlib import Path
@@ -39,7 +40,9 @@ from cube_service.sequencer import Ports
 from cube_service.sessions import Session
 from cube_service.tally import Histogram
 from cube_service.text_files import SetupError
+from cube_service.timekeeping import Clocks
 from cube_service.venue import Conflict, Plan, Venue
+from cube_service.watchdog import BackgroundFailure, Watchdog
 
 log = logging.getLogger("cube")
 
@@ -96,6 +99,7 @@ class Server:
         self._after_roll = after_roll
         self._config = config
         self._log = LimitedLog()
+        self._watchdog = Watchdog(lambda error: self.venue.sequencer.fail(error))
         self._loop_lag = Histogram()
         self._listeners: list[Listener] = []
         self._status = Status(config.journal.stream if config.journal.nats else "")
@@ -176,7 +180,7 @@ class Server:
         ]
         if "feed" in self._sockets:
             servers.append(await loop.create_server(requests.accept, sock=self._sockets["feed"]))
-        stack.callback(loop.create_task(self._keep_house()).cancel)
+        stack.callback(self._watchdog.start_task("the task that sends heartbeats", self._keep_house()).cancel)
         stack.push_async_callback(self._drain, servers)
         log.info("journal: %s", self.journal_path())
         log.info("ready: %s", self._addresses())
@@ -221,11 +225,12 @@ class Server:
             days_kept=config.journal.keep,
             source_ids=frozenset(config.feed.source_ids),
             in_background=self._in_background,
-            not_before=clock.not_before,
+            clocks=Clocks(clock.lead_ns, clock.move),
         )
 
     def _ports(self, stack: AsyncExitStack) -> Ports:
-        alarm = (BusyAlarm if self._config.venue.busy_poll else Alarm)(lambda: self.venue.sequencer.on_alarm())
+        ring = self._watchdog.guard("the timer that ends auctions", lambda: self.venue.sequencer.on_alarm())
+        alarm = (BusyAlarm if self._config.venue.busy_poll else Alarm)(ring)
         stack.callback(alarm.close)
         syncer = Syncer(
             lambda number: self.venue.sequencer.on_synced(number), lambda error: self.venue.sequencer.fail(error)
@@ -262,19 +267,19 @@ class Server:
         self._symbols = Symbols(self.venue.day.core)
         for connection in self._connections():
             connection.session.end_day()
-        asyncio.get_running_loop().call_soon(self._after_roll)
+        asyncio.get_running_loop().call_soon(self._watchdog.guard("the tidying after a roll", self._after_roll))
 
     async def _keep_house(self) -> None:
         while True:
             for _ in range(_TICKS_PER_SECOND):
-                due_ns = now_ns() + 10**9 // _TICKS_PER_SECOND
+                due_ns = time.monotonic_ns() + 10**9 // _TICKS_PER_SECOND
                 await asyncio.sleep(1 / _TICKS_PER_SECOND)
+                self._loop_lag.observe(time.monotonic_ns() - due_ns)
                 woken_ns = now_ns()
-                self._loop_lag.observe(woken_ns - due_ns)
                 for connection in self._connections():
                     connection.tick(woken_ns)
                 self._forks.poll()
-                self.venue.tick(woken_ns)
+                self.venue.tick(now_ns())
             self._each_second()
             self._log.next_second()
 
@@ -316,6 +321,8 @@ class Server:
             log.warning("deposed: %s; nothing was acknowledged that it does not have", error)
         elif isinstance(error, SetupError | JournalError):
             log.critical("stopping: %s", error)
+        elif isinstance(error, BackgroundFailure):
+            log.critical("stopping: %s", error, exc_info=error.__cause__)
         elif isinstance(error, OSError):
             text = "stopping: cannot write %s: %s; nothing unwritten was acknowledged. Make room, and start again"
             log.critical(text, error.filename or self._config.venue.data_dir, error.strerror)
@@ -328,8 +335,8 @@ class Server:
 
 
 async def _wait_until(holds: Callable[[], bool]) -> None:
-    deadline_ns = now_ns() + _STOP_STEP_SECONDS_MAX * 10**9
-    while not holds() and now_ns() < deadline_ns:
+    deadline = time.monotonic() + _STOP_STEP_SECONDS_MAX
+    while not holds() and time.monotonic() < deadline:
         await asyncio.sleep(0.005)
 
 

@@ -1,7 +1,7 @@
 """The venue's life across restarts and trading days. It has no I/O of its own, so the simulator runs it too."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import msgspec
 
@@ -14,6 +14,7 @@ from cube_service.gateway.streams import Stream
 from cube_service.journal.file import Disk, File
 from cube_service.journal.store import Day, Store
 from cube_service.sequencer import Ports, Sequencer
+from cube_service.timekeeping import Clocks, Timekeeper, is_another_day
 
 
 class Conflict(Exception):
@@ -34,7 +35,7 @@ class Plan:
     source_ids: frozenset[str] = frozenset()  # that may use the feed's request server; empty for any
     # Runs a function on a copy of the process, unless one is still running, and says whether it did.
     in_background: Callable[[Callable[[], None]], bool] = lambda _: False
-    not_before: Callable[[int], None] = lambda _: None  # moves the clock on, if it is behind the journal
+    clocks: Clocks = field(default_factory=Clocks)
 
 
 class Venue:
@@ -53,9 +54,9 @@ class Venue:
         self._yesterday: tuple[dict[str, Stream], File] | None = None
         number = self._store.last_day()
         self.recovered = number > 0
+        plan.clocks.align()
         if self.recovered:
             self.day = day or self._store.recover(number, plan.setup.catalog)
-            plan.not_before(self.day.core.now_ns)
         else:
             self.day = self._store.begin(self._next_setup(1), ports.clock_ns())
         self.sequencer = Sequencer(self.day.core, self.day.journal, ports)
@@ -69,6 +70,8 @@ class Venue:
         except BaseException:
             self.close()
             raise
+        self._timekeeper = self._new_timekeeper()
+        self._timekeeper.catch_up_with_journal()
         self.sequencer.take_on(self.day.core, self.day.journal, not self.recovered)
 
     def open(self) -> None:
@@ -94,7 +97,7 @@ class Venue:
         sequencer, every = self.sequencer, self._plan.snapshot_every
         if sequencer.failed or self.hindrance():
             return
-        if now_ns >= self._plan.next_roll_ns(self.day.core.started_ns) and not sequencer.core.order_entry.draining:
+        if self._timekeeper.follow(now_ns) and not sequencer.core.order_entry.draining:
             self.roll()
         elif every and sequencer.commands - self._snapshot_at >= every and self._plan.in_background(self._snapshot):
             self._snapshot_at = sequencer.commands
@@ -121,15 +124,19 @@ class Venue:
             self._yesterday[1].close()
 
     def _begin_next_day(self) -> None:
-        sequencer, old, self._is_rolling = self.sequencer, self.day, False
         try:
-            self._store.write_snapshot(old)
-            setup = self._next_setup(old.core.setup.session_number + 1)
-            setup.carried = carry_over(old.core, setup)
-            self.day = self._store.begin(setup, self._ports.clock_ns())
+            self._change_days()
         except Exception as error:
-            sequencer.fail(error)
-            return
+            self.sequencer.fail(error)
+
+    def _change_days(self) -> None:
+        sequencer, old, self._is_rolling = self.sequencer, self.day, False
+        self._store.write_snapshot(old)
+        self._plan.clocks.align()
+        sequencer.lead_ns = 0
+        setup = self._next_setup(old.core.setup.session_number + 1)
+        setup.carried = carry_over(old.core, setup)
+        self.day = self._store.begin(setup, self._ports.clock_ns())
         self.on_roll()
         old.journal.close()
         if self._yesterday is not None:
@@ -138,13 +145,19 @@ class Venue:
         self._snapshot_at = sequencer.commands
         self._ports.log(f"day {setup.session_number} begins, with {len(setup.carried.orders)} GTC orders carried over")
         sequencer.take_on(self.day.core, self.day.journal, True)
+        self._timekeeper = self._new_timekeeper()
         self._seat_members()
 
     def _snapshot(self) -> None:
         self._store.write_snapshot(self.day)
 
     def _is_over(self, day: Day) -> bool:
-        return day.core.day_is_over or self._ports.clock_ns() >= self._plan.next_roll_ns(day.core.started_ns)
+        core = day.core
+        return core.day_is_over or is_another_day(self._plan.next_roll_ns, core.started_ns, self._ports.clock_ns())
+
+    def _new_timekeeper(self) -> Timekeeper:
+        plan = self._plan
+        return Timekeeper(self.sequencer, plan.clocks, lambda after_ns: plan.next_roll_ns(after_ns), plan.warn)
 
     def _next_setup(self, number: int) -> commands.Setup:
         phase = self._ports.phase_at(self._ports.clock_ns())[0]

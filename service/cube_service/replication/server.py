@@ -34,7 +34,7 @@ class ReplicatedServer(Server):
                     await asyncio.wait([leading, stopping], return_when=asyncio.FIRST_COMPLETED)
                 finally:
                     await tasks.end(leading, stopping)
-                if leading.cancelled():
+                if leading.cancelled() and self._stop.is_set():
                     log.info("stopped")
                     raise StoppedWaiting
                 with self._refusals():

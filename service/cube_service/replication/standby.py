@@ -8,7 +8,6 @@ from contextlib import AbstractContextManager, closing
 from typing import Final, TypeVar
 
 from cube_service.carry import conflict
-from cube_service.clock import now_ns
 from cube_service.commands import Setup
 from cube_service.config import JournalSection
 from cube_service.journal import names
@@ -21,6 +20,7 @@ from cube_service.replication.shelf import Shelf
 from cube_service.replication.status import Status
 from cube_service.replication.stream import Stream, Unavailable
 from cube_service.text_files import SetupError
+from cube_service.timekeeping import is_another_day
 from cube_service.venue import Conflict
 
 log = logging.getLogger("cube")
@@ -144,7 +144,8 @@ class Standby:
         return now - heard_at < orders * _BUSY_SECONDS_PER_ORDER
 
     def _is_over(self, day: Day) -> bool:
-        return day.core.day_is_over or now_ns() >= self._prepared.hours.next_roll_ns(day.core.started_ns)
+        core = day.core
+        return core.day_is_over or is_another_day(self._prepared.hours.next_roll_ns, core.started_ns, time.time_ns())
 
     async def _apply(self) -> None:
         store, today, catalog = self._store, self._mirror.position.day, self._prepared.setup.catalog

@@ -92,9 +92,12 @@ class Writer:
         try:
             await job()
         except Exception as error:
-            self.failure = error
-            self._is_broken.set()  # for good, so nothing more is sent
-            self.on_failure(error)
+            self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        self.failure = error
+        self._is_broken.set()  # for good, so nothing more is sent
+        self.on_failure(error)
 
     async def _send(self) -> None:
         while True:
@@ -136,6 +139,8 @@ class Writer:
             if answer.subject == self._answer_to and not self._is_broken.is_set():  # else it is of an earlier attempt
                 self._status.note(f"a write to the journal is refused: {why}")
                 self._is_broken.set()
+        except Exception as error:  # the client would only log it, and the output that it was releasing would be lost
+            self._fail(error)
 
     def _acknowledge(self, sequence: int) -> None:
         """Each message is stored only after the one before, so an answer stands for all before it."""
