@@ -3,8 +3,9 @@
 import asyncio
 import logging
 import secrets
+import shlex
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import AsyncExitStack, contextmanager, suppress
 from decimal import Decimal
 
@@ -16,44 +17,64 @@ from cube_clients.counterparties import Event, Plan, run_bots
 from cube_clients.counterparties.away import AdminApi
 from cube_clients.counterparties.events import Ready, Stopped, Traded
 from cube_service.build_info import BUILD, VERSION
+from cube_service.chains.chain import Chain
+from cube_service.cli.chain import summary_of
 from cube_service.cli.targets import Login, Target
 from cube_service.config import BUILT_IN_SESSIONS, Config, MarketMaker, Session
 from cube_service.demo_folders import demo_folder
+from cube_service.own_chain import list_chain
 from cube_service.server import Server, run_venue
 
 _COUNTERPARTIES = {"DEMO-QUOTER": "DQTE", "DEMO-BROKER": "DBRK", "DEMO-RESPONDER-1": "DRS1", "DEMO-RESPONDER-2": "DRS2"}
 _UNDERLYING = "QRS"  # the others stay quiet, for the visitor's own auctions
+_QUIET_ORDER = "XYZ 350119C00050000 1.20"
 _PAUSE_SECONDS = 0.3
+_CHAIN_INTERVAL_MS = 300  # the traders share the venue's thread, and with a large chain they could miss a shorter one
 _AUCTIONS_PER_REMINDER = 8  # of the console's address, which soon scrolls away
 
 
-async def run_demo(seconds: float, stop: asyncio.Event) -> None:
+async def run_demo(
+    seconds: float, stop: asyncio.Event, chain: Chain | None = None, increments: Mapping[str, int] | None = None
+) -> None:
+    """In the given chain, or else in the built-in one. Raises `SetupError` and `Unfit`."""
     console = Console(highlight=False, soft_wrap=True, markup=False)
     password = secrets.token_hex(12)
     async with AsyncExitStack() as stack:
-        config = _configure(str(stack.enter_context(demo_folder())), password)
+        folder = stack.enter_context(demo_folder())
+        config = _configure(str(folder), password)
+        if chain is not None:
+            list_chain(config, chain, folder, increments)
+            config.auction.min_ms = _CHAIN_INTERVAL_MS
+        console.print(f"cube {VERSION} ({BUILD}): a demo for {seconds:g} seconds. Ctrl-C ends it.", style="bold")
         server = await stack.enter_async_context(run_venue(config, stop))
         addresses = {
             "gateway": server.gateway_address,
             "admin": server.admin_address,
             "request-server": server.request_address,
         }
-        logins = [Login(username, password) for username in _COUNTERPARTIES]
         plan = Plan(
-            logins=logins, underlyings=[_UNDERLYING], pause_seconds=_PAUSE_SECONDS, admin=AdminApi(server.admin_address)
+            logins=[Login(username, password) for username in _COUNTERPARTIES],
+            underlyings=[_UNDERLYING] if chain is None else [],
+            pause_seconds=_PAUSE_SECONDS,
+            admin=AdminApi(server.admin_address),
+            away={index: (bid, ask) for index, bid, ask in server.venue.sequencer.core.setup.away},
+            classic=False,
+            misprices=chain is None,
         )
-        ticker = _Ticker(console, server)
-        _introduce(console, server, config, seconds)
+        ticker, timer = _Ticker(console, server), None
         stack.enter_context(_log_of_visitors())
 
         def take(event: Event) -> None:
-            if isinstance(event, Ready):  # the time counts from when there is a market
-                asyncio.get_running_loop().call_later(seconds, stop.set)
-            elif not isinstance(event, Stopped):
+            nonlocal timer
+            if not isinstance(event, Ready | Stopped):
                 ticker.show(event)
+            elif isinstance(event, Ready) and timer is None:  # the time counts from when there is a market
+                timer = asyncio.get_running_loop().call_later(seconds, stop.set)
+                _introduce(console, server, config, chain, event)
 
         await run_bots(Target(config, addresses), plan, stop, take)
         ticker.sum_up()
+        console.print(f"The journal is kept: cube auctions --journal {shlex.quote(str(folder))}")
 
 
 def _configure(data_dir: str, password: str) -> Config:
@@ -82,7 +103,14 @@ def _unused_udp_address() -> str:
         return join_address(*probe.getsockname())
 
 
-def _introduce(console: Console, server: Server, config: Config, seconds: float) -> None:
+def _introduce(console: Console, server: Server, config: Config, chain: Chain | None, ready: Ready) -> None:
+    series, order = f"XYZ 10000-10019 and TUV 30000-30019 are quiet; {_UNDERLYING} 20000-20019 is busy", _QUIET_ORDER
+    if chain is not None:
+        series = f"{summary_of(chain)}; the built-in traders quote {ready.quoted:,}, nearest the money"
+        # With no stop price, the order is accepted for as long as its limit reaches the bid.
+        market = ready.market
+        order = "" if market is None else f"{market.instrument} {market.ask or market.bid} --auto-match"
+    flags = "" if server.gateway_address == Config().gateway.listen else f" --gateway {server.gateway_address}"
     rows = [
         ("Gateway", f"{server.gateway_address} (Pillar binary, TCP)"),
         *[("Login", f"username {s.username}, password {s.password}, MPID {s.mpids[0]}") for s in BUILT_IN_SESSIONS],
@@ -91,12 +119,12 @@ def _introduce(console: Console, server: Server, config: Config, seconds: float)
             f"top {config.feed.top[0]}, complex {config.feed.complex[0]} (UDP); requests {server.request_address}",
         ),
         ("Metrics", f"http://{server.admin_address}/metrics"),
-        ("Explain", f"cube explain ID --journal {config.venue.data_dir}"),
-        ("Series", f"XYZ 10000-10019 and TUV 30000-30019 are quiet; {_UNDERLYING} 20000-20019 is busy"),
+        ("Series", series),
+        ("Try", order and f"cube send cube buy 50 {order}{flags}"),
+        ("Explain", f"cube explain 1 --journal {shlex.quote(config.venue.data_dir)}"),
     ]
-    console.print(f"cube {VERSION} ({BUILD}): a demo for {seconds:g} seconds. Ctrl-C ends it.", style="bold")
     console.print(_console_line(server))
-    console.print("".join(f"{name:<9}{text}\n" for name, text in rows))
+    console.print("".join(f"{name:<9}{text}\n" for name, text in rows if text))
 
 
 def _console_line(server: Server) -> Text:

@@ -5,6 +5,7 @@ It takes a request on each line of standard input, and answers on standard outpu
 
 import asyncio
 import json
+import logging
 import multiprocessing
 import os
 import secrets
@@ -18,8 +19,10 @@ from pathlib import Path
 import uvloop
 
 from cube_clients.addresses import join_address
+from cube_service.chains.reader import read_chain
 from cube_service.config import BUILT_IN_SESSIONS, Config, JournalSection, load_config
 from cube_service.logs import LogFormat, start_logging
+from cube_service.own_chain import list_chain
 from cube_service.server import Server, run_venue
 from cube_service.text_files import SetupError
 
@@ -34,17 +37,17 @@ def main() -> None:
         while line := sys.stdin.readline().strip():
             number, request = json.loads(line)
             if "start" in request:
-                answer = _start(request["start"], request["config"], running)
+                answer = _start(request["start"], request["config"], request["chain"], running)
             else:
                 answer = {"code": _stop(*running.pop(request["stop"]))}
             print(json.dumps([number, answer]), flush=True)
 
 
-def _start(folder: str, config: str, running: _Running) -> dict[str, object]:
+def _start(folder: str, config: str, chain: list[str], running: _Running) -> dict[str, object]:
     ours, theirs = multiprocessing.Pipe()
     inherited = [ours, *(pipe for _, pipe in running.values())]
     process = multiprocessing.get_context("fork").Process(
-        target=_be_the_venue, args=(Path(folder), Path(config), theirs, inherited), daemon=True
+        target=_be_the_venue, args=(Path(folder), Path(config), [*map(Path, chain)], theirs, inherited), daemon=True
     )
     process.start()
     theirs.close()
@@ -66,7 +69,9 @@ def _stop(process: BaseProcess, pipe: Connection) -> int | None:
     return process.exitcode
 
 
-def _be_the_venue(folder: Path, config_file: Path, pipe: Connection, inherited: list[Connection]) -> None:
+def _be_the_venue(
+    folder: Path, config_file: Path, chain: list[Path], pipe: Connection, inherited: list[Connection]
+) -> None:
     """It stops when the other end of its pipe closes, so it must hold no such end itself."""
 
     async def serve(config: Config) -> bool:
@@ -85,7 +90,13 @@ def _be_the_venue(folder: Path, config_file: Path, pipe: Connection, inherited: 
             os.dup2(log.fileno(), stream.fileno())
     start_logging(LogFormat.TEXT)
     try:
-        sys.exit(0 if uvloop.run(serve(_confined(load_config(config_file), folder))) else 1)
+        config = _confined(load_config(config_file), folder)
+        if chain:
+            found = read_chain(chain)
+            for remark in found.remarks():
+                logging.getLogger("cube").warning("%s", remark)
+            list_chain(config, found, folder)
+        sys.exit(0 if uvloop.run(serve(config)) else 1)
     except SetupError as error:
         pipe.send({"error": str(error)})
 

@@ -3,9 +3,10 @@ can hold up."""
 
 import asyncio
 import json
+import os
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -121,12 +122,14 @@ class Launcher:
             self._process.communicate(b"\n")  # a child that a test has forked may be holding the pipe open
 
     @contextmanager
-    def venue(self, folder: Path, config: str | Path = "") -> Iterator[Venue]:
+    def venue(self, folder: Path, config: str | Path = "", chain: Sequence[str | Path] = ()) -> Iterator[Venue]:
         """Raises `VenueError` if it does not start, or if it has failed by the end."""
         if isinstance(config, str):
             (folder / "venue.toml").write_text(config, encoding="utf-8")
             config = folder / "venue.toml"
-        found = self._ask(start=str(folder), config=str(config.absolute()))
+        found = self._ask(
+            start=str(folder), config=str(config.absolute()), chain=[os.path.abspath(path) for path in chain]
+        )
         if "error" in found:
             raise VenueError(f"the venue did not start: {found['error'] or read_log(folder)}")
         found["logins"] = {row[0]: Login(*row) for row in found["logins"]}
@@ -137,7 +140,7 @@ class Launcher:
         if code != 0:
             raise VenueError(f"the venue ended with code {code}:\n{read_log(folder)[-4000:]}")
 
-    def _ask(self, **request: str) -> dict[str, Any]:
+    def _ask(self, **request: object) -> dict[str, Any]:
         """The requests are numbered, since a test's time-out may have left an answer unread."""
         assert self._process.stdin is not None
         assert self._process.stdout is not None
