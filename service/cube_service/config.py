@@ -2,9 +2,8 @@
 
 import ipaddress
 import re
-import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -15,15 +14,19 @@ from msgspec.structs import asdict, replace
 from cube_clients.addresses import split_address
 from cube_protocol.instructions import SelfTradeType
 from cube_protocol.partitions import PARTITIONS_MAX
-from cube_service import passwords
+from cube_service import expansion, passwords
 from cube_service.core import RULEBOOKS
 from cube_service.feed.quotas import SOURCE_ID
 from cube_service.hours import Hours
 from cube_service.limits import FEED_DESTINATIONS_MAX, NATS_SERVERS_MAX, QUANTITY_MAX, SESSIONS_MAX
-from cube_service.port_plan import check_apart, shifted
-from cube_service.text_files import SetupError, read_text
+from cube_service.port_plan import PortUser, check_apart, shifted, usual_spelling
+from cube_service.text_files import SetupError, did_you_mean, read_text
+from cube_service.toml_files import Mistake, blaming, mistake_in, read_toml
 
 PARTITION_FOLDER = "partition-"  # in data_dir, before its number
+_FILE_KEYS = ("instruments", "away", "credentials", "tls_ca", "tls_certificate", "tls_key")
+_SECRET_KEYS = ("password", "token")
+_PARTITION_LISTENERS = {"gateway": "gateway", "admin": "admin", "feed": "request_server"}  # a partition's key for each
 _Interval = Annotated[int, Meta(ge=100, le=1000)]  # Rule 971.2NY(c)(1)(B)
 _Destinations = Annotated[list[str], Meta(max_length=FEED_DESTINATIONS_MAX)]
 
@@ -161,6 +164,11 @@ class Config(_Section):
         }
         return PartitionConfig(**(asdict(self) | changed), number=number)
 
+    def listeners(self) -> dict[str, str]:
+        """The address of each section that listens."""
+        addresses = {"gateway": self.gateway.listen, "admin": self.admin.listen, "feed": self.feed.listen}
+        return {name: address for name, address in addresses.items() if address}
+
     def interval_ms(self) -> tuple[int, int]:
         """A minimum alone makes the interval flat; a maximum alone leaves the rulebook's minimum, if that is less."""
         least, most = self.auction.min_ms, self.auction.max_ms
@@ -177,96 +185,91 @@ class PartitionConfig(Config):
 
 
 def load_config(path: Path) -> Config:
-    """The file's settings, checked, with its paths resolved against its folder."""
+    """The file's settings, checked, with its paths resolved against its folder. Raises `SetupError`."""
     text = read_text(path) + "\n"  # so that a fault in the last line is reported with its number
     try:
-        config = msgspec.convert(tomllib.loads(text), Config)
+        config = read_toml(text, Config, partial(_expanded, path.parent))
         _check(config)
-    except msgspec.ValidationError as error:
-        raise SetupError(f"{path}: {_reword(str(error))}") from None
-    except ValueError as error:
-        raise SetupError(f"{path}: {error}") from None
+    except Mistake as mistake:
+        line = mistake.line_in(text)
+        raise SetupError(f"{path}{f' line {line}' if line else ''}: {mistake}") from None
     config.venue.data_dir = str(path.parent / config.venue.data_dir)
-    if config.venue.instruments:
-        config.venue.instruments = str(path.parent / config.venue.instruments)
-    config.venue.away = config.venue.away and str(path.parent / config.venue.away)
-    journal = config.journal
-    journal.credentials = journal.credentials and str(path.parent / journal.credentials)
-    journal.tls_ca = journal.tls_ca and str(path.parent / journal.tls_ca)
-    for section in config.gateway, config.admin, journal:
-        section.tls_certificate = section.tls_certificate and str(path.parent / section.tls_certificate)
-        section.tls_key = section.tls_key and str(path.parent / section.tls_key)
+    for section in config.venue, config.gateway, config.admin, config.journal:
+        for name in set(_FILE_KEYS) & set(section.__struct_fields__):
+            setattr(section, name, getattr(section, name) and str(path.parent / getattr(section, name)))
     return config
 
 
-def _reword(message: str) -> str:
-    """msgspec speaks of objects and fields at `$.a.b`; TOML has tables and keys."""
-    what, _, where = message.partition(" - at `$.")
-    what = what.replace("Object contains unknown field", "unknown key").replace(
-        "Object missing required field", "missing key"
-    )
-    return f"{where.rstrip('`')}: {what}" if where else what
+def _expanded(folder: Path, key: str, text: str) -> str:
+    name = key.rpartition(".")[2]
+    if name in (*_FILE_KEYS, "data_dir"):
+        return expansion.path(text, folder)
+    return expansion.secret(text) if name in _SECRET_KEYS else expansion.with_variables(text)
 
 
-@contextmanager
-def _key(name: str) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
+def _one_of(key: str, text: str, known: Collection[str]) -> str:
+    if (word := text.strip().lower()) not in known:
+        raise mistake_in(key, f"{text[:40]!a} is not one of {', '.join(known)}{did_you_mean(text, known)}")
+    return word
 
 
 def _check(config: Config) -> None:
-    config.venue.rulebook = config.venue.rulebook.strip().lower()
-    if config.venue.rulebook not in RULEBOOKS:
-        raise ValueError(f"venue.rulebook: {config.venue.rulebook!a} is not available; use {' or '.join(RULEBOOKS)}")
-    with _key("venue.hours"):
+    config.venue.rulebook = _one_of("venue.rulebook", config.venue.rulebook, RULEBOOKS)
+    with blaming("venue.hours"):
         Hours(config.venue.hours)
-    with _key("venue.roll"):
+    with blaming("venue.roll"):
         Hours(config.venue.hours, config.venue.roll)
-    config.journal.sync = config.journal.sync.strip().lower()
-    if config.journal.sync not in ("process", "disk"):
-        raise ValueError(f"journal.sync: {config.journal.sync!a} is neither process nor disk")
+    config.journal.sync = _one_of("journal.sync", config.journal.sync, ("process", "disk"))
     for name, section in ("gateway", config.gateway), ("admin", config.admin), ("journal", config.journal):
         if section.tls_key and not section.tls_certificate:
-            raise ValueError(f"{name}.tls_key: give tls_certificate too")
+            raise mistake_in(f"{name}.tls_key", "give tls_certificate too")
     min_ms, max_ms = config.interval_ms()
     if max_ms < min_ms:
-        raise ValueError(f"auction.max_ms: {max_ms} is under min_ms, which is {min_ms}")
+        raise mistake_in("auction.max_ms", f"{max_ms} is under min_ms, which is {min_ms}")
     _check_nats(config.journal)
     _check_addresses(config)
     if config.admin.token and not re.fullmatch(r"[!-~]+", config.admin.token):
-        raise ValueError("admin.token: use printable ASCII characters with no spaces")
+        raise mistake_in("admin.token", "use printable ASCII characters with no spaces")
     usernames: set[str] = set()
     for place, session in enumerate(config.sessions):
-        with _key(f"sessions[{place}]"):
+        with blaming(f"sessions[{place}]"):
             _check_session(session, usernames)
-    _check_partitions(config)
+    if config.partitions:
+        _check_partitions(config)
+    else:
+        check_apart([PortUser(f"{name}.listen", at, f"{name}.listen") for name, at in config.listeners().items()])
 
 
 def _check_partitions(config: Config) -> None:
     unnamed = [number for number, own in enumerate(config.partitions, 1) if own.underlyings is None]
     if len(unnamed) > 1:
-        raise ValueError(f"partitions {unnamed[0]} and {unnamed[1]} name no underlyings; only one can take the rest")
+        message = f"partitions {unnamed[0]} and {unnamed[1]} name no underlyings; only one can take the rest"
+        raise Mistake(message, f"partitions[{unnamed[1] - 1}]")
     listeners, lines = [], []
     for number in range(1, len(config.partitions) + 1):
-        own, name = config.of_partition(number), f"partition {number}"
-        with _key(name):
+        own, name, table = config.of_partition(number), f"partition {number}", f"partitions[{number - 1}]"
+        try:
             _check_addresses(own)
-        addresses = {"gateway": own.gateway.listen, "admin": own.admin.listen, "request_server": own.feed.listen}
-        listeners += [(f"{name}'s {key}", address) for key, address in addresses.items() if address]
-        lines += [(f"{name}'s {key}", line) for key, to in own.feed.destinations().items() for line in to]
+        except Mistake as mistake:
+            section, key = mistake.keys[0].split(".")
+            own_key = _PARTITION_LISTENERS[section] if key == "listen" else key
+            raise Mistake(f"{name}: {mistake}", f"{table}.{own_key}") from None
+        for section, address in own.listeners().items():
+            key = _PARTITION_LISTENERS[section]
+            listeners.append(PortUser(f"{name}'s {key}", address, f"{table}.{key}"))
+        for key, destinations in own.feed.destinations().items():
+            lines += [PortUser(f"{name}'s {key}", line, f"{table}.{key}") for line in destinations]
     check_apart(listeners)
     check_apart(lines)
 
 
 def _check_addresses(config: Config) -> None:
-    with _key("gateway.listen"):
+    with blaming("gateway.listen"):
         known = {(session.username, session.password) for session in BUILT_IN_SESSIONS}
         logins = {(session.username, session.password) for session in config.sessions or BUILT_IN_SESSIONS}
         if not _is_loopback(config.gateway.listen) and known & logins:
             raise ValueError("the built-in logins work only on loopback; add [[sessions]] of your own")
-    with _key("admin.listen"):
+    with blaming("admin.listen"):
         if not _is_loopback(config.admin.listen) and not config.admin.token:
             raise ValueError("without a token the API works only on loopback; set admin.token")
     _check_feed(config.feed)
@@ -282,74 +285,82 @@ def _is_loopback(address: str) -> bool:
 
 def _check_nats(journal: JournalSection) -> None:
     journal.nats = [url.strip() for url in journal.nats]
-    for url in journal.nats:
-        if "@" in url:  # the addresses go in the log
-            raise ValueError("journal.nats: an address holds a login; use the keys user and password, or token")
-        scheme, _, address = url.lower().partition("://")
-        if scheme not in ("nats", "tls"):
-            raise ValueError(f"journal.nats: {url!a} is not like nats://host:4222 or tls://host:4222")
-        with _key("journal.nats"):
+    with blaming("journal.nats"):
+        for url in journal.nats:
+            if "@" in url:  # the addresses go in the log
+                raise ValueError("an address holds a login; use the keys user and password, or token")
+            scheme, _, address = url.lower().partition("://")
+            if scheme not in ("nats", "tls"):
+                raise ValueError(f"{url!a} is not like nats://host:4222 or tls://host:4222")
             split_address(address)
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,23}", journal.stream):
-        raise ValueError(f"journal.stream: {journal.stream!a} must be 1 to 24 letters, digits, or _ - after the first")
+        why = f"{journal.stream!a} must be 1 to 24 letters, digits, or _ - after the first"
+        raise mistake_in("journal.stream", why)
     if bool(journal.user) != bool(journal.password):
-        raise ValueError("journal.user and journal.password go together")
+        raise Mistake("journal.user and journal.password go together", "journal.user", "journal.password")
     if sum(map(bool, [journal.user, journal.token, journal.credentials])) > 1:
-        raise ValueError("journal: give only one of user, token and credentials")
+        raise Mistake("journal: give only one of user, token and credentials", "journal.token", "journal.credentials")
     if journal.nats and journal.sync == "disk":
-        raise ValueError(
-            "journal.sync: the NATS servers decide when to sync; leave it out, and set sync_interval there"
-        )
+        why = "the NATS servers decide when to sync; leave it out, and set sync_interval there"
+        raise mistake_in("journal.sync", why)
 
 
 def _check_feed(feed: FeedSection) -> None:
+    users: dict[tuple[str, int], str] = {}
     for name, destinations in feed.destinations().items():
-        with _key(f"feed.{name}"):
-            for host, port in map(split_address, destinations):
-                if port == 0 or ":" in host:
-                    raise ValueError("a destination needs an IPv4 host and a port other than 0")
-    both = [split_address(destination) for lines in feed.destinations().values() for destination in lines]
-    if len(set(both)) < len(both):
-        raise ValueError(
-            "feed: a destination is named twice; each channel has its own sequence, and needs its own port"
-        )
+        key = f"feed.{name}"
+        with blaming(key):
+            addresses = [(usual_spelling(host), port) for host, port in map(split_address, destinations)]
+        for host, port in addresses:
+            if port == 0 or ":" in host:
+                raise mistake_in(key, "a destination needs an IPv4 host and a port other than 0")
+            if (host, port) in users:
+                why = "each channel has its own sequence, and needs its own port"
+                raise Mistake(f"feed: a destination is named twice, {host}:{port}; {why}", key, users[host, port])
+            users[host, port] = key
     if feed.interface:
-        with _key("feed.interface"):
+        try:
             ipaddress.IPv4Address(feed.interface)
+        except ValueError:
+            why = f"{feed.interface!a} is not an IPv4 address; give the interface's address, such as 127.0.0.1"
+            raise mistake_in("feed.interface", why) from None
     if feed.listen:
-        with _key("feed.listen"):
+        with blaming("feed.listen"):
             split_address(feed.listen)
     for source_id in feed.source_ids:
         if not SOURCE_ID.fullmatch(source_id):
-            raise ValueError(f"feed.source_ids: {source_id!a} must be 1 to 10 letters, digits, _ or -")
+            raise mistake_in("feed.source_ids", f"{source_id!a} must be 1 to 10 letters, digits, _ or -")
 
 
 def _check_session(session: Session, usernames: set[str]) -> None:
     if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,15}", session.username):
-        raise ValueError(f"username {session.username!a} must be 1 to 16 letters, digits, or _ . - after the first")
+        message = f"username {session.username!a} must be 1 to 16 letters, digits, or _ . - after the first"
+        raise Mistake(message, "username")
     if session.username in usernames:
-        raise ValueError(f"username {session.username} is used twice")
+        raise Mistake(f"username {session.username} is used twice", "username")
     usernames.add(session.username)
     session.password_hash = session.password_hash.strip()
     if bool(session.password) == bool(session.password_hash):
-        raise ValueError("give either password or password_hash")
+        raise Mistake("give either password or password_hash", "password")
     if session.password and not passwords.PASSWORD.fullmatch(session.password):
-        raise ValueError(passwords.PASSWORD_RULE)
+        raise Mistake(passwords.PASSWORD_RULE, "password")
     if session.password_hash and not passwords.HASH.fullmatch(session.password_hash):
-        raise ValueError("password_hash is not as `cube passwd` prints it")
+        raise Mistake("password_hash is not as `cube passwd` prints it", "password_hash")
     for mpid in session.mpids:
         if not re.fullmatch(r"[A-Za-z0-9]{1,4}", mpid):
-            raise ValueError(f"MPID {mpid!a} must be 1 to 4 letters or digits")
+            raise Mistake(f"MPID {mpid!a} must be 1 to 4 letters or digits", "mpids")
     session.mpids = list(dict.fromkeys(session.mpids))
-    session.self_trade_prevention = session.self_trade_prevention.strip().lower()
-    if session.self_trade_prevention not in SELF_TRADE_PREVENTION:
-        known = ", ".join(SELF_TRADE_PREVENTION)
-        raise ValueError(f"self_trade_prevention {session.self_trade_prevention!a} is not one of {known}")
-    for maker in session.market_makers:
-        maker.mpid = maker.mpid or session.mpids[0]
+    session.self_trade_prevention = _one_of(
+        "self_trade_prevention", session.self_trade_prevention, SELF_TRADE_PREVENTION
+    )
+    makers: set[tuple[str, str]] = set()
+    for place, maker in enumerate(session.market_makers):
+        maker.mpid, key = maker.mpid or session.mpids[0], f"market_makers[{place}]"
         if not re.fullmatch(r"[A-Za-z0-9]{1,10}", maker.mmid):
-            raise ValueError(f"MMID {maker.mmid!a} must be 1 to 10 letters or digits")
+            raise Mistake(f"MMID {maker.mmid!a} must be 1 to 10 letters or digits", f"{key}.mmid")
         if maker.mpid not in session.mpids:
-            raise ValueError(f"MMID {maker.mmid} has MPID {maker.mpid!a}, which is not in the session's mpids")
-    if len({(maker.mpid, maker.mmid) for maker in session.market_makers}) < len(session.market_makers):
-        raise ValueError("an MMID is in market_makers twice")
+            message = f"MMID {maker.mmid} has MPID {maker.mpid!a}, which is not in the session's mpids"
+            raise Mistake(message, f"{key}.mpid")
+        if (maker.mpid, maker.mmid) in makers:
+            raise Mistake("an MMID is in market_makers twice", f"{key}.mmid")
+        makers.add((maker.mpid, maker.mmid))

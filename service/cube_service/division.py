@@ -6,7 +6,7 @@ from fnmatch import translate
 
 from cube_service.catalog import Catalog, Partition
 from cube_service.config import PartitionSection
-from cube_service.text_files import SetupError
+from cube_service.text_files import SetupError, did_you_mean
 
 _NAMES_SHOWN_MAX = 10
 
@@ -62,5 +62,6 @@ def _matching(name: str, symbols: set[str], number: int) -> list[str]:
     if wanted in symbols:
         return [wanted]
     if not set(wanted) & set("*?["):
-        raise SetupError(f"partition {number}: underlyings: {name!a} is not listed; correct it or remove it")
+        advice = did_you_mean(name, symbols) or "; correct it or remove it"
+        raise SetupError(f"partition {number}: underlyings: {name!a} is not listed{advice}")
     return sorted(filter(re.compile(translate(wanted)).match, symbols))

@@ -4,17 +4,22 @@ import csv
 import re
 from collections import Counter
 from datetime import date
+from decimal import Decimal
 from pathlib import Path
+from typing import Final
 
+from cube_clients.symbols import OccSymbol
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
+from cube_service import mapping_cells
 from cube_service.catalog import INCREMENTS, Catalog, SeriesListing, StrategyListing, UnderlyingListing
 from cube_service.engine.directory import normalize
 from cube_service.engine.order import BUY
 from cube_service.engine.refusal import Refusal
-from cube_service.text_files import SetupError, read_text
+from cube_service.text_files import SetupError, read_text, take_separator_line
 
-_DELIMITER = re.compile(r'^\s*"?(?:3|50|60)"? *([|,;\t])', re.MULTILINE)
 _STRIKE = re.compile(r"(?=.{1,10}$)(?:[0-9]+\.?[0-9]*|\.[0-9]{1,8})")
+_THOUSANDTHS_MAX: Final = 99_999_999  # of a strike, which has eight digits in an OCC symbol
+_CHAIN_ADVICE: Final = "If this is an option chain, `cube init --chain` makes a mapping file of it"
 
 
 class _BadRow(Exception):
@@ -22,74 +27,116 @@ class _BadRow(Exception):
 
 
 def load_mapping_file(path: Path) -> tuple[Catalog, Counter[str]]:
-    """What the venue can trade, and how many rows were skipped for each cause."""
-    text = read_text(path)
-    found = _DELIMITER.search(text)  # NYSE's is the bar; a spreadsheet saves another
-    delimiter, lines, loader, number = found[1] if found else "|", text.split("\n"), _Loader(), 0
-    series_start = "50" + delimiter
+    """What the venue can trade, and how many rows were skipped for each cause. Raises `SetupError`."""
+    catalog, skipped, doubt = read_mapping_file(path)
+    if doubt:
+        raise SetupError(doubt)
+    return catalog, skipped
+
+
+def read_mapping_file(path: Path) -> tuple[Catalog, Counter[str], str]:
+    """As `load_mapping_file`, but a row that can be read and is ambiguous raises nothing: the message about the first
+    such row is returned. A day that began with such a file is in some journals, and must be able to go on."""
+    named, text = take_separator_line(read_text(path))
+    found = mapping_cells.ROW_START.search(text)  # NYSE's separator is the bar; a spreadsheet saves another
+    loader = _Loader(text.split("\n"), found[1] if found else named or "|")
     try:
-        # Rows may come in any order, so each kind is read after the kind that it refers to.
-        series, strategies = [], []
-        for number, line in enumerate(lines):
-            fields = ["50"] if line.startswith(series_start) else _fields_of(line, delimiter)
-            if not fields:
-                continue
-            if fields[0] == "50":
-                series.append(number)
-            elif fields[0] == "60":
-                strategies.append(number)
-            elif fields[0] == "3":
-                loader.add_underlying(fields)
-            else:
-                raise _BadRow(f"a row starts with 3, 50 or 60, not {_shown(fields[0])}; put # before a comment")
-        for number in series:
-            loader.add_series(_fields_of(lines[number], delimiter))
-        for number in strategies:
-            loader.add_strategy(_fields_of(lines[number], delimiter))
+        loader.load()
     except (_BadRow, csv.Error) as error:
-        raise SetupError(f"{path} line {number + 1}: {error}") from None
+        why = "a cell is too long" if isinstance(error, csv.Error) else str(error)
+        raise SetupError(f"{path} " + (loader.doubt or f"line {loader.line + 1}: {why}")) from None
+    doubt = f"{path} {loader.doubt}" if loader.doubt else ""
     if not loader.catalog.series:
-        raise SetupError(f"{path}: the file has no series that can be traded; it needs rows of type 3 and 50")
-    return loader.catalog, loader.skipped
+        raise SetupError(
+            doubt
+            or f"{path}: the file has no series that can be traded; it needs rows of type 3 and 50. {_CHAIN_ADVICE}"
+        )
+    return loader.catalog, loader.skipped, doubt
 
 
-def _fields_of(line: str, delimiter: str) -> list[str]:
-    if line.lstrip().startswith("#"):
-        return []
-    if _is_plain(line):
-        fields = line.split(delimiter)
-    else:
-        row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        fields = [field.strip().upper() for field in row]
+def _fields_of(line: str, separator: str) -> list[str]:
+    fields = line.split(separator) if _is_plain(line, separator) else mapping_cells.split_row(line, separator)
     while fields and not fields[-1]:
         fields.pop()
     return fields
 
 
-def _is_plain(line: str) -> bool:
-    """Whether it has no space, quotation mark or lower case, as nearly all of NYSE's million rows."""
+def _is_plain(line: str, separator: str) -> bool:
+    """Whether it has no space, quotation mark, #, lower case or padding, as nearly all of NYSE's million rows."""
+    code = 0
     for place in range(len(line)):
         code = ord(line[place])
-        if code <= 0x22 or (code > 0x60 and code != 0x7C):
+        if code <= 0x23 or (code > 0x60 and code != 0x7C):
             return False
-    return True
+    return (code != 0x2C and code != 0x3B) or separator != "|"
+
+
+class _Root:
+    """An option root, as its first row has it, and its contracts so far."""
+
+    def __init__(self, name: str, underlying: int, symbol: str, line: int) -> None:
+        self.name = name
+        self.underlying = underlying
+        self.symbol = symbol
+        self.line = line
+        self.contract_lines: dict[int, int] = {}  # by expiry, put or call, and strike, packed into one number
 
 
 class _Loader:
-    def __init__(self) -> None:
+    def __init__(self, lines: list[str], separator: str) -> None:
         self.catalog = Catalog([], [])
         self.skipped: Counter[str] = Counter()
-        self._underlyings: dict[int, int] = {}  # each to itself, so that the series share the number
+        self.doubt = ""  # about the first ambiguous row
+        self.line = 0  # that is being read, from 0
+        self._lines = lines
+        self._separator = separator
+        self._series_lines: list[int] = []
+        self._decimal_mark: str | None = None  # looked for only if a strike needs it
+        self._underlyings: dict[int, UnderlyingListing] = {}
+        self._symbol_lines: dict[str, int] = {}
         self._series: dict[int, SeriesListing] = {}
         self._flex: set[int] = set()
         self._rows: dict[tuple[bool, int], list[str]] = {}  # of all but the series that are listed
         self._strategies: set[tuple[tuple[int, int], ...]] = set()
-        # Those that have been checked, likewise.
-        self._roots: dict[str, str] = {}
-        self._maturities: dict[str, str] = {}
-        self._strikes: dict[str, str] = {}
+        # Each is checked once, and the series share its text.
+        self._roots: dict[str, _Root] = {}
+        self._maturities: dict[str, tuple[str, int]] = {}
+        self._strikes: dict[str, tuple[str, int]] = {}
 
-    def add_underlying(self, fields: list[str]) -> None:
+    def load(self) -> None:
+        """Rows may come in any order, so each kind is read after the kind that it refers to."""
+        separator, series_start = self._separator, "50" + self._separator
+        strategy_lines: list[int] = []
+        headings: set[str] = set()
+        for number, line in enumerate(self._lines):
+            self.line = number
+            if "#" in line and (cell := mapping_cells.error_cell(line, separator)):
+                self._doubt(f"{_shown(cell)} is a spreadsheet's error; put the cell's value back, or delete the row")
+            fields = ["50"] if line.startswith(series_start) else _fields_of(line, separator)
+            if not fields:
+                continue
+            if fields[0] == "50":
+                self._series_lines.append(number)
+            elif fields[0] == "60":
+                strategy_lines.append(number)
+            elif fields[0] == "3":
+                self._add_underlying(fields)
+            elif not (self._underlyings or self._series_lines or strategy_lines) and mapping_cells.is_heading(fields):
+                headings.add(line)
+            elif line not in headings:
+                advice = "put # before a comment" + ("" if self._underlyings else f". {_CHAIN_ADVICE}")
+                raise _BadRow(f"a row starts with 3, 50 or 60, not {_shown(fields[0])}; {advice}")
+        for number in self._series_lines:
+            self.line = number
+            self._add_series(_fields_of(self._lines[number], separator))
+        for number in strategy_lines:
+            self.line = number
+            self._add_strategy(_fields_of(self._lines[number], separator))
+
+    def _doubt(self, why: str) -> None:
+        self.doubt = self.doubt or f"line {self.line + 1}: {why}"
+
+    def _add_underlying(self, fields: list[str]) -> None:
         _check_count(fields, 9, 12)
         index = _number(fields[1], "underlying index", 1, 2**32 - 1)
         if self._is_repeat(index, fields):
@@ -99,44 +146,105 @@ class _Loader:
             raise _BadRow(f"price resolution {resolution} is not 0 (penny), 1 (penny/nickel) or 5 (nickel/dime)")
         exchange, security_type = (_text(fields[5], "exchange code", 0, 1), _text(fields[7], "security type", 0, 1))
         scale = _number(fields[6], "price scale", 0, 9)
-        self._underlyings[index] = index
-        self.catalog.underlyings.append(UnderlyingListing(index, symbol, exchange, scale, security_type, resolution))
+        first_line = self._symbol_lines.setdefault(symbol, self.line)
+        if first_line != self.line:
+            self._doubt(f"{_shown(symbol)} is also on line {first_line + 1}, under another index; keep one of the two")
+        self._underlyings[index] = UnderlyingListing(index, symbol, exchange, scale, security_type, resolution)
+        self.catalog.underlyings.append(self._underlyings[index])
 
-    def add_series(self, fields: list[str]) -> None:
+    def _add_series(self, fields: list[str]) -> None:
         _check_count(fields, 15, 15)
         index = _number(fields[1], "series index", 1, FIRST_COMPLEX_INDEX - 1)
-        root, maturity, right, strike = fields[11], fields[6], fields[7], fields[8]
-        if _number(fields[13], "series type", 0, 2) or (root not in self._roots and root[:1].isdigit()):
-            if index in self._series:
-                raise _used_twice(index)
-            if not self._is_repeat(index, fields):
-                self._flex.add(index)
-                self.skipped["FLEX series"] += 1
+        root, right = self._roots.get(fields[11]), fields[7]
+        if _number(fields[13], "series type", 0, 2) or (root is None and fields[11][:1].isdigit()):
+            self._skip_flex(index, fields)
             return
-        underlying = _number(fields[4], "underlying index", 1, 2**32 - 1)
-        if underlying not in self._underlyings:
-            raise _BadRow(f"underlying {underlying} has no row of type 3")
+        underlying_index = _number(fields[4], "underlying index", 1, 2**32 - 1)
+        underlying = self._underlyings.get(underlying_index)
+        if underlying is None:
+            raise _BadRow(f"underlying {underlying_index} has no row of type 3")
         if right not in ("P", "C"):
             raise _BadRow(f"put or call is {_shown(right)}; use P or C")
-        listing = SeriesListing(
-            index,
-            self._underlyings[underlying],
-            self._roots.get(root) or self._roots.setdefault(root, _text(root, "root", 1, 6)),
-            _number(fields[5], "contract multiplier", 1, 2**16 - 1),
-            self._maturities.get(maturity) or self._maturities.setdefault(maturity, _maturity(maturity)),
-            right == "C",
-            self._strikes.get(strike) or self._strikes.setdefault(strike, _strike(strike)),
-            _number(fields[14], "closing-only indicator", 0, 1) == 1,
-        )
+        if root is None or root.underlying != underlying_index or root.symbol != fields[10]:
+            root = self._checked_root(fields[11], fields[10], underlying)
+        if fields[6] not in self._maturities:
+            self._maturities[fields[6]] = _maturity(fields[6]), int(fields[6])
+        if fields[8] not in self._strikes:
+            self._strikes[fields[8]] = self._checked_strike(fields[8])
+        maturity, expiry = self._maturities[fields[6]]
+        strike, thousandths = self._strikes[fields[8]]
+        multiplier, call = _number(fields[5], "contract multiplier", 1, 2**16 - 1), right == "C"
+        closing_only = _number(fields[14], "closing-only indicator", 0, 1) == 1
+        listing = SeriesListing(index, underlying.index, root.name, multiplier, maturity, call, strike, closing_only)
         first = self._series.setdefault(index, listing)
         if index in self._flex or (first is not listing and first != listing):
-            raise _used_twice(index)
-        if first is listing:
-            self.catalog.series.append(listing)
-        else:
+            raise self._used_twice(fields)
+        if first is not listing:
             self.skipped["repeated rows"] += 1
+            return
+        self.catalog.series.append(listing)
+        contract = (2 * expiry + int(call)) * (_THOUSANDTHS_MAX + 1) + thousandths
+        first_line = root.contract_lines.setdefault(contract, self.line)
+        if first_line != self.line:
+            name = f"{root.name} {maturity} {right}{strike}"
+            self._doubt(f"{name} is also on line {first_line + 1}, under another index; keep one of the two")
 
-    def add_strategy(self, fields: list[str]) -> None:
+    def _skip_flex(self, index: int, fields: list[str]) -> None:
+        if index in self._series:
+            raise self._used_twice(fields)
+        if fields[13] == "0" and not fields[11].isalnum():  # a spreadsheet makes 1-Sep of the root SEP1
+            self._doubt(f"root {_shown(fields[11])} looks like a date or a number; put the root back")
+        if not self._is_repeat(index, fields):
+            self._flex.add(index)
+            self.skipped["FLEX series"] += 1
+
+    def _checked_root(self, name: str, symbol: str, underlying: UnderlyingListing) -> _Root:
+        root = self._roots.setdefault(name, _Root(_text(name, "root", 1, 6), underlying.index, symbol, self.line))
+        if not _is_symbol_of(underlying, symbol, name):
+            self._doubt(
+                f"the series is on {_shown(symbol)}, but underlying {underlying.index} is "
+                f"{_shown(underlying.symbol)}; correct the index or the symbol"
+            )
+        if root.underlying != underlying.index:
+            self._doubt(f"root {_shown(name)} has another underlying on line {root.line + 1}; a root has only one")
+        if root.line == self.line and not _can_be_typed(name):
+            self._doubt(f"root {_shown(name)} cannot be part of an OCC symbol; use letters and digits")
+        return root
+
+    def _checked_strike(self, field: str) -> tuple[str, int]:
+        """Its text with a decimal point, and its value in thousandths."""
+        strike = field if self._separator == "|" else mapping_cells.with_decimal_point(field, self._mark_in(field))
+        if not _STRIKE.fullmatch(strike):
+            advice = "use a decimal point, and no thousands mark"
+            raise _BadRow(f"strike {_shown(field)} is not a number of up to 10 characters; {advice}")
+        whole, point, fraction = strike.partition(".")
+        thousandths = int(whole + fraction[:3].ljust(3, "0"))
+        if not point and len(whole) > 3 and whole.startswith("0"):
+            self._doubt(
+                f"strike {_shown(field)} could be {int(whole)}, or {int(whole) / 1000} in the thousandths of an OCC "
+                "symbol; write it in dollars, with no leading zeros"
+            )
+        if fraction[3:].strip("0") or not 0 < thousandths <= _THOUSANDTHS_MAX:
+            self._doubt(f"strike {_shown(field)} does not fit an OCC symbol; use 0.001 to 99999.999, to three places")
+        return strike, thousandths
+
+    def _mark_in(self, strike: str) -> str:
+        """The decimal mark. For a strike such as 1,250, the file's other strikes must show which it is."""
+        if not mapping_cells.has_either_mark(strike):
+            return "."
+        if self._decimal_mark is None:
+            rows = (_fields_of(self._lines[number], self._separator) for number in self._series_lines)
+            self._decimal_mark = mapping_cells.decimal_mark_of({row[8] for row in rows if len(row) > 8})
+        if self._decimal_mark or (self._separator == "," and "." in strike):
+            return self._decimal_mark or "."
+        whole, fraction = strike[:-4], strike[-3:]
+        why = f"strike {_shown(strike)} could be {whole}{fraction} or {int(whole + fraction) / 1000}"
+        self._doubt(f"{why}; write it with no thousands mark, or save the file with bars between the fields")
+        if "," in strike:
+            raise _BadRow(why)
+        return "."
+
+    def _add_strategy(self, fields: list[str]) -> None:
         _check_count(fields, 5, len(fields))
         index = _number(fields[1], "complex index", FIRST_COMPLEX_INDEX, 2**32 - 1)
         size = 5 + 4 * _number(fields[4], "number of legs", 2, 12)
@@ -178,13 +286,32 @@ class _Loader:
         if first is fields:
             return False
         if first != fields:
-            raise _used_twice(index)
+            raise self._used_twice(fields)
         self.skipped["repeated rows"] += 1
         return True
 
+    def _used_twice(self, fields: list[str]) -> _BadRow:
+        index = fields[1].lstrip("0")
+        for number, line in enumerate(self._lines):
+            row = _fields_of(line, self._separator) if index in line else []
+            if len(row) > 1 and row[0] == fields[0] and row[1].lstrip("0") == index:
+                return _BadRow(f"index {index} is already used by a different row, on line {number + 1}")
+        raise AssertionError("this row, at least, has the index")
 
-def _used_twice(index: int) -> _BadRow:
-    return _BadRow(f"index {index} is already used by a different row")
+
+def _is_symbol_of(underlying: UnderlyingListing, symbol: str, root: str) -> bool:
+    """BRK B, BRK.B and BRKB are one symbol. It may also be left out, or be the root with an adjustment's digit."""
+    own, given = re.sub(r"\W", "", underlying.symbol), re.sub(r"\W", "", symbol)
+    return given in (own, "") or (own == root and given.rstrip("123456789") == root)
+
+
+def _can_be_typed(root: str) -> bool:
+    """Whether the commands take back the symbols that they print for it."""
+    symbol = OccSymbol(root, "350119", True, Decimal(1))
+    try:
+        return OccSymbol.parse(str(symbol)) == symbol
+    except ValueError:
+        return False
 
 
 def _shown(field: str) -> str:
@@ -203,14 +330,9 @@ def _number(field: str, name: str, least: int, most: int) -> int:
         digit = ord(field[place]) - 0x30
         value = 10 * value + digit if 0 <= digit <= 9 and value >= 0 else -1
     if not least <= value <= most:
-        raise _BadRow(f"{name} {_shown(field)} is not a whole number from {least} to {most}")
+        advice = mapping_cells.damage_to(field)
+        raise _BadRow(f"{name} {_shown(field)} is not a whole number from {least} to {most}{advice}")
     return value
-
-
-def _strike(field: str) -> str:
-    if not _STRIKE.fullmatch(field):
-        raise _BadRow(f"strike {_shown(field)} is not a number of up to 10 characters; use a decimal point")
-    return field
 
 
 def _text(field: str, name: str, least: int, most: int) -> str:
@@ -226,4 +348,5 @@ def _maturity(field: str) -> str:
             return field
     except ValueError:
         pass
-    raise _BadRow(f"maturity {_shown(field)} is not a date; use YYMMDD")
+    advice = ", with the leading zero that a spreadsheet drops" if len(field) == 5 and field.isdigit() else ""
+    raise _BadRow(f"maturity {_shown(field)} is not a date; use YYMMDD{advice}")

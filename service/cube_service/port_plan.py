@@ -1,11 +1,21 @@
-"""The partitions' addresses: their defaults, and that no two share a port."""
+"""The partitions' default addresses, and the check that no two listeners or channels share a port."""
 
+import ipaddress
+import socket
+from contextlib import suppress
 from itertools import combinations
+from typing import NamedTuple
 
 from cube_clients.addresses import join_address, split_address
+from cube_service.toml_files import Mistake
 
 _PORT_STEP = 10
-_WILDCARDS = ("0.0.0.0", "::")
+
+
+class PortUser(NamedTuple):
+    name: str  # for the message
+    address: str
+    key: str  # of the configuration
 
 
 def shifted(address: str, partition: int) -> str:
@@ -16,14 +26,24 @@ def shifted(address: str, partition: int) -> str:
     return join_address(host, port and port + _PORT_STEP * (partition - 1))
 
 
-def check_apart(addresses: list[tuple[str, str]]) -> None:
-    """Each comes after its key. Raises `ValueError`."""
-    by_port: dict[int, list[tuple[str, str]]] = {}
-    for key, address in addresses:
-        host, port = split_address(address)
+def check_apart(users: list[PortUser]) -> None:
+    """No name is looked up but localhost. Raises `Mistake`."""
+    by_port: dict[int, list[tuple[PortUser, str]]] = {}
+    for user in users:
+        host, port = split_address(user.address)
         if port:
-            by_port.setdefault(port, []).append((key, host.lower().replace("localhost", "127.0.0.1")))
-    for port, users in by_port.items():
-        for (key, host), (other_key, other_host) in combinations(users, 2):
-            if host == other_host or host in _WILDCARDS or other_host in _WILDCARDS:
-                raise ValueError(f"{key} and {other_key} both use port {port}; give one of them another")
+            by_port.setdefault(port, []).append((user, usual_spelling(host)))
+    for port, sharers in by_port.items():
+        for (user, host), (other, other_host) in combinations(sharers, 2):
+            wildcard = "::" if ":" in host else "0.0.0.0"  # an IPv6 listener takes no IPv4 connections
+            if (":" in host) == (":" in other_host) and (host == other_host or wildcard in (host, other_host)):
+                message = f"{user.name} and {other.name} both use port {port}; give one of them another"
+                raise Mistake(message, other.key, user.key)
+
+
+def usual_spelling(host: str) -> str:
+    """127.0.0.1 for localhost and for 127.1, and so on."""
+    with suppress(OSError, ValueError):
+        return str(ipaddress.IPv6Address(host)) if ":" in host else socket.inet_ntoa(socket.inet_aton(host))
+    name = host.lower().rstrip(".")
+    return "127.0.0.1" if name == "localhost" else name

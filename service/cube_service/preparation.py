@@ -1,15 +1,17 @@
 """Reads and checks all that a configuration names, without starting anything."""
 
+import os
 import pickle
 import ssl
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from cube_service import commands
+from cube_service import commands, expansion
 from cube_service.build_info import VERSION
 from cube_service.catalog import Catalog, built_in_catalog
+from cube_service.clock import now_ns
 from cube_service.config import (
     BUILT_IN_SESSIONS,
     SELF_TRADE_PREVENTION,
@@ -20,12 +22,17 @@ from cube_service.config import (
 )
 from cube_service.division import divide, share_of, some_of
 from cube_service.hours import Hours
-from cube_service.mapping_file import load_mapping_file
+from cube_service.journal import names
+from cube_service.journal.records import JournalError
+from cube_service.journal.replay import read_setup, reading
+from cube_service.mapping_file import read_mapping_file
 from cube_service.replication import require_extra
 from cube_service.replication.access import checked_credentials, checked_tls
-from cube_service.text_files import SetupError
+from cube_service.text_files import SetupError, did_you_mean
 
 CONFLICT_ADVICE = "Put the setting back, or start with --new-day, which ends the day and begins the next with it"
+
+_MEND_ADVICE = "correct the file, and start with --new-day"
 
 
 @dataclass
@@ -79,15 +86,28 @@ def prepare(config: Config) -> Prepared:
 
 def prepare_each(configs: list[Config]) -> Iterator[Prepared]:
     """For the partitions of one venue, whose mapping file is read only once."""
-    path, warnings = configs[0].venue.instruments, []
-    catalog = built_in_catalog()
+    path, catalog, doubt, warnings = configs[0].venue.instruments, built_in_catalog(), "", []
     if path:
-        catalog, skipped = load_mapping_file(Path(path))
+        catalog, skipped, doubt = read_mapping_file(Path(path))
         warnings = [f"{path}: skipped {cause}: {count}" for cause, count in skipped.items()]
+    if doubt:
+        warnings.append(f"{doubt}. The venue goes on only because its journal has these series; {_MEND_ADVICE}")
     owners = divide(catalog, configs[0].partitions) if configs[0].partitions else {}
     for config in configs:
         share = share_of(catalog, owners, config.number) if isinstance(config, PartitionConfig) else catalog
+        if doubt and not _is_in_journal(share, Path(config.venue.data_dir)):
+            raise SetupError(doubt)
         yield _prepared(config, share, session_setups(config, catalog), warnings)
+
+
+def _is_in_journal(catalog: Catalog, folder: Path) -> bool:
+    """Whether the folder's last day began with it. Earlier releases took mapping files that are now refused as
+    ambiguous, and to refuse one in the middle of a day would strand that day's orders."""
+    with suppress(OSError, JournalError):
+        if days := names.journal_days(os.listdir(folder)):
+            with reading(folder / names.journal(days[-1])) as read:
+                return read_setup(read)[1].catalog == catalog
+    return False
 
 
 def _prepared(config: Config, catalog: Catalog, sessions: list[commands.SessionSetup], warnings: list[str]) -> Prepared:
@@ -109,7 +129,29 @@ def _prepared(config: Config, catalog: Catalog, sessions: list[commands.SessionS
         checked_credentials(config.journal)
         checked_tls(config.journal)
     hours = Hours(config.venue.hours, config.venue.roll)
+    warnings = [*warnings, *_warnings(config, hours)]
     return Prepared(setup, hours, _tls("gateway", config.gateway), _tls("admin", config.admin), warnings)
+
+
+def _warnings(config: Config, hours: Hours) -> Iterator[str]:
+    """About settings that work, but hardly as they were meant to."""
+    if roll := hours.first_roll_in_hours(now_ns()):
+        yield (
+            f"venue.roll: {hours.roll} falls inside the trading hours, first on {roll:%Y-%m-%d at %H:%M} "
+            f"{roll.tzinfo}, and cancels the Day orders then; roll after the close, with a time in {roll.tzinfo}"
+        )
+    folder = Path(config.venue.data_dir)
+    if "~" in folder.parts or expansion.looks_unexpanded(str(folder)):
+        yield (
+            f"venue.data_dir: nothing is expanded, and the data is in {folder.absolute()}; if you meant another place, "
+            "stop the venue and move that folder there"
+        )
+    secrets = {"admin.token": config.admin.token, "journal.token": config.journal.token}
+    secrets["journal.password"] = config.journal.password
+    secrets |= {f"the password of {session.username}": session.password for session in config.sessions}
+    for name, text in secrets.items():
+        if expansion.looks_unexpanded(text):
+            yield f"{name} is taken as it is written; for a variable, write ${{NAME}} and nothing else"
 
 
 def session_setups(config: Config, catalog: Catalog) -> list[commands.SessionSetup]:
@@ -119,7 +161,8 @@ def session_setups(config: Config, catalog: Catalog) -> list[commands.SessionSet
     def appointed(maker: MarketMaker) -> commands.MarketMakerSetup:
         symbols = list(indexes) if maker.appointments is None else [name.strip().upper() for name in maker.appointments]
         if unknown := [symbol for symbol in symbols if symbol not in indexes]:
-            raise SetupError(f"sessions: MMID {maker.mmid} is appointed in {unknown[0]!a}, which is not listed")
+            advice = did_you_mean(unknown[0], indexes)
+            raise SetupError(f"sessions: MMID {maker.mmid} is appointed in {unknown[0]!a}, which is not listed{advice}")
         return commands.MarketMakerSetup(maker.mmid, maker.mpid, [indexes[symbol] for symbol in symbols])
 
     return [

@@ -39,6 +39,18 @@ SAVED = {
     "commas": TEXT.replace("|", ","),
     "tabs": TEXT.replace("|", "\t"),
     "quoted": "\n".join(";".join(f'"{field}"' for field in line.split("|")) for line in TEXT.splitlines()),
+    "a separator line": "sep=;\n" + TEXT.replace("|", ";"),
+    "a separator that only its line names": "sep=:\n" + TEXT.replace("|", ":"),
+    "a title and a header": "Series of 4 May\n\nType,Index,Market\n" + TEXT.replace("|", ",") + "Type,Index,Market\n",
+    "decimal commas": TEXT.replace("|", ";").replace(".", ","),
+    "thousands commas": TEXT.replace("|", ",").replace("5000", '"5,000"'),
+    "thousands points": TEXT.replace("|", ";").replace(".", ",").replace("5000", "5.000"),
+    "thousands spaces": TEXT.replace("|", "\t").replace("5000", "5\xa0000"),
+    "split into cells": '"# a note, quoted",,,\n# 3,index,symbol,,\n' + TEXT.replace("|", ",").replace("\n", ",,\n"),
+    "left in one cell": "# a note, split,\n,,\n" + TEXT.replace("\n", ",,\n"),
+    "quoted in one cell": "".join(f'"{line}";\n' for line in TEXT.splitlines()),
+    "banners and rows put aside": "########\n#TODO!\n" + TEXT + "#" + TEXT.splitlines()[2],
+    "other spellings of a symbol": TEXT.replace("|BRK B|BRKB|0|0|1", "|BRK.B|BRKB|0|0|1").replace("IDX|IDXW", "|IDXW"),
     "underlyings last": "".join(TEXT.splitlines(True)[2:] + TEXT.splitlines(True)[:2]),
 }
 
@@ -69,7 +81,7 @@ def test_rows_that_are_counted_and_skipped(tmp_path, row, cause):
         ("350615", "350631", "line 6: maturity '350631' is not a date"),
         ("|C|5000", "|X|5000", "line 6: put or call is 'X'"),
         ("50|81|8|2|8", "50|81|8|2|9", "line 6: underlying 9 has no row of type 3"),
-        ("50|81", "50|71", "line 6: index 71 is already used"),
+        ("50|81", "50|71", "line 6: index 71 is already used by a different row, on line 3"),
         ("50|81", "50|1000000001", "line 6: series index '1000000001' is not a whole number from 1 to 999999999"),
         ("|X|5|", "|X|2|", "line 2: price resolution 2"),
         ("|IDXW|0|0|0", "|IDXW", "line 6: this row of type 50 has 12 fields, where 15"),
@@ -78,11 +90,53 @@ def test_rows_that_are_counted_and_skipped(tmp_path, row, cause):
         ("|71|1|B|O\n", "|81|1|B|O\n", "line 7: the legs have different underlyings"),
         ("|2|S|O", "|2|Z|O", "line 7: leg 72 needs a side"),
         (TEXT, "", "the file has no series"),
+        (TEXT, "XYZ   270115C00050000", "the file has no series.* `cube init --chain`"),
+        ("3|7|", "Z|7|", "line 1: a row starts with 3, 50 or 60, not 'Z'"),
+        ("P|410|", "C|7.50|", "line 4: BRKB 350119 C7.50 is also on line 3, under another index"),
+        ("3|8|IDX", "3|8|brk b", "line 2: 'BRK B' is also on line 1, under another index"),
+        ("|IDX|IDXW", "|SPY|SPY", "line 6: the series is on 'SPY', but underlying 8 is 'IDX'"),
+        ("50|72|8|2|7", "50|72|8|2|8", "line 4: the series is on 'BRK B', but underlying 8 is 'IDX'"),
+        ("|IDXW|", "|BRKB|", "line 6: root 'BRKB' has another underlying on line 3"),
+        ("|IDXW|", "|I,X|", "line 6: root 'I,X' cannot be part of an OCC symbol"),
+        ("|IDXW|", "|1-Sep|", "line 6: root '1-SEP' looks like a date"),
+        ("50|81", "#REF!|81", "line 6: '#REF!' is a spreadsheet's error"),
+        ("50|81", "#NV|81", "line 6: '#NV' is a spreadsheet's error"),
+        ("50|81", "#N/A\n50|81", "line 6: '#N/A' is a spreadsheet's error"),
+        ("3|8|IDX", "3|8|#NAME?", r"line 2: '#NAME\?' is a spreadsheet's error"),
+        ("|5000|", "|#####|", "line 6: '#####' is a spreadsheet's error"),
+        ("|7.5|", "|00007500|", "line 3: strike '00007500' could be 7500, or 7.5 in the thousandths"),
+        ("|7.5|", "|150000|", "line 3: strike '150000' does not fit an OCC symbol"),
+        ("|7.5|", "|7.0625|", "line 3: strike '7.0625' does not fit an OCC symbol"),
+        ("|7.5|", "|0|", "line 3: strike '0' does not fit an OCC symbol"),
+        ("60|1000000000", "60|1E+09", r"line 7: complex index '1E\+09' .* a spreadsheet has rounded it"),
+        ("|10|350615", "|1.000|350615", "line 6: contract multiplier '1.000' .* no decimal or thousands marks"),
+        ("350615", "90615", "line 6: maturity '90615' .* the leading zero"),
+        ("|IDXW|", "|" + "x" * 200_000 + "|", "line 6: a cell is too long"),
     ],
+    ids=lambda text: text[:40],
 )
 def test_a_mistake_is_named_with_its_line(tmp_path, old, new, message):
     with pytest.raises(SetupError, match=f"series.txt:? {message}"):
         load(tmp_path, TEXT.replace(old, new, 1))
+
+
+def with_strikes(*strikes):
+    rows = [f"50;{n};8;1;7;100;350119;C;{strike};4;A;A;0;0;0" for n, strike in enumerate(strikes, 1)]
+    return "\n".join(["3;7;A;8;1;N;6;C;1", *rows])
+
+
+@pytest.mark.parametrize(
+    ("strikes", "value"),
+    [(["1,250", "7,5"], "1.250"), (["1,250", "7.5"], "1250"), (["1.250", "7,5"], "1250"), (["1.250,5"], "1250.5")],
+)
+def test_the_other_strikes_show_the_decimal_mark(tmp_path, strikes, value):
+    assert load(tmp_path, with_strikes(*strikes))[0].series[0].strike == value
+
+
+@pytest.mark.parametrize("strikes", [["1,250", "10"], ["1.250"], ["1,250", "7,5", "8.5"]])
+def test_a_mark_that_nothing_settles_is_refused(tmp_path, strikes):
+    with pytest.raises(SetupError, match=r"line 2: strike '1.250' could be 1250 or 1\.25;"):
+        load(tmp_path, with_strikes(*strikes))
 
 
 def test_a_legacy_code_page_is_named(tmp_path):

@@ -7,9 +7,10 @@ import typer
 
 from cube_service.cli.exits import give_up
 from cube_service.config import Config, load_config
-from cube_service.journal.inspection import inspect_folder
+from cube_service.journal.inspection import inspect_folder, try_folder
 from cube_service.partitions import check_no_journal_is_left, choose_partition
-from cube_service.preparation import prepare_each
+from cube_service.ports import try_sockets
+from cube_service.preparation import Prepared, prepare_each
 from cube_service.text_files import SetupError
 
 app = typer.Typer()
@@ -18,21 +19,39 @@ ConfigFile = Annotated[Path | None, typer.Option(help="A TOML file. Without one,
 
 
 @app.command()
-def check(config: ConfigFile = None) -> None:
-    """Check a configuration and all that it names, without starting, and print what was found."""
+def check(
+    config: ConfigFile = None,
+    partition: Annotated[int | None, typer.Option(help="Check only this partition, which is to run here.")] = None,
+) -> None:
+    """Check that a configuration can start on this machine, without starting it, and print what was found."""
     try:
         whole = load_settings(config)
-        each = [choose_partition(whole, number) for number, _ in enumerate(whole.partitions, 1)] or [whole]
+        numbers = range(1, len(whole.partitions) + 1) if partition is None else [partition]
+        each = [choose_partition(whole, number) for number in numbers] or [whole]
         for settings, prepared in zip(each, prepare_each(each), strict=True):
-            for line in [*prepared.summary(settings), *prepared.warnings]:
+            for line in [*prepared.summary(settings), *(f"warning: {line}" for line in prepared.warnings)]:
                 typer.echo(line)
-            journal = "journal: on NATS, which is not asked until a start"
-            if not settings.journal.nats:
-                journal = inspect_folder(Path(settings.venue.data_dir), prepared)
-            typer.echo(journal + "\n" * (len(each) > 1))
+            typer.echo(_try_start(settings, prepared, is_one_of_many=len(each) > 1))
     except SetupError as error:
         give_up(error, 2)
     typer.echo("ok")
+
+
+def _try_start(config: Config, prepared: Prepared, is_one_of_many: bool) -> str:
+    """Tries the folder, the sockets and the journal, in the order of a start, and returns what to print."""
+    folder = Path(config.venue.data_dir)
+    is_running = try_folder(folder)
+    try:
+        try_sockets(config, is_running)
+    except SetupError as error:
+        advice = ". If the partitions run on several machines, check each there with --partition"
+        raise SetupError(f"{error}{advice * is_one_of_many}") from None
+    lines = [f"running: a venue has {folder} now, and must stop before another starts"] if is_running else []
+    if config.journal.nats:
+        lines.append("journal: on NATS, which is not asked until a start")
+    else:
+        lines.append(inspect_folder(folder, prepared, is_running))
+    return "\n".join(lines) + "\n" * is_one_of_many
 
 
 def load_settings(path: Path | None) -> Config:

@@ -1,7 +1,12 @@
-"""What `cube check` can tell of a data folder by reading it, while a venue may be using it."""
+"""What `cube check` can tell of a data folder without changing it, while a venue may be using it."""
 
-from contextlib import suppress
+import errno
+import fcntl
+import os
+import shutil
+from contextlib import closing, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory, TemporaryFile
 
 from msgspec import msgpack
 
@@ -9,29 +14,79 @@ from cube_service import commands
 from cube_service.carry import conflict
 from cube_service.clock import now_ns
 from cube_service.journal import names
+from cube_service.journal.folder import Folder
 from cube_service.journal.records import JournalError, TornTail, read_records
 from cube_service.journal.replay import read_setup, reading
+from cube_service.journal.store import Store
 from cube_service.preparation import CONFLICT_ADVICE, Prepared, setting
 from cube_service.text_files import SetupError
 
 
-def inspect_folder(folder: Path, prepared: Prepared) -> str:
-    """Raises `SetupError` where a start would be refused."""
+def try_folder(folder: Path) -> bool:
+    """Sees that a start could make the folder and write in it, and says whether a venue has it now. Raises
+    `SetupError`."""
     with setting(f"venue.data_dir: cannot use {folder}"):
-        days = names.journal_days(entry.name for entry in folder.iterdir()) if folder.exists() else []
-    if not days:
-        return "journal: none yet, so a start begins day 1"
-    path, count, is_over = folder / names.journal(days[-1]), 1, False
+        whole = folder.absolute()
+        existing = next(path for path in [whole, *whole.parents] if os.path.lexists(path))
+        if not existing.is_dir():
+            raise OSError(errno.ENOTDIR, f"{existing} is not a folder; move it, or name another place")
+        if existing != whole:
+            with TemporaryDirectory(dir=existing) as trial:
+                new_parts = [part for part in whole.relative_to(existing).parts if part != ".."]
+                Path(trial, *new_parts).mkdir(parents=True, exist_ok=True)
+            return False
+        TemporaryFile(dir=folder).close()
+        try:
+            with (folder / "lock").open("r+b") as lock:
+                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except (FileNotFoundError, BlockingIOError) as error:
+            return isinstance(error, BlockingIOError)
+        return False
+
+
+def inspect_folder(folder: Path, prepared: Prepared, is_running: bool) -> str:
+    """Raises `SetupError` where a start would be refused."""
     try:
-        with reading(path) as read, suppress(TornTail):
-            first, setup = read_setup(read)
-            is_over = now_ns() >= prepared.hours.next_roll_ns(first.time_ns)
-            for record in read_records(read, first.end):
-                count, is_over = count + 1, is_over or record.kind == commands.END_OF_DAY
-                if record.kind == commands.RESTART:
-                    setup = commands.with_settings(setup, msgpack.decode(record.body, type=commands.Settings))
+        with setting(f"venue.data_dir: cannot use {folder}"):
+            listed = os.listdir(folder) if folder.exists() else []
+            day = max(names.journal_days(listed), default=0)
+            if not is_running:
+                _try_recovery(folder, listed, day)
+        if not day:
+            return "journal: none yet, so a start begins day 1"
+        return _journal_line(folder / names.journal(day), prepared)
     except JournalError as error:
         raise SetupError(error) from None
+
+
+def _try_recovery(folder: Path, listed: list[str], day: int) -> None:
+    """Recovery writes, so it is run on a copy. A day that was stopped cleanly has nothing to replay, and is spared."""
+    derived = {name: its_day for name, its_day in names.derived(listed).items() if its_day >= day}
+    for name in {names.journal(day), names.archive(day)} & set(listed):
+        (folder / name).open("r+b").close()
+    is_clean = not day or names.snapshot(day, (folder / names.journal(day)).stat().st_size) in listed
+    if is_clean and max(derived.values(), default=day) == day:
+        return
+    with setting("cannot try the recovery on a copy in the temporary folder"), TemporaryDirectory() as copy:
+        for name in {*derived, names.journal(day)} & set(listed):
+            shutil.copyfile(folder / name, Path(copy, name))
+        try:
+            with closing(Folder(Path(copy))) as disk:
+                store = Store(disk, log=lambda _: None, warn=lambda _: None)
+                store.recover(store.last_day()).close()
+        except JournalError as error:
+            raise JournalError(str(error).replace(copy, str(folder))) from None
+
+
+def _journal_line(path: Path, prepared: Prepared) -> str:
+    count, is_over = 1, False
+    with reading(path) as read, suppress(TornTail):
+        first, setup = read_setup(read)
+        is_over = now_ns() >= prepared.hours.next_roll_ns(first.time_ns)
+        for record in read_records(read, first.end):
+            count, is_over = count + 1, is_over or record.kind == commands.END_OF_DAY
+            if record.kind == commands.RESTART:
+                setup = commands.with_settings(setup, msgpack.decode(record.body, type=commands.Settings))
     if not is_over and (why := conflict(setup, prepared.setup)):
         raise SetupError(f"the settings conflict with the journal: {why}. {CONFLICT_ADVICE}")
     return (
