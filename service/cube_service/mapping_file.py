@@ -8,7 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Final
 
-from cube_clients.symbols import OccSymbol
+from cube_clients.symbols import OccSymbol, bare, short_symbol
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_service import mapping_cells
 from cube_service.catalog import INCREMENTS, Catalog, SeriesListing, StrategyListing, UnderlyingListing
@@ -18,7 +18,7 @@ from cube_service.engine.refusal import Refusal
 from cube_service.text_files import SetupError, read_text, take_separator_line
 
 _STRIKE = re.compile(r"(?=.{1,10}$)(?:[0-9]+\.?[0-9]*|\.[0-9]{1,8})")
-_THOUSANDTHS_MAX: Final = 99_999_999  # of a strike, which has eight digits in an OCC symbol
+_STRIKE_DOLLARS_MAX: Final = 99_999  # an OCC symbol has five digits for them
 _CHAIN_ADVICE: Final = "If this is an option chain, `cube init --chain` makes a mapping file of it"
 
 
@@ -102,6 +102,7 @@ class _Loader:
         self._roots: dict[str, _Root] = {}
         self._maturities: dict[str, tuple[str, int]] = {}
         self._strikes: dict[str, tuple[str, int]] = {}
+        self._strike_numbers: dict[Decimal, int] = {}  # 7.5 and 7.50 have one number
 
     def load(self) -> None:
         """Rows may come in any order, so each kind is read after the kind that it refers to."""
@@ -172,7 +173,7 @@ class _Loader:
         if fields[8] not in self._strikes:
             self._strikes[fields[8]] = self._checked_strike(fields[8])
         maturity, expiry = self._maturities[fields[6]]
-        strike, thousandths = self._strikes[fields[8]]
+        strike, strike_number = self._strikes[fields[8]]
         multiplier, call = _number(fields[5], "contract multiplier", 1, 2**16 - 1), right == "C"
         closing_only = _number(fields[14], "closing-only indicator", 0, 1) == 1
         listing = SeriesListing(index, underlying.index, root.name, multiplier, maturity, call, strike, closing_only)
@@ -183,7 +184,7 @@ class _Loader:
             self.skipped["repeated rows"] += 1
             return
         self.catalog.series.append(listing)
-        contract = (2 * expiry + int(call)) * (_THOUSANDTHS_MAX + 1) + thousandths
+        contract = 2 * (1_000_000 * strike_number + expiry) + int(call)
         first_line = root.contract_lines.setdefault(contract, self.line)
         if first_line != self.line:
             name = f"{root.name} {maturity} {right}{strike}"
@@ -207,26 +208,25 @@ class _Loader:
             )
         if root.underlying != underlying.index:
             self._doubt(f"root {_shown(name)} has another underlying on line {root.line + 1}; a root has only one")
-        if root.line == self.line and not _can_be_typed(name):
-            self._doubt(f"root {_shown(name)} cannot be part of an OCC symbol; use letters and digits")
+        if root.line == self.line and not _can_be_typed(name, Decimal(1)):
+            self._doubt(f"root {_shown(name)} cannot be part of a symbol; use letters and digits")
         return root
 
     def _checked_strike(self, field: str) -> tuple[str, int]:
-        """Its text with a decimal point, and its value in thousandths."""
+        """Its text with a decimal point, and a number that only equal strikes share."""
         strike = field if self._separator == "|" else mapping_cells.with_decimal_point(field, self._mark_in(field))
         if not _STRIKE.fullmatch(strike):
             advice = "use a decimal point, and no thousands mark"
             raise _BadRow(f"strike {_shown(field)} is not a number of up to 10 characters; {advice}")
-        whole, point, fraction = strike.partition(".")
-        thousandths = int(whole + fraction[:3].ljust(3, "0"))
-        if not point and len(whole) > 3 and whole.startswith("0"):
+        value = Decimal(strike)
+        if strike.isdigit() and ((len(strike) > 3 and strike.startswith("0")) or value > _STRIKE_DOLLARS_MAX):
             self._doubt(
-                f"strike {_shown(field)} could be {int(whole)}, or {int(whole) / 1000} in the thousandths of an OCC "
-                "symbol; write it in dollars, with no leading zeros"
+                f"strike {_shown(field)} could be {int(strike)}, or {int(strike) / 1000} in the thousandths of an OCC "
+                f"symbol; write it in dollars, up to {_STRIKE_DOLLARS_MAX}, with no leading zeros"
             )
-        if fraction[3:].strip("0") or not 0 < thousandths <= _THOUSANDTHS_MAX:
-            self._doubt(f"strike {_shown(field)} does not fit an OCC symbol; use 0.001 to 99999.999, to three places")
-        return strike, thousandths
+        if not value or not _can_be_typed("A", value):
+            self._doubt(f"strike {_shown(field)} is too small; use 0.001 to 99999.999")
+        return strike, self._strike_numbers.setdefault(value, len(self._strike_numbers))
 
     def _mark_in(self, strike: str) -> str:
         """The decimal mark. For a strike such as 1,250, the file's other strikes must show which it is."""
@@ -301,15 +301,15 @@ class _Loader:
 
 def _is_symbol_of(underlying: UnderlyingListing, symbol: str, root: str) -> bool:
     """BRK B, BRK.B and BRKB are one symbol. It may also be left out, or be the root with an adjustment's digit."""
-    own, given = re.sub(r"\W", "", underlying.symbol), re.sub(r"\W", "", symbol)
+    own, given = bare(underlying.symbol), bare(symbol)
     return given in (own, "") or (own == root and given.rstrip("123456789") == root)
 
 
-def _can_be_typed(root: str) -> bool:
-    """Whether the commands take back the symbols that they print for it."""
-    symbol = OccSymbol(root, "350119", True, Decimal(1))
+def _can_be_typed(root: str, strike: Decimal) -> bool:
+    """Whether the commands take back the symbols that they print for such a series."""
+    symbol = OccSymbol(root, "350119", True, strike)
     try:
-        return OccSymbol.parse(str(symbol)) == symbol
+        return OccSymbol.parse(str(symbol)) == symbol == OccSymbol.parse(short_symbol(symbol))
     except ValueError:
         return False
 

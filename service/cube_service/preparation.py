@@ -50,6 +50,7 @@ class Prepared:
         kept = f"sync {journal.sync}"
         if journal.nats:
             kept = f"a copy of the stream {journal.stream} on {some_of(journal.nats)}"
+        away = f"away market: each day begins with quotes in {len(setup.away)} series, from {config.venue.away}"
         lines = {name: to for name, to in config.feed.destinations().items() if to or "_" not in name}
         return [
             *_partition_lines(config, catalog),
@@ -57,6 +58,7 @@ class Prepared:
             f"hours: {config.venue.hours}; the day rolls: {self.hours.roll}",
             f"listed: {len(catalog.series)} series and {len(catalog.strategies)} strategies, "
             f"on {len(catalog.underlyings)} underlyings",
+            *([away] if config.venue.away else []),
             f"{'sessions' if config.sessions else 'built-in logins'}: {some_of(logins)}",
             "feed: " + "; ".join(f"{name} to {', '.join(to) or 'nobody'}" for name, to in lines.items()),
             f"data: {config.venue.data_dir}, {kept}, keeping {journal.keep or 'all'} past journals",
@@ -93,11 +95,20 @@ def prepare_each(configs: list[Config]) -> Iterator[Prepared]:
     if doubt:
         warnings.append(f"{doubt}. The venue goes on only because its journal has these series; {_MEND_ADVICE}")
     owners = divide(catalog, configs[0].partitions) if configs[0].partitions else {}
+    quotes: dict[int, commands.AwayQuote] = {}
+    if configs[0].venue.away:
+        from cube_service.away_file import load_away_file  # only a venue that has the key pays for the chain reader
+
+        quotes, remarks = load_away_file(Path(configs[0].venue.away), catalog)
+        warnings += remarks
     for config in configs:
         share = share_of(catalog, owners, config.number) if isinstance(config, PartitionConfig) else catalog
         if doubt and not _is_in_journal(share, Path(config.venue.data_dir)):
             raise SetupError(doubt)
-        yield _prepared(config, share, session_setups(config, catalog), warnings)
+        prepared = _prepared(config, share, session_setups(config, catalog), warnings)
+        if quotes:
+            prepared.setup.away = [quotes[row.index] for row in share.series if row.index in quotes]
+        yield prepared
 
 
 def _is_in_journal(catalog: Catalog, folder: Path) -> bool:

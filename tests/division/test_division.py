@@ -96,7 +96,8 @@ def test_a_journal_that_nothing_would_read(tmp_path, text, folder, error):
     assert (result.exit_code, error in result.output) == (2, True)
 
 
-def test_cube_check_shows_them_all(tmp_path):
+def test_cube_check_shows_them_all(tmp_path, monkeypatch):
+    monkeypatch.setattr("cube_service.cli.check.try_sockets", lambda *_: None)  # a venue may have the default ports
     load(tmp_path, TWO)
     lines = CliRunner().invoke(app, ["check", "--config", str(tmp_path / "venue.toml")]).output.splitlines()
     assert [line for line in lines if line.startswith(("partition", "list", "ok"))] == [

@@ -97,7 +97,7 @@ def test_rows_that_are_counted_and_skipped(tmp_path, row, cause):
         ("|IDX|IDXW", "|SPY|SPY", "line 6: the series is on 'SPY', but underlying 8 is 'IDX'"),
         ("50|72|8|2|7", "50|72|8|2|8", "line 4: the series is on 'BRK B', but underlying 8 is 'IDX'"),
         ("|IDXW|", "|BRKB|", "line 6: root 'BRKB' has another underlying on line 3"),
-        ("|IDXW|", "|I,X|", "line 6: root 'I,X' cannot be part of an OCC symbol"),
+        ("|IDXW|", "|O:IDX|", "line 6: root 'O:IDX' cannot be part of a symbol"),
         ("|IDXW|", "|1-Sep|", "line 6: root '1-SEP' looks like a date"),
         ("50|81", "#REF!|81", "line 6: '#REF!' is a spreadsheet's error"),
         ("50|81", "#NV|81", "line 6: '#NV' is a spreadsheet's error"),
@@ -105,9 +105,9 @@ def test_rows_that_are_counted_and_skipped(tmp_path, row, cause):
         ("3|8|IDX", "3|8|#NAME?", r"line 2: '#NAME\?' is a spreadsheet's error"),
         ("|5000|", "|#####|", "line 6: '#####' is a spreadsheet's error"),
         ("|7.5|", "|00007500|", "line 3: strike '00007500' could be 7500, or 7.5 in the thousandths"),
-        ("|7.5|", "|150000|", "line 3: strike '150000' does not fit an OCC symbol"),
-        ("|7.5|", "|7.0625|", "line 3: strike '7.0625' does not fit an OCC symbol"),
-        ("|7.5|", "|0|", "line 3: strike '0' does not fit an OCC symbol"),
+        ("|7.5|", "|150000|", "line 3: strike '150000' could be 150000, or 150.0 in the thousandths"),
+        ("|7.5|", "|.00000001|", "line 3: strike '.00000001' is too small"),
+        ("|7.5|", "|0|", "line 3: strike '0' is too small"),
         ("60|1000000000", "60|1E+09", r"line 7: complex index '1E\+09' .* a spreadsheet has rounded it"),
         ("|10|350615", "|1.000|350615", "line 6: contract multiplier '1.000' .* no decimal or thousands marks"),
         ("350615", "90615", "line 6: maturity '90615' .* the leading zero"),
@@ -118,6 +118,11 @@ def test_rows_that_are_counted_and_skipped(tmp_path, row, cause):
 def test_a_mistake_is_named_with_its_line(tmp_path, old, new, message):
     with pytest.raises(SetupError, match=f"series.txt:? {message}"):
         load(tmp_path, TEXT.replace(old, new, 1))
+
+
+def test_an_odd_root_or_strike_that_can_be_typed_back_is_listed(tmp_path):
+    catalog, _ = load(tmp_path, TEXT.replace("|IDXW|", "|ZZ/B|").replace("|5000|", "|7.0625|"))
+    assert (catalog.series[2].root, catalog.series[2].strike) == ("ZZ/B", "7.0625")
 
 
 def with_strikes(*strikes):
