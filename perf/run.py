@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 from rich.console import Console
 
+import chains
 import endurance
 import engine_alone
 import latency
@@ -19,7 +20,7 @@ from partitions import partitions
 from replicated import replicated
 
 USUAL = [latency.orders, latency.journal, steadiness.tail, steadiness.ends, engine_alone.books, throughput.sockets]
-USUAL += [throughput.scale, size.responses, size.million, open_console, replicated, partitions]
+USUAL += [throughput.scale, size.responses, size.million, chains.chain, open_console, replicated, partitions]
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in [*USUAL, endurance.memory]}
 
 

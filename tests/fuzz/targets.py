@@ -13,6 +13,8 @@ from cube_clients.recovery import Recovery
 from cube_clients.scenarios.notation import NotationError, read_cases
 from cube_protocol import MalformedMessage, feed, gateway, stream
 from cube_protocol._native.packets import write_packet
+from cube_service.chains import listing
+from cube_service.chains.reader import read_chain
 from cube_service.commands import MarketMakerSetup, SessionSetup
 from cube_service.config import load_config
 from cube_service.feed.recovery import Symbols
@@ -30,6 +32,7 @@ from cube_service.tail.playback import Playback
 from cube_service.tail.rows import as_json, as_text, row_of
 from cube_service.text_files import SetupError
 from support.captures import LINE_A, LINE_B, LINKS, frame, pcap, pcapng
+from support.chains import LAYOUTS
 from support.simulated import SECOND, A, B, Peer, Simulated, new_cross, new_order, new_strategy
 
 ROOT = Path(__file__).parents[2]
@@ -145,6 +148,19 @@ def in_a_file(load):
     return target
 
 
+def chain(path):
+    """Whatever is read must make files that read back the same."""
+    found = read_chain([path])
+    assert all(remark.isprintable() for remark in found.remarks())
+    with tempfile.TemporaryDirectory() as folder:
+        catalog = listing.write_market(found, Path(folder))
+        try:
+            assert len(load_mapping_file(Path(folder, "series.txt"))[0].series) == len(catalog.series)
+            assert read_chain([Path(folder, "away.csv")]).contracts == found.contracts
+        except SetupError as error:
+            raise AssertionError(error) from error
+
+
 def scenario(data):
     with suppress(NotationError):
         for case in read_cases(data.decode(errors="replace"))[:3]:
@@ -208,5 +224,6 @@ TARGETS = {
         [_code_block("configuration.md", "toml"), _code_block("feed.md", "toml")],
     ),
     "mapping_file": (in_a_file(load_mapping_file), [(ROOT / "tests" / "fixtures" / "series.txt").read_bytes()]),
+    "chain": (in_a_file(chain), [text.encode() for text in LAYOUTS.values()]),
     "scenario": (scenario, [_code_block("scenarios.md", "text")]),
 }

@@ -45,26 +45,37 @@ class Cells:
         # What a cell could mean, to compare it with the symbol in its row.
         self.possible_strikes = Memo(self._possible_strikes)
         self.possible_maturities = Memo(self._possible_maturities)
+        # Most symbols end in the strike. Both halves recur, so each is parsed once.
         self._heads: dict[str, tuple[str, str, bool]] = {}
-        self._tails: dict[str, Decimal] = {}
+        self._tails: tuple[dict[str, Decimal], dict[str, Decimal]] = {}, {}  # by whether they are in thousandths
 
     def symbol(self, cell: str, thousandths: bool) -> tuple[OccSymbol, bool]:
         """The contract that the cell names, and whether its quote is that of one exchange."""
-        head, strike = self._heads.get(cell[:-8]), self._tails.get(cell[-8:])
-        if head is not None and strike is not None:  # both halves have been seen in other OCC symbols
-            return OccSymbol(*head, strike), False
+        head = cell.rstrip("0123456789.")
+        tail = cell[len(head) :]
+        terms, strike = self._heads.get(head), self._tails[thousandths].get(tail)
+        if terms is not None and strike is not None:
+            return OccSymbol(*terms, strike), False
         named = names.contract_named(cell, thousandths)
         if named is None:
             raise Unreadable("the symbol is not an option's", cell)
         if isinstance(named, names.Description):
-            root, maturity = named.root.replace(".", ""), self.maturities[named.expiry]
-            return OccSymbol(root, maturity, named.call, self.strikes[named.strike]), named.one_exchange
+            return self._described(named), named.one_exchange
         if named.root[0].isdigit():
             raise Unreadable("a FLEX series, which the venue does not list", cell)
-        maturity, strike = self.maturities["20" + named.maturity], self.strikes[f"{named.strike:.4f}"]
-        if names.OCC.fullmatch(cell):
-            self._heads[cell[:-8]], self._tails[cell[-8:]] = (named.root, maturity, named.call), strike
-        return OccSymbol(named.root, maturity, named.call, strike), False
+        terms, strike = (named.root, self.maturities["20" + named.maturity], named.call), _checked(named.strike, cell)
+        if tail and head.endswith(("C", "P")):
+            self._heads[head], self._tails[thousandths][tail] = terms, strike
+        return OccSymbol(*terms, strike), False
+
+    def _described(self, named: names.Description) -> OccSymbol:
+        """Vendors' symbols have a decimal point and the month first, unless the file shows otherwise."""
+        expiry, strike = named.expiry, numbers.readings(named.strike).get(".")
+        month_first = dates.readings(expiry).get("mdy")
+        if month_first and "/" in expiry and self._options.date_order is None and "mdy" in self._date_orders:
+            expiry = month_first.isoformat()
+        strike = self.strikes[named.strike] if strike is None or "," in named.strike else _checked(strike, named.strike)
+        return OccSymbol(named.root.replace(".", ""), self.maturities[expiry], named.call, strike)
 
     def day(self, cell: str) -> date | None:
         found = dates.readings(cell, self._options.date_order)
@@ -110,10 +121,7 @@ class Cells:
         return numbers.as_price(self._number(cell, "bid" if is_bid else "ask"), is_bid)
 
     def _strike(self, cell: str, exponent: int) -> Decimal:
-        strike = numbers.as_strike(self._number(cell, "strike").scaleb(exponent, numbers.EXACT))
-        if strike is None:
-            raise Unreadable("the strike is not from 0.001 to 99,999.999, in thousandths", cell)
-        return strike
+        return _checked(self._number(cell, "strike").scaleb(exponent, numbers.EXACT), cell)
 
     def _maturity(self, cell: str) -> str:
         day = self.day(cell)
@@ -129,3 +137,10 @@ class Cells:
         days = [day for order in (None, *dates.ORDERS) for day in dates.readings(cell, order).values()]
         slack = range(-_EXPIRY_SLACK_DAYS, _EXPIRY_SLACK_DAYS + 1)
         return {f"{date.fromordinal(day.toordinal() + shift):%y%m%d}" for day in days for shift in slack}
+
+
+def _checked(value: Decimal, cell: str) -> Decimal:
+    strike = numbers.as_strike(value)
+    if strike is None:
+        raise Unreadable("the strike is not from 0.001 to 99,999.999 with at most three decimals", cell)
+    return strike

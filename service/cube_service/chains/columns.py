@@ -20,7 +20,7 @@ _NAMES = {
         "strike": f"{_OPTION}(?:strikes?|strk|exercise(?=price))(?:price|px|prc)?|basispreis|ausubungspreis"
         "|ausuebungspreis|(?:prixd?)?exercice|(?:preciode)?ejercicio|uitoefenprijs",
         "expiry": f"{_OPTION}(?:exp|expir[ey]?|expires|expiration|maturity)(?:date|day|dt|on|at)?|exdate|dateofexpiry"
-        "|lasttradedateorcontractmonth|verfall(?:s?(?:datum|tag|termin))?|fae?lligkeit|laufzeit"
+        "|lasttradingday|lasttradedateorcontractmonth|verfall(?:s?(?:datum|tag|termin))?|fae?lligkeit|laufzeit"
         "|(?:dated?)?echeance|datedexpiration|vencimiento|scadenza|expiratie",
         "type": f"{_OPTION}(?:type?|right|side|kind|art)|(?:call(?:or)?put|put(?:or)?call|cp|pc)(?:flag|ind|indicator)?"
         "|optionstyp|instrument(?:class|type)|tipo|sens",
@@ -54,13 +54,14 @@ def compact(name: str) -> str:
 @lru_cache(4096)
 def label_of(name: str) -> Label:
     text = compact(name)
+    if not text[:1].isalpha() or "%" in name or re.search(r"\d{5}", text):
+        return Label("")
     if text in ("call", "calls", "put", "puts"):
         return Label("side", text[0] == "c")
     attempts: list[tuple[str, bool | None]] = [(text, None)]
     attempts += [(found["name"], found["side"][0] == "c") for sided in _SIDED if (found := sided.fullmatch(text))]
     for stem, call in attempts:
         for meaning, pattern in _NAMES.items():
-            # Deeper levels of a book, such as bid_px_01, have a zero where a repeated name has none.
             if found := pattern.fullmatch(stem):
                 return Label(meaning, call, stem.removesuffix(found["repeat"] or ""))
     return Label("")

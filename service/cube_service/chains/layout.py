@@ -4,11 +4,13 @@ import itertools
 from collections import Counter
 from dataclasses import dataclass, field
 
-from cube_service.chains import names, numbers
+from cube_service.chains import dates, names, numbers
 from cube_service.chains.chain import ChainOptions, Unsettled, shown
 from cube_service.chains.columns import Label, compact, label_of
 
 _STRIKE_STEP_THOUSANDTHS = 250  # listed strikes are multiples of a quarter of a dollar, adjusted ones aside
+_BY_SIDE = "name the columns by number, with --column call-bid=N, and likewise call-ask, put-bid and put-ask"
+_VAGUE_NAMES = ("name", "description", "security", "instrument", "series", "code", "id")
 
 
 @dataclass
@@ -78,6 +80,11 @@ class _Finder:
         # The order is the file's, and a plain Bid beside a Call Bid and a Put Bid is the underlying's.
         ordered = dict.fromkeys(label.call for label in self._labels if label.call in calls - {None})
         sides = [self._side(call) for call in ordered or [None]]
+        prices = [at for side in sides for at in (side.bid, side.ask, side.market) if at is not None]
+        if shared := [at for at in prices if prices.count(at) > 1]:
+            raise Unsettled(
+                f"column {shared[0] + 1} ({shown(self._header[shared[0]])}) could be the calls' or the puts'; {_BY_SIDE}"
+            )
         if not quoted:
             self._notes.append("no column is a bid or an ask; if one is, name it with --column bid=NAME or ask=NAME")
         elif any(side.market is None and None in (side.bid, side.ask) for side in sides):
@@ -130,12 +137,10 @@ class _Finder:
                 label.meaning in ("root", "underlying", "symbol") and not any(map(names.ticker_of, cells))
             ):
                 self._labels[at] = Label("")
-        if any(self._labels[at].stem not in ("name", "description", "security") for at in self._having("symbol")) or (
-            self._having("root") or self._having("underlying")
-        ):
-            for at in self._having("symbol"):  # a company's name can look like a ticker
-                if self._labels[at].stem in ("name", "description", "security", "code", "id"):
-                    self._labels[at] = Label("")
+        vague = [at for at in self._having("symbol") if self._labels[at].stem in _VAGUE_NAMES]
+        if sum(len(self._having(meaning)) for meaning in ("contract", "root", "underlying", "symbol")) > len(vague):
+            for at in vague:  # a company's name can look like a ticker
+                self._labels[at] = Label("")
 
     def _apply_options(self) -> None:
         for given, name in self._options.columns.items():
@@ -193,10 +198,7 @@ class _Finder:
         by_price = True if falling > 2 * rising else False if rising > 2 * falling else None
         first = titled if by_price is None else by_price
         if first is None or titled not in (None, first):
-            raise Unsettled(
-                f"of {self._listed(prices)}, either could be the calls'; name the columns by number, with "
-                "--column call-bid=N, and likewise call-ask, put-bid and put-ask"
-            )
+            raise Unsettled(f"of {self._listed(prices)}, either could be the calls'; {_BY_SIDE}")
         if titled is None:
             self._notes.append(f"by their prices, the {'calls' if first else 'puts'} are on the left")
         return first
@@ -221,6 +223,7 @@ class _Finder:
     def _one(self, meaning: str, call: bool | None) -> int | None:
         found = [at for at in self._having(meaning) if self._labels[at].call == call]
         found = found or [at for at in self._having(meaning) if self._labels[at].call is None]
+        found = found or (self._having(meaning) if call is None else [])
         found = [at for at in found if self._cells(at)] or found[:1]
         if len(found) > 1 and not self._agree(meaning, found):
             flag = {"contract": "symbol", "symbol": "root", "market": "bid", "is_call": "type"}.get(meaning, meaning)
@@ -240,6 +243,9 @@ class _Finder:
         if meaning == "contract":
             rows = [[names.contract_named(row[at]) for at in found if at < len(row)] for row in self._sample]
             return all(len({one for one in row if not isinstance(one, names.Description | None)}) <= 1 for row in rows)
+        if meaning == "expiry":
+            days = [[set(dates.readings(cell).values()) for cell in self._cells(at)] for at in found]
+            return all(one == days[0] for one in days)
         if meaning == "type":
             return len({tuple(map(names.right_of, self._cells(at))) for at in found}) == 1
         return meaning not in ("bid", "ask") and len({tuple(self._cells(at)) for at in found}) == 1
@@ -249,7 +255,9 @@ class _Finder:
             return self._options.strikes_in_thousandths
         if side.strike is None or (side.symbol is not None and any(map(names.OCC.fullmatch, self._cells(side.symbol)))):
             return False
-        strikes = [min(found.values()) for found in map(numbers.readings, self._cells(side.strike)) if found]
+        figures = [cell for at in (side.strike, side.bid, side.ask) if at is not None for cell in self._cells(at)]
+        mark = self._options.decimal_mark or max(numbers.marks_shown_by(figures), default=".")
+        strikes = [found[mark] for found in map(numbers.readings, self._cells(side.strike)) if mark in found]
         round_ones = sum(float(strike) % _STRIKE_STEP_THOUSANDTHS == 0 for strike in strikes)
         if not strikes or round_ones < 0.9 * len(strikes) or max(strikes) < 10 * _STRIKE_STEP_THOUSANDTHS:
             return False

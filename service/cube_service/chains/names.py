@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from cube_clients.symbols import OccSymbol
-from cube_service.chains import dates
+from cube_service.chains import dates, numbers
 
 _RIGHTS = dict.fromkeys(["c", "call", "calls", "ce", "kauf", "kaufoption", "achat"], True)
 _RIGHTS |= dict.fromkeys(["p", "put", "puts", "pe", "verkauf", "verkaufsoption", "vente"], False)
@@ -14,6 +14,7 @@ _TICKER = re.compile(r"[$^._]?([A-Z][A-Z0-9]{0,5})(?:\.X|\.US| US(?: EQUITY| IND
 _INDEX_ROOTS = {"SPXW": "SPX", "SPXQ": "SPX", "SPXPM": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"}
 _SHARE_CLASSES = {"BRKB": "BRK.B", "BFB": "BF.B"}
 
+_SOME_DIGITS = re.compile(r"[A-Z].*\d")
 OCC = re.compile(r".*\d{6}[CP]\d{8}", re.I | re.A)
 _UNPADDED = re.compile(r"(.*\d{6}[CP])(\d{3,7})", re.I | re.A)
 # The year, the day, a letter for the month and the right, the strike, and perhaps an exchange: `(IBM1327L125-4)`.
@@ -40,7 +41,7 @@ def right_of(cell: str) -> bool | None:
 def ticker_of(cell: str) -> str | None:
     """With a point before a share class. The root is the same without the point."""
     found = _TICKER.fullmatch(dates.plain(cell).upper())
-    if found is None or len(found[1] + (found[2] or "")) > 6:
+    if found is None or numbers.is_blank(cell) or len(found[1] + (found[2] or "")) > 6:
         return None
     return f"{found[1]}.{found[2]}" if found[2] else found[1]
 
@@ -55,7 +56,9 @@ def contract_named(cell: str, thousandths: bool = False) -> OccSymbol | Descript
     """With `thousandths`, the strike that ends a symbol is in thousandths even if it has fewer than eight digits."""
     if not 9 <= len(cell) <= 100:
         return None
-    text = dates.plain(cell).upper()
+    text = dates.plain(cell).upper().removeprefix("=").strip('"')
+    if not _SOME_DIGITS.search(text):
+        return None
     if thousandths and (short := _UNPADDED.fullmatch(text)):
         text = short[1] + short[2].zfill(8)
     # A date in figures goes to the file's own reading of dates, since it may have the day first.
@@ -65,7 +68,9 @@ def contract_named(cell: str, thousandths: bool = False) -> OccSymbol | Descript
             if found := terms.fullmatch(text[day.end() :].strip()):
                 return Description(root, day[0], found["right"][0] == "C", found["strike"])
     with suppress(ValueError):
-        return OccSymbol.parse(text)
+        symbol = OccSymbol.parse(text)
+        root = symbol.root if re.fullmatch(r"[1-4][A-Z]+\d?", symbol.root) else ticker_of(symbol.root)  # FLEX first
+        return symbol._replace(root=root.replace(".", "")) if root else None
     if (old := _MONTH_LETTER.fullmatch(text)) and (text.endswith(")") or old[4] not in "CP"):
         is_put, month = divmod(ord(old[4]) - ord("A"), 12)
         return Description(old[1], f"20{old[2]}-{month + 1}-{old[3]}", not is_put, old[5], bool(old[6]))

@@ -15,7 +15,7 @@ from cube_service.chains.columns import label_of
 from cube_service.chains.layout import Layout, Side, find_layout, named_column
 from cube_service.chains.rows import Row, Sheet
 from cube_service.chains.titles import Titles
-from cube_service.text_files import SetupError
+from cube_service.text_files import SPREADSHEET_ERROR, SetupError
 
 CONTRACTS_MAX = 5_000_000
 COLUMNS_MAX = 1_000
@@ -24,6 +24,8 @@ _SAMPLE_ROWS = 40
 _NOTES_MAX = 20
 _DECORATION = re.compile(r"[-=_*:+|`~\s]*|```\w+\s*")
 _BETWEEN_PRICES = re.compile(r"\s*[x/\u00d7]\s*|\s+-\s+")
+_LIKE_A_SYMBOL = re.compile(r"\d{4}[CP]\d", re.I)
+_TOTALS = ("total", "subtotal", "grand total", "summe", "gesamt", "average")
 _TRUTH = {"true": True, "t": True, "1": True, "yes": True, "false": False, "f": False, "0": False, "no": False}
 
 
@@ -64,7 +66,7 @@ class _File:
         self._above: list[str] = []  # the line before, if it was text
         self._line = self._last_contract_line = self._text_lines = 0
         self._first_skip = ""
-        self._lost_section = False
+        self._unread_line = 0  # the last that may have begun a section, and was not understood
 
     def read(self, advance: Callable[[int], None] | None) -> None:
         self._source = self._sheet.rows(advance)
@@ -118,22 +120,31 @@ class _File:
             why = f" ({self._first_skip})" if self._first_skip else ""
             raise Unsettled(f"{TEXT_LINES_MAX:,} lines have gone by without a contract{why}; is this a chain?")
         self._text_lines += 1
-        is_comment = cells[0].startswith("#")
-        if self._layout is None and not is_comment and self._take_listed(cells):
+        is_comment, table = cells[0].startswith("#"), self._layout if self._layout and self._layout.header else None
+        in_list = table is None and self._layout is not None
+        if table is None and not is_comment and self._take_listed(cells):
             return
         if self._is_header(cells) and self._begin_table(cells):
             self._above = []
             return
-        if self._layout is not None and not is_comment and self._is_data(cells, self._layout):
+        if table is not None and self._is_data(cells, table) and not (is_comment and _is_remark(cells[0])):
             for failure in failures:
                 self._skip(failure)
+            if len(cells) not in table.widths:
+                self._unread_line = self._line
             return
-        self._above = cells
-        if self._titles.read(cells, after_contracts=self._text_lines == 1):
-            self._lost_section = False
-        elif not is_comment and (self._layout is not None or self._last_contract_line):
-            self._lost_section = any(character.isdigit() for character in "".join(cells))
-            self._count(self._chain.skipped, "the line is not a contract", " ".join(cells))
+        self._above, text = cells, " ".join(cells)
+        is_title = self._titles.read(cells, after_contracts=self._text_lines == 1)
+        if is_title:
+            self._unread_line = 0
+        if is_comment:
+            return
+        if _LIKE_A_SYMBOL.search(text[:200]) or in_list:
+            self._skip(Unreadable("the symbol is not an option's", text))
+        elif not is_title and (table is not None or self._last_contract_line):
+            if any(map(str.isdigit, text)):
+                self._unread_line = self._line
+            self._count(self._chain.skipped, "the line is not a contract", text)
 
     def _is_header(self, cells: list[str]) -> bool:
         if len(cells) > COLUMNS_MAX:
@@ -141,17 +152,27 @@ class _File:
         meanings = {label_of(cell).meaning for cell in cells}
         named = [name for name in self._options.columns.values() if not name.isdecimal()]
         if not (meanings & {"strike", "bid", "ask", "market"} or any(named_column(cells, name) for name in named)):
-            is_first = self._layout is None and not self._last_contract_line
+            is_first = not self._last_contract_line
             if not (is_first and "symbol" in meanings and len(cells) > 1):
                 return False
         return not any(numbers.readings(cell) or names.contract_named(cell) for cell in cells)
 
     def _is_data(self, cells: list[str], layout: Layout) -> bool:
         filled = [cell for cell in cells if not numbers.is_blank(cell)]
+        is_short = len(filled) <= 3 or len(cells) not in layout.widths
+        if is_short and dates.DATE.search(", ".join(filled)) and not any(map(dates.DATE.search, filled)):
+            return False  # a title such as `March 19, 2027`, whose comma is not quoted
         if len(filled) > 3 and any(map(numbers.readings, filled)):
             return True
-        strikes = [cells[side.strike] for side in layout.sides if side.strike is not None and side.strike < len(cells)]
-        return any(map(numbers.readings, strikes)) or any(map(names.contract_named, filled))
+        columns = [at for side in layout.sides for at in (side.strike, side.bid, side.ask) if at is not None]
+        if any(numbers.readings(cells[at]) for at in columns if at < len(cells)):
+            return True
+        side = layout.sides[0]
+        if side.symbol is not None and len(cells) in layout.widths and side.market is not None and cells[side.market]:
+            return True
+        terms = {at for side in layout.sides for at in (side.root, side.expiry, side.type) if at is not None}
+        has_terms = len(terms) > 1 and all(at < len(cells) and cells[at].strip() for at in terms)
+        return (has_terms and len(cells) in layout.widths and len(filled) > 2) or any(map(names.contract_named, filled))
 
     def _sample(self) -> list[list[str]]:
         """The next rows, up to another header. They are still to be taken."""
@@ -173,8 +194,8 @@ class _File:
         self._layout = layout
         if layout is None:
             return False
-        if self._lost_section:  # the last section's expiry is not this one's
-            self._titles.expiry, self._lost_section = None, False
+        if self._unread_line > self._last_contract_line > 0:  # the last section's expiry is not this one's
+            self._titles.expiry = None
         self._layouts[tuple(header)] = layout
         self._use(layout)
         return True
@@ -186,21 +207,27 @@ class _File:
         for note in layout.notes:
             self._note(note)
 
+    def _begin_unnamed_table(self, first: list[str]) -> bool:
+        """A table whose header has no name that we know, or one with no header whose columns the user has numbered."""
+        columns, has_header = self._options.columns, 1 < len(first) == len(self._above)
+        is_numbered = bool(columns) and all(name.isdecimal() and int(name) <= len(first) for name in columns.values())
+        if len(first) > COLUMNS_MAX or not (has_header or is_numbered):
+            return False
+        if not (any(map(names.contract_named, first)) or ("strike" in columns and any(map(numbers.readings, first)))):
+            return False
+        sample = [first, *self._sample()]
+        if len(sample) <= len(self._ahead):  # a header is still to come
+            return False
+        layout = find_layout(self._above if has_header else [""] * len(first), sample, None, self._options)
+        if layout is not None:
+            self._use(layout)
+        return layout is not None
+
     def _take_listed(self, cells: list[str]) -> bool:
         """A line with no header above it. Returns whether it held contracts."""
-        columns = self._options.columns
-        if columns and all(name.isdecimal() for name in columns.values()) and len(cells) <= COLUMNS_MAX:
-            is_row = any(map(names.contract_named, cells)) or (
-                "strike" in columns and any(map(numbers.readings, cells))
-            )
-            if is_row and len(cells) >= max(map(int, columns.values())):
-                sample = [cells, *self._sample()]
-                if not any(map(self._is_header, (row[1] for row in self._ahead))) and (
-                    layout := find_layout([""] * len(cells), sample, None, self._options)
-                ):
-                    self._use(layout)
-                    self._ahead.appendleft((self._line, cells))
-                    return True
+        if self._layout is None and self._begin_unnamed_table(cells):
+            self._ahead.appendleft((self._line, cells))
+            return True
         symbols = [at for at, cell in enumerate(cells) if names.contract_named(cell)]
         sides = [Side(symbol=at) for at in symbols]
         if symbols == [0] and len(cells) == 3 and all(numbers.is_blank(c) or numbers.readings(c) for c in cells[1:]):
@@ -215,19 +242,21 @@ class _File:
             for at, cell in enumerate(cells):
                 if at not in symbols and any(map(str.isdigit, cell)) and not dates.readings(cell):
                     self._skip(Unreadable("the symbol is not an option's", cell))
-        layout = Layout([], sides, range(0), 0, bool(self._options.strikes_in_thousandths), [])
+        layout = Layout(
+            [], sides, range(len(cells), len(cells) + 1), len(cells), bool(self._options.strikes_in_thousandths), []
+        )
+        if symbols == [0] and (len(cells) == 1 or sides[0].bid):
+            self._layout = layout  # the lines after it are most likely the same
         for side in sides:
             try:
                 self._take_contract(cells, side, layout)
             except Unreadable as failure:
                 self._skip(failure)
-        if sides and self._above and len(self._contracts) == 1 and any(map(str.isdigit, "".join(self._above))):
-            self._count(self._chain.skipped, "the line is not a contract", " ".join(self._above), self._line - 1)
         return bool(sides)
 
     def _take_contract(self, row: list[str], side: Side, layout: Layout) -> None:
         cells, one_exchange = self._cells, False
-        if side.symbol is None:
+        if side.symbol is None or (not row[side.symbol] and side.call is None and None not in (side.root, side.strike)):
             symbol = self._from_terms(row, side, layout)
         else:
             symbol, one_exchange = cells.symbol(row[side.symbol], layout.thousandths)
@@ -294,6 +323,8 @@ class _File:
     def _from_terms(self, row: list[str], side: Side, layout: Layout) -> OccSymbol:
         if side.strike is None:
             raise Unsettled("one side has neither symbols nor strikes; name them with --column strike=NAME")
+        if row[0].lower().startswith(_TOTALS):
+            raise Unreadable("the row is a total", row[0])
         strikes = self._cells.strikes_in_thousandths if layout.thousandths else self._cells.strikes
         strike: Decimal = strikes[row[side.strike]]
         return OccSymbol(self._root(row, side), self._maturity(row, side), self._is_call(row, side), strike)
@@ -301,8 +332,9 @@ class _File:
     def _root(self, row: list[str], side: Side) -> str:
         if side.root is not None:
             cell = row[side.root]
-            ticker = self._cells.tickers[cell] or self._cells.symbol(cell, False)[0].root if len(cell) > 14 else None
-            ticker = ticker or self._cells.tickers[cell]
+            ticker = self._cells.tickers[cell]
+            if ticker is None and (other := names.contract_named(cell)):  # the symbol of the row's other side
+                ticker = other.root
             if ticker is None:
                 raise Unreadable("the root is not one to six letters and digits", cell)
         elif self._options.root is not None:
@@ -371,6 +403,10 @@ class _File:
         note = f"{self._path}: {text}"
         if len(self._chain.notes) < _NOTES_MAX and note not in self._chain.notes:
             self._chain.notes.append(note)
+
+
+def _is_remark(cell: str) -> bool:
+    return not SPREADSHEET_ERROR.fullmatch(cell.strip())
 
 
 def _is_unknown(name: str) -> bool:

@@ -14,10 +14,13 @@ _ROOTS = [
         rf"(?i:\b(?:chains?|quotes?|options?|calls|puts) (?:for|on|of)|\bchain ?[:-]?|\boptions ?[:-]) {_TICKER}",
         rf"^{_TICKER} \([^)]{{7,}}\)",
         rf"\((?:[A-Za-z]+: ?)?{_TICKER}\)",
-        rf"^{_TICKER}(?:[ :-]+(?i:option|call|put|chain|exp|verfall)|$)",
+        rf"^{_TICKER}(?:[ :-]+(?i:option|call|put|chain|exp|verfall)|$| - | \$?\d+[.,]\d\d\b)",
     )
 ]
-_NOT_ROOTS = re.compile(r"CALLS?|PUTS?|USD|EUR|[ECMP][SD]?T|UTC|GMT|[AP]M|NYSE|NASDAQ|OPRA|TOTAL|[IOA]TM|OPTION|CHAIN")
+_NOT_ROOTS = re.compile(
+    r"CALLS?|PUTS?|OPTION|CHAIN|WEEKLY|[IOA]TM|USD|EUR|[ECMP][SD]?T|UTC|GMT|[AP]M|NYSE|NASDAQ|OPRA"
+    r"|TOTAL|LAST|BID|ASK|PRICE|CLOSE|DATE|NOTES?|END"
+)
 _EXPIRY_LABEL = re.compile(
     r"(?:\bexp(?:ir[a-z]*)?|maturity|verfall[a-z]*|echeance)(?:[ _]?(?:date|on))?\W*(?:\w+,? )?$", re.I
 )
