@@ -12,11 +12,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support.chains import LAYOUTS, WANTED
 from cube_service.chains import reader
 from cube_service.chains.chain import ChainOptions
 from cube_service.chains.reader import read_chain
 from cube_service.text_files import SetupError
+from support.chains import LAYOUTS, WANTED
 
 TERMS = "root,expiry,strike,type,bid,ask\n"
 GOOD = "KITE,2027-04-16,20,C,1,2\n"
@@ -82,9 +82,33 @@ def test_the_order_of_columns_and_the_separator_do_not_matter(order, separator, 
 
 @pytest.mark.parametrize(
     "spelling",
-    "2027-03-19;2027/3/19;20270319;270319;3/19/27;19/03/2027;19.3.27;03-19-2027;19-Mar-27;19MAR2027;Mar 19 '27;"
-    "Friday, March 19th, 2027;19. März 2027;19 de marzo de 2027;2027年3月19日;2027-03-19T16:00:00-04:00;46465;46465.0;"
-    "1805414400;1805414400000;2027-03-19:18;03/19/27 (w);20270319 16:00:00;2027-Mar-19;03192027".split(";"),
+    [
+        "2027-03-19",
+        "2027/3/19",
+        "20270319",
+        "270319",
+        "3/19/27",
+        "19/03/2027",
+        "19.3.27",
+        "03-19-2027",
+        "19-Mar-27",
+        "19MAR2027",
+        "Mar 19 '27",
+        "Friday, March 19th, 2027",
+        "19. März 2027",
+        "19 de marzo de 2027",
+        "2027年3月19日",
+        "2027-03-19T16:00:00-04:00",
+        "46465",
+        "46465.0",
+        "1805414400",
+        "1805414400000",
+        "2027-03-19:18",
+        "03/19/27 (w)",
+        "20270319 16:00:00",
+        "2027-Mar-19",
+        "03192027",
+    ],
 )
 def test_spellings_of_a_date(spelling):
     assert symbols(read(f'{TERMS}KITE,"{spelling}",20,C,1,2')) == ["KITE 270319C00020000"]

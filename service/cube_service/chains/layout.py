@@ -82,9 +82,8 @@ class _Finder:
         sides = [self._side(call) for call in ordered or [None]]
         prices = [at for side in sides for at in (side.bid, side.ask, side.market) if at is not None]
         if shared := [at for at in prices if prices.count(at) > 1]:
-            raise Unsettled(
-                f"column {shared[0] + 1} ({shown(self._header[shared[0]])}) could be the calls' or the puts'; {_BY_SIDE}"
-            )
+            column = f"column {shared[0] + 1} ({shown(self._header[shared[0]])})"
+            raise Unsettled(f"{column} could be the calls' or the puts'; {_BY_SIDE}")
         if not quoted:
             self._notes.append("no column is a bid or an ask; if one is, name it with --column bid=NAME or ask=NAME")
         elif any(side.market is None and None in (side.bid, side.ask) for side in sides):
