@@ -67,6 +67,26 @@ def test_the_file_of_a_real_venue_is_confined(cube_venue, start_cube_venue):
     assert list(cube_venue.data_dir.glob("journal-*")) and not Path("real/data").exists()
 
 
+@pytest.mark.cube_chain("chain.csv")
+def test_a_chain_gives_the_series_and_the_away_market(cube_venue):
+    from cube_clients import Side
+
+    async def work():
+        async with cube_venue.client("BROKER") as broker:
+            (series,) = (await broker.reference_data()).series.values()
+            order, _ = await broker.cube(series.index, Side.BUY, 50, "400.00", auto_match=True)
+            return series.root, str(order.ack.working_price)
+
+    assert asyncio.run(work()) == ("ABC", "308.50")
+    assert cube_venue.operator.state()["rulebook"] == "classic"
+    assert "skipped 1" in cube_venue.log()
+
+
+@pytest.mark.cube_chain("absent.csv")
+def test_FAILS_on_a_chain_that_is_not_there(cube_venue):
+    pass
+
+
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_a_child_that_is_left_running_does_not_hold_up_the_end(cube_venue):
     child = multiprocessing.get_context("fork").Process(target=time.sleep, args=[60], daemon=True)
@@ -123,16 +143,18 @@ def test_a_project_and_the_manuals_examples(tmp_path):
     (tmp_path / "real").mkdir()
     (tmp_path / "real/venue.toml").write_text(REAL)
     (tmp_path / "real/series.txt").write_text("3|7|A|8|1|N|6|C|1\n50|71|8|1|7|100|350119|C|7.5|4|A|A|0|0|0")
+    (tmp_path / "chain.csv").write_text("symbol,bid,ask\nABC190418C00100000,307.50,308.50\nABC19,1.00,2.00\n")
     (tmp_path / "test_project.py").write_text(PROJECT)
     for number, code in enumerate(re.findall(r"```python\n(.*?)```", (ROOT / "docs/testing.md").read_text(), re.S)):
         (tmp_path / f"test_manual_{number}.py").write_text(code)
     with start_pytest(tmp_path, "--junitxml=results.xml", "-k", "not next_to_nothing") as run:
         output, _ = run.communicate(timeout=50)
     cases = list(ElementTree.parse(tmp_path / "results.xml").iter("testcase"))
-    assert len(cases) == 13, output
+    assert len(cases) == 16, output
     assert all(("FAILS" in case.get("name")) == (len(case) > 0) for case in cases), output
     assert re.search(r"log of the venue at 127.*1\.01 is not a multiple of 0\.05", output, re.S)
     assert re.search(r"the venue did not start: .*auction.min_ms: Expected `int` >= 100", output)
+    assert re.search(r"the venue did not start: .*absent.csv", output)
     assert "cube_config takes TOML text or a Path" in output
 
 
