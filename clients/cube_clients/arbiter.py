@@ -3,15 +3,19 @@
 from collections.abc import Callable
 
 from cube_protocol import feed
+from cube_protocol._native.packets import SEQUENCE_SPAN, unwrap, wrap
 from cube_protocol.feed import Delivery
 
 HELD_MESSAGES_MAX = 200_000
+# A number this close across the wrap has wrapped. One that is further off is of a new day whose reset was lost.
+_WRAP_REACH = 1 << 28
 _RETRANSMITTED = (Delivery.ONLY_RETRANSMISSION, Delivery.RETRANSMISSION)
 _REFRESHED = (Delivery.ONLY_REFRESH, Delivery.START_OF_REFRESH, Delivery.PART_OF_REFRESH, Delivery.END_OF_REFRESH)
 
 
 class Arbiter:
-    """`next` is the sequence to deliver next, and 0 until it is known where to start."""
+    """`next` is the sequence to deliver next, and 0 until it is known where to start. It goes on rising
+    when the 32 bits on the wire wrap round."""
 
     def __init__(self, deliver: Callable[[object], None], starts_anywhere: bool) -> None:
         self.next = 0
@@ -36,14 +40,32 @@ class Arbiter:
             self._take_refresh(packet)
         elif header.delivery == Delivery.UNAVAILABLE:
             for message in packet.messages:
-                if isinstance(message, feed.MessageUnavailable) and message.first <= self.next:
-                    self.skip_to(min(message.last + 1, self._end))
+                if isinstance(message, feed.MessageUnavailable) and self.unwrapped(message.first) <= self.next:
+                    self.skip_to(min(self.unwrapped(message.last) + 1, self._end))
         elif sent_ns < self._day_began_ns:
             pass  # a straggler from the day before
         elif header.delivery in _RETRANSMITTED:
             self._hold(packet, sent_ns)
         else:
             self._take_original(packet, sent_ns)
+
+    def unwrapped(self, wrapped: int) -> int:
+        """The sequence that a number on the wire stands for."""
+        if not self._end:
+            return wrapped or SEQUENCE_SPAN
+        nearest = unwrap(wrapped, self._end)
+        if nearest >= 0 and abs(nearest - self._end) < _WRAP_REACH:
+            return nearest
+        return self._end - wrap(self._end) + wrapped
+
+    def sequence_of(self, header: feed.PacketHeader) -> int:
+        """It is negative for a late packet from before a wrap that came before this arbiter's first packet."""
+        if header.delivery == Delivery.SEQUENCE_RESET:
+            return header.sequence
+        nearest = unwrap(header.sequence, self._end)
+        if -_WRAP_REACH < nearest < 0 < self._end and header.seconds * 10**9 + header.nanoseconds < self._end_ns:
+            return nearest
+        return self.unwrapped(header.sequence)
 
     def greet(self, reset: feed.PacketHeader) -> None:
         """The request server has named the day that it is on."""
@@ -79,15 +101,15 @@ class Arbiter:
         header = packet.header
         if header.delivery == Delivery.SEQUENCE_RESET:
             self._name_day(sent_ns, self._day_is_named or self.next != 1)
-        elif header.count and header.sequence < self.next and sent_ns > self._delivered_ns > 0:
+        elif header.count and self.sequence_of(header) < self.next and sent_ns > self._delivered_ns > 0:
             # No copy of a delivered message is later than the last of them. So the sequence reset was lost.
             self._held.clear()
             self._begin_day(self._delivered_ns + 1)
             self._day_is_named = False
         elif self.next == 0 and self._starts_anywhere:
-            self.next = header.sequence
-        if header.sequence + header.count >= self._end:
-            self._end, self._end_ns = header.sequence + header.count, sent_ns
+            self.next = self.sequence_of(header)
+        if (end := self.sequence_of(header) + header.count) >= self._end:
+            self._end, self._end_ns = end, sent_ns
         self._hold(packet, sent_ns)
 
     def _name_day(self, began_ns: int, may_be_new: bool) -> None:
@@ -97,7 +119,7 @@ class Arbiter:
 
     def _begin_day(self, began_ns: int) -> None:
         """What is still missing of the old day is lost. Packets of the new one may have come ahead of its reset."""
-        early = {at: held for at, held in self._held.items() if held[1] >= began_ns}
+        early = {wrap(at): held for at, held in self._held.items() if held[1] >= began_ns}
         self._held = {at: held for at, held in self._held.items() if held[1] < began_ns}
         if self._end_ns >= began_ns:
             self._end = max(self._held, default=0) + 1
@@ -109,7 +131,7 @@ class Arbiter:
 
     def _hold(self, packet: feed.Packet, sent_ns: int) -> None:
         """Past the limit a message is let go, and becomes part of the gap."""
-        for sequence, message in enumerate(packet.messages, packet.header.sequence):
+        for sequence, message in enumerate(packet.messages, self.sequence_of(packet.header)):
             if sequence == self.next or (sequence > self.next and len(self._held) < HELD_MESSAGES_MAX):
                 self._held[sequence] = message, sent_ns
                 self._drain()
@@ -128,7 +150,7 @@ class Arbiter:
             return
         self._refresh += packet.messages[1:]
         if header.position is not None and len(packet.messages) > 1:
-            self._refreshed_to[_symbol_of(packet.messages[1])] = header.position.last_sequence
+            self._refreshed_to[_symbol_of(packet.messages[1])] = self.unwrapped(header.position.last_sequence)
         if header.packet == header.packets and packet.header.delivery in (
             Delivery.ONLY_REFRESH,
             Delivery.END_OF_REFRESH,

@@ -6,7 +6,7 @@ from cube_clients.arbiter import Arbiter
 from cube_clients.errors import VenueBehind
 from cube_protocol import feed
 from cube_protocol._native.frames import FrameBuffer
-from cube_protocol._native.packets import write_packet
+from cube_protocol._native.packets import wrap, write_packet
 from cube_protocol.feed import Delivery, RequestStatus
 
 GAP_WAIT_NS = 5_000_000  # for the other line
@@ -44,6 +44,7 @@ class Recovery:
         self._output: list[bytes] = []
         self.greeted = False
         self._asked = (0, 0, 0)  # the day, the last sequence, and when
+        self._gap_request = 0  # the number of the latest request for a retransmission
         self._ask(feed.CopyRequest(source_id=self._source_id, product=self._product, live=self._live))
 
     def take_output(self) -> bytes:
@@ -78,7 +79,8 @@ class Recovery:
         if day != arbiter.day or gap[0] > last or now_ns - asked_ns > _ANSWER_WAIT_NS:
             last = min(gap[1], gap[0] + _MESSAGES_PER_REQUEST_MAX - 1)
             self._asked = arbiter.day, last, now_ns
-            self._ask(feed.RetransmissionRequest(first=gap[0], last=last, **self._sender()))
+            self._ask(feed.RetransmissionRequest(first=wrap(gap[0]), last=wrap(last), **self._sender()))
+            self._gap_request = self.requests
 
     def _join(self) -> None:
         if self._arbiter.next == 0 and self._from_start:
@@ -92,8 +94,8 @@ class Recovery:
                 self.refusal = f"the request server given for partition {self._channel} is {response.channel}'s"
             self._channel = response.channel
             return
-        if response.first:
-            self._arbiter.skip_to(response.last + 1)
+        if response.first or response.last or 0 < self._gap_request == response.request_sequence:
+            self._arbiter.skip_to(self._arbiter.unwrapped(response.last) + 1)
         else:
             names = {status.value: status.name.lower().replace("_", " ") for status in RequestStatus}
             self.refusal = f"the request server answered {response.status} ({names.get(response.status, 'unknown')})"

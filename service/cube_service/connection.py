@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _write: Final = os.write
 _HOLD_NS: Final = 5_000_000
+_TICK_NS: Final = 250_000_000  # the usual time between ticks; twice this means that the venue stood still
 
 
 class Connection:
@@ -29,6 +30,8 @@ class Connection:
         self._can_write = True
         self._flush_is_due = False
         self._is_reading = False
+        self._is_paused = False  # whether the venue has stopped reading, until it has dealt with what it has
+        self._ticked_ns = self._sequencer.ports.clock_ns()
         self._held = b""  # read while the journal was behind
         self._descriptor = -1  # of the socket, unless it has TLS
 
@@ -39,6 +42,7 @@ class Connection:
         host, port, *_ = transport.get_extra_info("peername") or ("unknown", 0)
         self._peer = f"{host}:{port}"
         self.session = self._listener.make_session(self._peer, self._flush)
+        self.session.has_socket = True
         self._listener.admit(self)
 
     def connection_lost(self, exc: Exception | None) -> None:
@@ -55,6 +59,7 @@ class Connection:
             self._is_reading = False
             collect_if_due()
         if resume_ns and not self._transport.is_closing():
+            self._is_paused = True
             self._transport.pause_reading()
             self._work_at(resume_ns)
 
@@ -69,10 +74,16 @@ class Connection:
         self._flush_soon()
 
     def tick(self, now_ns: int) -> None:
+        """Time in which the venue did not read the socket does not count as the peer's silence."""
+        span_ns, self._ticked_ns = now_ns - self._ticked_ns, now_ns
         if self._transport.is_closing():  # it has had a tick's time to take its last bytes
             self._transport.abort()
-        else:
-            self.session.tick(now_ns)
+            return
+        if self._is_paused:
+            self.session.excuse(span_ns, now_ns)
+        elif span_ns > 2 * _TICK_NS:
+            self.session.excuse(span_ns - _TICK_NS, now_ns)
+        self.session.tick(now_ns)
 
     def has_unsent_output(self) -> bool:
         return self.session.has_backlog() or self._transport.get_write_buffer_size() > 0
@@ -100,6 +111,7 @@ class Connection:
         if resume_ns:
             self._work_at(resume_ns)
         elif not self._transport.is_closing():
+            self._is_paused = False
             self._transport.resume_reading()
 
     def _flush(self) -> None:

@@ -7,6 +7,7 @@ from mypy_extensions import mypyc_attr
 class Session:
     def __init__(self) -> None:
         self.closed = False
+        self.has_socket = False  # a simulated session has none, and learns of a close at once
 
     def is_known(self) -> bool:
         """Whether the peer has said who it is."""
@@ -23,6 +24,10 @@ class Session:
 
     def tick(self, now_ns: int) -> None:
         """Call it a few times a second."""
+        raise NotImplementedError
+
+    def excuse(self, span_ns: int, now_ns: int) -> None:
+        """The venue was not listening for this long, so the peer's deadlines move on by as much."""
         raise NotImplementedError
 
     def take_output(self, with_streams: bool = True) -> bytes:

@@ -1,11 +1,30 @@
 """The kinds of field in a layout, and the codec that a list of them makes."""
 
-from decimal import Decimal
+import operator
+from decimal import Decimal, InvalidOperation
 from typing import Any, Final, get_type_hints
 
 
 class MalformedMessage(ValueError):
     """Bytes that are not the message that they claim to be."""
+
+
+def whole_number(value: Any) -> int:
+    """Takes any kind of integer, such as NumPy's, and no float."""
+    try:
+        return operator.index(value)
+    except TypeError:
+        raise ValueError(f"{value!r} is not a whole number") from None
+
+
+def _exact_decimal(value: Any) -> Decimal:
+    """The result does not depend on which signals the caller's context traps."""
+    if isinstance(value, float):
+        return Decimal.from_float(value)
+    try:
+        return Decimal(value if isinstance(value, (Decimal, str)) else whole_number(value))
+    except InvalidOperation:
+        return Decimal("NaN")
 
 
 class Field:
@@ -35,10 +54,8 @@ class Integer(Field):
         return int.from_bytes(self._bytes(data), "little", signed=self.signed)
 
     def write(self, out: bytearray, value: Any) -> None:
-        if not isinstance(value, int):
-            raise ValueError(f"{value!r} is not a whole number")
         try:
-            self._put(out, value.to_bytes(self.size, "little", signed=self.signed))
+            self._put(out, whole_number(value).to_bytes(self.size, "little", signed=self.signed))
         except OverflowError:
             raise ValueError(f"{value} does not fit the field's {self.size} bytes") from None
 
@@ -56,7 +73,7 @@ class Price(Integer):
         return Decimal(f"{units}e-{self.decimals}" if rest else f"{cents}e-2")
 
     def write(self, out: bytearray, value: Any) -> None:
-        dollars = Decimal(value)
+        dollars = _exact_decimal(value)
         if not dollars.is_finite() or not -self.decimals <= (dollars.adjusted() if dollars else 0) < 20:
             raise ValueError(f"{value} is not a price that the field can hold")
         numerator, denominator = dollars.as_integer_ratio()
@@ -90,9 +107,10 @@ class Bits(Field):
         return int.from_bytes(data, "little") >> self.offset & ((1 << self.size) - 1)
 
     def write(self, out: bytearray, value: Any) -> None:
-        if not 0 <= value < 1 << self.size:
+        bits = whole_number(value)
+        if not 0 <= bits < 1 << self.size:
             raise ValueError(f"{value} does not fit the field's {self.size} bits")
-        out[:] = (int.from_bytes(out, "little") | value << self.offset).to_bytes(len(out), "little")
+        out[:] = (int.from_bytes(out, "little") | bits << self.offset).to_bytes(len(out), "little")
 
 
 class Nested(Field):

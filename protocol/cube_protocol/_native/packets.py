@@ -10,6 +10,7 @@ from cube_protocol._native.integers import U32_MAX, get_u16, get_u32, put_i32, p
 from cube_protocol.feed import PRICE_SCALE, PacketHeader, Quote, Rfr, SeriesMapping, SeriesStatus, SymbolClear, Trade
 
 NS_PER_SECOND: Final = 1_000_000_000
+SEQUENCE_SPAN: Final = 1 << 32  # the wire has only the low 32 bits of a sequence number
 HEADER_SIZE: Final[int] = PacketHeader.SIZE
 _COUNT_AT: Final = offset_of(PacketHeader, "count")
 _SEQUENCE_AT: Final = offset_of(PacketHeader, "sequence")
@@ -65,14 +66,25 @@ def write_packet(delivery: int, count: int, sequence: int, time_ns: int, message
     return out.getvalue()
 
 
-def first_of(packet: bytes) -> int:
-    return get_u32(packet, _SEQUENCE_AT)
+def wrap(sequence: int) -> int:
+    """A sequence number as the wire carries it."""
+    return sequence & U32_MAX
 
 
-def end_of(packet: bytes) -> int:
+def unwrap(wrapped: int, near: int) -> int:
+    """Of the sequence numbers that the wire carries as `wrapped`, the nearest to `near`."""
+    ahead = (wrapped - near) % SEQUENCE_SPAN
+    return near + ahead if ahead < SEQUENCE_SPAN // 2 else near + ahead - SEQUENCE_SPAN
+
+
+def first_of(packet: bytes, near: int) -> int:
+    return unwrap(get_u32(packet, _SEQUENCE_AT), near)
+
+
+def end_of(packet: bytes, near: int) -> int:
     """The sequence after its last message."""
     count: int = packet[_COUNT_AT]
-    return first_of(packet) + count
+    return first_of(packet, near) + count
 
 
 def time_of(packet: bytes) -> int:
@@ -90,8 +102,9 @@ def split_packets(data: bytes) -> list[bytes]:
 
 def cut_packet(packet: bytes, delivery: int, first: int, end: int) -> bytes:
     """One of the venue's own, with only the messages from `first` and before `end`."""
-    first, end = max(first, first_of(packet)), min(end, end_of(packet))
-    messages = split_packets(packet[HEADER_SIZE:])[first - first_of(packet) : end - first_of(packet)]
+    start = first_of(packet, first)
+    first = max(first, start)
+    messages = split_packets(packet[HEADER_SIZE:])[first - start : end - start]
     return write_packet(delivery, len(messages), first, time_of(packet), b"".join(messages))
 
 

@@ -1,4 +1,7 @@
-"""Numbers one channel's messages, packs them, and keeps the packets for those who missed them."""
+"""Numbers one channel's messages, packs them, and keeps the packets for those who missed them.
+
+Sequence numbers here rise without end. Packets have their low 32 bits, so on the wire 4,294,967,295 is followed by 0.
+"""
 
 from collections.abc import Callable
 from typing import Final
@@ -65,17 +68,23 @@ class Channel:
         self.released_end, tape = end, self.tape
         for listener in self.listeners:
             listener()
-        while len(tape.recent) >= CHUNK_ITEMS and end_of(tape.recent[CHUNK_ITEMS - 1]) <= end:
-            tape.spill(end_of(tape.recent[CHUNK_ITEMS - 1]))
+        while len(tape.recent) >= CHUNK_ITEMS and end_of(tape.recent[CHUNK_ITEMS - 1], end) <= end:
+            tape.spill(end_of(tape.recent[CHUNK_ITEMS - 1], end))
 
     def read(self, first: int, end: int) -> list[bytes]:
         """The released packets that hold the messages from `first` and before `end`, up to a chunk of them."""
         tape, end = self.tape, min(end, self.released_end)
-        packets = tape.recent if first >= tape.first_recent else split_packets(tape.chunk_at(first)[1])
+        if first >= tape.first_recent:
+            near, packets = tape.first_recent, tape.recent
+        elif tape.firsts:
+            near, chunk = tape.chunk_at(first)
+            packets = split_packets(chunk)
+        else:
+            return []
         start = len(packets)
-        while start and end_of(packets[start - 1]) > first:  # from the back, where a live reader is
+        while start and end_of(packets[start - 1], near) > first:  # from the back, where a live reader is
             start -= 1
-        return [packet for packet in packets[start : start + CHUNK_ITEMS] if first_of(packet) < end]
+        return [packet for packet in packets[start : start + CHUNK_ITEMS] if first_of(packet, near) < end]
 
     def heartbeat(self, now_ns: int) -> bytes:
         return write_packet(Delivery.HEARTBEAT, 0, self.released_end, now_ns, b"")

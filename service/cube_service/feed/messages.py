@@ -2,7 +2,14 @@
 
 from typing import Final
 
-from cube_protocol._native.packets import NS_PER_SECOND, write_quote, write_rfr, write_series_mapping, write_status
+from cube_protocol._native.packets import (
+    NS_PER_SECOND,
+    wrap,
+    write_quote,
+    write_rfr,
+    write_series_mapping,
+    write_status,
+)
 from cube_protocol.feed import SecurityStatus, StrategyLeg, StrategyMapping, SymbolMapping
 from cube_service.catalog import MARKET_ID, SeriesListing, UnderlyingListing
 from cube_service.engine.auction import Auction
@@ -65,7 +72,7 @@ def underlying_status(index: int, sequence: int, now: int, was: int, now_ns: int
         seconds=now_ns // NS_PER_SECOND,
         nanoseconds=now_ns % NS_PER_SECOND,
         symbol=index,
-        symbol_sequence=sequence,
+        symbol_sequence=wrap(sequence),
         status=_status_code(now, was),
         halt_condition="C" if now == HALTED else "~",  # regulatory concern: the operator gives no cause
         market_state=_MARKET_STATES[now],

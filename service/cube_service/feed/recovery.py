@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import chain
 
-from cube_protocol._native.packets import NS_PER_SECOND, cut_packet, end_of, write_packet
+from cube_protocol._native.packets import NS_PER_SECOND, cut_packet, end_of, wrap, write_packet
 from cube_protocol.feed import Delivery, MessageUnavailable, RefreshHeader, RefreshPosition, TimeReference
 from cube_service.catalog import SeriesListing, UnderlyingListing
 from cube_service.core import Core
@@ -19,13 +19,13 @@ _RFRS_PER_PACKET = (MESSAGE_BYTES_MAX - 256) // 44  # which leaves room for the 
 def retransmission(channel: Channel, first: int, last: int, now_ns: int) -> Iterator[bytes]:
     """The packets are those that were sent, with their times, cut to the range."""
     start, end = first, min(last + 1, channel.released_end)
-    while first < end:
-        for packet in channel.read(first, end):
-            only = first == start and end_of(packet) >= end
+    while first < end and (packets := channel.read(first, end)):
+        for packet in packets:
+            only = first == start and end_of(packet, first) >= end
             yield cut_packet(packet, Delivery.ONLY_RETRANSMISSION if only else Delivery.RETRANSMISSION, first, end)
-            first = end_of(packet)
-    if end <= last:
-        gone = MessageUnavailable(first=max(start, end), last=last, product=channel.product, channel=channel.id)
+            first = min(end_of(packet, first), end)
+    if first <= last:
+        gone = MessageUnavailable(first=wrap(first), last=wrap(last), product=channel.product, channel=channel.id)
         yield write_packet(Delivery.UNAVAILABLE, 1, gone.first, now_ns, gone.encode())
 
 
@@ -72,7 +72,9 @@ def refresh(symbols: Symbols, channel: Channel, wanted: Iterator[Symbol], count:
     sequence = 0
     for number, symbol in enumerate(wanted):
         now_ns, (symbol_sequence, state, rfrs) = symbols.core.now_ns, _state_of(symbols, channel, symbol)
-        position = RefreshPosition(last_sequence=channel.next_sequence - 1, last_symbol_sequence=symbol_sequence)
+        position = RefreshPosition(
+            last_sequence=wrap(channel.next_sequence - 1), last_symbol_sequence=wrap(symbol_sequence)
+        )
         parts = [rfrs[at : at + _RFRS_PER_PACKET] for at in range(0, max(len(rfrs), 1), _RFRS_PER_PACKET)]
         parts[0] = state + parts[0]
         for place, part in enumerate(parts):

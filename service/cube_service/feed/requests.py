@@ -10,7 +10,7 @@ from itertools import islice
 
 from cube_protocol import MalformedMessage, feed
 from cube_protocol._native.frames import FrameBuffer
-from cube_protocol._native.packets import NS_PER_SECOND, end_of, write_packet
+from cube_protocol._native.packets import NS_PER_SECOND, SEQUENCE_SPAN, end_of, unwrap, write_packet
 from cube_protocol.feed import Delivery, RequestStatus
 from cube_service import limits
 from cube_service.feed import recovery
@@ -95,6 +95,10 @@ class RequestSession(Session):
             return
         self._on_output()
 
+    def excuse(self, span_ns: int, now_ns: int) -> None:
+        if self._unanswered_since_ns:
+            self._unanswered_since_ns = min(self._unanswered_since_ns + span_ns, now_ns)
+
     def take_output(self, with_streams: bool = True) -> bytes:
         """The replies, and one turn's share of the answers and of the live copy."""
         if with_streams and not self.closed:
@@ -103,7 +107,7 @@ class RequestSession(Session):
             if self._copied is not None and 0 < self._position < self._copied.released_end:
                 packets = self._copied.read(self._position, self._copied.released_end)
                 self._replies += packets
-                self._position = end_of(packets[-1])
+                self._position = end_of(packets[-1], self._position)
         parts, self._replies = self._replies, []
         return b"".join(parts)
 
@@ -190,9 +194,12 @@ class RequestSession(Session):
     def _retransmit(
         self, channel: Channel, request: feed.RetransmissionRequest
     ) -> tuple[RequestStatus, Iterator[bytes]]:
-        if request.first == 0 or not 0 <= request.last - request.first < limits.MESSAGES_PER_RETRANSMISSION_MAX:
+        has_wrapped = channel.released_end >= SEQUENCE_SPAN
+        first = unwrap(request.first, channel.released_end) if has_wrapped else request.first
+        last = unwrap(request.last, first) if has_wrapped else request.last
+        if first == 0 or not 0 <= last - first < limits.MESSAGES_PER_RETRANSMISSION_MAX:
             return RequestStatus.BAD_RANGE, iter(())
-        answer = recovery.retransmission(channel, request.first, request.last, self._clock_ns())
+        answer = recovery.retransmission(channel, first, last, self._clock_ns())
         return self._quotas.retransmission(request.source_id), answer
 
     def _refresh(
@@ -225,7 +232,7 @@ class RequestSession(Session):
             self._reply(packet)
             header = feed.PacketHeader.decode(packet)
             if request.live and header.delivery == Delivery.HEARTBEAT and not self.closed:
-                self._position = header.sequence
+                self._position = unwrap(header.sequence, channel.released_end)
                 channel.listeners.append(self._on_output)
 
         self._answers.append((greet(), send))

@@ -32,7 +32,9 @@ from cube_service.sequencer import Sequencer
 from cube_service.sessions import Session
 
 _SILENCE_NS: Final = SILENCE_SECONDS_MAX * NS_PER_SECOND
-_VERDICT_POLL_NS: Final = 5_000_000
+_LOGIN_POLL_NS: Final = 5_000_000
+# A firm's new login can be read before the close of its old connection, so it waits about 0.3 seconds for that.
+_CLOSE_POLLS_MAX: Final = 60
 _JOURNAL_WAIT_NS: Final = 250_000_000
 _WRITE_ACCESS: Final = Access.WRITE | Access.REJECT_WHEN_THROTTLED
 _HEARTBEAT: Final = stream.Heartbeat().encode()
@@ -59,6 +61,7 @@ class StreamSession(Session):
         self._host = peer.rpartition(":")[0]
         self._strikes = Strikes(0)
         self._claimed: tuple[Seat, Verdict] | None = None
+        self._close_polls = 0
         self._day_ended_ns = 0
         self._on_output = on_output
         self._frames = FrameBuffer(FRAME_BYTES_MAX)
@@ -114,6 +117,11 @@ class StreamSession(Session):
             self._advertised_ns = now_ns - (now_ns - self._advertised_ns) % NS_PER_SECOND
             self._advertise(seat.firm)
 
+    def excuse(self, span_ns: int, now_ns: int) -> None:
+        self._heard_ns = min(self._heard_ns + span_ns, now_ns)
+        if self._day_ended_ns:
+            self._day_ended_ns = min(self._day_ended_ns + span_ns, now_ns)
+
     def end_day(self) -> None:
         """Takes no more requests, and closes once the firm has been sent the day's last messages."""
         seat = self._seat
@@ -167,9 +175,13 @@ class StreamSession(Session):
         while not self.closed and (self._claimed is not None or self._frames.has_frame()):
             now_ns, seat = self._clock_ns(), self._seat
             if self._claimed is not None:
-                if self._claimed[1].right is None:
-                    return now_ns + _VERDICT_POLL_NS
-                self._admit(self._claimed[0], self._claimed[1].right, now_ns)
+                claimed, right = self._claimed[0], self._claimed[1].right
+                if right is None:
+                    return now_ns + _LOGIN_POLL_NS
+                if right and claimed.taken and self.has_socket and self._close_polls < _CLOSE_POLLS_MAX:
+                    self._close_polls += 1
+                    return now_ns + _LOGIN_POLL_NS
+                self._admit(claimed, right, now_ns)
                 continue
             started_ns = started_ns or now_ns
             if taken == FRAMES_PER_TURN_MAX or now_ns - started_ns > TURN_NS_MAX:

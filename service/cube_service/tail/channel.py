@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from cube_clients.arbiter import Arbiter
 from cube_protocol import feed
+from cube_protocol._native.packets import SEQUENCE_SPAN, wrap
 from cube_protocol.feed import Delivery
 from cube_service.tail.gaps import Gaps
 
@@ -23,7 +24,7 @@ class Lost(NamedTuple):
 
 class Event(NamedTuple):
     channel: "Channel"
-    sequence: int | None  # a refresh has none
+    sequence: int | None  # as on the wire; a refresh has none
     time_ns: int
     message: object
     is_refresh: bool = False
@@ -83,7 +84,8 @@ class Channel(Arbiter):
         elif sent_ns >= self._day_began_ns and (self.next or header.delivery not in RETRANSMITTED):
             self._take_sequenced(packet, sent_ns)
         elif self._shows_strays:
-            self._show_aside(packet, sent_ns, range(header.sequence, header.sequence + header.count))
+            first = self.sequence_of(header)
+            self._show_aside(packet, sent_ns, range(first, first + header.count))
 
     def holds(self) -> int:
         """How many messages wait behind a gap."""
@@ -109,12 +111,14 @@ class Channel(Arbiter):
 
     def skip_to(self, sequence: int) -> None:
         while (gap := self.gap()) is not None and gap[0] < sequence:
-            lost = Lost(gap[0], min(gap[1], sequence - 1))
-            if lost.first < self._counted_from:
-                self.gaps.write_off(min(lost.last + 1, self._counted_from) - lost.first)
+            first = gap[0]
+            end = min(gap[1] + 1, sequence, first - wrap(first) + SEQUENCE_SPAN)  # a loss is shown in two at a wrap
+            if first < self._counted_from:
+                self.gaps.write_off(min(end, self._counted_from) - first)
             self._clock = _Clock()  # a time reference may be among them
-            self._show(Event(self, lost.first, self._held.get(lost.last + 1, (None, self._end_ns))[1], lost))
-            super().skip_to(lost.last + 1)
+            lost = Lost(wrap(first), wrap(end - 1))
+            self._show(Event(self, lost.first, self._held.get(end, (None, self._end_ns))[1], lost))
+            super().skip_to(end)
 
     def _begin_day(self, began_ns: int) -> None:
         super()._begin_day(began_ns)
@@ -123,7 +127,8 @@ class Channel(Arbiter):
 
     def _take_sequenced(self, packet: feed.Packet, sent_ns: int) -> None:
         header, day, end, due = packet.header, self.day, self._end, self.next
-        first, stop = header.sequence, header.sequence + header.count
+        first = self.sequence_of(header)
+        stop = first + header.count
         if header.delivery in RETRANSMITTED:
             self._end = max(end, stop)
         if first < due and (header.delivery in RETRANSMITTED or sent_ns <= self._end_ns):  # so not of a new day
@@ -135,7 +140,7 @@ class Channel(Arbiter):
             self.skip_to(end)  # it is of a new day, and the arbiter might drop what waits of the old
         super().take(packet)
         if self.day != day:
-            end = 1
+            end, first, stop = 1, header.sequence, header.sequence + header.count
         elif not due and self.next:
             self.gaps.begin_at(first)
         if not end:
@@ -146,18 +151,18 @@ class Channel(Arbiter):
             self.gaps.fill(first, stop)
         if not header.count and sent_ns > self._beat_ns:
             self._beat_ns = sent_ns
-            self._show(Event(self, first, sent_ns, Heartbeat()))
+            self._show(Event(self, header.sequence, sent_ns, Heartbeat()))
 
     def _show_next(self, message: object) -> None:
         if self.next:  # or it is of the refresh, which has been shown
             self.messages += 1
-            self._show(Event(self, self.next, self._clock.time_of(message, self._delivered_ns), message))
+            self._show(Event(self, wrap(self.next), self._clock.time_of(message, self._delivered_ns), message))
 
     def _show_aside(self, packet: feed.Packet, sent_ns: int, wanted: Container[int] | None) -> None:
         """Out of the channel's order. With no `wanted` sequences, its messages have none, and all are shown."""
         clock, is_refresh = _Clock(), packet.header.delivery in _REFRESHED
-        for sequence, message in enumerate(packet.messages, packet.header.sequence):
+        for sequence, message in enumerate(packet.messages, self.sequence_of(packet.header)):
             time_ns = clock.time_of(message, sent_ns)
             if wanted is None or sequence in wanted:
                 self.messages += 1
-                self._show(Event(self, None if wanted is None else sequence, time_ns, message, is_refresh))
+                self._show(Event(self, None if wanted is None else wrap(sequence), time_ns, message, is_refresh))

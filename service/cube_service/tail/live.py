@@ -28,6 +28,7 @@ SERVER_WAIT_SECONDS = 30
 _SILENCE_SECONDS_MAX = 5
 _RECONNECT_SECONDS = 0.2
 _TURN_SECONDS = 0.02
+_COUNTED_TURN_SECONDS_MAX = 2 * _TURN_SECONDS
 _PROGRESS_SECONDS = 3
 _OTHER_LINE_WAIT_NS = 50_000_000
 _PACKETS_PER_TURN_MAX = 64
@@ -63,7 +64,9 @@ class Receiver:
         self._connection: socket.socket | None = None
         self._is_connected = self._is_greeted = self._is_alone = False
         self._fault = "no answer"
-        self._tried_at, self._heard_at = float("-inf"), time.monotonic()
+        # These count the seconds spent listening. Being suspended, or held up by the reader of our output, adds none.
+        self._now, self._tried_at, self._heard_at = 0.0, float("-inf"), 0.0
+        self._tended_at = time.monotonic()
 
     def open(self, selector: selectors.BaseSelector, stack: ExitStack) -> None:
         self._selector = selector
@@ -76,14 +79,15 @@ class Receiver:
 
     def tend(self) -> None:
         """Raises `NoFeed`."""
-        now = time.monotonic()
+        before, self._tended_at = self._tended_at, time.monotonic()
+        now = self._now = self._now + min(self._tended_at - before, _COUNTED_TURN_SECONDS_MAX)
         if self._recovery.refusal:
             hint = "; --source-id names one that the venue knows and that has quota left"
             raise NoFeed(self._recovery.refusal + hint * ("partition" not in self._recovery.refusal))
         if self._servers:
             self._keep_connected(now)
         has_help = bool(self._servers) and not self._is_alone
-        self.channel.wait(time.monotonic_ns(), SERVER_WAIT_SECONDS * 10**9 if has_help else _OTHER_LINE_WAIT_NS)
+        self.channel.wait(int(now * 1e9), SERVER_WAIT_SECONDS * 10**9 if has_help else _OTHER_LINE_WAIT_NS)
 
     def absence(self) -> str:
         return f"no request server answers at {self._server()} ({self._fault})"
@@ -95,10 +99,7 @@ class Receiver:
         if self._connection is None and now - self._tried_at > _RECONNECT_SECONDS:
             self._connect(now)
         elif self._connection is not None and now - max(self._tried_at, self._heard_at) > _SILENCE_SECONDS_MAX:
-            if self._is_connected:
-                self._read_server()  # it may be we who were held up, by the reader of our output
-            if time.monotonic() - self._heard_at > _SILENCE_SECONDS_MAX:
-                self._disconnect("no answer")
+            self._disconnect("no answer")
         if self._connection is not None and self._is_connected:
             self._recovery.tick(time.monotonic_ns())
             try:
@@ -148,7 +149,7 @@ class Receiver:
                 f"cube: {self.channel.name}: lost the request server at {self._server()} ({fault}); "
                 f"trying again for {SERVER_WAIT_SECONDS} seconds"
             )
-            self._heard_at = time.monotonic()
+            self._heard_at = self._now
         self._connection, self._is_connected, self._is_greeted, self._fault = None, False, False, fault
         self._servers = self._servers[1:] + self._servers[:1]
 
@@ -195,7 +196,7 @@ class Receiver:
         if self.has_met_server and not self._is_greeted:
             self._printer.say(f"cube: {self.channel.name}: the request server is back")
         self._is_greeted = self.has_met_server = True
-        self._is_alone, self._heard_at = False, time.monotonic()
+        self._is_alone, self._heard_at = False, self._now
         if self._recording is None or int.from_bytes(packet[18:20], "little") == feed.RequestResponse.TYPE:
             return
         # Each connection begins with the day's reset, which alone would look like a gap from there to now.

@@ -157,7 +157,7 @@ class Playback:
         header = packet.header
         if header.delivery in (*RETRANSMITTED, Delivery.UNAVAILABLE) and not self._by_line[line].messages:
             # Answers may have a destination of their own. They belong to the channel that waits for them.
-            lacking = [channel for channel in self._channels if channel.gaps.lacks(header.sequence)]
+            lacking = [channel for channel in self._channels if channel.gaps.lacks(channel.sequence_of(header))]
             if len(lacking) == 1:
                 self._join(lacking[0].lines[0], line)
         channel = self._by_line[line]
