@@ -1,20 +1,24 @@
 """The order-entry client."""
 
 import itertools
+import secrets
 import ssl
-import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self
 
 from cube_clients.addresses import Addresses, Partitioned
-from cube_clients.link import Link
+from cube_clients.callback import Callback
+from cube_clients.link import Link, sending_time_ns
+from cube_clients.listings import SeriesIndex, Symbol, read_symbol, read_symbol_or_root
 from cube_clients.orders import Order
 from cube_clients.prices import Dollars, to_decimal
 from cube_clients.router import Router, each
 from cube_clients.session import ReferenceData as ReferenceData
 from cube_clients.session import Session
 from cube_clients.split_quotes import send_by_underlying
+from cube_clients.symbols import Legs, Name, OccSymbol, match_name, parse_legs, strategy_name
 from cube_protocol import gateway
+from cube_protocol._native.fields import whole_number
 from cube_protocol.feed import Rfr
 from cube_protocol.instructions import (
     Capacity,
@@ -31,13 +35,17 @@ from cube_protocol.instructions import (
     TimeInForce,
 )
 
+_FIRST_IDS = range(10**15, 8 * 10**15)  # these have 16 digits, and stay exact in a float
+
 
 class Client:
     """One login. Use it with `async with`. Each request waits for its answer, and raises `Rejected` on a reject.
 
     `mpid` defaults to the session's first. `market_maker` is the MMID for quotes, and for orders in a market
-    maker's capacity. `on_message` gets every decoded message on GT and REF. `read_from` is the GT sequence to
-    start at; by default only new messages are read.
+    maker's capacity. `on_message`, plain or async, gets every decoded message on GT and REF, and an error in it ends
+    the client. `read_from` is the GT sequence to start at; by default only new messages are read.
+
+    A symbol is an index, or the name of a series or a strategy. Overlapping requests for one order go in turn.
 
     When the connection is lost, the client tries for `reconnect_seconds` to go on where it was, and calls wait.
     `address` may be a list of a leader's and its standbys', and it then goes on with whichever leads. For a
@@ -52,7 +60,7 @@ class Client:
         *,
         mpid: str = "",
         market_maker: str = "",
-        on_message: Callable[[object], None] | None = None,
+        on_message: Callable[[object], object] | None = None,
         read_from: int | None = None,
         reconnect_seconds: float = 30,
         tls: ssl.SSLContext | None = None,
@@ -60,10 +68,14 @@ class Client:
         self.mpid = mpid
         self._username = username
         self._market_maker = market_maker
-        # Starting from the time keeps clear of the ids of orders that an earlier connection left open.
-        self._ids = itertools.count(time.time_ns() // 1000)
+        # A random start keeps clear of the ids of orders that an earlier client left open, whatever the clock says.
+        self._ids = itertools.count(secrets.choice(_FIRST_IDS))
+        self._index = SeriesIndex({})
+        self._callback = Callback(on_message, lambda: self._router.links())
+        read_from = None if read_from is None else whole_number(read_from)
         self._router = Router(
-            address, lambda own: Session(own, username, password, on_message, read_from, reconnect_seconds, tls)
+            address,
+            lambda own: Session(own, username, password, self._callback.take, read_from, reconnect_seconds, tls),
         )
         if len(self._router.sessions) > 1 and read_from not in (None, 1):
             raise ValueError("each partition numbers its own GT stream, so read_from can only be 1")
@@ -74,32 +86,53 @@ class Client:
         return self._router.sessions[0].link
 
     async def __aenter__(self) -> Self:
+        self._callback.open()
         try:
             await self._router.connect()
             self.mpid = self.mpid or (await self.reference_data()).mpids[0]
         except BaseException:
-            await self._router.close()
+            await self._close(may_raise=False)
             raise
         return self
 
-    async def __aexit__(self, *_: object) -> None:
-        await self._router.close()
+    async def __aexit__(self, error_type: object = None, *_: object) -> None:
+        """Raises an error from `on_message` that no call has raised."""
+        is_clean = False
+        try:
+            if error_type is None:
+                await self._callback.finish()
+                is_clean = True
+        finally:
+            await self._close(may_raise=is_clean)
+
+    async def _close(self, may_raise: bool) -> None:
+        try:
+            await self._callback.close(may_raise)
+        finally:
+            await self._router.close()
 
     async def reference_data(self) -> ReferenceData:
         return await self._router.reference_data()
 
-    async def strategy(self, legs: Mapping[int, int]) -> gateway.ComplexSeriesAck:
+    async def strategy(self, legs: Mapping[Any, int] | str) -> gateway.ComplexSeriesAck:
         """Lists a strategy, or finds it. `legs` maps each series to its ratio, negative for a leg that is sold.
+        It may also be the strategy's name, such as `+1 XYZ 270115 C50 -1 XYZ 270115 C55`.
 
         To trade those legs, send orders on the answer's `symbol` and `side`. Where `side` is SELL the listed
         strategy is their opposite, so the sign of the net price turns too.
         """
+        if isinstance(legs, str):
+            return await self._list(parse_legs(legs))
+        return await self._list([(_read_series(series), whole_number(ratio)) for series, ratio in legs.items()])
+
+    async def _list(self, named: Legs) -> gateway.ComplexSeriesAck:
+        legs = [(await self._find(name), ratio) for name, ratio in named]
         request = gateway.NewComplexSeries(
             client_id=next(self._ids),
             mpid=self.mpid,
             legs=tuple(
                 gateway.Leg(symbol=series, ratio=abs(ratio), side=Side.BUY if ratio > 0 else Side.SELL)
-                for series, ratio in legs.items()
+                for series, ratio in legs
             ),
         )
 
@@ -108,12 +141,12 @@ class Client:
             self._router.note_strategy(ack.symbol, session)
             return ack
 
-        ack: gateway.ComplexSeriesAck = await self._router.route(next(iter(legs), 0), ask)
+        ack: gateway.ComplexSeriesAck = await self._router.route(legs[0][0] if legs else 0, ask)
         return ack
 
     async def order(
         self,
-        symbol: int,
+        symbol: Symbol,
         side: Side,
         quantity: int,
         price: Dollars | None,
@@ -126,7 +159,7 @@ class Client:
         self_trade: SelfTradeType = SelfTradeType.SESSION_DEFAULT,
     ) -> Order:
         """A limit order, or with no price a market order."""
-        request = self._new_order(symbol, side, quantity, price, capacity, time_in_force)
+        request = self._new_order(await self._find(read_symbol(symbol)), side, quantity, price, capacity, time_in_force)
         request.instructions.exec_inst = ExecInst.ALL_OR_NONE if all_or_none else ExecInst.NONE
         request.instructions.extended_exec_inst = ExtendedExecInst.COA if coa else ExtendedExecInst.NONE
         request.instructions.routing_inst = RoutingInst.COMPLEX_ONLY if complex_only else RoutingInst.NONE
@@ -134,22 +167,23 @@ class Client:
         return await self._enter(request)
 
     async def quote(
-        self, quotes: Iterable[tuple[int, Side, int, Dollars]], *, group_id: int = 0
+        self, quotes: Iterable[tuple[Symbol, Side, int, Dollars]], *, group_id: int = 0
     ) -> gateway.BulkQuoteAckWithIds:
         """Up to 20 quotes in one underlying, each a series, side, quantity and price. A quantity of 0 withdraws one.
 
         The answer has a row for each, with a `reason` if it was rejected. Fills go to `on_message`.
         With partitions they may be in several underlyings, each of which gets a message of its own.
         """
+        rows = [(await self._find(_read_series(series)), side, size, price) for series, side, size, price in quotes]
         request = gateway.BulkQuoteWithIds(
             mpid=self.mpid,
             market_maker=self._market_maker,
             client_id=next(self._ids),
             group_id=group_id,
-            sent_ns=time.time_ns(),
+            sent_ns=sending_time_ns(),
             quotes=tuple(
                 gateway.Quote(symbol=series, side=side, quantity=quantity, price=to_decimal(price))
-                for series, side, quantity, price in quotes
+                for series, side, quantity, price in rows
             ),
         )
         if self._router.is_divided:
@@ -166,7 +200,7 @@ class Client:
 
     async def cube(
         self,
-        symbol: int,
+        symbol: Symbol,
         side: Side,
         quantity: int,
         price: Dollars,
@@ -181,8 +215,11 @@ class Client:
 
         Give one guarantee: a `stop` price, an `auto_match` limit, or `auto_match=True` for no limit.
         """
+        if str(auto_match) in ("True", "False"):  # NumPy's are no bool
+            auto_match = str(auto_match) == "True"
         if (stop is None) == (auto_match is False):
             raise ValueError("give one guarantee: either stop or auto_match")
+        symbol = await self._find(read_symbol(symbol))
         guarantee = stop if isinstance(auto_match, bool) else auto_match
         exposed = self._new_order(symbol, side, quantity, price, capacity, TimeInForce.IOC)
         covered = self._new_order(symbol, Side(side).opposite, quantity, guarantee, Capacity.FIRM, TimeInForce.IOC)
@@ -192,26 +229,29 @@ class Client:
         return await self._cross(kind, exposed, covered, surrender_pct)
 
     async def cross(
-        self, symbol: int, side: Side, quantity: int, price: Dollars, *, customer_to_customer: bool = False
+        self, symbol: Symbol, side: Side, quantity: int, price: Dollars, *, customer_to_customer: bool = False
     ) -> tuple[Order, Order]:
         """A QCC between a Customer on this side and the firm, or a cross between two Customers."""
+        symbol = await self._find(read_symbol(symbol))
         other = Capacity.CUSTOMER if customer_to_customer else Capacity.FIRM
         exposed = self._new_order(symbol, side, quantity, price, Capacity.CUSTOMER, TimeInForce.IOC)
         covered = self._new_order(symbol, Side(side).opposite, quantity, price, other, TimeInForce.IOC)
         kind = SpecialOrdType.CUSTOMER_CROSS if customer_to_customer else SpecialOrdType.QCC
         return await self._cross(kind, exposed, covered, 0)
 
-    async def cancel_all(self, symbol: int = 0) -> None:
+    async def cancel_all(self, symbol: Symbol = 0) -> None:
         """A Bulk Cancel of this session's Day and GTX orders and its quotes: all, or in one underlying or instrument.
 
         It returns with the acknowledgement, which comes before the cancels.
         """
+        name = read_symbol_or_root(symbol)
+        symbol = await (self._find_underlying(name) if isinstance(name, str) else self._find(name))
         is_maker = await self._router.is_market_maker()
         request = gateway.BulkCancel(
             symbol=symbol,
             mpid=self.mpid,
             client_id=next(self._ids),
-            sent_ns=time.time_ns() if is_maker else 0,
+            sent_ns=sending_time_ns() if is_maker else 0,
             target_username=self._username,
             scope=gateway.CancelScope.BOTH if is_maker else gateway.CancelScope.ORDERS,
         )
@@ -223,33 +263,61 @@ class Client:
             await self._ask(request)
 
     async def cancel(self, order: Order) -> None:
-        ack = order.ack
-        request = gateway.Cancel(
-            symbol=ack.symbol, mpid=ack.mpid, client_id=next(self._ids), original_id=order.client_id
-        )
-        await self._ask(request)
+        async with order._turn_to_change() as order:
+            ack = order.ack
+            request = gateway.Cancel(
+                symbol=ack.symbol, mpid=ack.mpid, client_id=next(self._ids), original_id=order.client_id
+            )
+            await self._ask(request, order)
 
     async def reduce(self, order: Order, quantity: int) -> None:
         """Lowers the order's total quantity, which includes what has traded. It keeps its time priority."""
-        ack = order.ack
-        request = gateway.Modify(
-            symbol=ack.symbol, mpid=ack.mpid, client_id=next(self._ids), original_id=order.client_id, quantity=quantity
-        )
-        await self._ask(request)
+        async with order._turn_to_change() as order:
+            request = gateway.Modify(
+                symbol=order.ack.symbol,
+                mpid=order.ack.mpid,
+                client_id=next(self._ids),
+                original_id=order.client_id,
+                quantity=quantity,
+            )
+            await self._ask(request, order)
 
     async def replace(self, order: Order, quantity: int, price: Dollars) -> Order:
         """Ends the order, and enters a new one for all of `quantity` on the same terms."""
-        request = gateway.NewOrder(
-            symbol=order.ack.symbol,
-            mpid=order.ack.mpid,
-            market_maker=order.ack.market_maker,
-            client_id=next(self._ids),
-            original_id=order.client_id,
-            instructions=order.ack.instructions,
-            price=to_decimal(price),
-            quantity=quantity,
-        )
-        return await self._enter(request, order)
+        async with order._turn_to_change() as order:
+            request = gateway.NewOrder(
+                symbol=order.ack.symbol,
+                mpid=order.ack.mpid,
+                market_maker=order.ack.market_maker,
+                client_id=next(self._ids),
+                original_id=order.client_id,
+                instructions=order.ack.instructions,
+                price=to_decimal(price),
+                quantity=quantity,
+            )
+            return await self._enter(request, order)
+
+    async def _find(self, name: Name | Legs) -> int:
+        """Gives the index, and lists a strategy that is new. The venue judges an index."""
+        if isinstance(name, OccSymbol):
+            series = (await self._router.last_reference_data()).series
+            if self._index.series is not series:
+                self._index = SeriesIndex(series)
+            return self._index.find(name)
+        if isinstance(name, int):
+            return name
+        ack = await self._list(name)
+        if ack.side == Side.SELL:
+            listed = strategy_name((series, -ratio) for series, ratio in name)
+            raise ValueError(
+                f"{strategy_name(name)} is listed the other way round; give {listed}, "
+                "with the other side and the opposite net price"
+            )
+        return ack.symbol
+
+    async def _find_underlying(self, name: str) -> int:
+        listed = {row.symbol: index for index, row in (await self._router.last_reference_data()).underlyings.items()}
+        return listed[match_name(name, listed, "underlying")]
 
     def _new_order(
         self,
@@ -294,12 +362,21 @@ class Client:
     async def _enter(self, request: gateway.NewOrder, replaced: Order | None = None) -> Order:
         order: Order = await self._router.route(
             request.symbol,
-            lambda session: session.ask(request.encode(), request.client_id, replaced=replaced),
+            lambda session: session.ask(request.encode(), request.client_id, changed=replaced),
             request.auction_id,
         )
         return order
 
-    async def _ask(self, request: gateway.Cancel | gateway.Modify | gateway.BulkCancel) -> Any:
+    async def _ask(
+        self, request: gateway.Cancel | gateway.Modify | gateway.BulkCancel, changed: Order | None = None
+    ) -> Any:
         return await self._router.route(
-            request.symbol, lambda session: session.ask(request.encode(), request.client_id)
+            request.symbol, lambda session: session.ask(request.encode(), request.client_id, changed=changed)
         )
+
+
+def _read_series(symbol: Symbol) -> Name:
+    name = read_symbol(symbol)
+    if isinstance(name, list):
+        raise ValueError(f"{symbol!a} is a strategy, where a series is needed")
+    return name

@@ -4,18 +4,25 @@ import asyncio
 import ssl
 import time
 from collections.abc import Callable
+from contextlib import closing
 from typing import Any, TypeVar
 
 from cube_clients.addresses import Addresses
 from cube_clients.conversation import Conversation
 from cube_clients.errors import ConnectionLost, VenueBehind
 from cube_clients.rota import TAKEOVER_SECONDS, Rota, describe_fault
+from cube_clients.waiting import TICK_SECONDS, Countdown, time_limit
 from cube_protocol import stream
 
 _T = TypeVar("_T")
-_TICKS_PER_SECOND = 4
+_TICKS_PER_SECOND = round(1 / TICK_SECONDS)
 _LONG_READ_BYTES = 1 << 15
 _HEARTBEAT = stream.Heartbeat().encode()
+
+
+def sending_time_ns() -> int:
+    """The venue rejects a time of 0, which a frozen clock may give."""
+    return max(time.time_ns(), 1)
 
 
 class Link:
@@ -24,6 +31,7 @@ class Link:
     ) -> None:
         self.conversation = conversation
         self.failure: BaseException | None = None
+        self.raised: BaseException | None = None  # the failure, once a caller has been given it
         self._rota = Rota(address)
         self._tls = tls
         self._reconnect_seconds = reconnect_seconds
@@ -50,9 +58,8 @@ class Link:
             await self._wire.lost.wait()
 
     def send(self, payload: bytes) -> None:
-        if self.failure is not None:
-            raise self.failure
-        self.conversation.send(payload, time.time_ns())
+        self._raise_failure()
+        self.conversation.send(payload, sending_time_ns())
         self.flush()
 
     def flush(self) -> None:
@@ -61,19 +68,21 @@ class Link:
 
     async def until(self, holds: Callable[[], bool]) -> None:
         while not holds():
-            if self.failure is not None:
-                raise self.failure
+            self._raise_failure()
             self._changed.clear()
             await self._changed.wait()
 
     async def result(self, future: asyncio.Future[_T]) -> _T:
         """Waits for a future that a message will resolve, unless the session ends first."""
         if not future.done():
-            if self.failure is not None:
-                raise self.failure
+            self._raise_failure()
             self._waiting.add(future)
         try:
             return await future
+        except BaseException as error:
+            if error is self.failure:
+                self.raised = error
+            raise
         finally:
             self._waiting.discard(future)
 
@@ -81,7 +90,7 @@ class Link:
         if self.failure is None:
             try:
                 self.conversation.receive(data)
-            except Exception as error:  # also one from the user's `on_message`, which must not pass unseen
+            except Exception as error:
                 if isinstance(error, VenueBehind) and self._rota.has_standby and self._wire is not None:
                     self._wire.abort(str(error))
                 else:
@@ -99,9 +108,17 @@ class Link:
                 if not future.done():
                     future.set_exception(failure)
 
+    def _raise_failure(self) -> None:
+        if self.failure is not None:
+            self.raised = self.failure
+            raise self.failure
+
     async def _keep_connected(self) -> None:
+        with closing(Countdown(min(self._reconnect_seconds, TAKEOVER_SECONDS) * self._rota.has_standby)) as patience:
+            await self._dial_in_turn(patience)
+
+    async def _dial_in_turn(self, patience: Countdown) -> None:
         rota, was_ready = self._rota, False
-        deadline = time.monotonic() + min(self._reconnect_seconds, TAKEOVER_SECONDS) * rota.has_standby
         while self.failure is None:
             try:
                 wire = await self._dial()
@@ -112,11 +129,12 @@ class Link:
                     self.fail(error)
                 why = describe_fault(error)
             if self.conversation.ready:
-                was_ready, deadline = True, time.monotonic() + self._reconnect_seconds
+                was_ready = True
+                patience.restart(self._reconnect_seconds)
                 rota.worked()
             self.conversation.disconnected()
             pause = rota.move_on(why)
-            if time.monotonic() >= deadline and (was_ready or rota.has_tried_all()):
+            if patience.is_over and (was_ready or rota.has_tried_all()):
                 self.fail(ConnectionLost(self._last_words(why, was_ready)))
             else:
                 await asyncio.sleep(pause)
@@ -130,7 +148,7 @@ class Link:
 
     async def _dial(self) -> "_Wire":
         rota, loop = self._rota, asyncio.get_running_loop()
-        async with asyncio.timeout(rota.try_seconds()):
+        async with time_limit(rota.try_seconds()):
             _, wire = await loop.create_connection(lambda: _Wire(self, rota), *rota.address(), ssl=self._tls)
         self._wire = wire
         self.conversation.connected()
@@ -153,7 +171,7 @@ class _Wire(asyncio.Protocol):
 
     def connection_made(self, transport: Any) -> None:
         self._transport = transport
-        self._timer = asyncio.get_running_loop().call_later(1 / _TICKS_PER_SECOND, self._tick)
+        self._timer = asyncio.get_running_loop().call_later(TICK_SECONDS, self._tick)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.why = self.why or str(exc or "the venue closed it")
@@ -192,4 +210,4 @@ class _Wire(asyncio.Protocol):
             return
         if self._ticks % _TICKS_PER_SECOND == 0:
             self.write(_HEARTBEAT)
-        self._timer = asyncio.get_running_loop().call_later(1 / _TICKS_PER_SECOND, self._tick)
+        self._timer = asyncio.get_running_loop().call_later(TICK_SECONDS, self._tick)

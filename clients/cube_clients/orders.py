@@ -1,3 +1,8 @@
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from fractions import Fraction
+
 from cube_clients.link import Link
 from cube_protocol.gateway import AckType, CancelAck, ExecutionReport, Multileg, OrderAck
 from cube_protocol.instructions import Side
@@ -16,11 +21,34 @@ class Order:
         self.cancel_reason: int | None = None
         self._link = link
         self._legs_due_since: int | None = None
+        self._changes = asyncio.Lock()  # shared with its replacements
+        self._asked_on: Link | None = None  # while a request to change it has had no answer
+        self._replacement: Order | None = None
 
     async def done(self) -> list[ExecutionReport]:
         """Waits until the order is filled, cancelled or replaced, and returns its fills."""
         await self._link.until(self._is_done)
         return self.fills
+
+    @asynccontextmanager
+    async def _turn_to_change(self) -> AsyncIterator["Order"]:
+        """Waits for the answers to earlier requests, since each may give the order a new ClOrdID. Yields the order,
+        or the one that has replaced it during the wait."""
+        order, follows = self, self._replacement is None
+        async with self._changes:
+            while True:
+                await order._answered()  # the caller of an earlier request may have stopped waiting for it
+                if not follows or order._replacement is None:
+                    break
+                order = order._replacement
+            yield order
+
+    async def _answered(self) -> None:
+        if (link := self._asked_on) is not None:
+            await link.until(lambda: self._asked_on is None or link.failure is not None)
+
+    def _take_replacement(self, replacement: "Order") -> None:
+        self.leaves, self._replacement, replacement._changes = 0, replacement, self._changes
 
     def _is_done(self) -> bool:
         return self.leaves == 0 and self._legs_due_since is None
@@ -36,9 +64,10 @@ class Order:
         if self._legs_due_since is None:
             return
         # The reports do not say how many legs there are, but together they pay the net price.
+        # Fractions are exact, where the caller's context could round a Decimal.
         legs = self.leg_fills[self._legs_due_since :]
         paid = [
-            (report.price * report.quantity) * (1 if report.side == Side.BUY else -1)
+            Fraction(report.price) * report.quantity * (1 if report.side == Side.BUY else -1)
             for report in [self.fills[-1], *legs]
         ]
         if len(legs) >= 2 and sum(paid[1:]) == paid[0]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from cube_clients.addresses import Addresses, Partitioned
 from cube_clients.errors import Rejected
+from cube_clients.link import Link
 from cube_clients.session import ReferenceData, Session
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_protocol.partitions import partition_of_id, partition_of_strategy
@@ -29,12 +30,22 @@ class Router:
             self._check_division(await self._parts())
 
     async def close(self) -> None:
-        await each(session.close() for session in self.sessions)
+        await each(link.close() for link in self.links())
+
+    def links(self) -> list[Link]:
+        return [session.link for session in self.sessions if hasattr(session, "link")]  # not after a malformed address
 
     async def reference_data(self) -> ReferenceData:
         if not self.is_divided:
             return await self.sessions[0].reference_data()
-        parts = await self._parts()
+        return self._merge_once(await self._parts())
+
+    async def last_reference_data(self) -> ReferenceData:
+        """It does not wait for a partition that is away, if today's has been read."""
+        parts = [session.whole_reference() or await session.reference_data() for session in self.sessions]
+        return self._merge_once(parts) if self.is_divided else parts[0]
+
+    def _merge_once(self, parts: list[ReferenceData]) -> ReferenceData:
         if list(map(id, parts)) != list(map(id, self._merged[0])):
             self._merged = parts, _merge(parts)
         return self._merged[1]

@@ -32,7 +32,7 @@ class Session:
         address: Addresses,
         username: str,
         password: str,
-        on_message: Callable[[object], None] | None,
+        on_message: Callable[[object], None],
         read_from: int | None,
         reconnect_seconds: float,
         tls: ssl.SSLContext | None,
@@ -47,17 +47,13 @@ class Session:
         self._answers: dict[int, asyncio.Future[Any]] = {}
         self._orders: dict[int, Order] = {}  # those that are not done, by OrderID
         self._last_filled: Order | None = None
-        self._replacing: dict[int, Order] = {}  # by the replacement's ClOrdID
+        self._changing: dict[int, Order] = {}  # by the ClOrdID of the cancel, reduction or replacement
         self._reference: ReferenceData | None = None
         self._is_whole = False  # the reference data
 
     async def connect(self) -> None:
         self.link, self._reference, self._is_whole = self._new_link(), None, False
         await self.link.connect()
-
-    async def close(self) -> None:
-        if hasattr(self, "link"):  # not after a malformed address
-            await self.link.close()
 
     async def reference_data(self) -> ReferenceData:
         conversation = self.link.conversation
@@ -75,7 +71,7 @@ class Session:
             self._is_whole = self.link.conversation.has_read_all(StreamType.REF)
         return self._reference if self._is_whole else None
 
-    def ask(self, payload: bytes, *client_ids: int, replaced: Order | None = None) -> Awaitable[Any]:
+    def ask(self, payload: bytes, *client_ids: int, changed: Order | None = None) -> Awaitable[Any]:
         """For the answer, or a list of several. It sends at once, so that requests leave in the order of the calls."""
         futures = [asyncio.get_running_loop().create_future() for _ in client_ids]
         try:
@@ -84,8 +80,8 @@ class Session:
             futures[0].set_exception(error)
         else:
             self._answers.update(zip(client_ids, futures, strict=True))
-            if replaced is not None:
-                self._replacing[client_ids[0]] = replaced
+            if changed is not None:
+                self._changing[client_ids[0]], changed._asked_on = changed, self.link
         return self._answered(futures)
 
     async def _answered(self, futures: list[asyncio.Future[Any]]) -> Any:
@@ -97,6 +93,8 @@ class Session:
         return answers if len(answers) > 1 else answers[0]
 
     def _answer(self, client_id: int, answer: object) -> None:
+        if (changed := self._changing.pop(client_id, None)) is not None:
+            changed._asked_on = None
         future = self._answers.pop(client_id, None)
         if future is not None and not future.done():
             future.set_result(answer)
@@ -104,7 +102,6 @@ class Session:
     def _begin_new_day(self) -> None:
         for client_id in list(self._answers):
             self._answer(client_id, None)
-        self._replacing.clear()
         if self._reference is not None:
             self._reference, self._is_whole = ReferenceData(), False
             self.link.conversation.read_reference_data()
@@ -118,15 +115,15 @@ class Session:
                     order.leaves, order.cancel_reason = 0, message.reason  # a GTC order that the new day did not take
                     del self._orders[order.ack.order_id]
             case gateway.OrderAck() if message.client_id in self._answers:
-                if replaced := self._replacing.pop(message.client_id, None):
-                    replaced.leaves = 0
+                accepted = Order(message, self.link)
+                if replaced := self._changing.get(message.client_id):
+                    replaced._take_replacement(accepted)
                     self._orders.pop(replaced.ack.order_id, None)
-                self._orders[message.order_id] = Order(message, self.link)
-                self._answer(message.client_id, self._orders[message.order_id])
+                self._orders[message.order_id] = accepted
+                self._answer(message.client_id, accepted)
             case gateway.ExecutionReport() | gateway.CancelAck():
                 self._update_order(message)
             case gateway.Reject() | gateway.ComplexSeriesAck() | gateway.BulkQuoteAckWithIds():
-                self._replacing.pop(message.client_id, None)
                 self._answer(message.client_id, message)
             case gateway.UnderlyingReference() if self._reference is not None:
                 self._reference.underlyings[message.index] = message
@@ -136,8 +133,7 @@ class Session:
                 self._reference.mpids.append(message.mpid)
             case gateway.AppointmentReference() if self._reference is not None:
                 self._reference.appointments.append(message)
-        if self._on_message is not None:
-            self._on_message(message)
+        self._on_message(message)
 
     def _update_order(self, report: gateway.ExecutionReport | gateway.CancelAck) -> None:
         order, last = self._orders.get(report.order_id), self._last_filled
@@ -145,6 +141,7 @@ class Session:
             order = last  # its last legs, which can add up to nothing after the others have made the net
         if isinstance(report, gateway.CancelAck):
             if report.reason not in (Reason.STP_CANCEL, Reason.FIRM_BULK_CANCEL):  # these may name another's request
+                order = order or self._changing.get(report.request_id)  # one that another Client entered
                 self._answer(report.request_id, report)
             if order is not None:
                 order._take_cancel_ack(report)

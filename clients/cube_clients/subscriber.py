@@ -4,16 +4,19 @@ import asyncio
 import ipaddress
 import secrets
 import socket
-import time
-from collections import deque
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from typing import Self
+from collections.abc import Callable, Coroutine, Mapping, Sequence
+from contextlib import closing, suppress
+from functools import partial
+from typing import Any, Self
 
 from cube_clients.addresses import Addresses, Partitioned, join_address, split_address
 from cube_clients.arbiter import Arbiter
+from cube_clients.backlog import Backlog
+from cube_clients.listings import Symbol
 from cube_clients.recovery import GAP_WAIT_NS, Recovery
+from cube_clients.rfr_filter import FeedListings, RfrFilter
 from cube_clients.rota import TAKEOVER_SECONDS, Rota, describe_fault
+from cube_clients.waiting import Countdown, time_limit
 from cube_protocol import MalformedMessage, feed
 from cube_protocol.partitions import PARTITIONS_MAX
 
@@ -26,20 +29,23 @@ _SERVER_WAIT_NS = 30 * 10**9
 
 
 class _Channel:
-    def __init__(self, lines: list[str], arbiter: Arbiter, recovery: Recovery | None, rota: Rota | None) -> None:
+    def __init__(self, lines: list[str], rota: Rota | None, deliver: Callable[["_Channel", object], None]) -> None:
         self.lines = lines
         self.rota = rota  # of the request servers
-        self.arbiter = arbiter
-        self.recovery = recovery
+        self.arbiter = Arbiter(partial(deliver, self), rota is None)
+        self.recovery: Recovery | None = None
+        self.listings = FeedListings()
+        self.sockets: list[socket.socket] = []
         self.writer: asyncio.StreamWriter | None = None
         self.joined = asyncio.Event()  # or found no server to join by
+        self.waited_ns = 1  # for gaps, counted in ticks of `timer`, so that a stall of the program adds nothing
         self.stuck = (0, 0)  # the sequence that is missing, and since when
         self.timer: asyncio.TimerHandle | None = None
 
 
 class Subscriber:
     """Receives the feed, and delivers each message of a channel once, in order. Use it with `async with`, and read
-    it with `async for`.
+    it with `async for`. Each task that reads it gets every message.
 
     `top` and `complex` list a channel's lines: local addresses, or multicast groups to join on `interface`. Each
     plain address is a channel with one line. With a `request_server`, `top` and `complex` have their gaps filled, and
@@ -62,94 +68,120 @@ class Subscriber:
         from_start: bool = False,
     ) -> None:
         self.addresses: list[str] = []
-        self.malformed = 0
-        self.dropped = 0
         self._interface = interface
-        self._backlog: deque[object] = deque()
-        self._arrived = asyncio.Event()
-        self._sockets: list[socket.socket] = []
-        self._tasks: list[asyncio.Task[None]] = []
-        self._is_open = False
-        self._channels = [_Channel([address], Arbiter(self._deliver, True), None, None) for address in addresses]
-        source_id = source_id or secrets.token_hex(5)  # the server's quotas are for each id
+        self._source_id = source_id or secrets.token_hex(5)  # the server's quotas are for each id
+        self._from_start = from_start
+        # Each channel's product, partition, lines and request servers. A plain address may carry either product.
+        self._plan: list[tuple[int, int, Sequence[str], Addresses]] = [(0, 0, [address], "") for address in addresses]
+        self._products = {feed.TOP_PRODUCT, feed.COMPLEX_PRODUCT} if addresses else set()
         for product, wanted in (feed.TOP_PRODUCT, top), (feed.COMPLEX_PRODUCT, complex):
-            for number, lines, server in [] if wanted is None else _by_partition(wanted, request_server):
-                arbiter, rota = Arbiter(self._deliver, not server), Rota(server) if server else None
-                recovery = Recovery(
-                    arbiter,
-                    product,
-                    source_id,
-                    live=not lines,
-                    from_start=from_start,
-                    has_standby=rota is not None and rota.has_standby,
-                    channel=number,
-                )
-                self._channels.append(_Channel(list(lines), arbiter, recovery if rota else None, rota))
+            if wanted is not None:
+                self._plan += [(product, *channel) for channel in _by_partition(wanted, request_server)]
+                self._products.add(product)
+        self._is_open = False
+        self._begin_afresh()
 
     @property
     def missed(self) -> int:
         return sum(channel.arbiter.missed for channel in self._channels)
 
+    @property
+    def dropped(self) -> int:
+        return self._backlog.dropped
+
     async def __aenter__(self) -> Self:
         """Returns once the channels are joined, so that nothing which happens afterwards is missed."""
-        self._is_open = True
+        if self._is_open:
+            raise RuntimeError("the subscriber is open already; tasks can share it inside one `async with`")
+        self._begin_afresh()
+        self._is_open = self._backlog.is_open = True
         try:
-            self.addresses = [self._listen(line, channel) for channel in self._channels for line in channel.lines]
-            join_by = time.monotonic() + TAKEOVER_SECONDS
-            for channel in self._channels:
-                if channel.recovery is not None and channel.rota is not None:
-                    keeper = self._keep_connected(channel, channel.recovery, channel.rota, join_by)
-                    self._tasks.append(asyncio.create_task(keeper))
-                    await channel.joined.wait()
-                    if channel.recovery.refusal:
-                        raise ConnectionError(channel.recovery.refusal)
+            ports = iter(self.addresses)  # a port that the system chose is kept, since the venue sends to it
+            self.addresses = [
+                self._listen(next(ports, line), channel) for channel in self._channels for line in channel.lines
+            ]
+            with closing(Countdown(TAKEOVER_SECONDS)) as joining:
+                for channel in self._channels:
+                    if channel.recovery is not None and channel.rota is not None:
+                        keeper = self._keep_connected(channel, channel.recovery, channel.rota, joining)
+                        self._tasks.append(asyncio.create_task(keeper))
+                        self._tasks[-1].add_done_callback(partial(self._lose_server, channel))
+                        await channel.joined.wait()
+                        if channel.recovery.refusal:
+                            raise ConnectionError(channel.recovery.refusal)
         except BaseException:
             await self.__aexit__()
             raise
+        self._has_joined = True
         return self
 
     async def __aexit__(self, *_: object) -> None:
         self._is_open = False
-        while self._sockets:
-            with self._sockets.pop() as receiver:
-                asyncio.get_running_loop().remove_reader(receiver.fileno())
+        self._backlog.close()
+        for channel in self._channels:
+            if channel.timer is not None:
+                channel.timer.cancel()
+            while channel.sockets:
+                with channel.sockets.pop() as receiver:
+                    asyncio.get_running_loop().remove_reader(receiver.fileno())
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
-        self._arrived.set()
 
     def __aiter__(self) -> Self:
         return self
 
-    async def __anext__(self) -> object:
+    def __anext__(self) -> Coroutine[Any, Any, object]:
         """The next message, as one of the classes in `cube_protocol.feed`."""
-        while not self._backlog:
-            if not self._is_open:
-                raise StopAsyncIteration
-            self._arrived.clear()
-            await self._arrived.wait()
-        return self._backlog.popleft()
+        return self._backlog.read(None, lambda _: True, lambda: None)
 
-    async def next_rfr(self, symbol: int | None = None) -> feed.Rfr:
-        """Skips to the start of the next auction, in any instrument or in this one."""
-        async for message in self:
-            if isinstance(message, feed.Rfr) and message.status == "O" and symbol in (None, message.symbol):
-                return message
-        raise ConnectionError("the subscriber is closed")
+    def next_rfr(self, symbol: Symbol | None = None) -> Coroutine[Any, Any, feed.Rfr]:
+        """Skips to the start of the next auction: in any instrument, or in this series, strategy, root or underlying.
 
-    def _deliver(self, message: object) -> None:
-        """A refresh comes before the reader can have begun, so all of it is kept."""
-        if len(self._backlog) >= _BACKLOG_MAX and all(c.recovery is None or c.joined.is_set() for c in self._channels):
-            self._backlog.popleft()
-            self.dropped += 1
-        self._backlog.append(message)
-        self._arrived.set()
+        Raises `ValueError` once the feed has shown that there is no such thing.
+        """
+        can_refresh = any(channel.recovery is not None for channel in self._channels)
+        wanted = RfrFilter(symbol, [channel.listings for channel in self._channels], self._products, can_refresh)
+        return self._backlog.read(wanted.key, wanted.wants, wanted.check)
+
+    def _begin_afresh(self) -> None:
+        self.malformed = 0
+        self._backlog = Backlog(_BACKLOG_MAX)
+        self._tasks: list[asyncio.Task[None]] = []
+        self._channels: list[_Channel] = []
+        self._has_joined = False
+        for product, number, lines, servers in self._plan:
+            channel = _Channel(list(lines), Rota(servers) if servers else None, self._deliver)
+            self._channels.append(channel)
+            if channel.rota is not None:
+                channel.recovery = Recovery(
+                    channel.arbiter,
+                    product,
+                    self._source_id,
+                    live=not lines,
+                    from_start=self._from_start,
+                    has_standby=channel.rota.has_standby,
+                    channel=number,
+                )
+
+    def _deliver(self, channel: _Channel, message: object) -> None:
+        """A refresh comes before a reader can have begun, so all of it is kept."""
+        channel.listings.learn(message, channel.arbiter.next == 0, channel.arbiter.missed)
+        self._backlog.add(message, keeps_all=not self._has_joined)
+
+    def _lose_server(self, channel: _Channel, keeper: asyncio.Task[None]) -> None:
+        """Readers are told of a channel that can bring no more, rather than left to wait."""
+        channel.joined.set()
+        if keeper.cancelled() or channel.recovery is None:
+            return
+        if keeper.exception() is not None or not channel.lines:
+            self._backlog.close(keeper.exception() or ConnectionError(channel.recovery.refusal))
 
     def _listen(self, address: str, channel: _Channel) -> str:
         name, port = split_address(address)
         host = socket.gethostbyname(name)
         receiver = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._sockets.append(receiver)
+        channel.sockets.append(receiver)
         receiver.setblocking(False)
         receiver.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER_BYTES)
         if ipaddress.ip_address(host).is_multicast:
@@ -170,7 +202,7 @@ class Subscriber:
         self._mind_the_gap(channel)
 
     def _mind_the_gap(self, channel: _Channel) -> None:
-        arbiter, now_ns = channel.arbiter, time.monotonic_ns()
+        arbiter, now_ns = channel.arbiter, channel.waited_ns
         if channel.recovery is not None and channel.writer is not None and not channel.writer.is_closing():
             channel.recovery.tick(now_ns)
             channel.writer.write(channel.recovery.take_output())
@@ -188,36 +220,37 @@ class Subscriber:
 
     def _look_again(self, channel: _Channel) -> None:
         channel.timer = None
-        if self._is_open:
-            self._mind_the_gap(channel)
+        channel.waited_ns += GAP_WAIT_NS
+        self._mind_the_gap(channel)
 
-    async def _keep_connected(self, channel: _Channel, recovery: Recovery, rota: Rota, join_by: float) -> None:
-        away_since_ns = time.monotonic_ns()
-        while not recovery.refusal:
-            try:
-                await self._converse(channel, recovery, rota)
-                away_since_ns, why = time.monotonic_ns(), "the connection was closed"
-            except (OSError, MalformedMessage) as error:
-                why = describe_fault(error)
-            pause = rota.move_on(why)
-            if recovery.refusal or not rota.has_standby or (rota.has_tried_all() and time.monotonic() >= join_by):
-                channel.joined.set()
-            if channel.arbiter.next == 0 and time.monotonic_ns() - away_since_ns > _SERVER_WAIT_NS:
-                channel.arbiter.start_with_what_came()
-            await asyncio.sleep(pause)
+    async def _keep_connected(self, channel: _Channel, recovery: Recovery, rota: Rota, joining: Countdown) -> None:
+        with closing(Countdown(_SERVER_WAIT_NS / 1e9)) as absence:
+            while not recovery.refusal:
+                try:
+                    await self._converse(channel, recovery, rota)
+                    absence.restart(_SERVER_WAIT_NS / 1e9)
+                    why = "the connection was closed"
+                except (OSError, MalformedMessage) as error:
+                    why = describe_fault(error)
+                pause = rota.move_on(why)
+                if recovery.refusal or not rota.has_standby or (rota.has_tried_all() and joining.is_over):
+                    channel.joined.set()
+                if channel.arbiter.next == 0 and absence.is_over:
+                    channel.arbiter.start_with_what_came()
+                await asyncio.sleep(pause)
         if channel.arbiter.next == 0:
             channel.arbiter.start_with_what_came()
 
     async def _converse(self, channel: _Channel, recovery: Recovery, rota: Rota) -> None:
         patience = rota.try_seconds()
-        async with asyncio.timeout(patience):
+        async with time_limit(patience):
             reader, writer = await asyncio.open_connection(*rota.address())
         try:
             channel.writer = writer
             recovery.connected()
             self._mind_the_gap(channel)
             while not recovery.refusal:
-                async with asyncio.timeout(patience):
+                async with time_limit(patience):
                     data = await reader.read(2**16)
                 if not data:
                     return

@@ -30,8 +30,8 @@ class Visitor(Client):
         try:
             appointments = (await self.reference_data()).appointments
             await self._link.until(lambda: self._link.conversation.has_read_all(StreamType.GT))
-        except BaseException:
-            await self.__aexit__()
+        except BaseException as error:
+            await self.__aexit__(type(error))
             raise
         self.is_market_maker = bool(appointments)
         self._market_maker = next((row.market_maker for row in appointments if row.mpid == self.mpid), self.mpid)

@@ -1,0 +1,128 @@
+"""A subscriber's latest messages, and the place that each of its readers has reached.
+
+A reader is a task, and reads as if no other did. Tasks that read one after another are one reading all the same: a
+task begins at the place of the task that started it, and hands its own place back when it ends, unless that task
+has read in the meantime. Tasks that no reader started share a starter that stands for the program.
+"""
+
+import asyncio
+from collections.abc import Callable, Coroutine, Hashable
+from contextlib import suppress
+from contextvars import ContextVar
+from typing import Any
+
+
+class _Reader:
+    def __init__(self, task: asyncio.Task[Any] | None, place: int) -> None:
+        self.task = task
+        self.place = place
+        self.has_waited = False
+        self.children: list[_Reader] = []  # the readers that it has started since it last read
+        self.reads_under_way = 0
+        # Once two of its reads have overlapped, as under `gather`, each filter goes on from a place of its own.
+        self.has_overlapped = False
+        self.places: dict[Hashable, int] = {}
+
+    def take_back_place(self) -> None:
+        running = []
+        for child in self.children:
+            if child.task is not None and child.task.done():
+                child.take_back_place()
+                self.place = max(self.place, child.place)
+            else:
+                running.append(child)
+        self.children = running
+
+
+class Backlog:
+    def __init__(self, messages_max: int) -> None:
+        self.dropped = 0
+        self.is_open = False
+        self._messages_max = messages_max
+        self._messages: dict[int, object] = {}  # by place, from `_first` and before `_end`
+        self._first = self._end = 0
+        self._read_to = 0  # by the furthest reader
+        self._counted_to = 0  # as dropped
+        self._arrived = asyncio.Event()
+        self._failure: BaseException | None = None
+        self._program = _Reader(None, 0)
+        self._reader: ContextVar[_Reader] = ContextVar("reader")
+
+    def add(self, message: object, keeps_all: bool) -> None:
+        if not keeps_all and len(self._messages) >= self._messages_max:
+            self._let_go()
+            if len(self._messages) >= self._messages_max and self._first < self._read_to:  # after a long refresh
+                self._let_go()
+        self._messages[self._end] = message
+        self._end += 1
+        self._arrived.set()
+
+    def close(self, failure: BaseException | None = None) -> None:
+        """Readers still get the messages that have come, and then the failure or `StopAsyncIteration`."""
+        self.is_open, self._failure = False, self._failure or failure
+        self._arrived.set()
+
+    def read(
+        self, key: Hashable, wants: Callable[[object], bool], check: Callable[[], None]
+    ) -> Coroutine[Any, Any, Any]:
+        """The next message that is wanted. `key` names the filter, and `check` may raise in place of a wait.
+
+        This is no coroutine function, since the reader is the task that calls, even if `wait_for` awaits in another.
+        """
+        reader = self._current_reader()
+        reader.take_back_place()
+        reader.children.clear()
+        reader.has_overlapped = reader.has_overlapped or reader.reads_under_way > 0
+        if not reader.has_overlapped:
+            reader.places.clear()
+        reader.reads_under_way += 1
+        return self._read(reader, key, reader.places.setdefault(key, reader.place), wants, check)
+
+    async def _read(
+        self, reader: _Reader, key: Hashable, place: int, wants: Callable[[object], bool], check: Callable[[], None]
+    ) -> object:
+        try:
+            if not reader.has_waited:  # so that tasks which were started together begin at one place
+                reader.has_waited = True
+                await asyncio.sleep(0)
+            while True:
+                if place < self._first:
+                    self.dropped += max(self._first - max(place, self._counted_to), 0)
+                    place = self._counted_to = self._first
+                while place < self._end:
+                    message, place = self._messages[place], place + 1
+                    if wants(message):
+                        return message
+                self._read_to = place
+                if not self.is_open:
+                    raise self._failure or (StopAsyncIteration() if key is None else _closed())
+                check()
+                self._arrived.clear()
+                await self._arrived.wait()
+        finally:
+            reader.reads_under_way -= 1
+            reader.place, reader.places[key] = place, max(place, reader.places[key])
+            self._read_to = max(self._read_to, place)
+
+    def _current_reader(self) -> _Reader:
+        task = None
+        with suppress(RuntimeError):  # the call may be made outside the loop, and handed to it
+            task = asyncio.current_task()
+        starter = self._reader.get(self._program)
+        if task is starter.task or task is None:
+            return starter
+        starter.take_back_place()
+        reader = _Reader(task, max(starter.place, self._first))
+        starter.children.append(reader)
+        self._reader.set(reader)
+        return reader
+
+    def _let_go(self) -> None:
+        del self._messages[self._first]
+        self._first += 1
+        if self._first > self._read_to:
+            self.dropped, self._counted_to = self.dropped + 1, self._first
+
+
+def _closed() -> ConnectionError:
+    return ConnectionError("the subscriber is closed")
