@@ -330,6 +330,8 @@ def _number(field: str, name: str, least: int, most: int) -> int:
         digit = ord(field[place]) - 0x30
         value = 10 * value + digit if 0 <= digit <= 9 and value >= 0 else -1
     if not least <= value <= most:
+        if field.endswith(".0") and field[:-2].isdigit():  # pandas writes so a column that some rows lack
+            return _number(field[:-2], name, least, most)
         advice = mapping_cells.damage_to(field)
         raise _BadRow(f"{name} {_shown(field)} is not a whole number from {least} to {most}{advice}")
     return value
