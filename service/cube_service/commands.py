@@ -8,6 +8,7 @@ from typing import Final
 import msgspec
 
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
+from cube_service import revisions
 from cube_service.catalog import Catalog, StrategyListing
 from cube_service.limits import QUANTITY_MAX
 
@@ -24,6 +25,7 @@ KILL: Final = 10  # a list of Kill
 LIMIT: Final = 11  # a list of Limit
 END_OF_DAY: Final = 12  # no body; always the last command of a day
 FAILOVER: Final = 13  # no body: a standby has taken over, and the feed says so
+VOID: Final = 14  # a Void
 NAMES: Final = {
     SETUP: "setup",
     REQUEST: "request",
@@ -38,11 +40,13 @@ NAMES: Final = {
     LIMIT: "limit",
     END_OF_DAY: "end_of_day",
     FAILOVER: "failover",
+    VOID: "void",
 }
 
 NOT_THROTTLED: Final = 0
 THROTTLED: Final = 1  # it had to wait
 THROTTLED_REJECT: Final = 2  # it had to wait, and the firm prefers a reject to that
+VOIDED: Final = 3  # the operator has voided it, so it is rejected and nothing else is done
 
 AwayQuote = tuple[int, int | None, int | None]  # series, bid and offer in cents
 
@@ -68,6 +72,13 @@ class Kill(msgspec.Struct):
 class Limit(msgspec.Struct):
     username: str
     max_order_quantity: int | None  # None gives way to the configuration
+
+
+class Void(msgspec.Struct):
+    """The auctions that the operator ends with no trade, and the orders that the operator cancels."""
+
+    auction_ids: list[int] = []
+    order_ids: list[int] = []
 
 
 class OrderState(msgspec.Struct, array_like=True):
@@ -145,6 +156,18 @@ class Setup(msgspec.Struct):
     release: str = ""
     carried: Carried = msgspec.field(default_factory=Carried)
     away: list[AwayQuote] = []  # the away market that the day begins with
+    revision: int = revisions.CURRENT  # of the venue's behaviour
+
+
+class _StoredRevision(msgspec.Struct):
+    revision: int = revisions.FIRST
+
+
+def decode_setup(body: bytes) -> Setup:
+    """A new `Setup` has the current revision, but a stored one that names none is from the first release."""
+    setup = msgspec.msgpack.decode(body, type=Setup)
+    setup.revision = msgspec.msgpack.decode(body, type=_StoredRevision).revision
+    return setup
 
 
 def settings_of(setup: Setup) -> Settings:

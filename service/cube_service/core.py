@@ -27,9 +27,10 @@ from cube_service.gateway.restatement import restate
 from cube_service.gateway.streams import Stream
 from cube_service.limits import QUOTES_PER_MESSAGE_MAX
 from cube_service.outputs import Outputs
+from cube_service.revisions import Behaviour
 from cube_service.tapes import Archive, Tape
 
-RULEBOOKS: Final[dict[str, Rulebook]] = {"pillar": Pillar(), "classic": Classic()}
+RULEBOOKS: Final[dict[str, type[Rulebook]]] = {"pillar": Pillar, "classic": Classic}
 
 _decode_away: Final = msgpack.Decoder(list[commands.AwayQuote]).decode
 _decode_statuses: Final = msgpack.Decoder(list[commands.StatusChange]).decode
@@ -53,7 +54,7 @@ class Core:
         phase = STATUSES[setup.phase.status]
         self._timers = Timers(setup.min_ms, setup.max_ms, setup.seed)
         self.engine = Engine(
-            RULEBOOKS[setup.rulebook],
+            RULEBOOKS[setup.rulebook](Behaviour(setup.revision)),
             Directory(setup.catalog, phase, setup.carried.next_strategy_index),
             self._timers,
             outputs,
@@ -90,12 +91,14 @@ class Core:
         self.engine.advance(now_ns)
 
     def apply(self, kind: int, now_ns: int, body: bytes) -> None:
+        if kind == commands.VOID:  # It comes before any auction that is due, whose end may be what fails.
+            self._void(msgpack.decode(body, type=commands.Void), now_ns)
         self.advance(now_ns)
         if kind == commands.REQUEST:
             self.order_entry.take(self.members.firms[get_u16(body, 0)], body[3:], body[2])
         elif kind == commands.AWAY:
             self.engine.set_away(_decode_away(body))
-        elif kind != commands.TICK:
+        elif kind != commands.TICK and kind != commands.VOID:
             self._apply_rare(kind, now_ns, body)
         # Packets end with the command, so that they do not depend on how commands were batched.
         self.publisher.seal(now_ns)
@@ -165,20 +168,36 @@ class Core:
                 )
         self.engine.cancel(sorted(orders.values(), key=arrival), Reason.RISK_KILL_SWITCH)
 
+    def _void(self, void: commands.Void, now_ns: int) -> None:
+        """An id that names no running auction or open order is ignored."""
+        self.now_ns = self.outputs.now_ns = now_ns
+        auction_ids, order_ids = set(void.auction_ids), set(void.order_ids)
+        orders: list[Order] = []
+        for order in self.members.open_tickets():
+            if order.id in order_ids or (order.auction is not None and order.auction.id in auction_ids):
+                orders.append(order)
+        self.engine.void(orders, now_ns)
+
     def _limit(self, limit: commands.Limit, now_ns: int) -> None:
         self.members.by_username[limit.username].limit_quantity(limit.max_order_quantity, now_ns)
 
     def _change_statuses(self, changes: list[commands.StatusChange], now_ns: int) -> None:
-        directory = self.engine.directory
-        self.engine.declare_statuses(
-            [
-                (series, STATUSES[change.status])
-                for change in changes
-                for series in (
-                    directory.chains[change.index] if change.is_underlying else [directory.series[change.index]]
-                )
-            ]
-        )
+        """An underlying that is named many times costs no more than twice: its first mention gives its series their
+        place in the output, and its last gives them their status."""
+        directory, statuses = self.engine.directory, []
+        first: dict[int, int] = {}
+        last: dict[int, int] = {}
+        for place, change in enumerate(changes):
+            if change.is_underlying:
+                first.setdefault(change.index, place)
+                last[change.index] = place
+        for place, change in enumerate(changes):
+            status = STATUSES[change.status]
+            if not change.is_underlying:
+                statuses.append((directory.series[change.index], status))
+            elif place in (first[change.index], last[change.index]):
+                statuses += [(series, status) for series in directory.chains[change.index]]
+        self.engine.declare_statuses(statuses)
         for change in changes:
             if change.is_underlying:
                 self.publisher.underlying_status(change.index, STATUSES[change.status], now_ns)

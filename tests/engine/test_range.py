@@ -147,13 +147,14 @@ def test_an_ordinary_order_under_the_bound_trades_at_the_bound_as_it_ends_up(m):
     assert m.expire() == ["o 10@180", "a.c 90@200", "a.c out 106"]
 
 
-def test_the_bound_keeps_its_value_while_the_strategy_has_no_market(m):
+def test_a_crossed_leg_moves_the_bound_at_its_prices_as_they_stand(m):
     m.away(A, 500, 520)
     m.away(B, 300, 320)
     m.strategy((A, 1), (B, -1))
     m.cube("a", BUY, 10, 200, stop=200)
     m.away(A, 510, 520)
-    assert m.away(A, 530, 520) == []
-    assert m.gtx("r", SELL, 10, 100) == ["r ack @190"]
-    assert m.expire() == ["r 10@190", "a.c out 106"]
-    assert m.legs("a") == [(A, 10, 510), (B, -10, 320)]
+    assert m.away(A, 515, 514) == []
+    assert m.gtx("r", SELL, 10, 100) == ["r ack @195"]
+    assert m.away(A, 530, 520) == ["r 10@195", "a.c out 106"]
+    (_, _, a), (_, _, b) = m.legs("a")
+    assert (a - b, a in (514, 515)) == (195, True)

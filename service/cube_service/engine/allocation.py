@@ -36,13 +36,14 @@ class PriceLevel:
         self.size = 0
 
 
-def responses_to(auction: Auction, newcomer: Order | None) -> list[Order]:
-    """Those that are inside the range, in time order. `newcomer` is the book order that ended the auction."""
+def responses_to(auction: Auction, newcomers: list[Order]) -> list[Order]:
+    """Those that are inside the range, in time order. `newcomers` are the book orders that ended the auction."""
     initiating_price = auction.range.initiating_price
     orders = auction.instrument.book(-auction.side).orders_from(-initiating_price)
     orders += auction.gtx_orders.values()
-    if newcomer is not None and newcomer.side != auction.side and not newcomer.all_or_none:
-        orders.append(newcomer)
+    for newcomer in newcomers:
+        if newcomer.side != auction.side and not newcomer.all_or_none:
+            orders.append(newcomer)
     orders.sort(key=arrival)
     referee = auction.referee
     return [o for o in orders if auction.price_of(o) <= initiating_price and referee.takes_part(auction, o)]
@@ -61,7 +62,7 @@ class Allocation:
     def __init__(self, auction: Auction, responses: list[Order], rulebook: Rulebook) -> None:
         pair, quantity = auction.pair, auction.order.quantity
         self.auction = auction
-        self.remaining = quantity
+        self.remaining = auction.order.leaves
         self.entitlement = 0 if pair is None else entitlement(quantity, len(responses), pair.surrender_pct)
         self.contra_holds = 0
         self._rulebook = rulebook
@@ -178,7 +179,11 @@ class Allocation:
 
 
 class Allocator:
-    """Where a replay puts an allocation that it can watch."""
+    """A hook: `cube explain` overrides it to trace the allocation."""
+
+    def begin(self, auction: Auction, responses: list[Order]) -> None:
+        """An auction is ending. `allocate` follows once; or for a COA, again after each trade with the legs; or never,
+        if the auction is voided."""
 
     def allocate(self, auction: Auction, responses: list[Order], rulebook: Rulebook) -> list[Fill]:
         return Allocation(auction, responses, rulebook).run()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Final
 from mypy_extensions import mypyc_attr
 
 from cube_protocol.reasons import Reason
-from cube_service.engine.markets import DerivedMarket
+from cube_service.engine.markets import DerivedMarket, widest_market
 from cube_service.engine.order import NO_PRICE, Order
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ GUARANTEE_PASSED: Final = "guarantee_passed"  # by the bound
 THROUGH_BOUND: Final = "through_bound"  # an order on the other side was priced under it
 MARKETABLE: Final = "marketable"
 ALL_OR_NONE: Final = "all_or_none"  # a resting one could be filled
+VOID: Final = "void"  # the operator ended it with no trade
 END_CAUSES: Final = (
     TIMER,
     BOUND,
@@ -38,6 +39,7 @@ END_CAUSES: Final = (
     THROUGH_BOUND,
     MARKETABLE,
     ALL_OR_NONE,
+    VOID,
 )
 
 
@@ -62,6 +64,7 @@ class Range:
         self.bound = bound
         self.initiating_price = initiating_price
         self.market = market  # complex: the leg markets that it was derived from
+        self.pricing_market = market  # The same, unless the strategy had no market.
         self.opening_nbb = opening_nbb  # single leg
 
 
@@ -96,8 +99,10 @@ class Auction:
 
     def market_for(self, cents: int) -> DerivedMarket | None:
         """The leg markets in which a net price is priced. Under classic the DBO can fall under a response."""
-        market = self.range.market
-        return market if market is None or market.holds(cents) else self.opening_market
+        market, opening = self.range.pricing_market, self.opening_market
+        if market is None or opening is None or market.holds(cents):
+            return market
+        return opening if opening.holds(cents) else widest_market(opening)
 
 
 def start_order(auction: Auction) -> int:

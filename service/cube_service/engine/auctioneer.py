@@ -2,25 +2,29 @@
 
 from cube_protocol.reasons import Reason
 from cube_service.engine.allocation import Allocator, responses_to
-from cube_service.engine.auction import CLOSE, HALT, NEW_CUBE_ORDER, Auction, Pair, Range, start_order
+from cube_service.engine.auction import CLOSE, HALT, NEW_CUBE_ORDER, VOID, Auction, Pair, Range, start_order
 from cube_service.engine.coa import Coa
 from cube_service.engine.events import COA, CUBE
+from cube_service.engine.foresight import earlier_auctions_ended
 from cube_service.engine.instruments import Instrument, Strategy, with_added
 from cube_service.engine.ledger import Ledger
-from cube_service.engine.matching import enter_book, match, rest_or_cancel
-from cube_service.engine.order import ANY_PRICE, GTX, Order, signed
+from cube_service.engine.legging import BEYOND_WIRE, leg_in, legs_hold_customer, top_of_legs
+from cube_service.engine.matching import enter_book, hidden_rank_max, match, rest_or_cancel
+from cube_service.engine.order import ANY_PRICE, Order, signed
 from cube_service.engine.refusal import Refusal
 from cube_service.engine.resting import fill_all_or_none
 from cube_service.engine.rulebook import Rulebook
 from cube_service.engine.timers import Timers
+from cube_service.engine.triggers import set_triggers, watch_legs_if_active
 from cube_service.limits import RESPONSES_PER_AUCTION_MAX
 
 
 class Auctioneer:
     def __init__(self, rulebook: Rulebook, allocator: Allocator, ledger: Ledger, timers: Timers, first_id: int) -> None:
         self.running = 0
+        self.concluding: Auction | None = None  # It stays set if the auction's end raises an exception.
         self._rulebook = rulebook
-        self._coa = Coa()
+        self._coa = Coa(rulebook.behaviour)
         self._allocator = allocator
         self._ledger = ledger
         self._timers = timers
@@ -32,7 +36,7 @@ class Auctioneer:
         displaced = self._rulebook.displaced_in(pair.order.instrument)
         for earlier in displaced:
             earlier.end_cause = NEW_CUBE_ORDER
-            self._conclude(earlier, None)
+            self._conclude(earlier, [])
         auction = self._open(pair.order, pair, range_, now_ns)
         if pair.contra.rank != ANY_PRICE:  # auto-match without a limit follows the bound down as well as up
             auction.lift_on_arrival(pair.contra)
@@ -68,15 +72,53 @@ class Auctioneer:
         auction.lift_on_arrival(gtx)
         self._ledger.accept(gtx, replaced)
         auction.gtx_orders[gtx.id] = gtx
-        self._is_ended_by(auction, gtx)
+        auction.end_cause = auction.referee.end_before_trading(auction, gtx)
+        if auction.end_cause:
+            self._conclude(auction, [])
 
     def process(self, order: Order) -> None:
         """Takes an accepted order to the book, by way of the auction that it ends, if there is one."""
-        if self._rulebook.may_end_before_trading():
-            for auction in order.instrument.auctions:
-                if self._is_ended_by(auction, order):
-                    return
-        enter_book(order, self._ledger)
+        if order.instrument.auctions:
+            self._process_event([order])
+        else:
+            enter_book(order, self._ledger)
+
+    def process_together(self, quotes: list[Order]) -> None:
+        """The same for the sides of one quote message."""
+        if self._rulebook.may_end_before_trading() and self._ledger.behaviour.one_event_ends_auctions_together:
+            self._process_event(quotes)
+        else:
+            for quote in quotes:
+                self.process(quote)
+
+    def _process_event(self, event: list[Order]) -> None:
+        """Each order that ends an auction waits for its allocation. All the others go to the book first."""
+        ended: list[Auction] = []
+        newcomers: dict[int, list[Order]] = {}
+        for order in event:
+            auction = self._auction_ended_by(order)
+            if auction is None:
+                enter_book(order, self._ledger)
+            elif auction.id in newcomers:
+                newcomers[auction.id].append(order)
+            else:
+                ended.append(auction)
+                newcomers[auction.id] = [order]
+        if not ended:
+            return
+        if self._ledger.behaviour.one_event_ends_auctions_together and not isinstance(ended[0].instrument, Strategy):
+            ended += earlier_auctions_ended(event, ended, newcomers, self._rulebook)
+        for auction in sorted(ended, key=start_order):
+            self._conclude(auction, newcomers.get(auction.id, []))
+
+    def _auction_ended_by(self, incoming: Order) -> Auction | None:
+        """Only an auction that runs alone in its instrument can end before an order trades: a COA, or a classic one."""
+        auctions = incoming.instrument.auctions
+        cause = auctions[0].referee.end_before_trading(auctions[0], incoming) if auctions else ""
+        if not cause:
+            return None
+        auctions[0].end_cause = auctions[0].end_cause or cause
+        return auctions[0]
 
     def judge_before_trading(self, changed: list[Instrument]) -> None:
         if not self._rulebook.may_end_before_trading():
@@ -87,6 +129,15 @@ class Auctioneer:
                 auction.end_cause = auction.referee.end_before_trading(auction, None)
                 if auction.end_cause:
                     ending.append(auction)
+        if ending and self._ledger.behaviour.one_event_ends_auctions_together:
+            # A COA is usually judged after the trading, but must not end after an auction that began later.
+            latest = max([auction.id for auction in ending])
+            for instrument in changed:
+                for auction in instrument.auctions:
+                    if auction.pair is None and auction.id < latest:
+                        auction.end_cause = self._coa.end_after_trading(auction, self._coa.follow(auction))
+                        if auction.end_cause:
+                            ending.append(auction)
         self.conclude(ending)
 
     def judge_after_trading(self, changed: list[Instrument]) -> None:
@@ -108,13 +159,14 @@ class Auctioneer:
         if len(ending) > 1:
             ending.sort(key=start_order)
         for auction in ending:
-            self._conclude(auction, None)
+            self._conclude(auction, [])
 
     def _open(self, order: Order, pair: Pair | None, range_: Range, now_ns: int) -> Auction:
         auction = self.add(self.next_id, order, pair, range_, now_ns + self._timers.interval_ns(self.next_id))
         self.next_id += 1
         if isinstance(auction.instrument, Strategy):
-            auction.instrument.watch_legs_if_active()
+            watch_legs_if_active(auction.instrument)
+            set_triggers(auction.instrument)
         return auction
 
     def add(self, id_: int, order: Order, pair: Pair | None, range_: Range, deadline_ns: int) -> Auction:
@@ -129,23 +181,21 @@ class Auctioneer:
         self._timers.start(auction)
         return auction
 
-    def _is_ended_by(self, auction: Auction, incoming: Order) -> bool:
-        auction.end_cause = auction.referee.end_before_trading(auction, incoming)
-        if auction.end_cause:
-            self._conclude(auction, None if incoming.time_in_force == GTX else incoming)
-        return auction.end_cause != ""
+    def void(self, auction: Auction) -> None:
+        """Ends an auction with no allocation, and cancels all of its orders."""
+        auction.end_cause = VOID
+        self._allocator.begin(auction, [])
+        own = [auction.order] if auction.pair is None else [auction.order, auction.pair.contra]
+        for order in [*own, *auction.gtx_orders.values()]:
+            self._ledger.cancel(order, Reason.CANCELLED_BY_EXCHANGE)
+        self._close(auction)
 
-    def _conclude(self, auction: Auction, newcomer: Order | None) -> None:
-        """Allocates, and then processes `newcomer`: the book order that has ended the auction."""
-        ledger, order, instrument = self._ledger, auction.order, auction.instrument
-        self._allocate(auction, newcomer)
-        self.running -= 1
-        self._timers.stop(auction)
-        instrument.auctions.remove(auction)
-        if isinstance(instrument, Strategy):
-            instrument.watch_legs_if_active()
-        ledger.events.auction_ended(auction)
-        order.auction = None  # with the links gone, reference counts free the auction without the collector
+    def _conclude(self, auction: Auction, newcomers: list[Order]) -> None:
+        """Allocates, and then processes `newcomers`: the book orders that have ended the auction."""
+        ledger, order = self._ledger, auction.order
+        self.concluding = auction
+        self._allocate(auction, newcomers)
+        self._close(auction)
         if auction.cancel_rest is not None:
             ledger.cancel(order, auction.cancel_rest)
         gtx_orders = list(auction.gtx_orders.values())
@@ -154,37 +204,75 @@ class Auctioneer:
             rest_or_cancel(order, ledger)
         else:
             self._put_leftovers_in_book(auction)
-            if newcomer is not None:
-                ledger.requeue(newcomer)
-                enter_book(newcomer, ledger)
-            elif order.leaves and auction.end_cause != NEW_CUBE_ORDER:
+            if order.leaves and auction.end_cause != NEW_CUBE_ORDER:
                 ledger.requeue(order)
                 enter_book(order, ledger)
-            fill_all_or_none(instrument, ledger)
+            for newcomer in newcomers:
+                ledger.requeue(newcomer)
+                enter_book(newcomer, ledger)
+            fill_all_or_none(auction.instrument, ledger)
         for gtx in gtx_orders:
             ledger.cancel(gtx, Reason.CANCEL_REMAINING_GTX)
+        self.concluding = None
 
-    def _allocate(self, auction: Auction, newcomer: Order | None) -> None:
+    def _close(self, auction: Auction) -> None:
+        instrument = auction.instrument
+        self.running -= 1
+        self._timers.stop(auction)
+        instrument.auctions.remove(auction)
+        if isinstance(instrument, Strategy):
+            watch_legs_if_active(instrument)
+        self._ledger.events.auction_ended(auction)
+        auction.order.auction = None  # With the links gone, reference counts free the auction without the collector.
+        if auction.pair is not None:
+            auction.pair.contra.auction = None
+
+    def _allocate(self, auction: Auction, newcomers: list[Order]) -> None:
         ledger, order, pair = self._ledger, auction.order, auction.pair
-        for shared in auction.range.market, auction.opening_market:
+        for shared in auction.range.pricing_market, auction.opening_market:
             if shared is not None:  # so that the prices depend on no earlier auction, of which a snapshot knows nothing
                 shared.forget_leg_prices()
-        fills = self._allocator.allocate(auction, responses_to(auction, newcomer), self._rulebook)
-        for fill in fills:
+        responses = responses_to(auction, newcomers)
+        self._allocator.begin(auction, responses)
+        if pair is None:
+            self._allocate_coa(auction, responses)
+            return
+        self._fill(auction, responses)
+        reason = Reason.CANCEL_REMAINING_IOC if order.filled else Reason.CUSTOMER_INTEREST_ON_BBO
+        if not order.filled:  # It is all-or-none, and a Customer stands in its way.
+            ledger.cancel(order, reason)
+        assert order.leaves == 0
+        ledger.cancel(pair.contra, reason)
+
+    def _allocate_coa(self, auction: Auction, responses: list[Order]) -> None:
+        """The order takes the responses and the legs in the order of their prices. At one price the responses go
+        first, unless a Customer is in the legs."""
+        order, strategy = auction.order, auction.instrument
+        assert isinstance(strategy, Strategy)
+        may_leg = self._ledger.behaviour.coa_takes_better_legs and auction.end_cause not in (HALT, CLOSE)
+        while may_leg and not order.complex_only and responses and order.leaves:
+            legs_rank, units = top_of_legs(strategy, order.side)
+            worst = -legs_rank - (1 if legs_hold_customer(strategy, order.side) else 0)
+            later = [response for response in responses if auction.price_of(response) > worst]
+            if not (units and later):
+                break
+            self._fill(auction, [response for response in responses if auction.price_of(response) <= worst])
+            responses = later
+            if order.leaves and leg_in(order, strategy, min(units, order.leaves), self._ledger) == BEYOND_WIRE:
+                break
+        self._fill(auction, responses)
+
+    def _fill(self, auction: Auction, responses: list[Order]) -> None:
+        mechanism = COA if auction.pair is None else CUBE
+        for fill in self._allocator.allocate(auction, responses, self._rulebook):
             cents = signed(auction.side, fill.price)
-            market = auction.market_for(cents)
-            ledger.trade(order, fill.order, cents, fill.quantity, market, COA if pair is None else CUBE)
-        if pair is not None:
-            if not fills:
-                ledger.cancel(order, Reason.CUSTOMER_INTEREST_ON_BBO)
-            assert order.leaves == 0
-            ledger.cancel(pair.contra, Reason.CANCEL_REMAINING_IOC if fills else Reason.CUSTOMER_INTEREST_ON_BBO)
-            pair.contra.auction = None
+            self._ledger.trade(auction.order, fill.order, cents, fill.quantity, auction.market_for(cents), mechanism)
 
     def _put_leftovers_in_book(self, auction: Auction) -> None:
         """They are cancelled before any market is derived, judged or published, so they are in no BBO."""
         for gtx in self._rulebook.leftovers_for_book(auction):
-            gtx.rank, gtx.complex_only = -auction.price_of(gtx), True
+            gtx.rank = min(-auction.price_of(gtx), hidden_rank_max(gtx.instrument, gtx.side, self._ledger))
+            gtx.complex_only = True
             del auction.gtx_orders[gtx.id]
             gtx.auction = None
             self._ledger.requeue(gtx)

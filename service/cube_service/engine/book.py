@@ -1,6 +1,34 @@
 """One side of a book: its price levels, and the orders at each in time order."""
 
-from cube_service.engine.order import NO_PRICE, Order
+from itertools import islice
+from typing import Final
+
+from sortedcontainers import SortedDict
+
+from cube_service.engine.order import BUY, NO_PREVENTION, NO_PRICE, Order, arrival
+
+# A level is deep if it has this many orders for each contract that is to be shared among them.
+_DEEP_ORDERS_PER_CONTRACT: Final = 4
+_DEEP_ORDERS_MIN: Final = 64
+
+
+class SizeIndex:
+    """The orders of a deep queue by size, so that a small order finds the few that can get a share of it."""
+
+    def __init__(self) -> None:
+        self.orders: SortedDict[tuple[int, int], Order] = SortedDict()  # The largest first, and then the earliest.
+        self.preventing: dict[str, int] = {}  # How many orders of each firm ask for self-trade prevention.
+
+    def add(self, order: Order) -> None:
+        self.orders[-order.leaves, order.sequence] = order
+        if order.prevention != NO_PREVENTION:
+            self.preventing[order.firm] = self.preventing.get(order.firm, 0) + 1
+
+    def remove(self, order: Order, leaves: int) -> None:
+        """`leaves` is what the order had when it was added."""
+        del self.orders[-leaves, order.sequence]
+        if order.prevention != NO_PREVENTION:
+            self.preventing[order.firm] -= 1
 
 
 class Queue:
@@ -10,6 +38,8 @@ class Queue:
         self.first: Order | None = None
         self.last: Order | None = None
         self.size = 0  # contracts
+        self._count = 0
+        self._by_size: SizeIndex | None = None  # Only a queue that is deep, and is traded with, pays for it.
 
     def append(self, order: Order) -> None:
         last = order.ahead = self.last
@@ -19,8 +49,46 @@ class Queue:
             last.behind = order
         self.last = order
         self.size += order.leaves
+        self._count += 1
+        if self._by_size is not None:
+            self._by_size.add(order)
 
-    def unlink(self, order: Order) -> None:
+    def shrink(self, order: Order, quantity: int) -> None:
+        """Accounts for contracts that have just come off an order's leaves."""
+        self.size -= quantity
+        if self._by_size is not None:
+            self._by_size.remove(order, order.leaves + quantity)
+            if order.leaves:
+                self._by_size.add(order)
+        if not order.leaves:
+            self._unlink(order)
+
+    def sharers(self, incoming: Order, quantity: int) -> list[Order]:
+        """The orders that can get a pro-rata share of this quantity, or be stopped from it, in time order.
+
+        An order whose share rounds down to 0 can get only an odd contract, and among such orders the odd contracts go
+        by size and then time. So none but the `quantity` largest can get anything.
+        """
+        orders: list[Order] = []
+        if self._count >= max(_DEEP_ORDERS_MIN, _DEEP_ORDERS_PER_CONTRACT * quantity):
+            index = self._size_index()
+            if incoming.prevention == NO_PREVENTION or not index.preventing.get(incoming.firm):
+                return sorted([index.orders[key] for key in islice(index.orders, quantity)], key=arrival)
+        self.collect(orders)
+        return orders
+
+    def _size_index(self) -> SizeIndex:
+        if self._by_size is None:
+            self._by_size, order = SizeIndex(), self.first
+            while order is not None:
+                self._by_size.add(order)
+                order = order.behind
+        return self._by_size
+
+    def _unlink(self, order: Order) -> None:
+        self._count -= 1
+        if self._count < _DEEP_ORDERS_MIN // 2:
+            self._by_size = None
         ahead, behind = order.ahead, order.behind
         if ahead is None:
             self.first = behind
@@ -62,7 +130,8 @@ class BookSide:
     def __init__(self) -> None:
         self.best: Level | None = None
         self.away_rank = NO_PRICE
-        self.all_or_none: tuple[Order, ...] = ()  # not displayed; best price first, then in time order
+        self.all_or_none_count = 0
+        self._all_or_none: SortedDict[tuple[int, int], Order] | None = None  # Few books ever have one.
         # The quote that was last published.
         self.shown_rank = NO_PRICE
         self.shown_size = 0
@@ -72,8 +141,28 @@ class BookSide:
     def best_rank(self) -> int:
         return NO_PRICE if self.best is None else self.best.rank
 
+    def best_size(self) -> int:
+        return 0 if self.best is None else self.best.size()
+
+    @property
+    def all_or_none(self) -> list[Order]:
+        return self.all_or_none_from(NO_PRICE)
+
+    def all_or_none_from(self, rank_min: int) -> list[Order]:
+        """The resting all-or-none orders at this rank or better: the best price first, and then in time order."""
+        hidden = self._all_or_none
+        if hidden is None or not self.all_or_none_count:
+            return []
+        return [hidden[key] for key in hidden.irange(maximum=(1 - rank_min, 0))]
+
     def national_rank(self) -> int:
         return max(self.best_rank(), self.away_rank)
+
+    def derived_rank(self, side: int) -> int:
+        """The rank at which this side of a series counts in the DBBO: the venue's own, or else the away market's. A
+        bid that is missing everywhere counts as 0.01."""
+        rank = self.away_rank if self.best is None else self.best.rank
+        return max(rank, 1) if side == BUY else rank
 
     def has_customer_at(self, rank: int) -> bool:
         """Whether the best level is at this rank and holds a Customer."""
@@ -133,8 +222,10 @@ class BookSide:
 
     def add(self, order: Order) -> None:
         if order.all_or_none:
-            place = len([other for other in self.all_or_none if other.rank >= order.rank])
-            self.all_or_none = (*self.all_or_none[:place], order, *self.all_or_none[place:])
+            if self._all_or_none is None:
+                self._all_or_none = SortedDict()
+            self._all_or_none[-order.rank, order.sequence] = order
+            self.all_or_none_count += 1
             return
         levels, place = self._levels, self._count_under(order.rank)
         if place == len(levels) or levels[place].rank != order.rank:
@@ -144,18 +235,25 @@ class BookSide:
         level.queue_of(order).append(order)
         order.level = level
 
+    def lift(self, order: Order) -> None:
+        """Takes an order out of the book, with its leaves unchanged."""
+        leaves, order.leaves = order.leaves, 0
+        self.shrink(order, leaves)
+        order.leaves = leaves
+
     def shrink(self, order: Order, quantity: int) -> None:
         """Accounts for contracts that have just come off a resting order's leaves."""
         if order.all_or_none:
-            self.all_or_none = tuple([other for other in self.all_or_none if other.leaves])
+            hidden = self._all_or_none
+            if hidden is not None and not order.leaves:  # One that trades on arrival was never here.
+                hidden.pop((-order.rank, order.sequence), None)
+                self.all_or_none_count = len(hidden)
             return
         level, levels = order.level, self._levels
         assert level is not None
-        queue = level.queue_of(order)
-        queue.size -= quantity
+        level.queue_of(order).shrink(order, quantity)
         if order.leaves:
             return
-        queue.unlink(order)
         order.level = None
         if level.size() == 0:
             levels.pop(self._count_under(level.rank))

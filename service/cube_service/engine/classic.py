@@ -20,7 +20,7 @@ from cube_service.engine.auction import (
 from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.markets import DerivedMarket
 from cube_service.engine.order import ANY_PRICE, CANCEL_OLDEST, GTX, NO_PRICE, Order
-from cube_service.engine.ranges import bid_clear_of_customers, check_range, existing, outside, uncrossed_nbbo
+from cube_service.engine.ranges import bid_clear_of_customers, check_range, coa_bid, existing, outside, uncrossed_nbbo
 from cube_service.engine.refusal import Refusal
 from cube_service.engine.rulebook import Rulebook
 from cube_service.limits import ALL_OR_NONE_PER_SIDE_MAX
@@ -29,7 +29,8 @@ FACILITATION_CONTRACTS_MIN: Final = 50  # FAQ 6
 
 
 class Classic(Rulebook):
-    def usual_interval_ms(self) -> tuple[int, int]:
+    @staticmethod
+    def usual_interval_ms() -> tuple[int, int]:
         """FAQ 7."""
         return 500, 750
 
@@ -40,7 +41,7 @@ class Classic(Rulebook):
         if pair.surrender_pct:
             raise Refusal(Reason.INVALID_ALLOCATION_PCT, "the classic rulebook has no surrender")
         instrument = pair.order.instrument
-        return _complex_range(pair, instrument) if isinstance(instrument, Strategy) else _single_leg_range(pair)
+        return self._complex_range(pair, instrument) if isinstance(instrument, Strategy) else _single_leg_range(pair)
 
     def displaced_in(self, instrument: Instrument) -> list[Auction]:
         """971.2NY(c)(3)(A), FAQ 23(a)."""
@@ -55,10 +56,11 @@ class Classic(Rulebook):
         instrument, was = auction.instrument, auction.range
         if not isinstance(instrument, Strategy):
             return Range(_single_leg_bound(auction.order, was.opening_nbb), was.initiating_price, None, was.opening_nbb)
-        market = instrument.market
-        return (
-            was if market is None else Range(_cube_bb(instrument, market, auction.side), was.initiating_price, market)
-        )
+        return self.follow_strategy(auction, instrument)
+
+    def complex_bound(self, strategy: Strategy, market: DerivedMarket, side: int) -> int:
+        """The CUBE BB: 971.2NY(a)(2)."""
+        return max(strategy.book(side).best_rank() + 1, market.rank(side) + strategy.ratio_min)
 
     def end_before_trading(self, auction: Auction, incoming: Order | None) -> str:
         if incoming is None:
@@ -68,7 +70,8 @@ class Classic(Rulebook):
         if isinstance(instrument, Strategy):
             if not same_side and -incoming.rank < auction.range.bound:  # 971.2NY(c)(3)(E)
                 return THROUGH_BOUND
-            return self._passed_by(auction, incoming.rank + 1) if moves_bound and instrument.market is not None else ""
+            is_judged = instrument.market is not None or self.behaviour.auctions_judged_without_market
+            return self._passed_by(auction, incoming.rank + 1) if moves_bound and is_judged else ""
         if _is_marketable(incoming):  # FAQ 23(c)
             return MARKETABLE
         cent = 1 if _is_small(auction.order) or incoming.customer else 0
@@ -95,9 +98,26 @@ class Classic(Rulebook):
         """971.2NY(c)(2), FAQ 10."""
         return list(auction.gtx_orders.values())
 
+    def takes_nonconforming_qcc(self) -> bool:
+        """The SEC's 2018 order, note 3."""
+        return not self.behaviour.classic_rejects_nonconforming_qcc
+
     def check_all_or_none(self, order: Order) -> None:
-        if order.can_rest() and len(order.instrument.book(order.side).all_or_none) >= ALL_OR_NONE_PER_SIDE_MAX:
+        if order.can_rest() and order.instrument.book(order.side).all_or_none_count >= ALL_OR_NONE_PER_SIDE_MAX:
             raise Refusal(Reason.SYSTEM_FULL, f"this side already has {ALL_OR_NONE_PER_SIDE_MAX} all-or-none orders")
+
+    def _complex_range(self, pair: Pair, strategy: Strategy) -> Range:
+        if not strategy.conforming:
+            why = "under the classic rulebook no auction has ratios beyond 3:1"
+            raise Refusal(Reason.OPTION_LEG_RATIO_TOO_HIGH, why)
+        market, side = existing(strategy.market), pair.order.side
+        initiating_price = min(pair.order.rank, -self.complex_bound(strategy, market, -side))  # 971.2NY(a)(3)
+        bound = max(self.complex_bound(strategy, market, side), coa_bid(strategy, side, self.behaviour) + 1)
+        range_ = Range(bound, initiating_price, market)
+        check_range(pair, range_)
+        if not pair.auto_match and -pair.contra.rank < range_.bound:  # 971.2NY(b)(1)(A)
+            raise outside(pair, range_, f"the stop of {dollars(-side * pair.contra.rank)} is through the bound")
+        return range_
 
     def _passed_by(self, auction: Auction, bound: int) -> str:
         """971.2NY(c)(3)(B) to (D), FAQ 23(b)."""
@@ -142,23 +162,6 @@ def _single_leg_bound(order: Order, opening_nbb: int) -> int:
     return max(opening_nbb, own)
 
 
-def _complex_range(pair: Pair, strategy: Strategy) -> Range:
-    if not strategy.conforming:
-        raise Refusal(Reason.OPTION_LEG_RATIO_TOO_HIGH, "under the classic rulebook no auction has ratios beyond 3:1")
-    market, side = existing(strategy.market), pair.order.side
-    initiating_price = min(pair.order.rank, -_cube_bb(strategy, market, -side))  # 971.2NY(a)(3)
-    range_ = Range(_cube_bb(strategy, market, side), initiating_price, market)
-    check_range(pair, range_)
-    if not pair.auto_match and -pair.contra.rank < range_.bound:  # 971.2NY(b)(1)(A)
-        raise outside(pair, range_, f"the stop of {dollars(-side * pair.contra.rank)} is through the bound")
-    return range_
-
-
-def _cube_bb(strategy: Strategy, market: DerivedMarket, side: int) -> int:
-    """971.2NY(a)(2)."""
-    return max(strategy.book(side).best_rank() + 1, market.rank(side) + strategy.ratio_min)
-
-
 def _is_marketable(order: Order) -> bool:
     if order.time_in_force == GTX or order.all_or_none:
         return False
@@ -169,7 +172,7 @@ def _is_marketable(order: Order) -> bool:
 def _all_or_none_end(auction: Auction, incoming: Order | None) -> str:
     """FAQ 23(d). An all-or-none order that is just arriving counts as resting."""
     series = auction.instrument
-    waiting = [*series.bids.all_or_none, *series.asks.all_or_none]
+    waiting = series.bids.all_or_none + series.asks.all_or_none
     if incoming is not None and incoming.all_or_none:
         waiting.append(incoming)
     for order in waiting:

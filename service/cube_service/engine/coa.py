@@ -1,11 +1,11 @@
 """The complex order auction: unpaired, and the same under both editions. Names are those of an order to buy."""
 
-from cube_service.engine.auction import BOUND, LEG_MARKET, Auction, Range
+from cube_service.engine.auction import BOUND, LEG_MARKET, MARKETABLE, Auction, Range
 from cube_service.engine.instruments import Strategy
 from cube_service.engine.markets import DerivedMarket
 from cube_service.engine.matching import can_fill_at_once
-from cube_service.engine.order import Order
-from cube_service.engine.ranges import displayed_bid
+from cube_service.engine.order import GTX, Order
+from cube_service.engine.ranges import complex_bid_clear_of_customers, displayed_bid
 from cube_service.engine.rulebook import Referee
 
 
@@ -15,7 +15,7 @@ class Coa(Referee):
         market, side = strategy.market, order.side
         if market is None or strategy.auctions or order.rank <= displayed_bid(strategy, side):
             return None
-        range_ = Range(_bound(strategy, market, side), min(order.rank, strategy.rank_max(side)), market)
+        range_ = Range(self.complex_bound(strategy, market, side), min(order.rank, strategy.rank_max(side)), market)
         return None if range_.bound > range_.initiating_price or can_fill_at_once(order, strategy) else range_
 
     def rfr_type(self, auction: Auction) -> str:
@@ -24,11 +24,21 @@ class Coa(Referee):
     def follow(self, auction: Auction) -> Range:
         strategy = auction.instrument
         assert isinstance(strategy, Strategy)
-        market, was = strategy.market, auction.range
-        return was if market is None else Range(_bound(strategy, market, auction.side), was.initiating_price, market)
+        return self.follow_strategy(auction, strategy)
+
+    def complex_bound(self, strategy: Strategy, market: DerivedMarket, side: int) -> int:
+        if self.behaviour.coa_bound_clears_customers:
+            return max(complex_bid_clear_of_customers(strategy, market, side), market.inside_rank(side))
+        return max(displayed_bid(strategy, side), market.inside_rank(side))
 
     def end_before_trading(self, auction: Auction, incoming: Order | None) -> str:
-        return ""
+        """Rule 980NY(e)(6)(A)(i) and (B)(i), as note 52 of the SEC's 2018 order gives them. A GTX only responds."""
+        opening = auction.opening_market
+        assert opening is not None
+        if incoming is None or incoming.time_in_force == GTX or not self.behaviour.marketable_order_ends_coa:
+            return ""
+        is_better = incoming.side == auction.side and incoming.rank > auction.order.rank
+        return MARKETABLE if incoming.rank + opening.rank(-incoming.side) >= 0 and not is_better else ""
 
     def end_after_trading(self, auction: Auction, moved: Range) -> str:
         if moved.bound > moved.initiating_price:
@@ -42,7 +52,3 @@ class Coa(Referee):
         assert market is not None
         clear_of_customers = auction.price_of(order) <= -market.inside_rank(-auction.side)
         return clear_of_customers and not auction.order.must_not_trade_with(order)
-
-
-def _bound(strategy: Strategy, market: DerivedMarket, side: int) -> int:
-    return max(displayed_bid(strategy, side), market.inside_rank(side))

@@ -1,5 +1,7 @@
 """The engine's commands. Each either raises `Refusal` having changed nothing, or runs to a settled state."""
 
+from heapq import heappop, heappush
+
 from cube_protocol.reasons import Reason
 from cube_service.engine.allocation import Allocator
 from cube_service.engine.auction import CLOSE, HALT, TIMER, Auction, Pair
@@ -16,6 +18,7 @@ from cube_service.engine.refusal import Refusal
 from cube_service.engine.resting import may_trade, trade_resting
 from cube_service.engine.rulebook import Rulebook
 from cube_service.engine.timers import Timers
+from cube_service.engine.triggers import set_triggers
 
 
 class Engine:
@@ -38,11 +41,15 @@ class Engine:
         self.rulebook = rulebook
         self._timers = timers
         self._events = events
-        self.ledger = Ledger(events, first_id)
+        self.ledger = Ledger(events, first_id, rulebook.behaviour)
         self.auctioneer = Auctioneer(rulebook, allocator, self.ledger, timers, first_id)
 
     def running_auctions(self) -> int:
         return self.auctioneer.running
+
+    def working_on(self) -> Auction | None:
+        """After an exception, the auction that was being ended."""
+        return self.auctioneer.concluding
 
     def next_deadline_ns(self) -> int:
         return self._timers.next_deadline_ns()
@@ -62,7 +69,7 @@ class Engine:
     def cross(self, order: Order, contra: Order, mechanism: str) -> None:
         """A QCC or a Customer-to-Customer cross. It changes no book, and so no auction."""
         _refresh_market(order.instrument)
-        cross_at_once(order, contra, mechanism, self.ledger)
+        cross_at_once(order, contra, mechanism, self.rulebook, self.ledger)
 
     def enter(self, order: Order, auction_id: int = 0, replaced: Order | None = None) -> None:
         if replaced is not None:
@@ -90,8 +97,7 @@ class Engine:
             self.ledger.cancel(old, reason)
         for new, replaced in quotes:
             self.ledger.accept(new, replaced)
-        for new, _ in quotes:
-            self.auctioneer.process(new)
+        self.auctioneer.process_together([new for new, _ in quotes])
         self._settle()
 
     def cancel(self, orders: list[Order], reason: Reason) -> None:
@@ -101,6 +107,17 @@ class Engine:
                 order.auction.cancel_rest = reason
             else:
                 self.ledger.cancel(order, reason)
+        self._settle()
+
+    def void(self, orders: list[Order], now_ns: int) -> None:
+        """Cancels these orders, and only then ends the auctions that are due. The auction of any order that is
+        auctioned ends with no trade."""
+        self._now_ns = now_ns
+        for order in orders:
+            if order.auction is not None and order.is_auctioned():
+                self.auctioneer.void(order.auction)
+        for order in orders:
+            self.ledger.cancel(order, Reason.CANCELLED_BY_EXCHANGE)
         self._settle()
 
     def reduce(self, order: Order, quantity: int) -> None:
@@ -199,25 +216,42 @@ class Engine:
     def _trade_resting_orders(self) -> list[Instrument]:
         """Always in the lowest instrument that can trade. Returns all whose markets have changed."""
         changed: list[Instrument] = []
-        waiting: dict[int, Instrument] = {}
+        waiting: dict[int, int] = {}  # Each index has the round in which its market was last derived.
+        rounds = 0
+        lowest_first: list[int] = []  # The same indexes, as a heap.
         while self.ledger.has_changes() or waiting:
             if self.ledger.has_changes():
                 fresh = self.ledger.take_changed()
                 changed += fresh
+                rounds += 1
+                for instrument in fresh:
+                    # A strategy that is about to be tried needs no triggers until then, unless it has an auction.
+                    if isinstance(instrument, Strategy) and (instrument.auctions or not may_trade(instrument)):
+                        set_triggers(instrument)
                 self.auctioneer.judge_before_trading(fresh)
                 for instrument in fresh:
                     if may_trade(instrument):
-                        waiting[instrument.index] = instrument
-                continue
-            for index in sorted(waiting):
-                trade_resting(waiting.pop(index), self.ledger)
-                if self.ledger.has_changes():
-                    break
+                        if instrument.index not in waiting:
+                            heappush(lowest_first, instrument.index)
+                        waiting[instrument.index] = rounds
+            else:
+                instrument = self.directory.instruments[heappop(lowest_first)]
+                if waiting.pop(instrument.index) < rounds:
+                    _refresh_market(instrument)
+                self._try_to_trade(instrument)
         return changed
+
+    def _try_to_trade(self, instrument: Instrument) -> None:
+        trade_resting(instrument, self.ledger)
+        if isinstance(instrument, Strategy):
+            if self.ledger.has_changes():  # Self-trade prevention may have changed only its legs.
+                self.ledger.touch(instrument)
+            else:
+                set_triggers(instrument)
 
 
 def _refresh_market(instrument: Instrument) -> None:
-    if isinstance(instrument, Strategy) and not instrument.watching:
+    if isinstance(instrument, Strategy) and not instrument.wakes_on_any_move:
         instrument.market = derive_market(instrument)
 
 

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, Any, Final, TypeVar
 
 from cube_service.catalog import INCREMENT_BREAK_CENTS, INCREMENTS, SeriesListing
 from cube_service.engine.book import BookSide
-from cube_service.engine.order import ANY_PRICE, BUY, SELL
-from cube_service.limits import NET_PRICE_CENTS_MAX
+from cube_service.engine.order import ANY_PRICE, BUY, NO_PRICE, SELL
 
 if TYPE_CHECKING:
     from cube_service.engine.auction import Auction
     from cube_service.engine.markets import DerivedMarket
+    from cube_service.engine.triggers import LegWatch, Triggers
 
 # Where several apply, the highest counts: that is the order of the rule's refusals.
 OPEN: Final = 0
@@ -56,7 +56,7 @@ class Instrument:
         return self.book(side)
 
     def has_all_or_none(self) -> bool:
-        return len(self.bids.all_or_none) + len(self.asks.all_or_none) > 0
+        return self.bids.all_or_none_count + self.asks.all_or_none_count > 0
 
     def all_series(self) -> list[Series]:
         raise NotImplementedError
@@ -82,11 +82,14 @@ class Series(Instrument):
         self.closing_only = listing.closing_only
         self.declared_status = OPEN  # by the operator; `status` also follows the trading hours
         self.strategies: list[Strategy] = _NOTHING
-        self.watchers: list[Strategy] = _NOTHING  # those of them that have an auction or a resting order
+        self.watch: LegWatch | None = None  # It is made when one of them first has an auction or a resting order.
         self.queue: list[Auction] = _NOTHING  # every running auction that trades this series, oldest first
 
     def all_series(self) -> list[Series]:
         return [self]
+
+    def watchers(self) -> list[Strategy]:
+        return [] if self.watch is None else list(self.watch.strategies.values())
 
     def set_away(self, bid_rank: int, ask_rank: int) -> None:
         self.own_book(BUY).away_rank, self.own_book(SELL).away_rank = bid_rank, ask_rank
@@ -107,7 +110,11 @@ class Strategy(Instrument):
         self.ratio_max = max([leg.ratio for leg in legs])
         self.conforming = self.ratio_max <= 3 * self.ratio_min  # Rule 900.3NYP(f)
         self.watching = False
-        self.market: DerivedMarket | None = None  # kept current only while it is watching
+        self.wakes_on_any_move = False
+        self.triggers: list[tuple[Triggers, int]] = []  # Where it waits, and for which value.
+        self.guarded_bid = self.guarded_ask = NO_PRICE  # Its triggers serve for orders up to these ranks.
+        # This is as of the last time that the engine looked at the strategy, which it does before any use.
+        self.market: DerivedMarket | None = None
 
     def all_series(self) -> list[Series]:
         return [leg.series for leg in self.legs]
@@ -116,16 +123,4 @@ class Strategy(Instrument):
         return [(leg.series.index, leg.side * leg.ratio) for leg in self.legs]
 
     def rank_max(self, side: int) -> int:
-        """Rule 971.2NYP(a)(1)(A)(i). A DBBO can lie outside the prices that the wire carries."""
-        market = self.market
-        return ANY_PRICE if market is None else max(-market.rank(-side), -NET_PRICE_CENTS_MAX)
-
-    def watch_legs_if_active(self) -> None:
-        active = len(self.auctions) > 0 or self.bids.best is not None or self.asks.best is not None
-        if active != self.watching:
-            self.watching = active
-            for leg in self.legs:
-                if active:
-                    leg.series.watchers = with_added(leg.series.watchers, self)
-                else:
-                    leg.series.watchers.remove(self)
+        return ANY_PRICE if self.market is None else self.market.rank_max(side)

@@ -6,17 +6,22 @@ from cube_service.engine.instruments import Instrument, Series, Strategy
 from cube_service.engine.markets import DerivedMarket, derive_market
 from cube_service.engine.order import BUY, GTX, SELL, Order
 from cube_service.engine.refusal import Refusal
+from cube_service.engine.triggers import watch_legs_if_active
+from cube_service.revisions import Behaviour
 
 
 class Ledger:
-    def __init__(self, events: Events, first_id: int) -> None:
+    def __init__(self, events: Events, first_id: int, behaviour: Behaviour) -> None:
         self.events = events
+        self.behaviour = behaviour
         self.next_order_id = first_id
         self.order_id_max = 10**18  # a partition has fewer, since the next one's follow
         self.next_sequence = 1
         self.next_trade_id = 1
         self._changed: list[Instrument] = []
         self._unpublished: list[Instrument] = []
+        self._has_unpublished_strategy = False
+        self._legs_visited: set[int] = set()  # The series whose watchers have all been touched since the last quotes.
 
     def check_ids_left(self) -> None:
         if self.next_order_id > self.order_id_max:
@@ -96,23 +101,39 @@ class Ledger:
         return len(self._changed) > 0
 
     def take_changed(self) -> list[Instrument]:
-        """The instruments that were touched, and the strategies that watch them, with fresh derived markets."""
+        """The instruments that were touched, and the strategies that this wakes, with fresh derived markets. The caller
+        sets the triggers of those strategies again."""
         for place in range(len(self._changed)):
             instrument = self._changed[place]
             if isinstance(instrument, Series):
-                for strategy in instrument.watchers:
+                for strategy in self._woken_by(instrument):
                     self.touch(strategy)
         changed, self._changed = self._changed, []
         for instrument in changed:
             instrument.changed = False
             if isinstance(instrument, Strategy):
                 instrument.market = derive_market(instrument)
-                instrument.watch_legs_if_active()
+                watch_legs_if_active(instrument)
+                self._has_unpublished_strategy = True
         return changed
+
+    def _woken_by(self, series: Series) -> list[Strategy]:
+        if series.watch is None or not series.watch.strategies:
+            return []
+        woken = series.watch.wake()
+        if self.behaviour.strategy_quotes_in_index_order or series.index in self._legs_visited:
+            return woken
+        self._legs_visited.add(series.index)  # The first touch is what gives a strategy's quote its place.
+        return series.watchers()
 
     def publish_quotes(self) -> None:
         if not self._unpublished:
             return
+        if self._has_unpublished_strategy:
+            self._has_unpublished_strategy = False
+            self._legs_visited.clear()
+            if self.behaviour.strategy_quotes_in_index_order and len(self._unpublished) > 1:
+                self._unpublished.sort(key=_strategy_index)
         for instrument in self._unpublished:
             instrument.unpublished = False
             bid_changed = instrument.bids.show(instrument.rank_max(BUY))
@@ -121,8 +142,13 @@ class Ledger:
         self._unpublished.clear()
 
 
+def _strategy_index(instrument: Instrument) -> int:
+    return instrument.index if isinstance(instrument, Strategy) else 0
+
+
 def _has_consequences(instrument: Instrument) -> bool:
     """Whether a change in it can end an auction, or let resting orders trade."""
     if not isinstance(instrument, Series):
         return True
-    return len(instrument.auctions) + len(instrument.watchers) > 0 or instrument.has_all_or_none()
+    watchers = 0 if instrument.watch is None else len(instrument.watch.strategies)
+    return len(instrument.auctions) + watchers > 0 or instrument.has_all_or_none()

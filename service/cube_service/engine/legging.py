@@ -9,8 +9,14 @@ from cube_service.engine.instruments import Strategy
 from cube_service.engine.ledger import Ledger
 from cube_service.engine.order import NO_PRICE, Order, signed
 from cube_service.engine.priority import Plan
+from cube_service.limits import NET_PRICE_CENTS_MAX
 
 _ANY_NUMBER: Final = 1 << 60
+
+# What comes of an attempt to leg in.
+TRADED: Final = 0
+PREVENTED: Final = 1  # Self-trade prevention has cancelled orders instead.
+BEYOND_WIRE: Final = 2  # Nothing has changed, since the feed could not carry the legs' net price.
 
 
 def top_of_legs(strategy: Strategy, side: int) -> tuple[int, int]:
@@ -25,8 +31,14 @@ def top_of_legs(strategy: Strategy, side: int) -> tuple[int, int]:
     return rank, units
 
 
-def leg_in(order: Order, strategy: Strategy, units: int, ledger: Ledger) -> bool:
-    """Trades units that `top_of_legs` has offered. False if self-trade prevention cancels orders instead."""
+def legs_hold_customer(strategy: Strategy, side: int) -> bool:
+    """Whether a Customer is at the best price of a leg that an order on this side would trade with."""
+    books = [leg.series.book(signed(-side, leg.side)) for leg in strategy.legs]
+    return any(book.has_customer_at(book.best_rank()) for book in books)
+
+
+def leg_in(order: Order, strategy: Strategy, units: int, ledger: Ledger) -> int:
+    """Trades units that `top_of_legs` has offered."""
     plans = []
     for leg in strategy.legs:
         level, plan = leg.series.book(-order.side * leg.side).best, Plan(order, units * leg.ratio)
@@ -35,14 +47,17 @@ def leg_in(order: Order, strategy: Strategy, units: int, ledger: Ledger) -> bool
         plans.append(plan)
     if any(plan.meets_own_order() for plan in plans):
         _prevent_self_trade(order, plans, ledger)
-        return False
+        return PREVENTED
+    legs_rank = top_of_legs(strategy, order.side)[0]
+    if legs_rank > NET_PRICE_CENTS_MAX:
+        return BEYOND_WIRE
     fills = [
         LegFill(number, claim.order, claim.order.side * claim.rank, claim.quantity)
         for number, plan in enumerate(plans)
         for claim in plan.claims
     ]
-    ledger.trade_legs(order, -order.side * top_of_legs(strategy, order.side)[0], units, fills)
-    return True
+    ledger.trade_legs(order, -order.side * legs_rank, units, fills)
+    return TRADED
 
 
 def units_within_limit(order: Order, strategy: Strategy) -> int:

@@ -2,10 +2,10 @@
 
 from mypy_extensions import mypyc_attr
 
-from cube_service.engine.book import BookSide
-from cube_service.engine.instruments import Strategy
+from cube_service.engine.instruments import Leg, Strategy
 from cube_service.engine.leg_prices import LegMarket, LegPrice, LegPricer
-from cube_service.engine.order import BUY, NO_PRICE, SELL
+from cube_service.engine.order import ANY_PRICE, BUY, NO_PRICE, SELL
+from cube_service.limits import NET_PRICE_CENTS_MAX, SERIES_PRICE_CENTS_MAX
 
 
 @mypyc_attr(acyclic=True)
@@ -36,6 +36,11 @@ class DerivedMarket:
     def rank(self, side: int) -> int:
         return self._bid_rank if side == BUY else self._ask_rank
 
+    def rank_max(self, side: int) -> int:
+        """The furthest that a resting order on this side is displayed: Rule 971.2NYP(a)(1)(A)(i). A DBBO can lie
+        outside the prices that the wire carries."""
+        return max(-self.rank(-side), -NET_PRICE_CENTS_MAX)
+
     def holds(self, net_cents: int) -> bool:
         return self._bid_rank <= net_cents <= -self._ask_rank
 
@@ -54,6 +59,62 @@ def derive_market(strategy: Strategy) -> DerivedMarket | None:
     return None if market is None else clear_of_customers(market)
 
 
+def judging_market(strategy: Strategy, last: DerivedMarket) -> DerivedMarket:
+    """What a running auction is judged on while its strategy has no market.
+
+    A crossed leg counts at its prices as they stand. A side of the derived market that lacks an offer in a leg keeps
+    its value from `last`.
+    """
+    legs = [_leg_as_it_stands(leg, not strategy.conforming) for leg in strategy.legs]
+    clear = [leg if strategy.conforming else leg.clear_of_customers() for leg in legs]
+    # Each leg's offer goes into one side of the derived market, and its bid into the other.
+    unformed = [-leg.side for leg in legs if leg.ask == ANY_PRICE]
+    mixed = []
+    for number, leg in enumerate(clear):
+        bid, ask = (last.legs[number] if side in unformed else leg for side in (leg.side, -leg.side))
+        mixed.append(LegMarket(leg.side, leg.ratio, bid.bid, ask.ask, bid.customer_bid, ask.customer_ask))
+    market = DerivedMarket(mixed)
+    market.every_leg_has_a_price = not any(
+        cleared.bid > cleared.ask and (cleared.bid != leg.bid or cleared.ask != leg.ask)
+        for leg, cleared in zip(legs, clear, strict=True)
+    )
+    return market
+
+
+def pricing_market(strategy: Strategy, last: DerivedMarket, least_cents: int, most_cents: int) -> DerivedMarket:
+    """The leg markets in which to price an auction's fills while its strategy has no market.
+
+    A crossed leg has one price, which is not through the venue's own book. A missing offer is taken from `last`, and
+    is raised as far as the net prices from `least_cents` to `most_cents` need.
+    """
+    legs, unoffered = [], []
+    for number, own in enumerate(strategy.legs):
+        leg = _leg_as_it_stands(own, not strategy.conforming)
+        if leg.ask == ANY_PRICE:
+            leg.ask = max(last.legs[number].ask, min(leg.bid + 1, SERIES_PRICE_CENTS_MAX))
+            unoffered.append(number)
+        if not strategy.conforming:
+            leg = leg.clear_of_customers()
+        if leg.bid > leg.ask:
+            leg.bid = leg.ask = max(leg.ask, own.series.bids.best_rank(), 1)
+        legs.append(leg)
+    for number in unoffered:
+        leg, market = legs[number], DerivedMarket(legs)
+        short = most_cents + market.rank(SELL) if leg.side == BUY else market.rank(BUY) - least_cents
+        leg.ask = min(leg.ask + max(-(-short // leg.ratio), 0), SERIES_PRICE_CENTS_MAX)
+    return DerivedMarket(legs)
+
+
+def widest_market(market: DerivedMarket) -> DerivedMarket:
+    """Every price in every leg. It is the last resort for a net that neither end of its auction has leg markets for."""
+    return DerivedMarket([LegMarket(m.side, m.ratio, 1, SERIES_PRICE_CENTS_MAX, False, False) for m in market.legs])
+
+
+def has_side(strategy: Strategy, side: int) -> bool:
+    """Whether this side of the derived market can be formed: each offer that goes into it exists."""
+    return all(leg.side == side or leg.series.asks.national_rank() != NO_PRICE for leg in strategy.legs)
+
+
 def national_market(strategy: Strategy) -> DerivedMarket | None:
     return _market(strategy, True)
 
@@ -65,15 +126,16 @@ def clear_of_customers(market: DerivedMarket) -> DerivedMarket:
 def _market(strategy: Strategy, national: bool) -> DerivedMarket | None:
     legs = []
     for leg in strategy.legs:
-        bids, asks = leg.series.bids, leg.series.asks
-        bid = max(_leg_rank(bids, national), 1)
-        ask_rank = _leg_rank(asks, national)
-        if ask_rank == NO_PRICE or bid > -ask_rank:
+        market = _leg_as_it_stands(leg, national)
+        if market.ask == ANY_PRICE or market.bid > market.ask:
             return None
-        customer_bid, customer_ask = bids.has_customer_at(bid), asks.has_customer_at(ask_rank)
-        legs.append(LegMarket(leg.side, leg.ratio, bid, -ask_rank, customer_bid, customer_ask))
+        legs.append(market)
     return DerivedMarket(legs)
 
 
-def _leg_rank(book: BookSide, national: bool) -> int:
-    return book.national_rank() if national or book.best is None else book.best_rank()
+def _leg_as_it_stands(leg: Leg, national: bool) -> LegMarket:
+    """It may be crossed. A missing offer is `ANY_PRICE`."""
+    bids, asks = leg.series.bids, leg.series.asks
+    bid = max(bids.national_rank(), 1) if national else bids.derived_rank(BUY)
+    ask_rank = asks.national_rank() if national else asks.derived_rank(SELL)
+    return LegMarket(leg.side, leg.ratio, bid, -ask_rank, bids.has_customer_at(bid), asks.has_customer_at(ask_rank))

@@ -1,9 +1,9 @@
 """What an incoming order does in the book: it trades, and what is left of it rests or is cancelled."""
 
 from cube_protocol.reasons import Reason
-from cube_service.engine.instruments import Strategy
+from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.ledger import Ledger
-from cube_service.engine.legging import leg_in, top_of_legs, units_within_limit
+from cube_service.engine.legging import BEYOND_WIRE, leg_in, top_of_legs, units_within_limit
 from cube_service.engine.markets import DerivedMarket, derive_market
 from cube_service.engine.order import ANY_PRICE, IOC, NO_PRICE, Order, signed
 from cube_service.engine.priority import Plan, plan_match
@@ -21,10 +21,15 @@ def match(order: Order, ledger: Ledger) -> None:
         return
     book = instrument.book(-order.side)
     rank_min = max(book.away_rank, -order.rank)
-    if (book.best is not None and book.best_rank() >= rank_min) or book.all_or_none:
-        plan = plan_match(order, rank_min, ANY_PRICE)
+    if (book.best is not None and book.best_rank() >= rank_min) or book.all_or_none_count:
+        plan = plan_match(order, rank_min, ANY_PRICE, hidden_rank_max(instrument, -order.side, ledger))
         if not (order.all_or_none and plan.left):
             _carry_out(plan, None, ledger)
+
+
+def hidden_rank_max(instrument: Instrument, side: int, ledger: Ledger) -> int:
+    """The furthest that an order which is not displayed may trade on this side: the away market's other side."""
+    return -instrument.book(-side).away_rank if ledger.behaviour.hidden_orders_work_at_away_price else ANY_PRICE
 
 
 def rest_or_cancel(order: Order, ledger: Ledger) -> None:
@@ -58,9 +63,8 @@ def _match_complex(order: Order, strategy: Strategy, ledger: Ledger) -> None:
         market = derive_market(strategy) if strategy.book(-order.side).best_rank() >= -order.rank else None
         if market is not None:
             _carry_out(_plan_complex(order, market, rank_min), market, ledger)
-        if not (can_leg and order.leaves):
+        if not (can_leg and order.leaves) or leg_in(order, strategy, min(units, order.leaves), ledger) == BEYOND_WIRE:
             return
-        leg_in(order, strategy, min(units, order.leaves), ledger)
 
 
 def _plan_complex(order: Order, market: DerivedMarket, rank_min: int) -> Plan:

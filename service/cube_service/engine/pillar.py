@@ -5,13 +5,21 @@ from cube_service.engine.auction import BOUND, LEG_MARKET, Auction, Pair, Range
 from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.markets import DerivedMarket
 from cube_service.engine.order import Order
-from cube_service.engine.ranges import bid_clear_of_customers, check_range, existing, uncrossed_nbbo
+from cube_service.engine.ranges import (
+    bid_clear_of_customers,
+    check_range,
+    coa_bid,
+    complex_bid_clear_of_customers,
+    existing,
+    uncrossed_nbbo,
+)
 from cube_service.engine.refusal import Refusal
 from cube_service.engine.rulebook import Rulebook
 
 
 class Pillar(Rulebook):
-    def usual_interval_ms(self) -> tuple[int, int]:
+    @staticmethod
+    def usual_interval_ms() -> tuple[int, int]:
         return 100, 100
 
     def may_end_before_trading(self) -> bool:
@@ -19,7 +27,9 @@ class Pillar(Rulebook):
 
     def open_range(self, pair: Pair) -> Range:
         order, instrument = pair.order, pair.order.instrument
-        range_ = _complex_range(order, instrument) if isinstance(instrument, Strategy) else _single_leg_range(order)
+        range_ = (
+            self._complex_range(order, instrument) if isinstance(instrument, Strategy) else _single_leg_range(order)
+        )
         check_range(pair, range_)
         return range_
 
@@ -36,8 +46,11 @@ class Pillar(Rulebook):
         if not isinstance(instrument, Strategy):
             bound = max(was.opening_nbb, bid_clear_of_customers(instrument, side))
             return was if bound == was.bound else Range(bound, was.initiating_price, None, was.opening_nbb)
-        market = instrument.market
-        return was if market is None else Range(_complex_bound(instrument, market, side), was.initiating_price, market)
+        return self.follow_strategy(auction, instrument)
+
+    def complex_bound(self, strategy: Strategy, market: DerivedMarket, side: int) -> int:
+        """The CUBE BB: 971.2NYP(a)(1)(A)(iii) and (vii)(a)."""
+        return max(complex_bid_clear_of_customers(strategy, market, side), market.inside_rank(side))
 
     def end_before_trading(self, auction: Auction, incoming: Order | None) -> str:
         return ""
@@ -61,23 +74,20 @@ class Pillar(Rulebook):
     def leftovers_for_book(self, auction: Auction) -> list[Order]:
         return []
 
+    def takes_nonconforming_qcc(self) -> bool:
+        return True
+
     def check_all_or_none(self, order: Order) -> None:
         raise Refusal(Reason.INVALID_EXEC_INST, "all-or-none orders rest only under the classic rulebook")
+
+    def _complex_range(self, order: Order, strategy: Strategy) -> Range:
+        market, side = existing(strategy.market), order.side
+        if not market.every_leg_has_a_price:
+            raise Refusal(Reason.PRICE_OUTSIDE_ALLOWABLE_RANGE, "a leg has no price that is clear of Customers")
+        bound = max(self.complex_bound(strategy, market, side), coa_bid(strategy, side, self.behaviour, True))
+        return Range(bound, min(order.rank, -market.inside_rank(-side)), market)  # 971.2NYP(a)(1)(A)(v)
 
 
 def _single_leg_range(order: Order) -> Range:
     nbb, nbo = uncrossed_nbbo(order.instrument, order.side)
     return Range(max(nbb, bid_clear_of_customers(order.instrument, order.side)), min(order.rank, nbo), None, nbb)
-
-
-def _complex_range(order: Order, strategy: Strategy) -> Range:
-    market = existing(strategy.market)
-    if not market.every_leg_has_a_price:
-        raise Refusal(Reason.PRICE_OUTSIDE_ALLOWABLE_RANGE, "a leg has no price that is clear of Customers")
-    initiating_price = min(order.rank, -market.inside_rank(-order.side))  # 971.2NYP(a)(1)(A)(v)
-    return Range(_complex_bound(strategy, market, order.side), initiating_price, market)
-
-
-def _complex_bound(strategy: Strategy, market: DerivedMarket, side: int) -> int:
-    """The CUBE BB: 971.2NYP(a)(1)(A)(iii) and (vii)(a)."""
-    return max(bid_clear_of_customers(strategy, side), market.inside_rank(side))

@@ -1,10 +1,21 @@
 """Who trades with an incoming order: price, then Customers in time order, then the others pro rata, and last
 all-or-none orders. A plan changes nothing, so it also answers whether an order could be filled."""
 
+from typing import Final
+
 from mypy_extensions import mypyc_attr
 
-from cube_service.engine.book import Level
-from cube_service.engine.order import CANCEL_NEWEST, CANCEL_OLDEST, GTX, NO_PREVENTION, NO_PRICE, Order, arrival
+from cube_service.engine.book import BookSide, Level
+from cube_service.engine.order import (
+    ANY_PRICE,
+    CANCEL_NEWEST,
+    CANCEL_OLDEST,
+    GTX,
+    NO_PREVENTION,
+    NO_PRICE,
+    Order,
+    arrival,
+)
 from cube_service.engine.sharing import in_time_order, pro_rata
 
 
@@ -16,6 +27,9 @@ class Claim:
         self.order = order
         self.rank = rank
         self.quantity = quantity
+
+
+_NO_CLAIMS: Final[list[Claim]] = []
 
 
 @mypyc_attr(acyclic=True)
@@ -38,9 +52,7 @@ class Plan:
             self.take_one(order, level.rank)
             order = order.behind
         if level.others.size and self.goes_on():
-            others: list[Order] = []
-            level.others.collect(others)
-            self._take_pro_rata(others, level.rank)
+            self._take_pro_rata(level.others.sharers(self.incoming, self.left), level.rank, level.others.size)
 
     def take_as_one_level(self, orders: list[Order], rank: int) -> None:
         orders.sort(key=arrival)
@@ -48,7 +60,8 @@ class Plan:
             if order.customer and self.goes_on():
                 self.take_one(order, rank)
         if self.goes_on():
-            self._take_pro_rata([order for order in orders if not order.customer], rank)
+            others = [order for order in orders if not order.customer]
+            self._take_pro_rata(others, rank, sum(order.leaves for order in others))
 
     def take_one(self, order: Order, rank: int) -> None:
         if self.incoming.must_not_trade_with(order):
@@ -56,14 +69,15 @@ class Plan:
         else:
             self._claim(order, rank, min(order.leaves, self.left))
 
-    def _take_pro_rata(self, orders: list[Order], rank: int) -> None:
+    def _take_pro_rata(self, orders: list[Order], rank: int, total: int) -> None:
         incoming = self.incoming
         if incoming.prevention != NO_PREVENTION:
             for order in orders:
                 if incoming.must_not_trade_with(order):
                     self._prevent(order, rank)
+                    total -= order.leaves
             orders = [order for order in orders if self.goes_on() and not incoming.must_not_trade_with(order)]
-        for place, share in enumerate(pro_rata([order.leaves for order in orders], self.left)):
+        for place, share in enumerate(pro_rata([order.leaves for order in orders], self.left, total)):
             if share:
                 self._claim(orders[place], rank, share)
 
@@ -78,17 +92,19 @@ class Plan:
             self.stopped_by = resting
 
 
-def plan_match(incoming: Order, rank_min: int, rank_max: int) -> Plan:
-    """Resting orders trade from `rank_max` down to `rank_min`; those beyond `rank_max` trade at it, as one level."""
+def plan_match(incoming: Order, rank_min: int, rank_max: int, hidden_rank_max: int = ANY_PRICE) -> Plan:
+    """Resting orders trade from `rank_max` down to `rank_min`; those beyond `rank_max` trade at it, as one level.
+    All-or-none orders beyond `hidden_rank_max` trade at that, in time order."""
     book, plan = incoming.instrument.book(-incoming.side), Plan(incoming, incoming.leaves)
-    level, waiting, place = book.best, book.all_or_none, 0
+    level, place = book.best, 0
+    waiting = _hidden_claims(book, rank_min, hidden_rank_max) if book.all_or_none_count else _NO_CLAIMS
     while plan.goes_on():
         rank = NO_PRICE if level is None else min(level.rank, rank_max)
-        if place < len(waiting) and waiting[place].rank > rank and waiting[place].rank >= rank_min:
-            order, place = waiting[place], place + 1
+        if place < len(waiting) and waiting[place].rank > rank:
+            hidden, place = waiting[place], place + 1
             # At its own price it would trade through a displayed order, so it waits until it can take that too.
-            if order.leaves <= plan.left and not _is_through_displayed(order):
-                plan.take_one(order, order.rank)
+            if hidden.quantity <= plan.left and not _is_through_displayed(hidden):
+                plan.take_one(hidden.order, hidden.rank)
         elif level is None or rank < rank_min:
             break
         else:
@@ -100,9 +116,19 @@ def plan_match(incoming: Order, rank_min: int, rank_max: int) -> Plan:
     return plan
 
 
-def _is_through_displayed(order: Order) -> bool:
+def _hidden_claims(book: BookSide, rank_min: int, rank_max: int) -> list[Claim]:
+    """What each all-or-none order in reach would take, and at which rank, in their order of priority."""
+    if rank_max < rank_min:
+        return []
+    claims = [Claim(order, min(order.rank, rank_max), order.leaves) for order in book.all_or_none_from(rank_min)]
+    claims.sort(key=lambda claim: (-claim.rank, claim.order.sequence))
+    return claims
+
+
+def _is_through_displayed(hidden: Claim) -> bool:
     """What is left of a GTX is in the book for a moment, but is not displayed."""
-    return any(other.time_in_force != GTX for other in order.instrument.book(-order.side).orders_from(1 - order.rank))
+    book = hidden.order.instrument.book(-hidden.order.side)
+    return any(other.time_in_force != GTX for other in book.orders_from(1 - hidden.rank))
 
 
 def share_among(orders: list[Order], quantity: int) -> list[Claim]:

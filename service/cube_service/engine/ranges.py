@@ -4,10 +4,11 @@ from cube_protocol._native.prices import dollars
 from cube_protocol.reasons import Reason
 from cube_service.engine.auction import Pair, Range
 from cube_service.engine.instruments import Instrument, Strategy
-from cube_service.engine.markets import DerivedMarket
-from cube_service.engine.order import BUY
+from cube_service.engine.markets import DerivedMarket, has_side
+from cube_service.engine.order import ANY_PRICE, BUY, NO_PRICE
 from cube_service.engine.refusal import Refusal
 from cube_service.limits import SERIES_PRICE_CENTS_MAX
+from cube_service.revisions import Behaviour
 
 
 def uncrossed_nbbo(series: Instrument, side: int) -> tuple[int, int]:
@@ -29,6 +30,23 @@ def bid_clear_of_customers(instrument: Instrument, side: int) -> int:
     """The best bid that the instrument's own book displays, and a cent more if a Customer is at it."""
     rank, _, customer_size = instrument.book(side).top(instrument.rank_max(side))
     return rank + (1 if customer_size else 0)
+
+
+def complex_bid_clear_of_customers(strategy: Strategy, market: DerivedMarket, side: int) -> int:
+    """The same for an auction that is judged on these leg markets, whose offer caps the bid if it exists."""
+    capped = strategy.market is not None or has_side(strategy, -side)
+    rank, _, customer_size = strategy.book(side).top(market.rank_max(side) if capped else ANY_PRICE)
+    return rank + (1 if customer_size else 0)
+
+
+def coa_bid(strategy: Strategy, side: int, behaviour: Behaviour, cent_for_customer: bool = False) -> int:
+    """The price of the order in a COA that is running on this side, which counts as a resting order's."""
+    if not (behaviour.coa_order_holds_its_price and strategy.auctions):
+        return NO_PRICE
+    auction = strategy.auctions[0]  # A COA runs alone.
+    if auction.pair is not None or auction.side != side:
+        return NO_PRICE
+    return auction.range.initiating_price + (1 if cent_for_customer and auction.order.customer else 0)
 
 
 def displayed_bid(strategy: Strategy, side: int) -> int:

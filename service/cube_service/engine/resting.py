@@ -3,7 +3,7 @@
 from cube_protocol.reasons import Reason
 from cube_service.engine.instruments import OPEN, Instrument, Strategy
 from cube_service.engine.ledger import Ledger
-from cube_service.engine.legging import leg_in, top_of_legs
+from cube_service.engine.legging import PREVENTED, TRADED, leg_in, top_of_legs
 from cube_service.engine.markets import DerivedMarket
 from cube_service.engine.matching import match
 from cube_service.engine.order import BUY, CANCEL_NEWEST, CANCEL_OLDEST, SELL, Order, arrival
@@ -28,8 +28,8 @@ def trade_resting(instrument: Instrument, ledger: Ledger) -> None:
 
 def fill_all_or_none(instrument: Instrument, ledger: Ledger) -> None:
     """Each that can now be filled takes what it needs, as if it had just arrived: the earlier side first."""
-    bids, asks = instrument.bids.all_or_none, instrument.asks.all_or_none
-    if bids or asks:
+    if instrument.has_all_or_none():
+        bids, asks = instrument.bids.all_or_none, instrument.asks.all_or_none
         for order in asks + bids if bids and asks and asks[0].sequence < bids[0].sequence else bids + asks:
             if order.leaves:
                 match(order, ledger)
@@ -52,8 +52,9 @@ def _leg_in_best(strategy: Strategy, ledger: Ledger) -> bool:
         return False
     _, units, orders = sides[0] if sides[0][0] <= sides[-1][0] else sides[-1]
     for claim in share_among(orders, units):
-        if not leg_in(claim.order, strategy, claim.quantity, ledger):
-            break
+        outcome = leg_in(claim.order, strategy, claim.quantity, ledger)
+        if outcome != TRADED:
+            return outcome == PREVENTED
     return True
 
 

@@ -1,12 +1,36 @@
 """What an edition of the rules decides. Allocation, the books and the timers are common to all."""
 
 from cube_service.engine.auction import Auction, Pair, Range
-from cube_service.engine.instruments import Instrument
-from cube_service.engine.order import Order
+from cube_service.engine.instruments import Instrument, Strategy
+from cube_service.engine.markets import DerivedMarket, judging_market, pricing_market
+from cube_service.engine.order import Order, signed
+from cube_service.revisions import Behaviour
 
 
 class Referee:
     """Follows a running auction. A cause is one of those in `auction`, and is empty if the auction goes on."""
+
+    def __init__(self, behaviour: Behaviour) -> None:
+        self.behaviour = behaviour
+
+    def complex_bound(self, strategy: Strategy, market: DerivedMarket, side: int) -> int:
+        """The bound of an auction on this side, given the strategy's book and these leg markets."""
+        raise NotImplementedError
+
+    def follow_strategy(self, auction: Auction, strategy: Strategy) -> Range:
+        """`follow`, for a complex auction."""
+        market, was, side = strategy.market, auction.range, auction.side
+        if market is not None:
+            return Range(self.complex_bound(strategy, market, side), was.initiating_price, market)
+        if not self.behaviour.auctions_judged_without_market:
+            return was
+        assert was.market is not None
+        assert was.pricing_market is not None
+        market = judging_market(strategy, was.market)
+        moved = Range(self.complex_bound(strategy, market, side), was.initiating_price, market)
+        least, most = sorted([signed(side, moved.bound), signed(side, moved.initiating_price)])
+        moved.pricing_market = pricing_market(strategy, was.pricing_market, least, most)
+        return moved
 
     def rfr_type(self, auction: Auction) -> str:
         raise NotImplementedError
@@ -29,7 +53,8 @@ class Referee:
 
 
 class Rulebook(Referee):
-    def usual_interval_ms(self) -> tuple[int, int]:
+    @staticmethod
+    def usual_interval_ms() -> tuple[int, int]:
         """The shortest and the longest response interval, where the venue is not set otherwise."""
         raise NotImplementedError
 
@@ -51,6 +76,9 @@ class Rulebook(Referee):
 
     def leftovers_for_book(self, auction: Auction) -> list[Order]:
         """The GTX orders that may trade in the book between the auction's end and their cancellation."""
+        raise NotImplementedError
+
+    def takes_nonconforming_qcc(self) -> bool:
         raise NotImplementedError
 
     def check_all_or_none(self, order: Order) -> None:

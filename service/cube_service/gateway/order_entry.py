@@ -4,6 +4,7 @@ from typing import Final
 
 from cube_protocol import gateway, instructions
 from cube_protocol._native import requests
+from cube_protocol._native.fields import offset_of
 from cube_protocol._native.frames import type_of
 from cube_protocol._native.integers import get_u64
 from cube_protocol._native.quotes import BulkQuoteRequest
@@ -11,7 +12,7 @@ from cube_protocol._native.reports import NO_USER_DATA
 from cube_protocol._native.requests import AmendRequest, CrossRequest, OrderRequest
 from cube_protocol.gateway import RejectType
 from cube_protocol.reasons import Reason
-from cube_service.commands import NOT_THROTTLED, THROTTLED_REJECT
+from cube_service.commands import NOT_THROTTLED, THROTTLED_REJECT, VOIDED
 from cube_service.engine.auction import Pair
 from cube_service.engine.engine import Engine
 from cube_service.engine.events import CUSTOMER_CROSS, QCC
@@ -32,6 +33,17 @@ _IMMEDIATE_CROSSES: Final[dict[int, str]] = {
     instructions.SpecialOrdType.QCC: QCC,
     instructions.SpecialOrdType.CUSTOMER_CROSS: CUSTOMER_CROSS,
 }
+# The reject type of each other request that can be rejected, and the offsets of its MPID and its ClOrdID.
+_OTHER_REQUESTS: Final[dict[int, tuple[int, int, int]]] = requests.UNSUPPORTED | {
+    kind: (reject_type, offset_of(message, "mpid"), offset_of(message, "client_id"))
+    for kind, reject_type, message in [
+        (requests.BULK_QUOTE, RejectType.BULK_QUOTE, gateway.BulkQuote),
+        (requests.BULK_QUOTE_WITH_IDS, RejectType.BULK_QUOTE, gateway.BulkQuote),
+        (requests.BULK_CANCEL, RejectType.BULK_CANCEL, gateway.BulkCancel),
+        (requests.BULK_CANCEL_BY_SUB_ID, RejectType.BULK_CANCEL, gateway.BulkCancelBySubId),
+        (requests.NEW_COMPLEX_SERIES, RejectType.COMPLEX_SERIES, gateway.NewComplexSeries),
+    ]
+}
 
 
 class OrderEntry:
@@ -47,6 +59,9 @@ class OrderEntry:
         kind, outputs = type_of(payload), self._outputs
         outputs.tally.requests[kind] += 1
         firm.tg_next_sequence += 1
+        if throttle_state == VOIDED:
+            self._reject_voided(firm, kind, payload)
+            return
         firm.request_throttled = throttle_state != NOT_THROTTLED
         firm.request_over_throttle = throttle_state == THROTTLED_REJECT
         if kind == requests.NEW_ORDER:
@@ -82,6 +97,22 @@ class OrderEntry:
                 orders += [ticket for ticket in account.open_tickets() if ticket.time_in_force in kinds]
         orders.sort(key=arrival)
         self._engine.cancel(orders, Reason.CANCELLED_BY_EXCHANGE)
+
+    def _reject_voided(self, firm: Firm, kind: int, payload: bytes) -> None:
+        """It looks at no book and no order, since the request was voided for making the venue fail."""
+        outputs, refusal = self._outputs, Refusal(Reason.CANCELLED_BY_EXCHANGE, "the operator has voided this request")
+        if kind == requests.NEW_ORDER:
+            outputs.refused_orders(firm, refusal, [OrderRequest(payload)], 0)
+        elif kind == requests.NEW_ORDER_CROSS:
+            cross = CrossRequest(payload)
+            outputs.refused_orders(firm, refusal, [cross.exposed, cross.covered], cross.allocation_pct)
+        elif kind in (requests.CANCEL, requests.MODIFY):
+            amend = AmendRequest(payload)
+            reject_type: int = RejectType.MODIFY if amend.is_modify else RejectType.CANCEL
+            outputs.refused(firm, refusal, reject_type, amend.symbol, amend.mpid, amend.client_id)
+        elif kind in _OTHER_REQUESTS:
+            reject_type, mpid_at, id_at = _OTHER_REQUESTS[kind]
+            outputs.refused(firm, refusal, reject_type, 0, payload[mpid_at : mpid_at + 4], get_u64(payload, id_at))
 
     def _new_order(self, firm: Firm, request: OrderRequest) -> None:
         replaced: Ticket | None = None

@@ -9,7 +9,7 @@ from cube_protocol.gateway import FIRST_COMPLEX_INDEX, RejectType
 from cube_protocol.instructions import SpecialOrdType
 from cube_protocol.reasons import Reason
 from cube_service.engine.allocation import Allocator, Fill
-from cube_service.engine.auction import NEW_CUBE_ORDER, TIMER, Auction
+from cube_service.engine.auction import NEW_CUBE_ORDER, TIMER, VOID, Auction
 from cube_service.engine.events import BOOK, LeggedTrade, Trade
 from cube_service.engine.instruments import OPEN, Instrument, Strategy
 from cube_service.engine.order import ANY_PRICE, GTX, Order
@@ -88,7 +88,7 @@ class Recorder(Outputs):
         self._ending.clear()
         return finished
 
-    def allocate(self, auction: Auction, responses: list[Order], rulebook: Rulebook) -> list[Fill]:
+    def begin_ending(self, auction: Auction, responses: list[Order]) -> None:
         record, side, pair = self._running[auction.id].record, auction.side, auction.pair
         if auction.end_cause == NEW_CUBE_ORDER:  # which is priced on the market as it still is
             self._market_before = self._names.market(auction.instrument)
@@ -101,20 +101,26 @@ class Recorder(Outputs):
         taking_part, worst = {order.id for order in responses}, auction.range.initiating_price
         nearby = auction.instrument.book(-side).orders_from(-worst) + list(auction.gtx_orders.values())
         record.left_out = [
-            self._party_of(o) for o in nearby if o.id not in taking_part and auction.price_of(o) <= worst
+            self._party_of(o)
+            for o in nearby
+            if o.id not in taking_part and auction.price_of(o) <= worst and auction.end_cause != VOID
         ]
-        fills = TracedAllocation(auction, responses, rulebook, record, self._party_of).run()
-        filled = {fill.order.id: fill.quantity for fill in fills}
         record.responses = [
             records.Response(
                 party=self._party_of(order),
                 price_cents=side * auction.price_of(order),
                 size=order.leaves,
                 rested_before=auction.began_after(order),
-                filled=filled.get(order.id, 0),
             )
             for order in responses
         ]
+
+    def allocate(self, auction: Auction, responses: list[Order], rulebook: Rulebook) -> list[Fill]:
+        record = self._running[auction.id].record
+        fills = TracedAllocation(auction, responses, rulebook, record, self._party_of).run()
+        filled = {fill.order.id: fill.quantity for fill in fills}
+        for response in record.responses:
+            response.filled += filled.get(response.party.order_id, 0)
         return fills
 
     def accepted(self, order: Order, replaced: Order | None) -> None:
@@ -196,6 +202,17 @@ class Recorder(Outputs):
 
     def legged(self, trade: LeggedTrade) -> None:
         super().legged(trade)
+        if trade.taker.auction is not None:  # A COA order has taken the legs before a worse response.
+            legs = [
+                records.LegTrade(
+                    series=self._names.instrument(leg.maker.instrument), price_cents=leg.cents, contracts=leg.contracts
+                )
+                for leg in trade.fills
+            ]
+            first = self._party_of(trade.fills[0].maker)
+            self._running[trade.taker.auction.id].record.fills.append(
+                records.Fill(party=first, price_cents=trade.cents, quantity=trade.quantity, legs=legs, legged=True)
+            )
         taker: records.OwnSide | None = None
         for place, fill in enumerate(trade.fills):
             if self._are_one_firms(trade.taker, fill.maker):
@@ -355,6 +372,9 @@ class Recorder(Outputs):
 class RecordingAllocator(Allocator):
     def __init__(self, recorder: Recorder) -> None:
         self._recorder = recorder
+
+    def begin(self, auction: Auction, responses: list[Order]) -> None:
+        self._recorder.begin_ending(auction, responses)
 
     def allocate(self, auction: Auction, responses: list[Order], rulebook: Rulebook) -> list[Fill]:
         return self._recorder.allocate(auction, responses, rulebook)

@@ -116,6 +116,7 @@ class Fill(msgspec.Struct, kw_only=True):
     price_cents: int
     quantity: int
     legs: list[LegTrade]
+    legged: bool = False  # It is a COA order's trade with the leg books, and `party` is the first order in them.
 
 
 class Terms(msgspec.Struct, kw_only=True, tag_field="record"):

@@ -12,7 +12,11 @@ from cube_service.clock import spell_time
 from cube_service.journal.records import Read, Record, TornTail, read_records
 from cube_service.journal.replay import read_setup
 
-_THROTTLE_NOTES = {commands.THROTTLED: " (throttled)", commands.THROTTLED_REJECT: " (throttled, to be rejected)"}
+_REQUEST_NOTES = {
+    commands.THROTTLED: " (throttled)",
+    commands.THROTTLED_REJECT: " (throttled, to be rejected)",
+    commands.VOIDED: " (voided)",
+}
 
 
 def dump_lines(read: Read) -> Iterator[str]:
@@ -44,7 +48,8 @@ def _setup(setup: commands.Setup) -> str:
     return (f"partition={number} " if number else "") + (
         f"day={setup.session_number} release={setup.release} rulebook={setup.rulebook} "
         f"interval_ms={setup.min_ms}-{setup.max_ms} throttle={setup.throttle} phase={setup.phase.status} "
-        f"series={len(setup.catalog.series)} gtc_orders={len(setup.carried.orders)} sessions={_fields(setup.sessions)}"
+        f"revision={setup.revision} series={len(setup.catalog.series)} gtc_orders={len(setup.carried.orders)} "
+        f"sessions={_fields(setup.sessions)}"
     )
 
 
@@ -54,7 +59,7 @@ def _body(record: Record, usernames: list[str]) -> str:
         return usernames[get_u16(body, 0)]
     if record.kind != commands.REQUEST:
         return _fields(msgspec.msgpack.decode(body)) if body else ""
-    who, payload = usernames[get_u16(body, 0)] + _THROTTLE_NOTES.get(body[2], ""), body[3:]
+    who, payload = usernames[get_u16(body, 0)] + _REQUEST_NOTES.get(body[2], ""), body[3:]
     # The gateway takes some messages with a length that differs from their size.
     message = gateway.decode(payload[:2] + len(payload).to_bytes(2, "little") + payload[4:])
     return f"{who} {type(message).__name__} {_fields(message)[1:-1]}"

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from msgspec import DecodeError, msgpack
+from msgspec import DecodeError
 
-from cube_service import commands
+from cube_service import commands, revisions
 from cube_service.build_info import VERSION
 from cube_service.core import Core
 from cube_service.engine.allocation import Allocator
@@ -49,14 +49,24 @@ def read_setup(read: Read) -> tuple[Record, commands.Setup]:
     if record is None or record.kind != commands.SETUP:
         raise JournalError("the journal does not start with the venue's set-up, at offset 12")
     try:
-        return record, msgpack.decode(record.body, type=commands.Setup)
+        setup = commands.decode_setup(record.body)
     except DecodeError as error:
         raise JournalError(f"the set-up, at offset {record.offset}, cannot be read: {error}") from None
+    return record, setup
+
+
+def check_revision(setup: commands.Setup) -> None:
+    if setup.revision > revisions.CURRENT:
+        raise JournalError(
+            f"the day began under revision {setup.revision} of the venue's behaviour, with release {setup.release}, "
+            f"and release {VERSION} knows only up to revision {revisions.CURRENT}"
+        )
 
 
 def begin_again(
     record: Record, setup: commands.Setup, archive: Archive, outputs: Outputs, allocator: Allocator
 ) -> Core:
+    check_revision(setup)
     try:
         core = Core(setup, record.time_ns, archive, outputs, allocator)
         core.start_day()

@@ -77,6 +77,7 @@ class AuctionState(msgspec.Struct):
     due_ns: int
     gtx_ids: list[int]
     cancel_rest: int | None
+    pricing_market: list[LegMarketState] | None = None  # It is stored only where it is not `market`.
 
 
 class EngineState(msgspec.Struct):

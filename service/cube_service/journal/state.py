@@ -7,10 +7,11 @@ from cube_service import commands
 from cube_service.core import Core
 from cube_service.engine.auction import Auction, Pair, Range, start_order
 from cube_service.engine.engine import Engine
-from cube_service.engine.instruments import OPEN, Strategy, with_added
+from cube_service.engine.instruments import OPEN, Strategy
 from cube_service.engine.leg_prices import LegMarket
 from cube_service.engine.markets import DerivedMarket, derive_market
 from cube_service.engine.order import BUY, NO_PRICE, SELL, Order, arrival
+from cube_service.engine.triggers import set_triggers, watch_of
 from cube_service.feed.publisher import Publisher, Underlying
 from cube_service.gateway.firm import Firm
 from cube_service.gateway.market_makers import Block
@@ -124,10 +125,10 @@ def _capture_engine(engine: Engine, strategies_in_catalog: int) -> stored.Engine
         strategies=[(found.index, found.signed_legs()) for found in directory.strategies()[strategies_in_catalog:]],
         series=[
             stored.SeriesState(
-                s.index, s.declared_status, s.bids.away_rank, s.asks.away_rank, [w.index for w in s.watchers]
+                s.index, s.declared_status, s.bids.away_rank, s.asks.away_rank, [w.index for w in s.watchers()]
             )
             for s in directory.series.values()
-            if s.declared_status != OPEN or s.watchers or s.bids.away_rank != NO_PRICE or s.asks.away_rank != NO_PRICE
+            if s.declared_status != OPEN or s.watchers() or s.bids.away_rank != NO_PRICE or s.asks.away_rank != NO_PRICE
         ],
         auctions=[_capture_auction(auction) for auction in sorted(auctions, key=start_order)],
     )
@@ -151,11 +152,12 @@ def _restore_engine(engine: Engine, state: stored.EngineState, orders: dict[int,
         for index in row.watchers:  # their order is that in which their quotes are published
             strategy = directory.instruments[index]
             assert isinstance(strategy, Strategy)
-            series.watchers, strategy.watching = with_added(series.watchers, strategy), True
+            watch_of(series).strategies[index], strategy.watching = strategy, True
     for instrument in directory.instruments.values():
         instrument.status = max(engine.phase, *[series.declared_status for series in instrument.all_series()])
         if isinstance(instrument, Strategy) and instrument.watching:
             instrument.market = derive_market(instrument)
+            set_triggers(instrument)
         for side in BUY, SELL:
             instrument.book(side).show(instrument.rank_max(side))
 
@@ -178,6 +180,7 @@ def _capture_auction(auction: Auction) -> stored.AuctionState:
         due_ns=auction.due_ns,
         gtx_ids=list(auction.gtx_orders),
         cancel_rest=auction.cancel_rest,
+        pricing_market=None if range_.pricing_market is range_.market else _capture_market(range_.pricing_market),
     )
 
 
@@ -185,6 +188,7 @@ def _restore_auction(engine: Engine, state: stored.AuctionState, orders: dict[in
     order, contra = orders[state.order_id], orders.get(state.contra_id)
     pair = None if contra is None else Pair(order, contra, state.auto_match, state.all_or_none, state.surrender_pct)
     range_ = Range(state.bound, state.initiating_price, _restore_market(state.market), state.opening_nbb)
+    range_.pricing_market = _restore_market(state.pricing_market) or range_.market
     auction = engine.auctioneer.add(state.id, order, pair, range_, state.deadline_ns)
     auction.opening_market, auction.due_ns = _restore_market(state.opening_market), state.due_ns
     auction.cancel_rest = None if state.cancel_rest is None else Reason(state.cancel_rest)

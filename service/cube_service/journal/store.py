@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from librt.strings import BytesWriter
 from msgspec import msgpack
 
-from cube_service import commands
+from cube_service import commands, revisions
 from cube_service.catalog import Catalog
 from cube_service.core import Core
 from cube_service.engine.allocation import Allocator
@@ -14,7 +14,7 @@ from cube_service.gateway.streams import Stream
 from cube_service.journal import names, snapshot, state
 from cube_service.journal.file import Disk, File
 from cube_service.journal.records import FILE_HEADER, JournalError, Record, TornTail, read_records, write_record
-from cube_service.journal.replay import Divergence, apply_again, begin_again, read_setup
+from cube_service.journal.replay import Divergence, apply_again, begin_again, check_revision, read_setup
 from cube_service.journal.snapshot import BadSnapshot, Snapshot
 from cube_service.outputs import Outputs
 from cube_service.tapes import Archive
@@ -71,12 +71,18 @@ class Store:
         journal, archive = self.disk.open(names.journal(number)), self.disk.open(names.archive(number))
         try:
             record, setup = read_setup(journal.read)
+            check_revision(setup)
             if catalog is not None and catalog == setup.catalog:
                 setup.catalog = catalog
             day, offset = self._from_snapshot(record, setup, journal, archive) or self._from_start(
                 record, setup, journal, archive
             )
             self._replay(day, offset)
+            if setup.revision < revisions.CURRENT:
+                self._warn(
+                    f"day {number} began under revision {setup.revision} of the venue's behaviour, and keeps it; "
+                    f"revision {revisions.CURRENT} takes effect when the day rolls, as with `cube ctl roll`"
+                )
         except BaseException as error:
             journal.close()
             archive.close()

@@ -1,0 +1,64 @@
+"""Under classic an order ends a single-leg auction before it trades, and a complex auction only once it has moved a
+leg. Yet auctions that one event ends must do so in the order that they began (Rule 971.2NY, Commentary .03). So before
+such a single-leg auction is allocated, the earlier complex ones are judged on the market that the event will leave.
+"""
+
+from cube_service.engine.allocation import Allocation, responses_to
+from cube_service.engine.auction import BOUND, Auction
+from cube_service.engine.instruments import Strategy
+from cube_service.engine.markets import derive_market
+from cube_service.engine.order import NO_PREVENTION, Order
+from cube_service.engine.rulebook import Rulebook
+
+
+def earlier_auctions_ended(
+    event: list[Order], ended: list[Auction], newcomers: dict[int, list[Order]], rulebook: Rulebook
+) -> list[Auction]:
+    """Sets the `end_cause` of the complex auctions that began before one of those in `ended` and that the event ends
+    too, and returns them. `newcomers` has, by auction id, the event's orders that are not in the book yet."""
+    latest, earlier = max([auction.id for auction in ended]), {}
+    for order in event:
+        for series in order.instrument.all_series():
+            for auction in series.queue:
+                if auction.id < latest and not auction.end_cause and isinstance(auction.instrument, Strategy):
+                    earlier[auction.id] = auction
+    if not earlier:
+        return []
+    resting = [order for auction in ended for order in _sure_to_rest(auction, newcomers[auction.id], rulebook)]
+    for order in resting:
+        order.instrument.own_book(order.side).add(order)
+    for auction in earlier.values():
+        auction.end_cause = _end_in_the_market_as_it_is(auction)
+    for order in resting:
+        order.instrument.book(order.side).lift(order)
+    return [auction for auction in earlier.values() if auction.end_cause]
+
+
+def _end_in_the_market_as_it_is(auction: Auction) -> str:
+    strategy = auction.instrument
+    assert isinstance(strategy, Strategy)
+    known, strategy.market = strategy.market, derive_market(strategy)
+    cause = auction.referee.end_after_trading(auction, auction.referee.follow(auction))
+    strategy.market = known
+    # A COA that the legs have come to meet waits until the order is in the book, so that it can trade with it.
+    return cause if auction.pair is not None or cause == BOUND else ""
+
+
+def _sure_to_rest(auction: Auction, newcomers: list[Order], rulebook: Rulebook) -> list[Order]:
+    """The newcomers of which something will be displayed, after the allocation and all that they can then trade."""
+    series, resting = auction.instrument, []
+    fills = Allocation(auction, responses_to(auction, newcomers), rulebook).run()
+    allocated = {fill.order.id: fill.quantity for fill in fills}
+    for order in newcomers:
+        book = series.book(-order.side)
+        if not order.can_rest() or order.all_or_none or order.rank + book.away_rank >= 0:
+            continue
+        met = book.orders_from(-order.rank) + book.all_or_none_from(-order.rank)
+        met += [other for other in newcomers if other.side != order.side and other.rank + order.rank >= 0]
+        if order.side == auction.side:
+            met += [gtx for gtx in auction.gtx_orders.values() if auction.price_of(gtx) <= order.rank]
+        may_be_cancelled = order.prevention != NO_PREVENTION and any(map(order.must_not_trade_with, met))
+        met_size = sum(other.leaves - allocated.get(other.id, 0) for other in met)
+        if order.leaves - allocated.get(order.id, 0) > met_size and not may_be_cancelled:
+            resting.append(order)
+    return resting
