@@ -1,11 +1,12 @@
 """The client of the venue's HTTP API."""
 
 import asyncio
+import json
 import ssl
-import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any, Literal, Self, TypeVar
+from itertools import islice
+from typing import Any, Literal, Self, SupportsIndex, TypeVar
 
 import aiohttp
 
@@ -13,12 +14,16 @@ from cube_clients.addresses import Addresses, Partitioned, join_address, split_a
 from cube_clients.errors import OperatorError
 from cube_clients.prices import Dollars
 from cube_clients.rota import TAKEOVER_SECONDS
-from cube_clients.symbols import is_occ_symbol
+from cube_clients.symbols import OccSymbol, is_occ_symbol
 
-_Series = TypeVar("_Series", bound=int | str)
+_Series = TypeVar("_Series", bound=SupportsIndex | str | OccSymbol)
+_Quote = tuple[Dollars | None, Dollars | None]
+_Row = dict[str, Any]
 _TIMEOUT_SECONDS = 30
 _READINESS = aiohttp.ClientTimeout(total=1)
 _NOT_LISTED = 404
+_BODY_BYTES_MAX = 1 << 20  # that the venue takes
+_QUOTES_PER_EVENT = 1000  # of `load_away`, so that orders go between them
 
 
 class Operator:
@@ -46,21 +51,30 @@ class Operator:
     async def __aexit__(self, *_: object) -> None:
         await self._http.close()
 
-    async def away(self, quotes: Mapping[_Series, tuple[Dollars | None, Dollars | None]]) -> None:
-        """Sets the other exchanges' best bid and offer in each series, by index or OCC symbol. It is one event, if
-        the series are on one partition."""
-        await self._post_to_owners(
-            "/api/away",
-            [
-                {"series": series, "bid": None if bid is None else str(bid), "ask": None if ask is None else str(ask)}
-                for series, (bid, ask) in quotes.items()
-            ],
-        )
+    async def away(self, quotes: Mapping[_Series, _Quote]) -> None:
+        """Sets the other exchanges' best bid and offer in each series, by index or symbol. It is one event, if the
+        series are on one partition and fit in one request."""
+        await self._post_to_owners("/api/away", [_away_row(series, quote) for series, quote in quotes.items()])
 
-    async def status(self, target: int | str, status: Literal["open", "halted", "preopen", "closed"]) -> None:
-        """Sets the status of a series, given by its index or OCC symbol, or of an underlying, given by its symbol."""
+    async def load_away(
+        self, quotes: Mapping[_Series, _Quote], advance: Callable[[int], None] = lambda _: None
+    ) -> list[_Series]:
+        """Like `away`, for a whole chain: it skips the series that are not listed, and returns them. The quotes go in
+        parts, and `advance` is told the size of each."""
+        unlisted, rest = [], iter(quotes.items())
+        while part := list(islice(rest, _QUOTES_PER_EVENT)):
+            answers = await self._post_to_all("/api/away?unlisted=skip", [_away_row(*each) for each in part])
+            places = set.intersection(*(set(answer["unlisted"]) for answer in answers))
+            unlisted += [part[place][0] for place in sorted(places)]
+            advance(len(part))
+        return unlisted
+
+    async def status(
+        self, target: SupportsIndex | str | OccSymbol, status: Literal["open", "halted", "preopen", "closed"]
+    ) -> None:
+        """Sets the status of a series, given by its index or symbol, or of an underlying, given by its symbol."""
         key = "underlying" if isinstance(target, str) and not is_occ_symbol(target) else "series"
-        await self._post_to_owners("/api/status", [{key: target, "status": status}])
+        await self._post_to_owners("/api/status", [{key: _name(target), "status": status}])
 
     async def kill(self, mpid: str, killed: bool = True) -> None:
         """Cancels the MPID's orders and quotes, and refuses new ones until it is called with `killed=False`."""
@@ -68,7 +82,8 @@ class Operator:
 
     async def limit(self, session: str, max_order_quantity: int | None) -> None:
         """Sets a session's largest order. None goes back to the configuration."""
-        await self._post_to_all("/api/limit", {"session": session, "max_order_quantity": max_order_quantity})
+        most = max_order_quantity.__index__() if isinstance(max_order_quantity, SupportsIndex) else max_order_quantity
+        await self._post_to_all("/api/limit", {"session": session, "max_order_quantity": most})
 
     async def roll(self) -> None:
         """Ends the trading day, and begins the next."""
@@ -82,38 +97,46 @@ class Operator:
             state: dict[str, Any] = await response.json()
             return state
 
-    async def _post_to_all(self, path: str, body: object) -> None:
-        """One that fails does not keep the command from the others."""
-        for fault in await self._faults(path, body):
-            raise fault
+    async def _post_to_all(self, path: str, body: object) -> list[Any]:
+        """Returns their answers. One that fails does not keep the command from the others."""
+        answers = await self._answers(path, body)
+        for answer in answers:
+            if isinstance(answer, BaseException):
+                raise answer
+        return answers
 
-    async def _post_to_owners(self, path: str, rows: list[dict[str, Any]]) -> None:
-        """A partition refuses a whole list if it lacks one of the symbols, so a list that none takes is halved."""
-        faults = await self._faults(path, rows)
-        if len(faults) < len(self._urls):
-            return
-        for fault in faults:
-            if not (isinstance(fault, OperatorError) and fault.status == _NOT_LISTED):
-                raise fault
-        if len(rows) == 1 or len(self._urls) == 1:
-            raise faults[0]
+    async def _post_to_owners(self, path: str, rows: list[_Row]) -> None:
+        """A list is halved if it is too long for one request, or if no partition takes it: each refuses a whole list
+        if it lacks one of the symbols."""
+        if len(rows) <= 1 or len(json.dumps(rows)) < _BODY_BYTES_MAX:
+            faults = [answer for answer in await self._answers(path, rows) if isinstance(answer, BaseException)]
+            if len(faults) < len(self._urls):
+                return
+            for fault in faults:
+                if not (isinstance(fault, OperatorError) and fault.status == _NOT_LISTED):
+                    raise fault
+            if len(rows) <= 1 or len(self._urls) == 1:
+                raise _most_telling(faults)
         await self._post_to_owners(path, rows[: len(rows) // 2])
         await self._post_to_owners(path, rows[len(rows) // 2 :])
 
-    async def _faults(self, path: str, body: object) -> list[BaseException]:
+    async def _answers(self, path: str, body: object) -> list[Any]:
+        """Each partition's JSON, None, or exception."""
         posts = [self._post(urls, path, body) for urls in self._urls.values()]
-        return [fault for fault in await asyncio.gather(*posts, return_exceptions=True) if fault is not None]
+        return await asyncio.gather(*posts, return_exceptions=True)
 
-    async def _post(self, urls: list[str], path: str, body: object) -> None:
+    async def _post(self, urls: list[str], path: str, body: object) -> Any:
         async with self._http.post(await self._leader(urls) + path, json=body, ssl=self._tls or True) as response:
             await _check(response)
+            return await response.json() if response.content_type == "application/json" else None
 
     async def _leader(self, urls: list[str]) -> str:
         """It is found first, so that a command is sent only once."""
         if len(urls) == 1:
             return urls[0]
-        deadline = time.monotonic() + TAKEOVER_SECONDS
-        while time.monotonic() < deadline:
+        now = asyncio.get_running_loop().time
+        deadline = now() + TAKEOVER_SECONDS
+        while now() < deadline:
             for url in list(urls):
                 with suppress(aiohttp.ClientError, TimeoutError):
                     async with self._http.get(f"{url}/readyz", ssl=self._tls or True, timeout=_READINESS) as response:
@@ -122,6 +145,23 @@ class Operator:
                             return url
             await asyncio.sleep(0.1)
         raise OperatorError(503, f"none of {', '.join(sorted(urls))} is ready")
+
+
+def _name(given: object) -> object:
+    """For JSON, which takes neither an `OccSymbol` nor NumPy's integers. The venue judges anything else."""
+    if isinstance(given, OccSymbol):
+        return str(given)
+    return given.__index__() if isinstance(given, SupportsIndex) else given
+
+
+def _away_row(series: object, quote: _Quote) -> _Row:
+    bid, ask = [None if price is None else str(price) for price in quote]
+    return {"series": series if isinstance(series, str) else _name(series), "bid": bid, "ask": ask}
+
+
+def _most_telling(faults: list[BaseException]) -> BaseException:
+    """A partition that does not have the root can only list its own roots, so another's suggestion is better."""
+    return min(faults, key=lambda fault: any(words in str(fault) for words in ("the roots are", "the underlyings are")))
 
 
 async def _check(response: aiohttp.ClientResponse) -> None:

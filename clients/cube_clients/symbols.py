@@ -30,6 +30,7 @@ _MONTHS = [
 ]
 
 _PLAIN = re.compile(r"([A-Z0-9.]{1,6}?) *([0-9]{6})([CP])([0-9]{8})")
+_INDEX = re.compile(r"(?:#|series |strategy |SymbolID )?([0-9]{1,10})", re.IGNORECASE)
 _PARTS = {
     "ROOT": r"(?P<root>[^ ]{1,6}?|[A-Z]{1,4} [A-Z]|[^ ].{1,4}[^ ](?= ))",
     "WORD": r"(?P<root>[^ ]{1,6}|[A-Z]{1,4} [A-Z])",
@@ -144,14 +145,22 @@ def strategy_name(legs: Iterable[tuple[object, int]]) -> str:
 
 def parse_name(text: str) -> Name:
     """A symbol, or an index: `10002`, `#10002`, `series 10002` or `strategy 1000000001`. Raises `ValueError`."""
-    index = re.fullmatch(r"(?:#|series |strategy )?([0-9]{1,10})", _tidy(text).lower())
+    index = None if _PLAIN.fullmatch(text) else _INDEX.fullmatch(_tidy(text))
     return int(index[1]) if index and int(index[1]) < 2**32 else OccSymbol.parse(text)
+
+
+def means_instrument(text: str) -> bool:
+    """Whether it is meant for a series or a strategy, perhaps with a mistake, and not for a root or an underlying."""
+    return bool(_INDEX.fullmatch(_tidy(text))) or text.lstrip().startswith("+") or sum(map(str.isdigit, text)) >= 4
 
 
 def parse_instrument(text: str) -> Name | Legs:
     """A series, an index, or a strategy's legs. Raises `ValueError`."""
     tidy = _tidy(text)
-    if tidy.startswith("+") or re.match(r"-(?:[ 0-9]|.*[ ,0-9][-+])", tidy):
+    # The console gives a root and an expiry once, if the legs share them: XYZ 270115 +1 C50 -1 C55.
+    if shared := re.fullmatch(r"(.{1,6} [0-9]{6})((?: [-+][0-9]+ [CPcp][0-9.]+)+)", tidy):
+        return parse_legs(re.sub(r" (?=[CPcp])", lambda _: f" {shared[1]} ", shared[2]))
+    if re.match(r"\+|-(?:[ 0-9]|.*[ ,0-9][-+])|#?[0-9]+,? ?[-+]", tidy):
         return parse_legs(text)
     return parse_name(text)
 
@@ -173,7 +182,7 @@ def parse_legs(text: str) -> Legs:
             except ValueError as fault:
                 why = why or str(fault)
     if pending or len(legs) < 2:
-        why = why or "give 2 or more legs, each a signed ratio and a series, such as +1 10002 -2 10003"
+        why = why or "give 2 to 12 legs, each a signed ratio and a series, such as +1 10002 -2 10003"
         raise ValueError(f"{text[:80]!a} is not a strategy; {why}")
     return legs
 
@@ -197,12 +206,11 @@ def match_name(name: str, listed: Collection[str], kind: str = "root") -> str:
     alike = sorted({each for each in listed if bare(each) == key})
     if len(alike) == 1:
         return alike[0]
-    shown = name if name.isprintable() and name else ascii(name)
     if alike:
-        raise NotListed(f"{kind} {shown} is not listed, and could mean {' or '.join(alike)}")
+        raise NotListed(f"{kind} {name!a} is not listed, and could mean {' or '.join(alike)}")
     close = get_close_matches(name, set(listed), 3)
     hint = f"did you mean {' or '.join(close)}?" if close else _choices(f"{kind}s", sorted(set(listed)))
-    raise NotListed(f"{kind} {shown} is not listed; {hint}")
+    raise NotListed(f"{kind} {name!a} is not listed; {hint}")
 
 
 def find_series(symbol: OccSymbol, listed: Collection[_Series]) -> _Series:
@@ -210,7 +218,7 @@ def find_series(symbol: OccSymbol, listed: Collection[_Series]) -> _Series:
     try:
         root = match_name(symbol.root, {row.root for row in listed})
     except NotListed as fault:
-        raise NotListed(f"{symbol} is not listed; {str(fault).partition('; ')[2] or fault}") from None
+        raise NotListed(f"series {symbol} is not listed; {str(fault).partition('; ')[2] or fault}") from None
     chain = [row for row in listed if row.root == root]
     expiry = [row for row in chain if row.maturity[-6:] == symbol.maturity]
     strikes = {Decimal(row.strike): row for row in expiry if bool(row.call) == symbol.call}
@@ -223,7 +231,7 @@ def find_series(symbol: OccSymbol, listed: Collection[_Series]) -> _Series:
         hint = f"that expiry has only {'puts' if symbol.call else 'calls'}"
     else:
         hint = _choices(f"expiries of {root}", sorted({row.maturity[-6:] for row in chain}))
-    raise NotListed(f"{symbol} is not listed; {hint}")
+    raise NotListed(f"series {symbol} is not listed; {hint}")
 
 
 def _choices(what: str, choices: list[str]) -> str:

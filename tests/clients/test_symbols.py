@@ -152,6 +152,7 @@ def test_the_callers_decimal_context_does_not_matter():
         ("+XYZ 2027-01-15 50 C - 2 * 7", [(CALL, 1), (7, -2)]),
         ("+7 -XYZ270115C00050000", [(7, 1), (CALL, -1)]),
         ("-XYZ270115C50+7", [(CALL, -1), (7, 1)]),
+        ("XYZ 270115 +1 C50 \N{MINUS SIGN}2 P7.5", [(CALL, 1), (CALL._replace(call=False, strike=Decimal("7.5")), -2)]),
         ("strategy 1000000001", 1_000_000_001),
     ],
 )
@@ -185,4 +186,4 @@ def test_punctuation_in_a_root_counts_only_where_it_tells_two_apart():
 def test_an_unlisted_series_gets_a_suggestion(text, hint):
     with pytest.raises(NotListed) as caught:
         find_series(OccSymbol.parse(text), [CALL])
-    assert str(caught.value) == f"{OccSymbol.parse(text)} is not listed; {hint}"
+    assert str(caught.value) == f"series {OccSymbol.parse(text)} is not listed; {hint}"

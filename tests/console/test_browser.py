@@ -114,7 +114,7 @@ async def test_it_follows_the_venue_and_the_operators_controls_reach_it(page, tm
         await fill_in("set-away", series="xyz 270115 c40", bid="0.95", ask="1.30")
         await fill_in("set-limit", session="MAKER", quantity="12")
         await fill_in("set-status", target="NONE")
-        await expect(page.get_by_text("Underlying 'NONE' is not listed.")).to_be_visible()
+        await expect(page.get_by_text("Underlying 'NONE' is not listed; the underlyings are")).to_be_visible()
         await fill_in("set-status", target="XYZ   270115C00040000")
         await expect(page.locator("#statuses")).to_contain_text("XYZ 270115 C40 halted")
         await page.click("nav >> text=Books")
@@ -155,6 +155,54 @@ async def test_the_form_prices_a_spread_from_its_legs_and_says_why_an_order_is_r
         await page.click("#run")
         await expect(page.locator("#drawing h2")).to_have_text("Buy 50 · XYZ 270115 +1 C40 \N{MINUS SIGN}1 C45")
         assert [row.split()[:2] for row in await ladder(page)] == [["2.00", "BRKR"], ["1.98", "MAKR"]]
+
+
+async def test_the_form_sends_what_it_shows_and_does_not_answer_its_own_auction(page, tmp_path):
+    session, customer = page.locator("#order [name=session]"), page.locator("#order [name=customer]")
+    responder = page.locator("#responses [name=session]").first
+    async with console(page, tmp_path) as venue:
+        async with venue.broker() as broker, venue.maker() as maker:
+            for client in broker, maker:
+                await client.order(20000, Side.BUY, 1, "1.00")
+            await page.click("text=Start an auction")
+            await expect(session).to_have_value("QUOTER")  # the only one that is free
+            await expect(customer).not_to_be_checked()
+            await expect(responder).to_have_value("")
+        await expect(session.locator("option")).to_have_count(3)
+        await expect(session).to_have_value("BROKER")
+        await expect(customer).to_be_checked()
+        await expect(responder).to_have_value("QUOTER")
+        await session.select_option("QUOTER")
+        await expect(customer).not_to_be_checked()
+        await expect(responder).to_have_value("BROKER")
+        await session.select_option("BROKER")
+        await page.click("#run")
+        await expect(page.locator(".explanation")).to_contain_text("(BRKR, customer), CUBE Order")
+        assert [row.split()[1] for row in await ladder(page)] == ["BRKR", "QUOT", "QUOT"]
+
+
+async def test_every_field_takes_a_vendors_symbol_and_an_unknown_one_gets_a_suggestion(page, tmp_path):
+    async with console(page, tmp_path) as venue, venue.operator() as operator:
+        await operator.away({10001: ("3.00", "3.20")})
+        await page.click("nav >> text=Controls")
+        for name, value in {"series": "XYZ 01/15/2027 40.00 C", "bid": "5.00", "ask": "5.20"}.items():
+            await page.fill(f"#set-away [name={name}]", value)
+        await page.click("#set-away > button")
+        await page.click("nav [href='#form']")
+        await page.fill("#legs [name=series]", ".XYZ270115C40")
+        await expect(page.locator("#market")).to_have_text("The NBBO is 5.00 / 5.20.")
+        spread = "XYZ 270115 +1 C40 \N{MINUS SIGN}1 C45"
+        await page.fill("#legs [name=series]", spread)
+        await page.fill("#order [name=price]", "2.00")
+        await page.click("#run")
+        await expect(page.locator("#drawing h2")).to_have_text(f"Buy 50 · {spread}")
+        for view, rows in ("auctions", "#auction-list"), ("books", "#book-list"):
+            await page.click(f"nav [href='#{view}']")
+            for name, count in (spread, 1), ("O:XYZ270115C00045000", 1 + (view == "books")):
+                await page.fill(f"#{view} input", "XYZ_011527C41")
+                await expect(page.locator(rows)).to_contain_text("the nearest strikes are 40, 45, 50, 55, 60.")
+                await page.fill(f"#{view} input", name)
+                await expect(page.locator(f"{rows} a")).to_have_count(count)
 
 
 async def test_names_and_user_data_stay_text_and_fit_a_narrow_window_light_or_dark(page, tmp_path):

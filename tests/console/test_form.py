@@ -34,7 +34,7 @@ async def test_it_runs_a_100_ms_auction_with_hashed_passwords_and_a_market_maker
     session = f'[[sessions]]\npassword_hash = "{passwords.hash_password("secret")}"\ncancel_on_disconnect = 2\n'
     sessions = f'{session}username = "BROKER"\nmpids = ["B"]\n{session}username = "MM"\nmpids = ["X", "M"]\n'
     async with live_venue(tmp_path, sessions + 'market_makers = [{ mmid = "MM1", mpid = "M" }]') as venue:
-        responses = [response("MM", customer=True), response("BROKER", "1.19", customer=True)]
+        responses = [response("MM"), response("BROKER", "1.19", customer=True)]
         assert await send(venue, responses=responses) == (200, {"auction": "1", "refusals": []})
         rfr = await venue.feed.next_rfr(10000)
         assert (rfr.auction_id, rfr.side, rfr.quantity) == (1, "B", 50)
@@ -100,6 +100,8 @@ async def test_a_client_that_logs_in_meanwhile_gets_its_session(venue):
         ({"legs": [{"series": 10000}, {"series": 20000}]}, 200, "the legs have different underlyings"),
         ({"legs": [{"series": 10000}, {"series": 10001, "ratio": 0}]}, 200, "rejected with 95"),
         ({"legs": [{"series": 5}]}, 404, "series 5 is not listed"),
+        ({"legs": [{"series": "+1 XYZ 270115 C40 -1 QRS 270115 C90"}]}, 200, "the legs have different underlyings"),
+        ({"session": "QUOTER"}, 400, "cannot send a Customer's order"),
         ({"session": "NOBODY"}, 409, "there is no session 'NOBODY'"),
         ({"responses": [response(price="1.185")]}, 400, "1.185 is not whole cents"),
         ({"guarantee_price": "NaN"}, 400, "NaN is not whole cents"),

@@ -193,6 +193,22 @@ def test_a_torn_tail_is_no_fault_and_other_damage_is(tmp_path):
     assert f"{path}: the record at offset" in result.stderr
 
 
+async def test_after_a_roll_it_says_that_an_auction_is_an_earlier_days(tmp_path):
+    orders = []
+    async with live_venue(tmp_path) as venue, venue.operator() as operator:
+        for _ in range(2):
+            async with venue.broker() as broker:
+                orders.append((await broker.cube(10000, Side.BUY, 5, "1.20", stop="1.20"))[0])
+                await orders[-1].done()
+            if len(orders) == 1:
+                await operator.roll()
+    for name in 1, f"BROKER:{orders[0].client_id}:1":
+        note = invoke("explain", name, "--journal", tmp_path / "data").stderr
+        assert "from day 1, an earlier trading day" in note
+        assert f"day 2 have ids from {orders[1].ack.auction_id};" in note
+    assert invoke("explain", orders[1].ack.auction_id, "--journal", tmp_path / "data").stderr == ""
+
+
 async def test_while_the_venue_runs_and_across_its_runs(tmp_path):
     for _ in range(2):
         async with live_venue(tmp_path, 'venue.rulebook = "classic"') as venue, venue.broker() as broker:

@@ -1,9 +1,16 @@
 """`cube auctions` and `cube report`, on a day whose figures are worked out in the comments."""
 
 import csv
+import os
+import pty
+import subprocess
+import termios
+from collections import Counter
+from itertools import takewhile
 
 import pytest
 
+from support.live import CUBE
 from support.scenarios import as_json, invoke, write_journal
 
 DAY = """
@@ -54,7 +61,13 @@ def test_the_list(day):
         (["--kind", "Single-Leg"], [1, 2, "BRKR:17", 5]),
         (["--symbol", "1000000000"], [3, 4]),
         (["--symbol", "xyz", "--min-quantity", 40], [2, 3]),
-        (["--symbol", "QRS"], []),
+        (["--symbol", "A 350119 C50"], [1, 2, "BRKR:17", 5]),
+        (["--symbol", ".A350119C50"], [1, 2, "BRKR:17", 5]),
+        (["--symbol", "b"], [3, 4]),
+        (["--symbol", "'+1 A 350119 C50 -2 B 350119 C50"], [3, 4]),
+        (["--symbol", "+2 B350119C00050000, -1 100"], [3, 4]),
+        (["--symbol", "C 350119 C50"], []),
+        (["--symbol", "102"], []),
         (["--mpid", "y"], [2]),
         (["--end", "early"], [2]),
         (["--end", "refused"], ["BRKR:17"]),
@@ -65,6 +78,46 @@ def test_the_list(day):
 )
 def test_filters(day, options, ids):
     assert [row["id"] for row in as_json("auctions", *day, "--format", "json", *options)] == ids
+
+
+@pytest.mark.parametrize("command", ["auctions", "report"])
+@pytest.mark.parametrize(
+    ("symbol", "words"),
+    [
+        ("XZY", "'XZY' is not listed; did you mean XYZ?"),
+        ("A 350119 C51", "the nearest strikes are 50"),
+        ("+1 A 350119 C50 -1 B 350120 C50", "the expiries of B are 350119"),
+        ("A 350119", "is not an OCC symbol"),
+        ("1000000001", "no series or strategy has the index 1000000001"),
+    ],
+)
+def test_an_unknown_symbol_is_an_error_with_a_suggestion(day, command, symbol, words):
+    result = invoke(command, *day, "--symbol", symbol)
+    assert (result.exit_code, result.stdout, words in result.stderr) == (2, "", True), result.stderr
+
+
+@pytest.mark.parametrize("width", [40, 80, 120, 200])
+@pytest.mark.parametrize("command", [["auctions"], ["report"], ["surveil", "--early-ends", 1]], ids=str)
+def test_a_table_fits_the_width_and_loses_no_figure(day, command, width, monkeypatch):
+    monkeypatch.delenv("COLUMNS", raising=False)
+    whole = Counter(invoke(*command, *day).stdout.split())
+    monkeypatch.setenv("COLUMNS", str(width))
+    fitted = invoke(*command, *day).stdout
+    assert max(map(len, fitted.splitlines())) <= width
+    assert [word for word in whole - Counter(fitted.split()) if any(map(str.isdigit, word))] == []
+    assert len(whole) > 20
+
+
+def test_on_a_terminal_it_is_the_terminals_width(day):
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 72))
+    env = {name: value for name, value in os.environ.items() if name != "COLUMNS"}
+    with open(ours, "rb", buffering=0) as screen, open(theirs, "wb") as terminal:
+        subprocess.run([*CUBE, "auctions", *day, "--last", "1"], stdout=terminal, env=env, check=True, timeout=60)
+        terminal.write(b"END\n")
+        terminal.flush()
+        lines = [line.rstrip() for line in takewhile(lambda line: not line.startswith(b"END"), screen)]
+    assert (max(map(len, lines)) <= 72, lines[-1].endswith(b"end: running")) == (True, True)
 
 
 def test_execution_quality(day):

@@ -28,6 +28,31 @@ def test_halts_and_statuses(sh):
     assert [reason_for(sh), reason_for(sh, 20000)] == ["138", ""]
 
 
+def test_any_spelling_of_a_symbol(sh):
+    for name in "XYZ 350119 C50", "-XYZ350119C50", "XYZ 01/19/2035 50.00 C", "O:XYZ350119C00050000":
+        assert sh.events(f"ctl away {name} 1.10 -")[0]["series"] == CALL
+        assert sh.events(f"ctl halt {name}") == [{"series": CALL, "status": "halted"}]
+        assert sh.venue.operator.state()["statuses"] == [{"series": 10012, "symbol": CALL, "status": "halted"}]
+        sh.venue.operator.status(name, "open")
+    assert "'XZY' is not listed; did you mean XYZ?" in sh.refusal("ctl halt xzy", code=2)
+    assert "the expiries of XYZ are 270115, 350119" in sh.refusal("ctl halt XYZ 350118 C50", code=2)
+    assert "the nearest strikes are 40, 45, 50, 55, 60" in sh.refusal("ctl halt XYZ 350119 C52.5", code=2)
+
+
+def test_roots_with_punctuation_and_roots_that_are_no_underlying(shell_for, tmp_path):
+    rows = ["3|1|BRK B|8|1|N|6|C|0", "3|2|SPX|8|1|N|6|C|0"]
+    rows += ["50|101|8|1|1|100|350119|P|62.5|4|BRK B|BRK.B|0|0|0", "50|102|8|1|2|100|350119|P|5|4|SPX|SPXW|0|0|0"]
+    (tmp_path / "series.txt").write_text("\n".join(rows))
+    sh = shell_for(f'venue.instruments = "{tmp_path / "series.txt"}"')
+    (ack,) = sh.events("send order buy 1 101 0.05")
+    for name in ack["symbol"], "BRKB350119P00062500", "BRK/B 350119 P62.5":
+        assert sh.events(f"send order buy 1 {name} 0.05")[0]["index"] == 101
+        assert sh(f"ctl away {name} 0.01 0.10").exit_code == 0
+    assert sh("ctl halt brk.b").exit_code == 0
+    assert sh.venue.operator.state()["statuses"] == [{"underlying": "BRK B", "status": "halted"}]
+    assert "it is a root of the underlying SPX" in sh.refusal("ctl halt SPXW", code=2)
+
+
 def test_the_kill_switch_and_the_size_limit(sh):
     assert sh.events("ctl kill BRKR") == [{"mpid": "BRKR", "killed": True}]
     assert reason_for(sh) == "226"
@@ -72,7 +97,7 @@ def test_what_the_venue_refuses(sh):
     [
         ("away 10000 1.00", "give a series, a bid and an offer"),
         ("away XYZ 1.00 1.10", "is not an OCC symbol"),
-        ("halt XYZ 350119C50", "is not an OCC symbol"),
+        ("halt XYZ 350119C0005000", "is not an OCC symbol"),
         ("status XYZ asleep", "one of open, halted, preopen, closed"),
         ("limit BROKER 0", "'0' is not a quantity"),
         ("roll --token é", "printable ASCII"),

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import re
+import shlex
 import signal
 from contextlib import ExitStack, contextmanager
 
@@ -45,7 +46,14 @@ def test_every_way_to_write_an_order(sh):
 
 
 def test_every_way_to_write_a_strategy(sh):
-    for legs in [f"+1 10011 -2 {CALL}", "+10011 -2x10012", "-2*XYZ350119C00050000, +1x 10011", "1000000000"]:
+    for legs in [
+        f"+1 10011 -2 {CALL}",
+        "+10011 -2x10012",
+        "XYZ 350119 +1 C45 -2 C50",
+        "+1 -XYZ350119C45 -2 XYZ 350119 C50",
+        "-2*XYZ350119C00050000, +1x 10011",
+        "1000000000",
+    ]:
         *_, ack = sh.events(f"send order buy 1 {legs} -$0.05")
         assert brief([ack], "side", "index", "price") == [("accepted", "buy", 1_000_000_000, "-0.05")]
 
@@ -115,8 +123,24 @@ def test_a_customer_goes_first_and_a_market_order_takes_the_offer(sh):
     assert brief(events, "price", "contra_mpid") == [("accepted", None, None), ("filled", "1.20", "BRKR")]
 
 
+def test_a_reject_gives_the_cause_the_prices_and_a_command_to_paste(sh):
+    sh("ctl away 10012 1.15 1.25")
+    cause, market, nbbo, _, last = sh.refusal("send cube buy 5 10012 1.00", code=1).splitlines()
+    assert cause.endswith("does not reach the bound (initiating price 1.00, bound 1.15)")
+    assert (market, nbbo) == ("cube:   XYZ 350119 C50: venue none / none, away 1.15 / 1.25", "cube:   NBBO 1.15 / 1.25")
+    assert "NBBO 1.15 / 1.25" in sh("", *shlex.split(last.partition(": cube ")[2])).stdout
+    assert "bound 1.15" in sh.events("send cube buy 5 10012 1.00", code=1)[0]["cause"]
+
+
+@pytest.mark.parametrize("env", [{"CUBE_ADMIN": None}, {"CUBE_TOKEN": "wrong"}], ids=str)
+def test_without_the_admin_api_a_reject_gives_the_usual_cause(sh, env):
+    first, last = sh.refusal("send order buy 1 30000 1.01", code=1, **env).splitlines()
+    assert "16 (invalid price): a series' price" in first
+    assert last.endswith(f"where the venue runs: cube explain BROKER:{first.split()[1]}")
+
+
 def test_a_reject_is_in_words_and_stops_the_rest(sh):
-    assert "16 (invalid price): a series' price" in sh.refusal("send order buy 1 30000 1.01", code=1)
+    assert "16 (invalid price): 1.01 is not a multiple of 0.05" in sh.refusal("send order buy 1 30000 1.01", code=1)
     events = sh.events("send order buy 1 30000 1.01 --count 1000", code=1)
     assert brief(events, "reason", "reason_text") == [("rejected", 16, "invalid price")]
     assert sh.venue.log().count("rejected with 16") == 101

@@ -113,14 +113,38 @@ def test_a_quote_and_a_strategy_as_json(day):
     ]
 
 
-@pytest.mark.parametrize("series", [SYMBOL_A, "xyz350119c00100500", "XYZ   350119C00100500", A])
+@pytest.mark.parametrize(
+    "series",
+    [
+        SYMBOL_A,
+        "xyz350119c00100500",
+        "XYZ   350119C00100500",
+        "XYZ 350119 C100.5",
+        "XYZ Jan 19, 2035 100.5 Call",
+        "-XYZ350119C100.5,-XYZ350119C100.5",
+        A,
+    ],
+)
 def test_a_series_brings_its_strategies(day, series):
     assert {row["symbol"] for row in rows_of(day, "--series", series)} == {SYMBOL_A, SPREAD}
 
 
-def test_a_filter_that_names_nothing_listed_is_pointed_out(day):
-    result = run("--read", day, "--underlying", "XZY,TUV", "--type", "trade")
-    assert (result.stdout, result.stderr.splitlines()[0]) == ("", "cube: the feed has not listed 'XZY'")
+@pytest.mark.parametrize("name", [SPREAD, "XYZ 350119 -1 C100.5 +1 C101.5", "+100 -101"])
+def test_a_strategy_is_found_by_its_legs(day, name):
+    assert {row["symbol"] for row in rows_of(day, "--series", name)} == {SPREAD}
+
+
+@pytest.mark.parametrize(
+    ("option", "name", "words"),
+    [
+        ("--underlying", "XZY,TUV", "--underlying: underlying 'XZY' is not listed; did you mean XYZ?"),
+        ("--series", "XYZ 350118 C100.5", "the expiries of XYZ are 350119"),
+        ("--series", "7", "series 7 is not listed"),
+    ],
+)
+def test_a_filter_that_names_nothing_listed_is_an_error(day, option, name, words):
+    result = run("--read", day, option, name, "--type", "trade")
+    assert (result.exit_code, result.stdout, words in result.stderr) == (2, "", True), result.stderr
 
 
 def test_seconds_are_the_captures_own(day):

@@ -19,6 +19,7 @@ from cube_service.admin.access import Access
 from cube_service.admin.bodies import answer, cents, decode, error
 from cube_service.admin.commanding import journalled, refuse_if
 from cube_service.admin.listings import Listings
+from cube_service.admin.rejects import Rejects
 from cube_service.admin.state import State
 from cube_service.config import Config
 from cube_service.console.routes import Console
@@ -70,7 +71,6 @@ class Api:
         self._venue = venue
         self._sequencer = sequencer = venue.sequencer
         self._registry = registry
-        self._underlyings = {row.symbol: row.index for row in sequencer.core.setup.catalog.underlyings}
         self.app = web.Application(client_max_size=HTTP_BODY_BYTES_MAX)
         self._access = Access(config.admin.token, self.app)
         self._listings = Listings(sequencer)
@@ -86,6 +86,7 @@ class Api:
                 web.post("/api/kill", self._kill),
                 web.post("/api/limit", self._limit),
                 web.post("/api/roll", self._roll),
+                web.get("/internal/reject", Rejects(sequencer, config.venue.data_dir, self._access).tell),
             ]
         )
         Console(venue, config.venue.data_dir, self._access, self._state, self._listings).add_to(self.app)
@@ -111,13 +112,16 @@ class Api:
         return answer(self._state.now())
 
     async def _away(self, request: web.Request) -> web.Response:
+        skips = request.query.get("unlisted") == "skip"
+        find = self._listings.series_if_listed if skips else self._listings.series
         quotes = [
             # A bid of 0 is how markets write "no bid".
-            (await self._listings.series(away.series), _cents(away.bid, "bid", 0) or None, _cents(away.ask, "ask", 1))
+            (await find(away.series), _cents(away.bid, "bid", 0) or None, _cents(away.ask, "ask", 1))
             async for away in self._read(request, _Away)
         ]
-        self._run(commands.AWAY, quotes)
-        return await self._answer()
+        self._run(commands.AWAY, [quote for quote in quotes if quote[0] is not None])
+        done = await self._answer()
+        return answer({"unlisted": [n for n, quote in enumerate(quotes) if quote[0] is None]}) if skips else done
 
     async def _status(self, request: web.Request) -> web.Response:
         changes = [await self._change(status) async for status in self._read(request, _Status)]
@@ -163,11 +167,7 @@ class Api:
             return commands.StatusChange(body.status, await self._listings.series(body.series), is_underlying=False)
         if body.series is not None or body.underlying is None:
             raise error(web.HTTPBadRequest, "give either `series` or `underlying`")
-        name = body.underlying
-        index = self._underlyings.get(name.strip().upper()) if isinstance(name, str) else name
-        if index is None or index not in self._sequencer.core.engine.directory.chains:
-            raise error(web.HTTPNotFound, f"underlying {name!r} is not listed")
-        return commands.StatusChange(body.status, index, is_underlying=True)
+        return commands.StatusChange(body.status, await self._listings.underlying(body.underlying), is_underlying=True)
 
     def _run(self, kind: int, body: object) -> None:
         refuse_if(self._venue.hindrance())

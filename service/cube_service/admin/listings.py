@@ -1,70 +1,98 @@
-"""Finds a series by its index or its OCC symbol."""
+"""Finds the series, strategy or underlying that a request names."""
 
 import asyncio
-from array import array
-from decimal import Decimal
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from aiohttp import web
 
-from cube_clients.symbols import OccSymbol
+from cube_clients.symbols import Name, NotListed, OccSymbol, bare, match_name, parse_instrument, parse_name
 from cube_service.admin.bodies import error
 from cube_service.catalog import SeriesListing
+from cube_service.engine.directory import Legs
+from cube_service.engine.instruments import Strategy
 from cube_service.sequencer import Sequencer
+from cube_service.series_index import SeriesIndex
 
 _ROWS_PER_TURN = 200
 
 
 def occ_symbol(row: SeriesListing) -> str:
-    return str(OccSymbol(row.root, row.maturity, row.call, Decimal(row.strike)))
-
-
-def _key(strike: Decimal, call: bool) -> int:
-    """A strike has at most ten characters, and at most eight decimals."""
-    return 2 * int(strike.scaleb(8)) + call
+    return str(OccSymbol.of(row))
 
 
 class Listings:
-    """The symbols are indexed on first use, a little in each turn of the loop. Arrays hold 12 bytes for a series, where
-    a dictionary would hold over 100. The catalog lasts as long as the process."""
+    """The symbols are indexed on first use, a little in each turn of the loop. The catalog lasts as long as the
+    process. A name that cannot be read raises HTTP's 400, and one that is not listed its 404."""
 
     def __init__(self, sequencer: Sequencer) -> None:
         self._sequencer = sequencer
+        self._underlyings = {row.symbol: row.index for row in sequencer.core.setup.catalog.underlyings}
+        self._index = SeriesIndex()
+        self._roots: dict[str, int] = {}  # each one's underlying
         self._indexed = 0
         self._indexing = asyncio.Lock()
-        self._expiries: dict[str, tuple[array[int], array[int]]] = {}  # by root and maturity: keys, and indexes
-        self._keys: dict[tuple[str, bool], int] = {}
 
-    async def series(self, name: int | str) -> int:
-        if isinstance(name, int):
+    async def series(self, given: Name | str) -> int:
+        with _in_http():
+            name = parse_name(given) if isinstance(given, str) else given
+            if isinstance(name, OccSymbol):
+                await self._complete_index()
+                return self._index.find(name)
             if name not in self._sequencer.core.engine.directory.series:
-                raise error(web.HTTPNotFound, f"series {name} is not listed")
+                raise NotListed(f"series {name} is not listed")
+            return name
+
+    async def series_if_listed(self, given: int | str) -> int | None:
+        with _in_http():
+            name = parse_name(given) if isinstance(given, str) else given
+        if isinstance(name, int):
+            return name if name in self._sequencer.core.engine.directory.series else None
+        await self._complete_index()
+        return self._index.get(name)
+
+    async def legs(self, given: int | str) -> Legs:
+        """Of a strategy, by its legs or its index. A series is one leg."""
+        with _in_http():
+            name = parse_instrument(given) if isinstance(given, str) else given
+        if isinstance(name, list):
+            return [(await self.series(series), ratio) for series, ratio in name]
+        found = self._sequencer.core.engine.directory.instruments.get(name) if isinstance(name, int) else None
+        if isinstance(found, Strategy):
+            return [(leg.series.index, leg.side * leg.ratio) for leg in found.legs]
+        return [(await self.series(name), 1)]
+
+    async def underlying(self, name: int | str) -> int:
+        if isinstance(name, int):
+            if name not in self._sequencer.core.engine.directory.chains:
+                raise error(web.HTTPNotFound, f"underlying {name} is not listed")
             return name
         try:
-            symbol = OccSymbol.parse(name)
-        except ValueError as fault:
-            raise error(web.HTTPBadRequest, str(fault)) from None
-        await self._index()
-        try:
-            keys, indexes = self._expiries[symbol.root + symbol.maturity]
-            return indexes[keys.index(_key(symbol.strike, symbol.call))]
-        except (KeyError, ValueError):
-            raise error(web.HTTPNotFound, f"series {symbol} is not listed") from None
+            return self._underlyings[match_name(name, self._underlyings, "underlying")]
+        except NotListed as fault:
+            why = str(fault)
+        await self._complete_index()
+        owners = {index for root, index in self._roots.items() if bare(root) == bare(name)}
+        for symbol in (symbol for symbol, index in self._underlyings.items() if index in owners):
+            why = f"{why.partition(';')[0]}; it is a root of the underlying {symbol}"  # which may have other roots
+        raise error(web.HTTPNotFound, why)
 
-    async def _index(self) -> None:
+    async def _complete_index(self) -> None:
         rows = self._sequencer.core.setup.catalog.series
+        if self._indexed >= len(rows):
+            return
         async with self._indexing:
             while self._indexed < len(rows):
-                for row in rows[self._indexed : self._indexed + _ROWS_PER_TURN]:
-                    self._add(row)
+                some = rows[self._indexed : self._indexed + _ROWS_PER_TURN]
+                self._index.add(some)
+                self._roots.update((row.root, row.underlying) for row in some)
                 self._indexed += _ROWS_PER_TURN
                 await asyncio.sleep(0)
 
-    def _add(self, row: SeriesListing) -> None:
-        expiry, terms = row.root + row.maturity, (row.strike, row.call)
-        if expiry not in self._expiries:
-            self._expiries[expiry] = array("Q"), array("I")
-        if terms not in self._keys:
-            self._keys[terms] = _key(Decimal(row.strike), row.call)
-        keys, indexes = self._expiries[expiry]
-        keys.append(self._keys[terms])
-        indexes.append(row.index)
+
+@contextmanager
+def _in_http() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as fault:
+        raise error(web.HTTPNotFound if isinstance(fault, NotListed) else web.HTTPBadRequest, str(fault)) from None

@@ -1,7 +1,6 @@
 """`cube ctl`: the operator's commands, through the HTTP API."""
 
 import json
-import re
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from functools import partial
@@ -10,16 +9,17 @@ from typing import Annotated, Any, Literal, TypeVar
 import typer
 
 from cube_clients import Operator
+from cube_clients.symbols import means_instrument
 from cube_service.cli import targets, tickets
 from cube_service.cli.exits import give_up
 from cube_service.cli.targets import with_options
-from cube_service.history.tables import Format, Row, print_rows
+from cube_service.history.tables import Format, Row, fill, print_rows
 
 _T = TypeVar("_T")
 _Status = Literal["open", "halted", "preopen", "closed"]
 _STATUSES: dict[str, _Status] = {"open": "open", "halted": "halted", "preopen": "preopen", "closed": "closed"}
 _NONE = ("-", "none")
-_WHAT = "An underlying's symbol, or a series by its OCC symbol or index."
+_WHAT = "An underlying's symbol, or a series by its symbol or index."
 
 app = typer.Typer()
 ctl = typer.Typer(no_args_is_help=True, help="Operate a running venue: away quotes, halts, the kill switch and more.")
@@ -89,21 +89,21 @@ def away(
     )
 
 
-@ctl.command()
+@ctl.command(context_settings=tickets.SIGNED_WORDS)
 @with_options(find_control)
 def halt(control: Control, what: What) -> None:
     """Halt a series or an underlying."""
     _set_status(control, what, "halted")
 
 
-@ctl.command()
+@ctl.command(context_settings=tickets.SIGNED_WORDS)
 @with_options(find_control)
 def resume(control: Control, what: What) -> None:
     """Open it again."""
     _set_status(control, what, "open")
 
 
-@ctl.command()
+@ctl.command(context_settings=tickets.SIGNED_WORDS)
 @with_options(find_control)
 def status(
     control: Control,
@@ -161,7 +161,7 @@ def _series(text: str) -> int | str:
 
 def _set_status(control: Control, words: list[str], wanted: _Status) -> None:
     text = " ".join(tickets.split(words)).upper()
-    is_underlying = re.fullmatch(r"[A-Z][ -~]{0,10}", text) and not re.search(r"[0-9]{4}", text)
+    is_underlying = not means_instrument(text)
     what = text if is_underlying else _series(text)
     control.ask(lambda operator: operator.status(what, wanted))
     control.say(f"{what} is {wanted}", **{"underlying" if is_underlying else "series": what}, status=wanted)
@@ -187,7 +187,7 @@ def _print_state(now: dict[str, Any]) -> None:
         ("Statuses", _some(statuses, now["left_out"]["statuses"]) or "none set"),
         ("Killed", _some(now["killed_mpids"], now["left_out"]["killed_mpids"]) or "nobody"),
     ]:
-        typer.echo(f"{name:<10}{text}")
+        typer.echo(fill(f"{name:<10}{text}", 10))
     typer.echo()
     rows = [_session_row(session) for session in now["sessions"]]
     print_rows(list(rows[0]), rows, Format.TABLE)

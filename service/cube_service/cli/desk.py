@@ -6,17 +6,19 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequen
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import partial
 from typing import Annotated, TypeVar
 
 import typer
 
 from cube_clients import Order, Rejected, Side
+from cube_clients.symbols import Legs, Name
 from cube_clients.visitor import Visitor
-from cube_service.cli import targets
+from cube_service.cli import rejects, targets
 from cube_service.cli.exits import give_up
 from cube_service.cli.progress import Bar
 from cube_service.cli.reports import Reports
-from cube_service.cli.tickets import Legs, Name, find_index, find_legs
+from cube_service.cli.tickets import find_index, find_legs
 
 _T = TypeVar("_T")
 _Item = TypeVar("_Item")
@@ -95,6 +97,8 @@ class Sender:
     password: str
     mpid: str
     as_json: bool
+    api: targets.Target | None  # to ask why a request was rejected
+    journal_flags: list[str]  # for `cube explain`
 
     @asynccontextmanager
     async def desk(self, place: int = 0, catch_up: bool = False) -> AsyncIterator[Desk]:
@@ -117,7 +121,9 @@ class Sender:
             try:
                 yield Desk(client, reports, login.username)
             except Rejected as rejected:
-                give_up(reports.reject(rejected.reject))
+                details = await rejects.ask_why(self.api, login.username, rejected.reject)
+                reports.reject(rejected.reject, details.cause)
+                give_up(rejects.tell(rejected.reject, details, login.username, self.journal_flags))
 
 
 def find_sender(
@@ -127,6 +133,8 @@ def find_sender(
     partition: targets.Partition = None,
     gateway: targets.Gateway = "",
     request_server: targets.Requests = "",
+    admin: targets.Admin = "",
+    token: targets.Token = "",
     user: targets.User = "",
     password: targets.Password = "",
     tls: targets.Tls = False,
@@ -134,7 +142,9 @@ def find_sender(
 ) -> Sender:
     if not re.fullmatch(r"[A-Za-z0-9]{0,4}", mpid):
         give_up(f"--mpid: {mpid[:40]!a} is not 1 to 4 letters or digits", 2)
-    target = targets.find_target(
-        config, gateway=gateway, request_server=request_server, tls=tls, tls_ca=tls_ca, partition=partition
-    )
-    return Sender(target, user, password, mpid, as_json)
+    find = partial(targets.find_target, config, tls=tls, tls_ca=tls_ca, partition=partition)
+    target = find(gateway=gateway, request_server=request_server)
+    # If flags name the venue and leave its API out, the default port may be another venue's.
+    api = find(admin=admin, token=token) if admin or not target.given else None
+    flags = ["--config", str(config)] * (config is not None) + ["--partition", str(partition)] * (partition is not None)
+    return Sender(target, user, password, mpid, as_json, api, flags)

@@ -43,9 +43,9 @@ def feed(
     types: Annotated[
         Words, _option(_SHOWN, "Only these, such as rfr,trade,quote or 307.", "--type", metavar="TYPES")
     ] = None,
-    underlying: Annotated[Words, _option(_SHOWN, "Only these underlyings.", metavar="SYMBOLS")] = None,
+    underlying: Annotated[Words, _option(_SHOWN, "Only these underlyings or roots.", metavar="SYMBOLS")] = None,
     series: Annotated[
-        Words, _option(_SHOWN, "Only these OCC symbols or indexes, and their strategies.", metavar="SYMBOLS")
+        Words, _option(_SHOWN, "Only these series, with their strategies; or a strategy.", metavar="SYMBOLS")
     ] = None,
     refresh: Annotated[bool, _option(_SHOWN, "Begin with each instrument's state.", "--refresh")] = False,
     from_start: Annotated[bool, _option(_SHOWN, "Begin with the day's first message.", "--from-start")] = False,
@@ -109,3 +109,5 @@ def feed(
         give_up(error, 2)
     if failure:
         give_up(failure, 130 if failure == runs.INTERRUPTED else 1)
+    if output.mistakes:
+        give_up("\n".join(output.mistakes), 2)

@@ -12,14 +12,16 @@ from typing import Annotated
 import msgspec
 import typer
 
-from cube_protocol.partitions import IDS_PER_DAY, partition_of_id
+from cube_clients.symbols import NotListed
+from cube_protocol.partitions import IDS_PER_DAY, first_id, partition_of_id
 from cube_service.cli.exits import give_up
 from cube_service.cli.journals import ConfigFile, Journal, Partition, find_journals, replay_bar
 from cube_service.engine.auction import END_CAUSES
 from cube_service.history import conduct, listing, quality, records
 from cube_service.history.explanation import explain as as_text
-from cube_service.history.reading import read_history
-from cube_service.history.tables import Format, print_rows
+from cube_service.history.reading import read_catalogs, read_history
+from cube_service.history.subjects import Subject
+from cube_service.history.tables import Format, print_blocks, print_rows
 from cube_service.history.wording import annotate
 from cube_service.journal import names
 from cube_service.journal.records import JournalError
@@ -31,7 +33,7 @@ app = typer.Typer()
 
 Form = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print the rows.")]
 Kind = Annotated[str, typer.Option(help="Only single_leg, complex or coa.")]
-Symbol = Annotated[str, typer.Option(help="Only this underlying, or this series or strategy index.")]
+Symbol = Annotated[str, typer.Option(help="Only this underlying, root, series or strategy, by name or index.")]
 Mpid = Annotated[str, typer.Option(help="Only auctions that this MPID started, guaranteed or took part in.")]
 Since = Annotated[str, typer.Option(help="From this time, such as 2027-01-15T15:00; UTC unless it has an offset.")]
 Until = Annotated[str, typer.Option(help="Before this time.")]
@@ -53,9 +55,9 @@ def explain(
         partition = partition_of_id(int(auction)) or None
     journals = find_journals(journal, config, partition)
     if is_id:
-        record: records.Auction | records.Refused = _find_auction(int(auction), journals)
+        record, path = _find_auction(int(auction), journals)
     elif order := re.fullmatch(r"([^:]+):([0-9]{1,20})(?::([0-9]{1,9}))?", auction):
-        record = _find_order(f"{order[1]}:{int(order[2])}", int(order[3] or 0), journals)
+        record, path = _find_order(f"{order[1]}:{int(order[2])}", int(order[3] or 0), journals)
     else:
         give_up(f"{auction!a} is neither an auction's id nor like BROKER:17; `cube auctions` lists both", 2)
     if as_json:
@@ -63,6 +65,8 @@ def explain(
         typer.echo(msgspec.json.format(msgspec.json.encode(record)))
     else:
         typer.echo(as_text(record), nl=False)
+    if path != journals[-1]:
+        typer.echo(_earlier_day(record, path, journals[-1]), err=True)
 
 
 @app.command()
@@ -84,11 +88,12 @@ def auctions(
     form: Form = Format.TABLE,
 ) -> None:
     """List auctions in the order that they ended, with the CUBE Orders that were refused."""
-    wanted = _filter(kind, symbol, mpid, since, until)
+    journals = find_journals(journal, config, partition)
+    wanted = _filter(kind, symbol, mpid, since, until, journals)
     wanted.end, wanted.min_quantity = _choice("--end", end, [*END_CAUSES, "early", "running", "refused"]), min_quantity
     streams = last is None and form is not Format.TABLE
     # Rows that stream to the terminal show the progress themselves, and a bar would break into them.
-    with _history(find_journals(journal, config, partition), not (streams and sys.stdout.isatty())) as history:
+    with _history(journals, wanted.subject, not (streams and sys.stdout.isatty())) as history:
         rows = map(listing.row_of, listing.select(history, wanted))
         if streams:
             print_rows(listing.COLUMNS, rows, form)
@@ -114,10 +119,11 @@ def report(
     form: Form = Format.TABLE,
 ) -> None:
     """Show execution quality, by kind of auction and size of order."""
-    wanted = _filter(kind, symbol, mpid, since, until)
-    with _history(find_journals(journal, config, partition)) as history:
+    journals = find_journals(journal, config, partition)
+    wanted = _filter(kind, symbol, mpid, since, until, journals)
+    with _history(journals, wanted.subject) as history:
         rows = quality.quality_rows(listing.select(history, wanted))
-    print_rows(quality.COLUMNS, rows, form)
+    print_rows(quality.COLUMNS, rows, form, keys=2)
 
 
 @app.command()
@@ -152,37 +158,48 @@ def surveil(
     )
     with _history(find_journals(journal, config, partition)) as history:
         rows = conduct.alerts(history, limits)
-    if rows or form is not Format.TABLE:
+    if form is not Format.TABLE:
         print_rows(conduct.COLUMNS, rows, form)
+    elif rows:
+        print_blocks(conduct.COLUMNS, rows)
     else:
         typer.echo("No alerts.")
 
 
 @contextmanager
-def _history(journals: list[Path], with_bar: bool = True) -> Iterator[Iterator[records.Record]]:
+def _history(
+    journals: list[Path], subject: Subject | None = None, with_bar: bool = True
+) -> Iterator[Iterator[records.Record]]:
     try:
         with replay_bar(journals, with_bar) as bar:
-            yield read_history(journals, bar.advance)
+            yield read_history(journals, bar.advance, subject.end_day if subject else lambda _: None)
+        if subject:
+            subject.check_index()
     except JournalError as error:
         give_up(error)
+    except NotListed as error:
+        give_up(f"--symbol: {error}", 2)
 
 
-def _find_auction(auction_id: int, journals: list[Path]) -> records.Auction:
+def _find_auction(auction_id: int, journals: list[Path]) -> tuple[records.Auction | records.Refused, Path]:
     """An id tells which day it is from."""
     own = [path for path in journals if path.name == names.journal((auction_id - 1) // IDS_PER_DAY + 1)]
-    with _history(own or journals) as history:
-        found = next(
-            (record for record in history if isinstance(record, records.Auction) and record.id == auction_id), None
-        )
-    return found or give_up(f"there is no auction {auction_id}; `cube auctions` lists them")
+    for path in own or journals:
+        with _history([path]) as history:
+            for record in history:
+                if isinstance(record, records.Auction) and record.id == auction_id:
+                    return record, path
+    return give_up(f"there is no auction {auction_id}; `cube auctions` lists them")
 
 
-def _find_order(ref: str, nth: int, journals: list[Path]) -> records.Auction | records.Refused:
+def _find_order(ref: str, nth: int, journals: list[Path]) -> tuple[records.Auction | records.Refused, Path]:
     """A ClOrdID can be used again. Without a number, the latest is meant."""
-    with _history(journals) as history:
-        orders = (record for record in history if not isinstance(record, records.OwnTrade))
-        found = [record for record in orders if ref in (record.order.ref, record.contra and record.contra.ref)]
-    found.sort(key=lambda record: record.time_ns)
+    found = []
+    for path in journals:
+        with _history([path]) as history:
+            orders = (record for record in history if not isinstance(record, records.OwnTrade))
+            found += [(each, path) for each in orders if ref in (each.order.ref, each.contra and each.contra.ref)]
+    found.sort(key=lambda pair: pair[0].time_ns)
     if not found:
         give_up(f"no order {ref} was refused or started an auction; for a response, give its auction's id")
     if nth > len(found):
@@ -192,14 +209,30 @@ def _find_order(ref: str, nth: int, journals: list[Path]) -> records.Auction | r
     return found[nth - 1]
 
 
-def _filter(kind: str, symbol: str, mpid: str, since: str, until: str) -> listing.Filter:
-    return listing.Filter(
+def _earlier_day(record: records.Auction | records.Refused, path: Path, latest_path: Path) -> str:
+    """Auction 1 is always the first day's, which is easy to forget after a roll."""
+    day, latest = names.journal_days([path.name, latest_path.name])
+    note = f"cube: this is from day {day}, an earlier trading day, and the venue has since rolled to day {latest}."
+    if isinstance(record, records.Refused):
+        return note
+    first = first_id(latest, partition_of_id(record.id))
+    return f"{note}\ncube: the auctions of day {latest} have ids from {first}; `cube auctions` lists them."
+
+
+def _filter(kind: str, symbol: str, mpid: str, since: str, until: str, journals: list[Path]) -> listing.Filter:
+    wanted = listing.Filter(
         kind=_choice("--kind", kind, ["single_leg", "complex", "coa"]),
-        symbol=symbol.strip(),
         mpid=mpid.strip(),
         since_ns=_time_ns("--since", since),
         until_ns=_time_ns("--until", until),
     )
+    try:
+        wanted.subject = Subject(symbol.strip(), read_catalogs(journals)) if symbol.strip() else None
+    except JournalError as error:
+        give_up(error)
+    except ValueError as error:
+        give_up(f"--symbol: {error}", 2)
+    return wanted
 
 
 def _choice(option: str, text: str, known: list[str]) -> str:

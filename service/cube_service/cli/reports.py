@@ -7,32 +7,10 @@ from decimal import Decimal
 import typer
 
 from cube_clients import ReferenceData, Side
-from cube_clients.symbols import OccSymbol
+from cube_clients.symbols import OccSymbol, strategy_name
 from cube_protocol import feed, gateway
 from cube_protocol.instructions import OrdType, SpecialOrdType, TimeInForce
-from cube_protocol.reasons import Reason, describe
-
-# A reject carries only its code. These are the usual causes, for what `cube send` can send.
-_ADVICE: dict[int, str] = {
-    Reason.INVALID_EXEC_INST: "an all-or-none order needs the classic rulebook, one series and a limit",
-    Reason.INVALID_ORDER_QTY: "no leg may be over 999,999 contracts, and an all-or-none CUBE needs 500 in every leg",
-    Reason.INVALID_ORD_TYPE: "an all-or-none CUBE needs --stop, and a strategy needs a price for all of its terms",
-    Reason.INVALID_PRICE: "a series' price is from 0.01 to 9,999.99, and an order's is a multiple of its increment",
-    Reason.INVALID_SYMBOL_SERIES: "no strategy has that index today; give its legs instead",
-    Reason.INVALID_CUSTOMER_OR_FIRM: "a market maker's login trades only in that capacity, and guarantees nothing",
-    Reason.SERIES_HALTED: "`cube ctl resume` ends a halt",
-    Reason.NO_MARKET_FOR_MARKET_ORDER: "nothing is quoted on the other side; `cube ctl away` sets a market",
-    Reason.NO_MARKET_FOR_CROSS: "each leg needs an offer, and none may be crossed; `cube ctl away` sets a market",
-    Reason.INVALID_MPID: "the login does not have that MPID",
-    Reason.PRICE_OUTSIDE_ALLOWABLE_RANGE: (
-        "the limit or the guarantee does not fit the market: a buy must reach the bid, and a sell the offer. "
-        "`cube explain LOGIN:ID` shows the prices that it met"
-    ),
-    Reason.RISK_SINGLE_ORDER_MAX_QTY: "`cube ctl limit` sets the session's largest order",
-    Reason.RISK_KILL_SWITCH: "`cube ctl kill MPID --release` lets the firm trade again",
-    Reason.INVALID_ALLOCATION_PCT: "--surrender goes with neither --auto-match nor --aon",
-    Reason.AUCTION_NOT_RUNNING: "the auction ended before the response came; auction.min_ms makes them longer",
-}
+from cube_protocol.reasons import describe
 
 
 class Reports:
@@ -57,7 +35,7 @@ class Reports:
     def strategy(self, ack: gateway.ComplexSeriesAck, ratios: dict[int, int]) -> None:
         turned = ack.side == Side.SELL
         legs = [(index, self._name(index), -ratio if turned else ratio) for index, ratio in sorted(ratios.items())]
-        text = f"{ack.symbol} is " + " ".join(f"{ratio:+} {name}" for _, name, ratio in legs)
+        text = f"{ack.symbol} is " + strategy_name((name, ratio) for _, name, ratio in legs)
         self._print(
             "strategy",
             text + ("; that is the opposite of your legs, so the side and the sign turn" if turned else ""),
@@ -80,12 +58,11 @@ class Reports:
             price=_dollars(rfr.price),
         )
 
-    def reject(self, reject: gateway.Reject) -> str:
-        """Returns the words, which are for standard error."""
-        advice = _ADVICE.get(reject.reason, "the venue's log has the cause")
+    def reject(self, reject: gateway.Reject, cause: str) -> None:
+        """As text, a reject is an error, and goes to standard error."""
         if self._as_json:
-            self._print("rejected", "", id=reject.client_id, **_reason(reject.reason), time_ns=reject.time_ns)
-        return f"{reject.client_id} was rejected with {describe(reject.reason)}: {advice}"
+            fields = _reason(reject.reason) | {"time_ns": reject.time_ns, "cause": cause or None}
+            self._print("rejected", "", id=reject.client_id, **fields)
 
     def _ack(self, ack: gateway.OrderAck) -> None:
         terms, role = ack.instructions, "order"

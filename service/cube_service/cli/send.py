@@ -22,7 +22,7 @@ _WAIT_SECONDS_MAX = 86_400
 _AUCTION_SECONDS_MAX = 1
 _IDS_SHOWN_MAX = 5
 _INSTRUMENT = (
-    "An instrument is an OCC symbol, an index, or legs such as +1 XYZ 350119C00045000 -1 XYZ 350119C00050000. "
+    "An instrument is a symbol, an index, or legs such as +1 XYZ 350119C00045000 -1 XYZ 350119C00050000. "
     "A net price is negative for a credit."
 )
 

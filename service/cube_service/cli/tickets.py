@@ -1,4 +1,4 @@
-"""Reads an order as it is typed: `buy 50 XYZ 270115C00050000 1.20`, with the symbol in one word or in two."""
+"""Reads an order as it is typed: `buy 50 XYZ 270115C00050000 1.20`, with the symbol in one word or in several."""
 
 import re
 from decimal import Decimal
@@ -6,18 +6,13 @@ from typing import NamedTuple
 
 from cube_clients import ReferenceData, Side
 from cube_clients.scenarios.words import Mistake, read_price
-from cube_clients.symbols import OccSymbol
+from cube_clients.symbols import Legs, Name, NotListed, OccSymbol, find_series, parse_instrument, parse_name
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_service.cli.exits import give_up
 from cube_service.limits import LEGS_MAX, QUANTITY_MAX, RATIO_MAX
 
 # Lets a word such as -0.25 through as an argument; `split` refuses what was meant for an option.
 SIGNED_WORDS = {"ignore_unknown_options": True}
-_LEG = re.compile(r"([-+]) ?(?:([0-9]{1,9})(?: ?[x*] ?| ))?([^-+,]+)[, ]*")
-_CHOICES_SHOWN_MAX = 12
-
-Name = int | OccSymbol  # of a series; an index may also be a strategy's
-Legs = list[tuple[Name, int]]  # each with its ratio, negative if it is sold
 
 
 class Ticket(NamedTuple):
@@ -63,30 +58,24 @@ def read_dollars(word: str) -> Decimal:
 
 
 def read_name(text: str) -> Name:
-    if re.fullmatch(r"[0-9]{1,10}", text) and int(text) < 2**32:
-        return int(text)
     try:
-        return OccSymbol.parse(text)
+        return parse_name(text)
     except ValueError as error:
         give_up(f"{error}; or give the series' index", 2)
 
 
 def read_instrument(words: list[str]) -> Name | Legs:
-    text = " ".join(words)
-    if not re.search(r"[-+]", text):
-        return read_name(text)
-    found = list(_LEG.finditer(text))
-    if "".join(leg[0] for leg in found) != text or not 2 <= len(found) <= LEGS_MAX:
-        why = f"give 2 to {LEGS_MAX} legs, each a signed ratio and a series, such as +1 10002 -2 10003"
-        give_up(f"{text[:80]!a} is not a strategy; {why}", 2)
-    return [_read_leg(leg) for leg in found]
-
-
-def _read_leg(leg: re.Match[str]) -> tuple[Name, int]:
-    ratio = int(leg[2] or 1)
-    if not 1 <= ratio <= RATIO_MAX:
-        give_up(f"the ratio {ratio} is not from 1 to {RATIO_MAX}", 2)
-    return read_name(leg[3].strip()), ratio if leg[1] == "+" else -ratio
+    try:
+        instrument = parse_instrument(" ".join(words))
+    except ValueError as error:
+        give_up(error, 2)
+    if isinstance(instrument, list):
+        if len(instrument) > LEGS_MAX:
+            give_up(f"a strategy has 2 to {LEGS_MAX} legs, not {len(instrument)}", 2)
+        for _, ratio in instrument:
+            if not 1 <= abs(ratio) <= RATIO_MAX:
+                give_up(f"the ratio {abs(ratio)} is not from 1 to {RATIO_MAX}", 2)
+    return instrument
 
 
 def find_index(name: Name, reference: ReferenceData) -> int:
@@ -96,21 +85,10 @@ def find_index(name: Name, reference: ReferenceData) -> int:
             example = next(iter(reference.series.values()))
             give_up(f"series {name} is not listed; one that is: {example.index}, or {OccSymbol.of(example)}", 2)
         return name
-    chain = {OccSymbol.of(row): index for index, row in reference.series.items() if row.root.upper() == name.root}
-    return chain.get(name) or give_up(f"{name} is not listed; {_nearest(name, list(chain), reference)}", 2)
-
-
-def _nearest(name: OccSymbol, chain: list[OccSymbol], reference: ReferenceData) -> str:
-    strikes = [symbol.strike for symbol in chain if (symbol.maturity, symbol.call) == (name.maturity, name.call)]
-    if strikes:
-        nearest = sorted(strikes, key=lambda strike: abs(strike - name.strike))[:_CHOICES_SHOWN_MAX]
-        what, choices = "nearest strikes", [f"{strike.normalize():f}" for strike in sorted(nearest)]
-    elif chain:
-        what, choices = f"expiries of {name.root}", sorted({symbol.maturity for symbol in chain})
-    else:
-        what, choices = "roots", sorted({row.root for row in reference.series.values()})
-    more = f" and {len(choices) - _CHOICES_SHOWN_MAX} more" if len(choices) > _CHOICES_SHOWN_MAX else ""
-    return f"the {what} are {', '.join(choices[:_CHOICES_SHOWN_MAX])}{more}"
+    try:
+        return find_series(name, reference.series.values()).index
+    except NotListed as error:
+        give_up(error, 2)
 
 
 def find_legs(legs: Legs, reference: ReferenceData) -> dict[int, int]:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from itertools import chain, islice
 
+from cube_clients.symbols import bare
+from cube_service.console.search import Search
 from cube_service.engine.book import BookSide, Level
 from cube_service.engine.instruments import STATUSES, Instrument, Series
 from cube_service.engine.order import BUY, NO_PRICE, SELL, Order
@@ -24,16 +26,19 @@ class Books:
         self._names = replay.names
         catalog = replay.core.setup.catalog
         roots = {(row.root, row.underlying) for row in catalog.series}
-        self._symbols = sorted(roots | {(row.symbol, row.index) for row in catalog.underlyings})
+        symbols = roots | {(row.symbol, row.index) for row in catalog.underlyings}
+        self._symbols = sorted((bare(symbol), index) for symbol, index in symbols)
 
-    def find(self, words: list[str]) -> Iterator[Instrument]:
-        """The first word is an index, or starts a root or an underlying's symbol; the others are in the name."""
-        if not words:
+    def find(self, search: Search) -> Iterator[Instrument]:
+        """Of words, the first starts a root or an underlying's symbol, and the others are in the name."""
+        if search.instrument is not None:
+            yield search.instrument
+            yield from search.instrument.strategies if isinstance(search.instrument, Series) else ()
+            return
+        if not search.words:
             yield from self._with_orders_first()
             return
-        first, *others = words
-        if first.isascii() and first.isdigit() and int(first) in self._directory.instruments:
-            yield self._directory.instruments[int(first)]
+        first, others = bare(search.words[0]) or search.words[0], search.words[1:]
         underlyings = dict.fromkeys(index for symbol, index in self._symbols if symbol.startswith(first))
         found = chain.from_iterable(_all_on(self._directory.chains[index]) for index in underlyings)
         for instrument in islice(found, _INSTRUMENTS_SEARCHED_MAX):

@@ -135,6 +135,7 @@ class Entry:
         return [
             {
                 "username": firm.username,
+                "mpid": _mpid(firm),
                 "market_maker": firm.is_market_maker,
                 "used_by_client": firm.tg_next_sequence - 1 > self._sent[firm.tg_id],
             }
@@ -143,7 +144,12 @@ class Entry:
 
     async def run(self, form: Form) -> Outcome:
         """Returns once the last response is in the journal. The venue keeps the time, since no person could."""
-        legs = [(await self._listings.series(leg.series), leg.ratio) for leg in form.legs]
+        if len(form.legs) == 1:  # a series, or a whole strategy by its name
+            legs = await self._listings.legs(form.legs[0].series)
+        else:
+            legs = [(await self._listings.series(leg.series), leg.ratio) for leg in form.legs]
+        if len(legs) > LEGS_MAX or any(abs(ratio) > RATIO_MAX for _, ratio in legs):
+            raise error(web.HTTPBadRequest, f"a strategy has up to {LEGS_MAX} legs, with ratios up to {RATIO_MAX:,}")
         orders: list[_Order] = [form, *form.responses]
         for price in form.guarantee_price, *[order.price for order in orders]:
             cents(price, "the price", -NET_PRICE_CENTS_MAX, NET_PRICE_CENTS_MAX)
@@ -151,6 +157,9 @@ class Entry:
         for order in orders:
             if why := self._obstacle(order.session):
                 raise error(web.HTTPConflict, why)
+            if order.customer and self._venue.logins.seats[order.session].firm.is_market_maker:
+                why = f"{order.session} is a market maker's session, and cannot send a Customer's order"
+                raise error(web.HTTPBadRequest, why)
         try:
             terms = _Terms(form, *self._instrument(form.session, legs))
             auction_id = self._sequencer.core.engine.auctioneer.next_id

@@ -4,14 +4,13 @@ from typing import Annotated, Literal
 
 import msgspec
 
+from cube_clients.symbols import NAME_CHARACTERS_MAX
+
 
 class Question(msgspec.Struct, forbid_unknown_fields=True):
     show: Literal["auctions", "books", "rejects", "sessions", "controls", "form"]
-    filter: Annotated[str, msgspec.Meta(max_length=100)] = ""
+    filter: Annotated[str, msgspec.Meta(max_length=NAME_CHARACTERS_MAX)] = ""
     pick: Annotated[str, msgspec.Meta(pattern=r"^[0-9]{0,20}\Z")] = ""  # an auction's id, or an instrument's index
-
-    def words(self) -> list[str]:
-        return self.filter.upper().split()
 
 
 class Answer(msgspec.Struct):

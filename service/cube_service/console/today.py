@@ -11,6 +11,8 @@ from cube_protocol.reasons import Reason
 from cube_service.console.books import Books
 from cube_service.console.drawing import draw, summarize
 from cube_service.console.question import Question
+from cube_service.console.search import Searches
+from cube_service.engine.instruments import Instrument
 from cube_service.history import records
 from cube_service.history.replaying import Replay
 from cube_service.journal.records import Read, Record
@@ -26,6 +28,7 @@ class Today:
     def __init__(self, read: Read) -> None:
         self.replay = Replay(read)
         self._books = Books(self.replay)
+        self._searches = Searches(self.replay)
         self._auctions: deque[records.Auction] = deque()  # newest first, as are the rejects
         self._entries = 0
         self._rejects: deque[records.Reject] = deque(maxlen=REJECTS_KEPT_MAX)
@@ -40,20 +43,21 @@ class Today:
 
     def view(self, question: Question) -> dict[str, object]:
         view: dict[str, object] = {"began": str(self.replay.core.started_ns), "totals": self._totals}
-        words = question.words()
+        search, instruments = self._searches.read(question.filter), self.replay.core.engine.directory.instruments
+        view["search"] = {"text": question.filter, "is_name": search.instrument is not None, "hint": search.hint}
         if question.show == "auctions":
             auctions = [*reversed(self.replay.recorder.running()), *self._auctions]
-            wanted = (auction for auction in auctions if not words or _has_all(words, _terms(auction)))
+            wanted = (each for each in auctions if search.finds(instruments[each.symbol], _terms(each)))
             view["auctions"] = [summarize(auction) for auction in islice(wanted, ROWS_MAX)]
             view["auction"] = next((draw(auction) for auction in auctions if str(auction.id) == question.pick), None)
         elif question.show == "rejects":
-            rows = map(self._row_of, self._rejects)
-            view["rejects"] = list(islice((row for row in rows if _has_all(words, row.values())), ROWS_MAX))
+            rows = ((self._instrument_of(reject), self._row_of(reject)) for reject in self._rejects)
+            view["rejects"] = list(islice((row for on, row in rows if search.finds(on, row.values())), ROWS_MAX))
         elif question.show != "sessions":
-            found = self._books.find(words)
+            found = self._books.find(search)
             view["books"] = [self._books.top(each) for each in islice(found, ROWS_MAX)]
             view["more_books"] = next(found, None) is not None
-            picked = self.replay.core.engine.directory.instruments.get(int(question.pick or 0))
+            picked = instruments.get(int(question.pick or 0))
             view["book"] = picked and self._books.depth(picked)
         return view
 
@@ -69,9 +73,12 @@ class Today:
         while len(self._auctions) > AUCTIONS_KEPT_MAX or self._entries > ENTRIES_KEPT_MAX:
             self._entries -= _entries(self._auctions.pop())
 
+    def _instrument_of(self, reject: records.Reject) -> Instrument | None:
+        instruments = self.replay.core.engine.directory.instruments
+        return instruments.get(reject.symbol) if reject.request in _NAME_AN_INSTRUMENT else None
+
     def _row_of(self, reject: records.Reject) -> dict[str, object]:
-        instrument = self.replay.core.engine.directory.instruments.get(reject.symbol)
-        named = instrument is not None and reject.request in _NAME_AN_INSTRUMENT
+        instrument = self._instrument_of(reject)
         return {
             "time_ms": reject.time_ns // 10**6,
             "session": reject.session,
@@ -79,7 +86,7 @@ class Today:
             "request": reject.request.replace("_", " "),
             "client_id": str(reject.client_id),
             "user_data": reject.user_data,
-            "instrument": self.replay.names.instrument(instrument) if instrument and named else "",
+            "instrument": self.replay.names.instrument(instrument) if instrument else "",
             "code": str(reject.code),
             "reason": Reason(reject.code).name.lower().replace("_", " "),
             "why": reject.why,
@@ -92,9 +99,6 @@ def _entries(auction: records.Auction) -> int:
 
 def _terms(auction: records.Auction) -> Iterable[str]:
     parties = chain([auction.order, auction.contra or auction.order], (each.party for each in auction.responses))
-    return chain([auction.instrument], (f"{party.ref} {party.mpid} {party.user_data}" for party in parties))
-
-
-def _has_all(words: list[str], terms: Iterable[object]) -> bool:
-    text = " ".join(term for term in terms if isinstance(term, str)).upper()
-    return all(word in text for word in words)
+    return chain(
+        [auction.instrument, auction.underlying], (f"{party.ref} {party.mpid} {party.user_data}" for party in parties)
+    )

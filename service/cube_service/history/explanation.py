@@ -26,11 +26,11 @@ def sections_of(record: records.Auction | records.Refused) -> dict[str, list[str
     annotate(record)
     if isinstance(record, records.Refused):
         why = f"{describe_reason(record.code)}: {record.why}{_cite(record.rule)}"
-        sections = {"Orders": _orders(record), "Market": _market(record.market), "Refusal": [why]}
+        sections = {"Orders": _orders(record), "Market": market_lines(record.market), "Refusal": [why]}
     else:
         sections = {
             "Orders": _orders(record),
-            "Market at the start": _market(record.market),
+            "Market at the start": market_lines(record.market),
             "Range": _range(record),
             "Timeline": [f"{_ms(event.after_ns):>11}  {event.text}" for event in record.timeline] or ["Nothing came."],
         }
@@ -66,7 +66,7 @@ def _quote(quote: records.Quote) -> str:
     )
 
 
-def _market(market: records.Market | None) -> list[str]:
+def market_lines(market: records.Market | None) -> list[str]:
     if market is None:
         return []
     lines = [
@@ -107,7 +107,7 @@ def _outcome(auction: records.Auction) -> dict[str, list[str]]:
     ]
     return {
         "End": [f"After {_ms(auction.ended_after_ns)}. {auction.end_text}{_cite(auction.end_rule)}", f"{prices}."],
-        "Market as it ended": _market(auction.final_market),
+        "Market as it ended": market_lines(auction.final_market),
         "Responses that take part": responses or ["None."],
         "In the range, but left out": [f"{name(party)}: {_why_left_out(party, auction)}" for party in auction.left_out],
         "Allocation": steps,

@@ -7,6 +7,7 @@ from decimal import Decimal
 from cube_protocol._native.prices import dollars
 from cube_service.clock import spell_time
 from cube_service.history import records
+from cube_service.history.subjects import Subject
 from cube_service.history.tables import Row, ratio
 
 COLUMNS = [
@@ -32,7 +33,7 @@ class Filter:
     """An empty field lets everything through."""
 
     kind: str = ""
-    symbol: str = ""  # an underlying, or an instrument's index
+    subject: Subject | None = None
     mpid: str = ""  # of the order, its contra or a response
     end: str = ""  # a cause, `early`, `running` or `refused`
     since_ns: int = 0
@@ -45,8 +46,8 @@ class Filter:
         if isinstance(record, records.Auction):
             parties += [response.party for response in record.responses]
         return (
-            self.kind in ("", record.kind)
-            and self.symbol.upper() in ("", record.underlying.upper(), str(record.symbol))
+            (self.subject is None or self.subject.admits(record))
+            and self.kind in ("", record.kind)
             and self.mpid.upper() in ["", *[party.mpid.upper() for party in parties]]
             and (self.end in ("", end) or (self.end == "early" and end not in ("timer", "running", "refused")))
             and self.since_ns <= record.time_ns < (self.until_ns or record.time_ns + 1)

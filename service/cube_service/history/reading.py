@@ -5,6 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from cube_service import commands
+from cube_service.catalog import Catalog
+from cube_service.engine.directory import Directory
 from cube_service.history.recorder import Recorder, RecordingAllocator
 from cube_service.history.records import Record
 from cube_service.history.views import Names
@@ -13,7 +15,7 @@ from cube_service.journal.replay import apply_again, begin_again, read_setup, re
 from cube_service.tapes import Archive
 
 
-def records_of(read: Read) -> Iterator[Record]:
+def records_of(read: Read, end_day: Callable[[Directory], None] = lambda _: None) -> Iterator[Record]:
     """Each auction when it has ended, and last those that are still running. None comes from a command whose output
     is not what was sent."""
     first, setup = read_setup(read)
@@ -31,6 +33,7 @@ def records_of(read: Read) -> Iterator[Record]:
             yield from finished + recorder.end_command(commands.NAMES[record.kind], record.kind == commands.REQUEST)
             core.release_quietly()
     yield from recorder.running()
+    end_day(core.engine.directory)
 
 
 def counted(read: Read, advance: Callable[[int], None]) -> Read:
@@ -47,8 +50,19 @@ def counted(read: Read, advance: Callable[[int], None]) -> Read:
     return read_and_count
 
 
-def read_history(journals: list[Path], advance: Callable[[int], None] = lambda _: None) -> Iterator[Record]:
+def read_history(
+    journals: list[Path],
+    advance: Callable[[int], None] = lambda _: None,
+    end_day: Callable[[Directory], None] = lambda _: None,
+) -> Iterator[Record]:
     """Raises `JournalError`, with the file's name."""
     for path in journals:
         with reading(path) as read:
-            yield from records_of(counted(read, advance))
+            yield from records_of(counted(read, advance), end_day)
+
+
+def read_catalogs(journals: list[Path]) -> Iterator[Catalog]:
+    """Raises `JournalError`, with the file's name."""
+    for path in journals:
+        with reading(path) as read:
+            yield read_setup(read)[1].catalog

@@ -2,6 +2,7 @@
 
 from typing import Final
 
+from cube_clients.symbols import short_symbol, strategy_name
 from cube_protocol._native.requests import UNITS_PER_CENT, OrderRequest
 from cube_protocol.instructions import Capacity, OrdType, SpecialOrdType, TimeInForce
 from cube_service.catalog import Catalog
@@ -56,7 +57,6 @@ def plain(field: bytes) -> str:
 
 class Names:
     def __init__(self, catalog: Catalog) -> None:
-        self._series = {row.index: row for row in catalog.series}
         self._underlyings = {row.index: row.symbol for row in catalog.underlyings}
 
     def underlying(self, instrument: Instrument) -> str:
@@ -64,9 +64,8 @@ class Names:
 
     def instrument(self, instrument: Instrument) -> str:
         if isinstance(instrument, Strategy):
-            return " ".join([f"{leg.side * leg.ratio:+} {self.instrument(leg.series)}" for leg in instrument.legs])
-        row = self._series[instrument.index]
-        return f"{row.root} {row.maturity} {'C' if row.call else 'P'}{row.strike}"
+            return strategy_name((self.instrument(leg.series), leg.side * leg.ratio) for leg in instrument.legs)
+        return short_symbol(instrument.all_series()[0].listing)
 
     def market(self, instrument: Instrument) -> records.Market:
         if isinstance(instrument, Strategy):

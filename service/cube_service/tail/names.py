@@ -3,7 +3,7 @@
 import re
 import sys
 from collections import defaultdict
-from decimal import Decimal
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,6 +25,10 @@ class Listing(NamedTuple):
     underlying: str | None = None
     scale: int = feed.PRICE_SCALE
     legs: tuple[tuple[int, "Listing"], ...] = ()  # each with its ratio, which is negative if it is sold
+
+    @property
+    def is_series(self) -> bool:
+        return not self.legs and self.symbol != self.underlying
 
     def __str__(self) -> str:
         return self.symbol or f"#{self.number}"
@@ -51,7 +55,7 @@ class Names:
         for row in catalog.underlyings:
             table.underlyings[row.index] = Listing(row.index, row.symbol, row.symbol, row.price_scale)
         for series in catalog.series:
-            symbol = str(OccSymbol(series.root, series.maturity, series.call, Decimal(series.strike)))
+            symbol = str(OccSymbol.of(series))
             underlying, scale = table.underlyings[series.underlying].symbol, scales.get(series.index, feed.PRICE_SCALE)
             table.instruments[series.index] = Listing(series.index, symbol, underlying, scale)
         for strategy in catalog.strategies:
@@ -93,17 +97,11 @@ class Names:
                 return series if series.symbol else self._underlying(message.symbol, channel)
         return None
 
-    def symbols(self) -> set[str]:
-        """Of all underlyings and series."""
-        return {
-            name
-            for table in self._tables.values()
-            for listings in (table.underlyings.values(), table.instruments.values())
-            for listing in listings
-            if isinstance(listing, Listing)
-            for name in (listing.symbol, listing.underlying)
-            if name
-        }
+    def listings(self) -> Iterator[Listing]:
+        """All underlyings and series."""
+        for table in self._tables.values():
+            yield from table.underlyings.values()
+            yield from (listing for listing in table.instruments.values() if isinstance(listing, Listing))
 
     def _underlying(self, index: int, channel: object) -> Listing:
         own = self._tables[channel].underlyings.get(index)

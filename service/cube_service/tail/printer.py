@@ -19,6 +19,7 @@ class Printer:
         self.filters = filters
         self.is_done = False  # it has shown `count` events, or nobody reads them
         self.failure = ""
+        self.mistakes: list[str] = []  # in the filters
         self._json = json
         self._quiet = quiet
         self._count = count
@@ -57,11 +58,11 @@ class Printer:
             _write(sys.stderr, list(lines))
 
     def check_filters(self) -> None:
-        """Call it once the mappings have come."""
-        if not self._has_checked_filters:
+        """Call it once the mappings have come. A filter on something that they do not have ends the run."""
+        if not (self._has_checked_filters or self.is_done):
             self._has_checked_filters = True
-            for symbol in self.filters.unlisted(self.names):
-                self.say(f"cube: the feed has not listed {symbol!a}")
+            self.mistakes = self.filters.unlisted(self.names)
+            self.is_done = bool(self.mistakes)
 
     def summarize(self, channels: list[Channel], more: Row, more_text: str) -> None:
         """`more` and its text tell of the capture that was read or written."""

@@ -3,7 +3,7 @@
 import { improvementChart, latencyChart, latencyLegend } from "./charts.js";
 import { $, empty, h, show, tag } from "./dom.js";
 import { drawAuction, verdict } from "./drawing.js";
-import { capital, clock, compact, count, money, nameOf, price } from "./format.js";
+import { capital, clock, compact, count, money, notFound, price, searchText } from "./format.js";
 import { links, reveal, startPicker } from "./picker.js";
 
 const list = $("#auction-list");
@@ -31,7 +31,7 @@ export const awaited = () => justSent;
 export function question(pick) {
   picked = pick || picked;
   justSent &&= picked === sent.auction;
-  return { filter: nameOf(search.value), pick: drawn?.id === picked ? "" : picked };
+  return { filter: searchText(search.value), pick: drawn?.id === picked ? "" : picked };
 }
 
 export function render({ journal }, pick) {
@@ -44,7 +44,7 @@ export function render({ journal }, pick) {
   picked ||= view.auctions.find((row) => row.end)?.id ?? "";
   show($("#totals"), figures(view.totals));
   show($("#improvement"), improvementChart(view.auctions, picked, $("#improvement").clientWidth));
-  renderList(view.auctions);
+  renderList(view);
   if (drawn?.id === picked) drawAuction(card, drawn, sent.auction === picked ? sent.refusals : []);
   else show(card, placeholder(view, pick, journal.read_pct !== null));
   if (justSent && drawn?.id === picked) {
@@ -64,12 +64,13 @@ function figures({ auctions, improved, contracts, saved_cents }) {
 }
 
 // Rows that move cannot be picked, so they stay where they are under the pointer or the keyboard.
-function renderList(latest) {
+function renderList(view) {
+  const latest = view.auctions;
   const pointedAt = matchMedia("(hover: hover)").matches && $("a:hover", list) && document.activeElement !== search;
   const held = !justSent && rows.length > 0 && Boolean(pointedAt || $("a:focus-visible", list));
   rows = held ? rows.map((row) => latest.find(({ id }) => id === row.id) ?? row) : latest;
   $("#held").hidden = !held;
-  const nothing = search.value ? "No recent auction matches." : "None yet today.";
+  const nothing = search.value ? notFound(view, "No recent auction matches.") : "None yet today.";
   show(list, rows.length ? links(list, "auctions", picked, rows.map(rowOf)) : empty(nothing));
 }
 

@@ -1,7 +1,7 @@
 // The top of each book, and the orders in the one that is picked.
 
 import { $, empty, h, show, table, tag } from "./dom.js";
-import { capital, compact, count, nameOf, price, spaced } from "./format.js";
+import { capital, compact, count, notFound, price, searchText, spaced } from "./format.js";
 import { links, startPicker } from "./picker.js";
 
 const list = $("#book-list");
@@ -15,7 +15,7 @@ export function start() {
 
 export function question(pick) {
   picked = pick || picked;
-  return { filter: nameOf(search.value), pick: picked };
+  return { filter: searchText(search.value), pick: picked };
 }
 
 export function render({ journal: { view } }) {
@@ -26,9 +26,8 @@ export function render({ journal: { view } }) {
     { "aria-hidden": true },
     ["Instrument", "Bid", "Offer", "Away"].map((text) => h("span", text)),
   );
-  const nothing = empty(
-    "Nothing matches. Start with a symbol or an index, and add an expiry or a strike: XYZ 2701 C50.",
-  );
+  const advice = " Start with a symbol or an index, and add an expiry or a strike: XYZ 2701 C50.";
+  const nothing = empty(notFound(view, "Nothing matches.") + (view.search.hint ? "" : advice));
   const more = view.more_books && empty("There are more. Search for a symbol.");
   show(list, view.books.length ? [head, links(list, "books", picked, view.books.map(rowOf)), more] : nothing);
   show($("#book"), view.book ? depth(view.book) : empty("Pick an instrument to see its orders."));

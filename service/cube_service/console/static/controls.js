@@ -1,7 +1,7 @@
 // The operator's commands, over the public API.
 
 import { $, h, show, tag } from "./dom.js";
-import { capital, count, isSeries, nameOf, seriesOf } from "./format.js";
+import { count, isSeries, nameOf, sentence } from "./format.js";
 import { suggest, suggestSeries, typedSeries } from "./suggestions.js";
 import { post } from "./venue.js";
 
@@ -9,13 +9,13 @@ import { post } from "./venue.js";
 const COMMANDS = {
   "set-status": ({ target, status }) => ({
     route: "status",
-    body: isSeries(target) ? { series: seriesOf(target), status } : { underlying: target, status },
-    done: `${nameOf(target).toUpperCase()} is ${status}.`,
+    body: isSeries(target) ? { series: target, status } : { underlying: target, status },
+    done: `${nameOf(target.toUpperCase())} is ${status}.`,
     first: status === "closed" && `Close ${target}, and cancel its Day orders?`,
   }),
   "set-away": ({ series, bid, ask }) => ({
     route: "away",
-    body: { series: seriesOf(series), bid: bid || null, ask: ask || null },
+    body: { series, bid: bid || null, ask: ask || null },
     done: `The away market is ${bid || "no bid"} / ${ask || "no offer"}.`,
   }),
   "set-kill": ({ mpid, restore }) => ({
@@ -55,7 +55,7 @@ export function start(refresh) {
       if (first && !(await confirmed(first))) return;
       const outcome = await post(`api/${route}`, body).then(
         () => h("span.done", done),
-        (error) => h("span.problem", `${capital(error.message)}.`),
+        (error) => h("span.problem", sentence(error.message)),
       );
       show($(".outcome", form), outcome);
       refresh();

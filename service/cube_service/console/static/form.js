@@ -2,7 +2,7 @@
 
 import { showOutcome } from "./auctions.js";
 import { $, $$, h, show } from "./dom.js";
-import { capital, nameOf, price, seriesOf } from "./format.js";
+import { price, searchText, sentence } from "./format.js";
 import { isSeriesRow, suggestSeries, typedSeries } from "./suggestions.js";
 import { post } from "./venue.js";
 
@@ -18,6 +18,7 @@ const field = (name, within = order) => $(`[name=${name}]`, within);
 const legs = () => $$("#legs > *");
 const responses = () => $$("#responses > *");
 const edited = new WeakSet(); // the fields that are the user's, and no longer filled in
+const unticked = new WeakSet(); // the Customer boxes that a market maker's session has cleared
 const markets = new WeakMap(); // by the field of each leg
 
 let free = [];
@@ -74,7 +75,7 @@ export function render({ free: sessions, journal: { view } }) {
   if (!free.length) show(problem, NONE_FREE);
   else if (problem.textContent === NONE_FREE) show(problem);
   suggestSeries(view);
-  if (view) noteMarkets(view.books.filter(isSeriesRow));
+  if (view) noteMarkets(view.books.filter(isSeriesRow), view.search);
   fillIn();
 }
 
@@ -86,15 +87,15 @@ function nbbo({ bid, ask }) {
   return { bid: best(Math.max, bid), ask: best(Math.min, ask) };
 }
 
-function noteMarkets(books) {
+function noteMarkets(books, search) {
   const first = field("series");
   if (!first.value && !edited.has(first)) {
     const open = books.filter((book) => book.status === "open");
     first.value = (open.find((book) => (nbbo(book).bid ?? nbbo(book).ask) === null) ?? open[0])?.name ?? "";
   }
   for (const input of $$("#legs [name=series]")) {
-    const typed = nameOf(input.value).toUpperCase();
-    const book = books.find(({ name, index }) => name === typed || String(index) === typed);
+    const typed = searchText(input.value);
+    const book = search.is_name && search.text === typed ? books[0] : books.find(({ name }) => name === typed);
     if (book) markets.set(input, nbbo(book));
   }
 }
@@ -106,7 +107,7 @@ function market() {
     ratio: Number(field("ratio", row).value),
   }));
   if (rows.some((row) => row.bid === undefined))
-    return ["A name such as XYZ 270115 C50, an OCC symbol, or an index.", null];
+    return ["A name such as XYZ 270115 C50, a symbol in any usual form, or an index.", null];
   let [{ bid, ask }] = rows;
   if (rows.length > 1) {
     if (rows.some((row) => row.ask === null))
@@ -136,10 +137,12 @@ function fillIn() {
   for (const leg of legs()) field("ratio", leg).disabled = legs().length === 1;
   $("#add-leg").disabled = legs().length >= LEGS_MAX;
   $("#add-response").disabled = responses().length >= RESPONSES_MAX;
-  const unused = free.filter((session) => session.used_by_client === free[0].used_by_client);
-  const others = unused.length > 1 ? unused.slice(1) : unused;
-  offerSessions(order, free[0]);
-  responses().forEach((row, place) => offerSessions(row, others[place % others.length]));
+  // A Customer's order needs a session that is not a market maker's, and a firm should not answer its own auction.
+  offerSessions(order, free.find((session) => !session.market_maker) ?? free[0]);
+  const initiator = free.find((session) => session.username === field("session").value);
+  const others = free.filter((session) => session.mpid !== initiator?.mpid);
+  const unused = others.filter((session) => session.used_by_client === others[0].used_by_client);
+  responses().forEach((row, place) => offerSessions(row, unused[place % unused.length]));
 }
 
 function offerSessions(row, suggested) {
@@ -149,9 +152,15 @@ function offerSessions(row, suggested) {
     const notes = [market_maker && "market maker", used_by_client && "used today"].filter(Boolean);
     return h("option", { value: username }, notes.length ? `${username} (${notes.join(", ")})` : username);
   });
-  show(select, options);
+  show(select, options, row !== order && h("option", { value: "" }, "Nobody: do not send it"));
   if (select.value !== chosen) select.value = chosen;
-  field("customer", row).disabled = free.some((session) => session.username === chosen && session.market_maker);
+  // A market maker's order is never a Customer's. The tick comes back with another session.
+  const customer = field("customer", row);
+  const isMaker = free.some((session) => session.username === chosen && session.market_maker);
+  if (isMaker && customer.checked) unticked.add(customer);
+  if (isMaker) customer.checked = false;
+  else if (unticked.delete(customer)) customer.checked = true;
+  customer.disabled = isMaker;
 }
 
 async function send(event) {
@@ -166,14 +175,16 @@ async function send(event) {
   const body = {
     ...terms(order),
     legs: legs().map((row) => ({
-      series: seriesOf(field("series", row).value),
+      series: field("series", row).value,
       ratio: Number(field("ratio", row).value),
     })),
     side: field("side").value,
     guarantee: field("guarantee").value,
     guarantee_price: field("guarantee_price").value || "0",
     all_or_none: field("all_or_none").checked,
-    responses: responses().map((row) => ({ ...terms(row), after_ms: Number(field("after_ms", row).value) })),
+    responses: responses()
+      .map((row) => ({ ...terms(row), after_ms: Number(field("after_ms", row).value) }))
+      .filter((response) => response.session),
   };
   sending = true;
   show(problem);
@@ -182,7 +193,7 @@ async function send(event) {
     if (outcome.auction) showOutcome(outcome);
     else show(problem, `The order was ${outcome.refusals[0]}.`);
   } catch (error) {
-    show(problem, `${capital(error.message)}.`);
+    show(problem, sentence(error.message));
   }
   sending = false;
 }

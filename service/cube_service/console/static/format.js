@@ -8,6 +8,7 @@ export const brief = (number) => String(Number(number.toFixed(2)));
 export const clock = (ms) => new Date(ms).toISOString().slice(11, 19);
 export const exactClock = (ms) => `${new Date(ms).toISOString().slice(11, 23)} UTC`;
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
+export const sentence = (text) => capital(text) + (text.endsWith("?") ? "" : ".");
 export const spaced = (name) => name.replaceAll("_", " ");
 
 export function micros(us) {
@@ -17,26 +18,23 @@ export function micros(us) {
 
 // Legs that share a root and an expiry give them once: XYZ 270115 +1 C50 −1 C55.
 export function compact(name) {
-  const legs = [...name.matchAll(/([+-]\d+) (\S+ \d{6}) (\S+)/g)];
+  const legs = [...name.matchAll(/([+-]\d+) (.{1,6}? \d{6}) (\S+)/g)];
   if (!legs.length || legs.some((leg) => leg[2] !== legs[0][2])) return name;
   return [legs[0][2], ...legs.map((leg) => `${leg[1].replace("-", "−")} ${leg[3]}`)].join(" ");
 }
 
-const NAME = /^(\S+) +(\d{6}) +([CP])(\d+\.?\d*|\.\d+)$/;
-const OCC = /^([A-Z0-9.]{1,6}?) *(\d{6})([CP])(\d{8})$/;
+// The venue reads all names. This only tells a series, or an index, from an underlying.
+export const isSeries = (typed) => /^#?\d+$/.test(typed) || typed.replace(/\D/g, "").length >= 4;
 
-// For the API, from an index, an OCC symbol, or a name as the console prints it: XYZ 270115 C50.
-export function seriesOf(typed) {
-  const text = typed.trim().toUpperCase();
-  const parts = NAME.exec(text);
-  if (parts) return `${parts[1]} ${parts[2]}${parts[3]}${String(Math.round(parts[4] * 1000)).padStart(8, "0")}`;
-  return /^\d{1,15}$/.test(text) ? Number(text) : text;
+// An OCC symbol from the venue, as the console prints it; any other text as it is.
+export function nameOf(symbol) {
+  const parts = /^(.+?) +(\d{6})([CP])(\d{8})$/.exec(symbol);
+  return parts ? `${parts[1]} ${parts[2]} ${parts[3]}${parts[4] / 1000}` : symbol;
 }
 
-export const isSeries = (typed) => typeof seriesOf(typed) === "number" || OCC.test(seriesOf(typed));
+const NAME_CHARACTERS_MAX = 1000;
 
-// An OCC symbol as the console prints it; any other text as it is.
-export function nameOf(typed) {
-  const parts = OCC.exec(typed.trim().toUpperCase());
-  return parts ? `${parts[1]} ${parts[2]} ${parts[3]}${parts[4] / 1000}` : typed.trim();
-}
+export const searchText = (typed) => typed.trim().slice(0, NAME_CHARACTERS_MAX);
+
+// What to say when a search finds nothing, with the venue's suggestion if it has one.
+export const notFound = ({ search }, text) => (search.hint ? `${text} ${sentence(search.hint)}` : text);

@@ -1,13 +1,13 @@
 import { $, empty, h, show, tag } from "./dom.js";
-import { capital, exactClock, nameOf } from "./format.js";
+import { capital, exactClock, notFound, searchText } from "./format.js";
 
 const search = $("#rejects input");
 
-export const question = () => ({ filter: nameOf(search.value) });
+export const question = () => ({ filter: searchText(search.value) });
 
 export function render({ journal: { view } }) {
   if (!view) return;
-  const nothing = search.value ? "No recent reject matches." : "Nothing has been rejected today.";
+  const nothing = search.value ? notFound(view, "No recent reject matches.") : "Nothing has been rejected today.";
   show($("#reject-list"), view.rejects.length ? h("ul.rejects", view.rejects.map(itemOf)) : empty(nothing));
 }
 

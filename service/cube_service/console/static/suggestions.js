@@ -1,7 +1,7 @@
 // The series that are offered under a field as it is typed in.
 
 import { $, h, show } from "./dom.js";
-import { nameOf } from "./format.js";
+import { searchText } from "./format.js";
 
 const FIRST_STRATEGY_INDEX = 1e9;
 
@@ -9,7 +9,7 @@ export const isSeriesRow = (book) => book.index < FIRST_STRATEGY_INDEX;
 
 export function typedSeries(otherwise = "") {
   const field = document.activeElement;
-  return nameOf(field?.list?.id === "series" ? field.value : otherwise).slice(0, 100);
+  return searchText(field?.list?.id === "series" ? field.value : otherwise);
 }
 
 export function suggest(id, values) {
