@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cube_service.chains import reader
+from cube_service.chains import collector, reader
 from cube_service.chains.chain import ChainOptions
 from cube_service.chains.reader import read_chain
 from cube_service.text_files import SetupError
@@ -199,6 +199,12 @@ def test_each_section_has_its_own_root_and_expiry():
     assert "line 20: no symbol, column or title gives the expiry" in refusal(f"{text}{chr(10) * 6}Q3 2027\n{table}")
 
 
+def test_a_missing_expiry_is_its_sections_only_where_no_row_has_one():
+    text = f"Report 2027-04-16\n{TERMS}{{}}KITE,,20,C,1,2"
+    assert symbols(read(text.format(""))) == [CALL]
+    assert symbols(read(text.format("KITE,2027-05-21,20,C,1,2\n"))) == ["KITE 270521C00020000"]
+
+
 def test_a_plain_list():
     chain = read("# mine\nKITE27041C00020000\nkite270416c00020000\n\n.WREN200117P7.5\nKITE\nKITE  270416C00020000\n")
     assert rows(chain) == [(CALL, None, None), ("WREN 200117P00007500", None, None)]
@@ -298,7 +304,7 @@ def test_what_is_not_a_chain(content, message):
 
 
 def test_limits(monkeypatch):
-    monkeypatch.setattr(reader, "CONTRACTS_MAX", 3)
+    monkeypatch.setattr(collector, "CONTRACTS_MAX", 3)
     monkeypatch.setattr(reader, "TEXT_LINES_MAX", 3)
     assert "line 5: a chain may have 3 contracts" in refusal(LAYOUTS["a row for each contract"])
     assert "3 lines have gone by without a contract" in refusal("words\n" * 9)

@@ -40,6 +40,9 @@ class Layout:
     thousandths: bool
     notes: list[str]
 
+    def number_columns(self) -> list[int]:
+        return [at for side in self.sides for at in (side.strike, side.bid, side.ask) if at is not None]
+
 
 def find_layout(
     header: list[str], sample: list[list[str]], calls_first: bool | None, options: ChainOptions
