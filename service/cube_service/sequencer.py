@@ -1,12 +1,14 @@
 """Puts all commands in one order, and lets no output leave before its command is in the journal."""
 
 from collections.abc import Callable
+from hashlib import blake2b
 from typing import Final
 
 from librt.strings import BytesWriter
 from msgspec import msgpack
 from mypy_extensions import mypyc_attr
 
+from cube_protocol._native.integers import get_u16
 from cube_service import commands
 from cube_service.core import Core
 from cube_service.engine.instruments import STATUSES
@@ -72,11 +74,18 @@ class _Batch:
         self.waiting: list[Callable[[], None]] = []
 
 
+def request_name(core: Core, body: bytes) -> str:
+    """Names a request by its session and its bytes, which are the same each time that a client sends it again."""
+    return f"{core.members.firms[get_u16(body, 0)].username}:{blake2b(body[3:], digest_size=8).hexdigest()}"
+
+
 class Sequencer:
     def __init__(self, core: Core, journal: File, ports: Ports) -> None:
         self.core = core
         self.ports = ports
         self.failed = False
+        self.failed_command: tuple[int, bytes] | None = None  # the kind and body of one that raised
+        self.voided_requests: set[str] = set()  # by `request_name`
         self.is_behind = False  # the journal is, so connections leave their requests unread
         self.lead_ns = 0  # how far `ports.clock_ns` is ahead of the machine's clock
         self.commands = 0
@@ -117,6 +126,8 @@ class Sequencer:
         try:
             while now_ns >= self._phase_end_ns:
                 self._next_phase(now_ns)
+            if len(self.voided_requests) and kind == commands.REQUEST:
+                body = self._mark_if_voided(body)
             self._apply(kind, now_ns, body)
         except Exception as error:
             self.fail(error)
@@ -154,6 +165,13 @@ class Sequencer:
     def run(self, kind: int, body: bytes = b"") -> None:
         """Submits and commits one command, now."""
         self.submit(kind, self.ports.clock_ns(), body)
+        self.commit()
+
+    def run_first(self, kind: int, body: bytes) -> None:
+        """As `run`, but ahead of any change of phase that is due."""
+        phase_end_ns, self._phase_end_ns = self._phase_end_ns, NEVER
+        self.submit(kind, self.ports.clock_ns(), body)
+        self._phase_end_ns = phase_end_ns
         self.commit()
 
     def set_lead(self, lead_ns: int) -> None:
@@ -231,8 +249,17 @@ class Sequencer:
         if not self._is_in(phase):
             self._apply(commands.PHASE, now_ns, msgpack.encode(phase))
 
+    def _mark_if_voided(self, body: bytes) -> bytes:
+        if request_name(self.core, body) not in self.voided_requests:
+            return body
+        return body[:2] + bytes([commands.VOIDED]) + body[3:]
+
     def _apply(self, kind: int, now_ns: int, body: bytes) -> None:
-        self.core.apply(kind, now_ns, body)
+        try:
+            self.core.apply(kind, now_ns, body)
+        except Exception:
+            self.failed_command = kind, body
+            raise
         write_record(self._unwritten, kind, now_ns, self.core.archive.digest, body)
         self.commands += 1
 

@@ -42,6 +42,7 @@ from cube_service.tally import Histogram
 from cube_service.text_files import SetupError
 from cube_service.timekeeping import Clocks
 from cube_service.venue import Conflict, Plan, Venue
+from cube_service.voiding import Voids
 from cube_service.watchdog import BackgroundFailure, Watchdog
 
 log = logging.getLogger("cube")
@@ -64,6 +65,7 @@ async def run_venue(
     new_day: bool = False,
     building: Building = nullcontext,
     after_roll: Callable[[], None] = lambda: None,
+    voids: Voids | None = None,
 ) -> AsyncIterator["Server"]:
     """A venue that takes orders, and sets `stop` if it fails. On the way out it lets running auctions end.
 
@@ -77,7 +79,7 @@ async def run_venue(
         kind = ReplicatedServer
     async with AsyncExitStack() as stack:
         with building():
-            server = kind(config, stop, stack, building, after_roll)
+            server = kind(config, stop, stack, building, after_roll, voids or Voids())
         await server.start(stack, new_day)
         yield server
 
@@ -92,11 +94,13 @@ class Server:
         stack: AsyncExitStack,
         building: Building,
         after_roll: Callable[[], None],
+        voids: Voids,
     ) -> None:
         self.failure: Exception | None = None
         self._stop = stop
         self._building = building
         self._after_roll = after_roll
+        self._voids = voids
         self._config = config
         self._log = LimitedLog()
         self._watchdog = Watchdog(lambda error: self.venue.sequencer.fail(error))
@@ -147,6 +151,7 @@ class Server:
             orders, auctions = len(venue.day.core.members.open_tickets()), venue.day.core.engine.running_auctions()
             text = "recovered %s: replayed %d commands; %d orders are open, and %d auctions were running"
             log.info(text, self.journal_path(), venue.day.replayed, orders, auctions)
+        venue.void()
 
     async def _open_day(self) -> None:
         await self._auctions_end()
@@ -226,6 +231,7 @@ class Server:
             source_ids=frozenset(config.feed.source_ids),
             in_background=self._in_background,
             clocks=Clocks(clock.lead_ns, clock.move),
+            voids=self._voids,
         )
 
     def _ports(self, stack: AsyncExitStack) -> Ports:
@@ -328,10 +334,18 @@ class Server:
             log.critical(text, error.filename or self._config.venue.data_dir, error.strerror)
         else:
             log.critical("stopping: an internal check failed; nothing of that command has left", exc_info=error)
+            self._log_way_out()
         self.failure = error
         for connection in self._connections():
             connection.abort()
         self._stop.set()
+
+    def _log_way_out(self) -> None:
+        try:
+            for line in self.venue.way_out().splitlines():
+                log.critical("%s", line)
+        except Exception:  # it reads a state that is known to be broken, and the venue must stop all the same
+            log.exception("the culprit could not be named")
 
 
 async def _wait_until(holds: Callable[[], bool]) -> None:

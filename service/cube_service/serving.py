@@ -6,23 +6,24 @@ from cube_service import garbage
 from cube_service.config import Config
 from cube_service.replication.status import Deposed
 from cube_service.server import StoppedWaiting, run_venue
+from cube_service.voiding import Voids
 
 
-async def serve_until(stop: asyncio.Event, config: Config, new_day: bool) -> bool:
+async def serve_until(stop: asyncio.Event, config: Config, new_day: bool, voids: Voids) -> bool:
     """Whether it stopped cleanly. A leader that is deposed begins again as a standby. Raises `SetupError`."""
     while True:
-        failure = await _serve_once(stop, config, new_day)
+        failure = await _serve_once(stop, config, new_day, voids)
         if stop.is_set() or not isinstance(failure, Deposed):
             return failure is None or isinstance(failure, Deposed)
         new_day, failure = False, None
 
 
-async def _serve_once(stop: asyncio.Event, config: Config, new_day: bool) -> Exception | None:
+async def _serve_once(stop: asyncio.Event, config: Config, new_day: bool, voids: Voids) -> Exception | None:
     ended = asyncio.Event()
     told_to_stop = asyncio.create_task(stop.wait())
     told_to_stop.add_done_callback(lambda _: ended.set())
     try:
-        async with run_venue(config, ended, new_day, garbage.building, garbage.sweep) as server:
+        async with run_venue(config, ended, new_day, garbage.building, garbage.sweep, voids) as server:
             await ended.wait()
     except StoppedWaiting:
         return None

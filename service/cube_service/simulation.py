@@ -50,6 +50,7 @@ class Simulation:
         self.alarm = NEVER
         self.venue = Venue(self.plan, self.disk, self.ports, new_day)
         self.sequencer = self.venue.sequencer
+        self.venue.void()
         self.wait_for_auctions()
         self.venue.open()
 

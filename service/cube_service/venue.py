@@ -15,6 +15,7 @@ from cube_service.journal.file import Disk, File
 from cube_service.journal.store import Day, Store
 from cube_service.sequencer import Ports, Sequencer
 from cube_service.timekeeping import Clocks, Timekeeper, is_another_day
+from cube_service.voiding import Voids, advice, apply_voids
 
 
 class Conflict(Exception):
@@ -36,10 +37,11 @@ class Plan:
     # Runs a function on a copy of the process, unless one is still running, and says whether it did.
     in_background: Callable[[Callable[[], None]], bool] = lambda _: False
     clocks: Clocks = field(default_factory=Clocks)
+    voids: Voids = field(default_factory=Voids)
 
 
 class Venue:
-    """Make it, let `sequencer` end any auctions that were running, and then `open` it."""
+    """Make it, `void` what the plan says, let `sequencer` end any auctions that were running, and then `open` it."""
 
     logins: Logins
     quotas: Quotas
@@ -61,6 +63,7 @@ class Venue:
             self.day = self._store.begin(self._next_setup(1), ports.clock_ns())
         self.sequencer = Sequencer(self.day.core, self.day.journal, ports)
         self._is_rolling = False
+        self._new_day_is_asked = new_day and self.recovered
         self._snapshot_at = -self.day.replayed
         try:
             self._rolls_on_opening = self.recovered and (new_day or self._is_over(self.day))
@@ -73,6 +76,13 @@ class Venue:
         self._timekeeper = self._new_timekeeper()
         self._timekeeper.catch_up_with_journal()
         self.sequencer.take_on(self.day.core, self.day.journal, not self.recovered)
+
+    def void(self) -> None:
+        apply_voids(self._plan.voids, self.sequencer, self._plan.warn)
+
+    def way_out(self) -> str:
+        """After a command has raised: its culprit, and the commands that void it. Otherwise it is empty."""
+        return advice(self._plan.voids, self.sequencer, self._new_day_is_asked)
 
     def open(self) -> None:
         """Cancel on disconnect comes after the auctions' ends, so that they have all their responses."""
@@ -130,12 +140,16 @@ class Venue:
             self.sequencer.fail(error)
 
     def _change_days(self) -> None:
-        sequencer, old, self._is_rolling = self.sequencer, self.day, False
+        sequencer, old = self.sequencer, self.day
+        self._is_rolling = self._new_day_is_asked = False
         self._store.write_snapshot(old)
         self._plan.clocks.align()
         sequencer.lead_ns = 0
         setup = self._next_setup(old.core.setup.session_number + 1)
         setup.carried = carry_over(old.core, setup)
+        # A day that was over at the start could take no command, so a GTC order that is to be voided is rejected now.
+        voided = self._plan.voids.order_ids
+        setup.carried.delisted_order_ids += [order.id for order in setup.carried.orders if order.id in voided]
         self.day = self._store.begin(setup, self._ports.clock_ns())
         self.on_roll()
         old.journal.close()

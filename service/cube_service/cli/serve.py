@@ -1,6 +1,7 @@
 """`cube serve`: runs the venue."""
 
 import asyncio
+import re
 import resource
 from typing import Annotated
 
@@ -15,8 +16,11 @@ from cube_service.logs import LogFormat, start_logging
 from cube_service.partitions import choose_partition
 from cube_service.serving import serve_until
 from cube_service.text_files import SetupError
+from cube_service.voiding import Voids
 
 app = typer.Typer()
+
+_REQUEST_NAME = re.compile(r".+:[0-9a-f]{16}")
 
 
 @app.command()
@@ -25,13 +29,30 @@ def serve(
     partition: Annotated[int | None, typer.Option(help="Which of the configuration's partitions to run.")] = None,
     new_day: Annotated[bool, typer.Option("--new-day", help="End the day in the journal, and begin the next.")] = False,
     log_format: Annotated[LogFormat, typer.Option(case_sensitive=False, help="How to write the log.")] = LogFormat.TEXT,
+    void_auction: Annotated[
+        list[int] | None, typer.Option(metavar="ID", help="Cancel this running auction with no trade, before all else.")
+    ] = None,
+    void_order: Annotated[
+        list[int] | None, typer.Option(metavar="ID", help="Cancel the open order with this OrderID, before all else.")
+    ] = None,
+    void_request: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Reject the request that the log of a failure names.")
+    ] = None,
 ) -> None:
     """Run the venue until SIGTERM or Ctrl-C. It goes on from where its data folder left off."""
+    for name in void_request or []:
+        if not _REQUEST_NAME.fullmatch(name):
+            give_up(f"--void-request: {name!a} is not like BROKER:0123456789abcdef; copy it from the failure's log", 2)
+    command = ["cube", "serve"]
+    command += [] if config is None else ["--config", str(config)]
+    command += [] if partition is None else ["--partition", str(partition)]
+    command += [] if log_format is LogFormat.TEXT else ["--log-format", log_format]
+    voids = Voids(tuple(void_auction or ()), tuple(void_order or ()), tuple(void_request or ()), tuple(command))
 
     async def run(settings: Config) -> bool:
         stop = asyncio.Event()
         stop_on_signals(stop)
-        return await serve_until(stop, settings, new_day)
+        return await serve_until(stop, settings, new_day, voids)
 
     _allow_open_files()
     start_logging(log_format)
