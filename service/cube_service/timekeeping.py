@@ -2,7 +2,8 @@
 
 The venue has a clock of its own, which times auctions and stamps the journal. Within a day it never goes back, and it
 jumps forward only while no auction runs. Its *lead* is how far it is ahead of the machine's clock, and is usually 0.
-The hours and the roll are looked up at the venue's time less the lead. Each day begins with no lead.
+The hours and the roll are looked up at the venue's time less the lead. A new day drops the lead, unless it
+is so small that it matters less than this: subscribers tell one day from the next by the packets' times.
 """
 
 from collections.abc import Callable
@@ -17,6 +18,7 @@ from cube_service.engine.eligibility import LAST_SECOND_NS
 from cube_service.sequencer import Sequencer
 
 STEP_NS_MIN: Final = 100_000_000  # a smaller difference between the two clocks is left alone
+KEPT_LEAD_NS_MAX: Final = 5 * 10**9
 EARLY_START_NS_MAX: Final = 60 * 10**9  # so that a small step back over the roll does not roll the day twice
 
 
@@ -27,10 +29,15 @@ class Clocks:
     lead_ns: Callable[[], int] = lambda: 0
     move: Callable[[int], None] = lambda _: None  # moves the venue's clock by so many nanoseconds
 
-    def align(self) -> None:
-        """Sets the venue's clock to the machine's. If it were left behind, a new day could begin before its roll."""
-        if not 0 <= (lead_ns := self.lead_ns()) < STEP_NS_MIN:
-            self.move(-lead_ns)
+    def align(self, kept_ns_max: int = STEP_NS_MIN) -> int:
+        """Sets the venue's clock to the machine's, unless it is only a little ahead, and returns the lead that is left.
+
+        It is never left behind, or a new day could begin before its roll.
+        """
+        if 0 <= (lead_ns := self.lead_ns()) < kept_ns_max:
+            return lead_ns if lead_ns >= STEP_NS_MIN else 0
+        self.move(-lead_ns)
+        return 0
 
 
 def is_another_day(next_roll_ns: Callable[[int], int], started_ns: int, machine_ns: int) -> bool:
@@ -56,12 +63,12 @@ class Timekeeper:
     def catch_up_with_journal(self) -> None:
         """Call it at a start, with the clocks aligned. The journal may have been written by a clock that was ahead."""
         sequencer = self._sequencer
-        machine_ns = sequencer.ports.clock_ns()
-        if (behind_ns := sequencer.core.now_ns - machine_ns) > 0:
+        if (behind_ns := sequencer.core.now_ns - sequencer.ports.clock_ns()) > 0:
             self._clocks.move(behind_ns)
-            sequencer.lead_ns = self._clocks.lead_ns()
-            self._place_roll(machine_ns)
             self._warn(f"the clock is {behind_ns / 1e9:.3f} s behind the journal; {_what_follows(behind_ns)}")
+        if (lead_ns := self._clocks.lead_ns()) >= STEP_NS_MIN:
+            sequencer.lead_ns = lead_ns
+            self._place_roll(sequencer.ports.clock_ns() - lead_ns)
 
     def follow(self, now_ns: int) -> bool:
         """Call it a few times a second. It returns whether the day is due to roll."""
@@ -107,5 +114,6 @@ class Timekeeper:
 
 
 def _what_follows(lead_ns: int) -> str:
-    ahead = f", and the venue's timestamps stay {lead_ns / 1e9:.3f} s ahead of it until the day rolls"
+    until = "the day rolls" if lead_ns >= KEPT_LEAD_NS_MAX else "the next start"
+    ahead = f", and the venue's timestamps stay {lead_ns / 1e9:.3f} s ahead of it until {until}"
     return "the trading hours follow it" + (ahead if lead_ns >= STEP_NS_MIN else "")

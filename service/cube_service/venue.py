@@ -14,7 +14,7 @@ from cube_service.gateway.streams import Stream
 from cube_service.journal.file import Disk, File
 from cube_service.journal.store import Day, Store
 from cube_service.sequencer import Ports, Sequencer
-from cube_service.timekeeping import Clocks, Timekeeper, is_another_day
+from cube_service.timekeeping import KEPT_LEAD_NS_MAX, Clocks, Timekeeper, is_another_day
 from cube_service.voiding import Voids, advice, apply_voids
 
 
@@ -143,8 +143,7 @@ class Venue:
         sequencer, old = self.sequencer, self.day
         self._is_rolling = self._new_day_is_asked = False
         self._store.write_snapshot(old)
-        self._plan.clocks.align()
-        sequencer.lead_ns = 0
+        sequencer.lead_ns = self._plan.clocks.align(KEPT_LEAD_NS_MAX)
         setup = self._next_setup(old.core.setup.session_number + 1)
         setup.carried = carry_over(old.core, setup)
         # A day that was over at the start could take no command, so a GTC order that is to be voided is rejected now.

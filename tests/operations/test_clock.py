@@ -136,6 +136,19 @@ def test_a_clock_that_is_wrong_for_a_moment_or_steps_back_over_the_roll_does_not
     assert venue.state() == (2, "preopen")
 
 
+def test_a_small_lead_outlives_the_roll_so_that_the_feeds_time_does_not_go_back():
+    venue = Machine()
+    venue.step(-2 * SECOND)
+    venue.run_for(12 * HOUR + 2 * SECOND - 1)
+    assert venue.state() == (1, "closed")
+    venue.run_for(1)
+    assert (venue.state(), venue.times()[0]) == ((2, "preopen"), NOON + 12 * HOUR + 2 * SECOND)
+    venue.wait(11 * HOUR - 1)
+    assert venue.state() == (2, "preopen")
+    venue.wait(1)
+    assert venue.state() == (2, "open")
+
+
 @pytest.mark.parametrize(
     ("wrong", "new_day", "day", "lead"),
     [

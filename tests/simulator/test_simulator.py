@@ -25,7 +25,7 @@ def test_some_seeds_are_clean_and_meet_every_kind_of_fault():
             "deaths while recovering",
         ),
         *("disconnects", "full disks", "kills", "losses of power", "rolls", "snapshots that failed", "torn tails"),
-        *("starts from a snapshot", "streams that reached the archive", "failovers"),
+        *("starts from a snapshot", "streams that reached the archive", "failovers", "steps of the machine's clock"),
     }
 
 

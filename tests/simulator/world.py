@@ -12,6 +12,7 @@ from cube_service.gateway.logins import Door, Verdict
 from cube_service.hours import Hours
 from cube_service.journal import names
 from cube_service.sequencer import Ports
+from cube_service.timekeeping import Clocks
 from cube_service.venue import Plan, Venue
 from simulator.network import Firm, Listener
 from simulator.traffic import MPIDS
@@ -25,6 +26,7 @@ class World:
     def __init__(self, seed):
         self.random = random = Random(seed)
         self.now, self.alarm, self.syncs = NOON, NEVER, []
+        self.lead = 0  # of the venue's clock over the machine's
         self.disk, self.venue, self.failures = FaultyDisk(), None, []
         self.seen, self.log = Counter(), []
         self.waits_for_disk = random.random() < 0.5
@@ -45,6 +47,7 @@ class World:
             warn=self.log.append,
             snapshot_every=random.choice([0, 10, 40]),
             in_background=self._snapshot,
+            clocks=Clocks(lambda: self.lead, self._move_clock),
         )
         self.ports = Ports(
             clock_ns=self._read_clock,
@@ -75,6 +78,7 @@ class World:
                 (self._fault, 0.7),
                 (self._stop, 0.15),
                 (self._roll, 0.2),
+                (self._step_clock, 0.3),
             ],
             strict=True,
         )
@@ -141,6 +145,14 @@ class World:
     def _read_clock(self):
         self.now += 1
         return self.now
+
+    def _move_clock(self, by_ns):
+        self.now += by_ns
+        self.lead += by_ns
+
+    def _step_clock(self):
+        self.seen["steps of the machine's clock"] += 1
+        self.lead = self.random.choice([-2 * SECOND, 0, SECOND, 3 * SECOND])
 
     def _progress(self):
         heard = [sum(map(len, firm.heard.values())) for firm in self.firms]
