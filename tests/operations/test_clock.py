@@ -1,14 +1,19 @@
 """The machine's clock is stepped, or was wrong for a run."""
 
+import asyncio
+import time
+
 import pytest
 
+from cube_clients import Side
 from cube_protocol import gateway
-from cube_service import commands
+from cube_service import clock, commands
 from cube_service.engine.instruments import STATUSES
 from cube_service.hours import Hours
 from cube_service.journal.records import read_records
 from cube_service.journal.replay import replay
 from cube_service.timekeeping import Clocks
+from support.live import eventually, live_venue
 from support.simulated import MS, NOON, SECOND, B, Simulated, new_cross, new_order
 
 HOUR = 3600 * SECOND
@@ -166,3 +171,19 @@ def test_a_start_after_a_run_with_a_wrong_clock(wrong, new_day, day, lead):
     assert (venue.state(), venue.ask(new_order())[0].reason, venue.times()[-1]) == ((day, "open"), 0, NOON + lead)
     venue.run_for(12 * HOUR)
     assert (venue.state(), venue.times()) == ((day + 1, "preopen"), [NOON + 12 * HOUR])
+
+
+async def test_a_live_venue_follows_the_machine_and_keeps_its_firms(tmp_path, monkeypatch):
+    real_ns, shift = time.time_ns, NOON - 3 * HOUR - time.time_ns()
+    monkeypatch.setattr(time, "time_ns", lambda: real_ns() + shift)
+    try:
+        hours = 'venue.hours = "11:00-13:00 UTC"'
+        async with live_venue(tmp_path, hours) as venue, venue.broker(reconnect_seconds=0) as broker:
+            shift += 3 * HOUR
+            await eventually(lambda: clock.now_ns() > NOON)
+            await asyncio.sleep(0.6)  # two ticks, in which the step must not count as the firm's silence
+            order = await broker.order(10000, Side.BUY, 1, "1.00")
+            assert NOON < order.ack.time_ns < NOON + 60 * SECOND
+    finally:
+        monkeypatch.undo()
+        clock.move(-clock.lead_ns())
