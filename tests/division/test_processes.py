@@ -7,6 +7,7 @@ from contextlib import ExitStack
 import pytest
 
 from cube_clients import Client, ConnectionLost, Rejected, Side, Subscriber, TimeInForce
+from cube_clients.symbols import OccSymbol
 from cube_protocol import feed, gateway
 from support.live import cube, served, write_config
 
@@ -61,6 +62,23 @@ async def test_auctions_on_both_and_their_explanation(venue):
     assert [order.ack.auction_id for order in orders] == [10_000_000_001, 20_000_000_001]
     told = cube("explain", 20_000_000_001, "--json", "--journal", venue.folder / "data" / "partition-2")
     assert json.loads(told.stdout)["id"] == 20_000_000_001
+
+
+async def test_names_and_a_handlers_error_reach_every_partition(venue):
+    def handler(message):
+        if isinstance(message, gateway.CancelAck):
+            raise KeyError("slip")
+
+    tape = Subscriber(top=[], request_server=venue.requests)
+    async with tape, venue.client("BROKER", on_message=handler) as broker:
+        with pytest.raises(ValueError, match="series 99 is not listed"):
+            await tape.next_rfr(99)
+        series = (await broker.reference_data()).series
+        order = await broker.order(str(OccSymbol.of(series[300])), Side.BUY, 1, "0.05")
+        await broker.cancel(order)
+        with pytest.raises(KeyError, match="slip"):
+            await broker.order(100, Side.BUY, 1, "0.05")
+    assert order.ack.symbol == 300
 
 
 async def test_strategies_are_found_whoever_listed_them(venue):
