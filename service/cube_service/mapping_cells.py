@@ -11,6 +11,7 @@ _COMMON_ERRORS = ("#REF!", "#N/A", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!")
 _ERROR_IN_ANY_LANGUAGE = re.compile(r"#[^\s\d#]\S*|#{3,}")
 _CELLS_MIN = 9  # of a row of any type
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:E[+-]?\d+)?")
+_UNSPLIT = re.compile(r'(?:^|[|,;\t])"?\d+"?[|,;\t]')  # a row that has another separator than the file
 _EITHER_MARK = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,250 is 1250 in New York, and 1.25 in Paris
 _WITH_DECIMAL_MARK = {
     mark: re.compile(rf"([0-9]*|[1-9][0-9]{{0,2}}(?:[{other}' \xa0\u202f][0-9]{{3}})+)(?:[{mark}]([0-9]*))?")
@@ -40,7 +41,7 @@ def error_cell(line: str, separator: str) -> str:
 
 def is_heading(cells: list[str]) -> bool:
     """Whether it is a title or a row of column names, and not a row of the file that has been damaged."""
-    return not any(_NUMBER.fullmatch(cell) or ROW_START.match(cell) for cell in cells)
+    return not any(_NUMBER.fullmatch(cell) or _UNSPLIT.search(cell) for cell in cells)
 
 
 def has_either_mark(number: str) -> bool:

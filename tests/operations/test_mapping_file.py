@@ -93,6 +93,7 @@ def test_rows_that_are_counted_and_skipped(tmp_path, row, cause):
         (TEXT, "", "the file has no series"),
         (TEXT, "XYZ   270115C00050000", "the file has no series.* `cube init --chain`"),
         ("3|7|", "5.0E+01|7.1E+01\n3|7|", r"line 1: a row starts with 3, 50 or 60, not '5.0E\+01'"),
+        ("3|7|", "50.0,79,8\n3|7|", "line 1: a row starts with 3, 50 or 60, not '50.0,79,8'"),
         ("3|7|", "Z|7|", "line 1: a row starts with 3, 50 or 60, not 'Z'"),
         ("P|410|", "C|7.50|", "line 4: BRKB 350119 C7.50 is also on line 3, under another index"),
         ("3|8|IDX", "3|8|brk b", "line 2: 'BRK B' is also on line 1, under another index"),
