@@ -42,10 +42,11 @@ async def run_demo(
     async with AsyncExitStack() as stack:
         folder = stack.enter_context(demo_folder())
         config = _configure(str(folder), password)
+        console.print(f"cube {VERSION} ({BUILD}): a demo for {seconds:g} seconds. Ctrl-C ends it.", style="bold")
         if chain is not None:
+            console.print(f"Opening a market for {summary_of(chain)}...")
             list_chain(config, chain, folder, increments)
             config.auction.min_ms = _CHAIN_INTERVAL_MS
-        console.print(f"cube {VERSION} ({BUILD}): a demo for {seconds:g} seconds. Ctrl-C ends it.", style="bold")
         server = await stack.enter_async_context(run_venue(config, stop))
         addresses = {
             "gateway": server.gateway_address,
@@ -106,7 +107,7 @@ def _unused_udp_address() -> str:
 def _introduce(console: Console, server: Server, config: Config, chain: Chain | None, ready: Ready) -> None:
     series, order = f"XYZ 10000-10019 and TUV 30000-30019 are quiet; {_UNDERLYING} 20000-20019 is busy", _QUIET_ORDER
     if chain is not None:
-        series = f"{summary_of(chain)}; the built-in traders quote {ready.quoted:,}, nearest the money"
+        series = f"the built-in traders quote {ready.quoted:,} of {len(chain.contracts):,}, and trade near the money"
         # With no stop price, the order is accepted for as long as its limit reaches the bid.
         market = ready.market
         order = "" if market is None else f"{market.instrument} {market.ask or market.bid} --auto-match"

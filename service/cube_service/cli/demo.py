@@ -7,10 +7,12 @@ from typing import Annotated
 import typer
 import uvloop
 
+from cube_clients import ConnectionLost
 from cube_clients.counterparties import Unfit
 from cube_service.chains.chain import ChainOptions
 from cube_service.cli.chain import ChainFiles, Increments, increments_of, load_chain, with_chain_flags
 from cube_service.cli.exits import give_up, stop_on_signals
+from cube_service.cli.targets import Unreachable
 from cube_service.demo import run_demo
 from cube_service.text_files import SetupError
 
@@ -43,3 +45,5 @@ def demo(
         uvloop.run(run())
     except (SetupError, Unfit) as error:
         give_up(error, 2)
+    except (ConnectionLost, Unreachable) as error:
+        give_up(f"the demo's traders lost its venue: {error}")
