@@ -14,7 +14,7 @@ from cube_clients.addresses import Addresses, Partitioned, join_address, split_a
 from cube_clients.errors import OperatorError
 from cube_clients.prices import Dollars
 from cube_clients.rota import TAKEOVER_SECONDS
-from cube_clients.symbols import OccSymbol, is_occ_symbol
+from cube_clients.symbols import OccSymbol, is_occ_symbol, means_instrument
 
 _Series = TypeVar("_Series", bound=SupportsIndex | str | OccSymbol)
 _Quote = tuple[Dollars | None, Dollars | None]
@@ -73,7 +73,9 @@ class Operator:
         self, target: SupportsIndex | str | OccSymbol, status: Literal["open", "halted", "preopen", "closed"]
     ) -> None:
         """Sets the status of a series, given by its index or symbol, or of an underlying, given by its symbol."""
-        key = "underlying" if isinstance(target, str) and not is_occ_symbol(target) else "series"
+        # The venue says what is wrong with a symbol that is mistyped. An underlying's may be digits alone.
+        is_series = not isinstance(target, str) or (means_instrument(target) and not target.isalnum())
+        key = "series" if is_series or is_occ_symbol(str(target)) else "underlying"
         await self._post_to_owners("/api/status", [{key: _name(target), "status": status}])
 
     async def kill(self, mpid: str, killed: bool = True) -> None:

@@ -30,7 +30,17 @@ async def test_each_command_reaches_the_partitions_that_it_concerns(tmp_path):
         gateways = {number: part.gateway for number, part in parts.items()}
         async with Operator(admins) as operator, Client(gateways, "BROKER", "broker") as broker:
             await operator.away({10000: ("1.00", "1.10"), 20000: ("2.00", "2.10"), 10001: ("3.00", "3.10")})
-            for series, dollars in (10000, 1), (10001, 3), (20000, 2):
+            chain = tmp_path / "chain.csv"
+            chain.write_text(
+                "symbol,bid,ask\nXYZ270115C00050000,2.00,2.10\nQRS270115C00095000,1.00,1.10\nQRS270115C00096000,1.00,1.10\n"
+            )
+            assert json.loads((await run("ctl", "away", "--chain", chain, "--json")).stdout) == {
+                "loaded": 2,
+                "unlisted": 1,
+            }
+            with pytest.raises(OperatorError, match="the nearest strikes are 90, 95"):
+                await operator.status("QRS 270115 C96", "halted")
+            for series, dollars in (10000, 1), (10001, 3), (10002, 2), (20000, 2), (20001, 1):
                 order, _ = await broker.cube(series, Side.BUY, 50, "4.00", stop=f"{dollars}.05")
                 assert order.ack.working_price == Decimal(f"{dollars}.10")  # the away offer
             await order.done()
@@ -47,6 +57,6 @@ async def test_each_command_reaches_the_partitions_that_it_concerns(tmp_path):
             assert (released.returncode, f"admin API at {admins[1]}" in released.stderr) == (1, True)
             assert (await operator.state(2))["killed_mpids"] == []
         explained = await run("explain", order.ack.auction_id, "--json")
-        assert json.loads(explained.stdout)["id"] == 20_000_000_001
+        assert json.loads(explained.stdout)["id"] == 20_000_000_002
         assert "name one of them with --partition" in (await run("auctions")).stderr
-        assert len(json.loads((await run("auctions", "--partition", 1, "--format", "json")).stdout)) == 2
+        assert len(json.loads((await run("auctions", "--partition", 1, "--format", "json")).stdout)) == 3

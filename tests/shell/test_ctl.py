@@ -2,6 +2,7 @@
 
 import pytest
 
+from cube_service.limits import HTTP_BODY_BYTES_MAX
 from support.shell import Shell, deaf_address
 
 CALL = "XYZ 350119C00050000"
@@ -17,6 +18,37 @@ def test_away_quotes(sh):
     assert sh.events("send cube buy 5 10012 1.20 --auto-match")[0]["working_price"] == "1.15"  # the away offer
     assert sh("ctl away 10012 1.10 -").stdout == "10012: the away bid is 1.10, and the offer none\n"
     assert "102 (no market for market order)" in sh.refusal("send order buy 1 10012 market", code=1)
+
+
+def test_fresh_quotes_from_a_chain_file(sh, tmp_path):
+    def working_price(series):
+        return sh.events(f"send cube buy 5 {series} 9.00 --auto-match")[0]["working_price"]
+
+    sh.venue.operator.away({10011: ("3.00", "3.10"), 10013: ("0.50", "0.60")})
+    path = tmp_path / "quotes.csv"
+    path.write_text("Strike;Bid;Ask\n50;1,15;1,25\n45;;\n52,5;1,00;1,05\n")
+    line = f"ctl away --chain {path} --type call --expiry 2035-01-19"
+    assert sh.events(f"{line} --root XYZ") == [{"loaded": 2, "unlisted": 1}]
+    assert [working_price(series) for series in (10011, 10012, 10013)] == ["9.00", "1.25", "0.60"]
+    assert "skipped 1 that the venue does not list, such as XYZ 350119C00052500" in sh(f"{line} --root XYZ").stdout
+    assert "lists none of the file's contracts" in sh.refusal(f"{line} --root ABC", code=2)
+    path.write_text(f"{CALL}\n")
+    assert "has no bids or offers" in sh.refusal(f"ctl away --chain {path}", code=2)
+    assert working_price(10012) == "1.25"
+
+
+def test_more_quotes_than_one_request_holds(sh):
+    """Padding makes one series' name into many keys."""
+    names = [f"{' ' * before}{CALL}{' ' * after}" for before in range(80) for after in range(100)]
+    assert len("".join(names)) + 40 * len(names) > HTTP_BODY_BYTES_MAX
+    quotes = dict.fromkeys(names, ("1.00", "1.10"))
+    sh.venue.operator.away(quotes | {10012: ("1.00", "1.20")})
+    assert sh.events("send cube buy 5 10012 9.00 --auto-match")[0]["working_price"] == "1.20"
+    assert sh.venue.operator.load_away({7: (None, "1")} | quotes | {"ABC 350119 C5": (None, "1")}) == [
+        7,
+        "ABC 350119 C5",
+    ]
+    assert sh.events("send cube buy 5 10012 9.00 --auto-match")[0]["working_price"] == "1.10"
 
 
 def test_halts_and_statuses(sh):

@@ -10,8 +10,11 @@ import typer
 
 from cube_clients import Operator
 from cube_clients.symbols import means_instrument
+from cube_service.chains.chain import Chain, ChainOptions
 from cube_service.cli import targets, tickets
+from cube_service.cli.chain import ChainFiles, load_chain, with_chain_flags
 from cube_service.cli.exits import give_up
+from cube_service.cli.progress import Bar
 from cube_service.cli.targets import with_options
 from cube_service.history.tables import Format, Row, fill, print_rows
 
@@ -69,18 +72,33 @@ def state(control: Control) -> None:
 
 
 @ctl.command(context_settings=tickets.SIGNED_WORDS)
+@with_chain_flags
 @with_options(find_control)
 def away(
     control: Control,
-    words: Annotated[list[str], typer.Argument(metavar="SERIES BID ASK", help="A price of - is no price.")],
+    words: Annotated[
+        list[str] | None, typer.Argument(metavar="[SERIES BID ASK]", help="A price of - is no price.")
+    ] = None,
+    chain: ChainFiles = None,
+    *,
+    reading: ChainOptions,
 ) -> None:
-    """Set the other exchanges' best bid and offer.
+    """Set the other exchanges' best bid and offer: in one series, or in all those of a chain file.
 
-    For example: cube ctl away XYZ 350119C00050000 1.15 1.25
+    For example: cube ctl away XYZ 350119C00050000 1.15 1.25, or: cube ctl away --chain quotes.csv
     """
-    rest = tickets.split(words)
+    rest = tickets.split(words or [])
+    if chain:
+        if rest:
+            give_up("give a series and its prices, or --chain, not both; repeat --chain for each file", 2)
+        _load_quotes(control, load_chain(chain, reading))
+        return
+    if reading != ChainOptions():
+        give_up("the flags that say how to read a chain go with --chain FILE", 2)
     if len(rest) < 3:
-        give_up("give a series, a bid and an offer, such as: XYZ 350119C00050000 1.15 1.25; - is no price", 2)
+        give_up(
+            "give a series, a bid and an offer (- is no price), such as: XYZ 350119 C50 1.15 1.25; or --chain FILE", 2
+        )
     series = _series(" ".join(rest[:-2]))
     bid, ask = [None if word.lower() in _NONE else str(tickets.read_dollars(word)) for word in rest[-2:]]
     control.ask(lambda operator: operator.away({series: (bid, ask)}))
@@ -152,6 +170,24 @@ def roll(control: Control) -> None:
     """End the trading day, which cancels all but GTC orders, and begin the next."""
     control.ask(Operator.roll)
     control.say("the day has rolled", rolled=True)
+
+
+def _load_quotes(control: Control, chain: Chain) -> None:
+    """A contract that the file has with no prices loses its away quote. One that it does not have keeps it."""
+    quotes = {symbol: (bid, ask) for symbol, bid, ask in chain.contracts}
+    if not any(map(any, quotes.values())):
+        give_up("the file has no bids or offers, so nothing was changed; `cube chain` shows what it has", 2)
+    with Bar("Setting quotes", len(quotes), "contracts") as bar:
+        unlisted = control.ask(lambda operator: operator.load_away(quotes, bar.advance))
+    loaded = len(quotes) - len(unlisted)
+    if not loaded:
+        give_up(
+            f"the venue lists none of the file's contracts, such as {unlisted[0]}; `cube init --chain` lists them", 2
+        )
+    text = f"set the away quotes of {loaded:,} series"
+    if unlisted:
+        text += f"; skipped {len(unlisted):,} that the venue does not list, such as {unlisted[0]}"
+    control.say(text, loaded=loaded, unlisted=len(unlisted))
 
 
 def _series(text: str) -> int | str:
