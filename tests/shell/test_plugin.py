@@ -153,7 +153,7 @@ def test_a_project_and_the_manuals_examples(tmp_path):
     assert len(cases) == 16, output
     assert all(("FAILS" in case.get("name")) == (len(case) > 0) for case in cases), output
     assert re.search(r"log of the venue at 127.*1\.01 is not a multiple of 0\.05", output, re.S)
-    assert re.search(r"the venue did not start: .*auction.min_ms: Expected `int` >= 100", output)
+    assert re.search(r"the venue did not start: .*auction.min_ms: must be a whole number from 100 to 1000", output)
     assert re.search(r"the venue did not start: .*absent.csv", output)
     assert "cube_config takes TOML text or a Path" in output
 
