@@ -307,6 +307,7 @@ def test_limits(monkeypatch):
     monkeypatch.setattr(collector, "CONTRACTS_MAX", 3)
     monkeypatch.setattr(reader, "TEXT_LINES_MAX", 3)
     assert "line 5: a chain may have 3 contracts" in refusal(LAYOUTS["a row for each contract"])
+    assert "line 2: the line is over 100,000 characters" in refusal(TERMS + "," * 100_001)
     assert "3 lines have gone by without a contract" in refusal("words\n" * 9)
 
 

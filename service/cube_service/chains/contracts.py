@@ -135,7 +135,7 @@ def _missing(meaning: str, flag: str) -> Unsettled:
 def _split_market(cell: str) -> tuple[str, str]:
     if numbers.is_blank(cell):
         return "", ""
-    prices = _BETWEEN_PRICES.split(cell.strip())
+    prices = _BETWEEN_PRICES.split(dates.plain(cell))
     if len(prices) != 2:
         raise Unreadable("the quote is not a bid and an ask", cell)
     return prices[0], prices[1]

@@ -17,7 +17,6 @@ from cube_service.chains.rows import Row, Sheet
 from cube_service.chains.titles import Titles
 from cube_service.text_files import SPREADSHEET_ERROR, SetupError
 
-COLUMNS_MAX = 1_000
 TEXT_LINES_MAX = 10_000  # in a row, with no contract among them
 _SAMPLE_ROWS = 40
 _DECORATION = re.compile(r"[-=_*:+|`~\s]*|```\w+\s*")
@@ -132,8 +131,6 @@ class _File:
             self._collector.skip(Unreadable("the line is not a contract", text))
 
     def _is_header(self, cells: list[str]) -> bool:
-        if len(cells) > COLUMNS_MAX:
-            return False
         meanings = {label_of(cell).meaning for cell in cells}
         named = [name for name in self._options.columns.values() if not name.isdecimal()]
         if not (meanings & {"strike", "bid", "ask", "market"} or any(named_column(cells, name) for name in named)):
@@ -195,7 +192,7 @@ class _File:
         """A table whose header has no name that we know, or one with no header whose columns the user has numbered."""
         columns, has_header = self._options.columns, 1 < len(first) == len(self._above)
         is_numbered = bool(columns) and all(name.isdecimal() and int(name) <= len(first) for name in columns.values())
-        if len(first) > COLUMNS_MAX or not (has_header or is_numbered):
+        if not (has_header or is_numbered):
             return False
         if not (any(map(names.contract_named, first)) or ("strike" in columns and any(map(numbers.readings, first)))):
             return False
@@ -225,8 +222,8 @@ class _File:
                 "there is no header, so only the symbols are read; name the quotes with --column bid=N and ask=N"
             )
         elif symbols:
-            for at, cell in enumerate(cells):
-                if at not in symbols and any(map(str.isdigit, cell)) and not dates.readings(cell):
+            for cell in cells:
+                if any(map(str.isdigit, cell)) and not (names.contract_named(cell) or dates.readings(cell)):
                     self._collector.skip(Unreadable("the symbol is not an option's", cell))
         layout = Layout(
             [], sides, range(len(cells), len(cells) + 1), len(cells), bool(self._options.strikes_in_thousandths), []

@@ -11,6 +11,7 @@ from cube_service.text_files import EncodingError, SetupError, decode_text, read
 
 Row = tuple[int, list[str]]  # the number of its first line, and its cells
 
+LINE_CHARS_MAX = 100_000
 _CHUNK_CHARS = 1 << 16
 _SEPARATORS = (",", ";", "\t", "|")
 _WIDE_GAP, _ANY_GAP = "  ", " "  # columns that are lined up with spaces
@@ -63,6 +64,10 @@ class Sheet:
         while start < len(text):
             end = text.find("\n", start + _CHUNK_CHARS)
             end = len(text) if end < 0 else end
+            last = text.rfind("\n", 0, end) + 1  # only the last line of a chunk can be longer than a chunk
+            if end - last > LINE_CHARS_MAX:
+                number = text.count("\n", 0, last) + 1
+                raise SetupError(f"{self.path} line {number}: the line is over {LINE_CHARS_MAX:,} characters")
             yield from [line + "\n" for line in text[start:end].split("\n")]
             start = end + 1
             if advance is not None:

@@ -3,7 +3,7 @@
 import json
 import os
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -16,12 +16,14 @@ from cube_service.catalog import INCREMENTS, Catalog
 from cube_service.chains.chain import Chain, ChainOptions
 from cube_service.cli.chain import ChainFiles, Increments, increments_of, load_chain, summary_of, with_chain_flags
 from cube_service.cli.exits import give_up
+from cube_service.cli.progress import Bar
 from cube_service.config import load_config
 from cube_service.partitions import has_journal
 from cube_service.text_files import SetupError, read_text
 
 _SAMPLE_ORDER = "XYZ 350119C00050000 1.20"
 _SAMPLE_PRICE = Decimal("1.20")
+_BAR_FROM_CONTRACTS = 20_000
 
 app = typer.Typer()
 
@@ -57,7 +59,7 @@ def init(
                 text = read_text(config)
             named, changed = increments_of(increments), starter.with_market(text, config)
             found = load_chain(chain, reading)
-            catalog = listing.catalog_of(found, folder, named)
+            catalog, count = listing.catalog_of(found, folder, named), len(found.contracts)
             files, order = listing.market_files(found, catalog, folder), _first_order(found)
             if changed != text:
                 files.append((config, [changed], config.stat().st_mode & 0o777 if keeps_config else 0o600))
@@ -65,9 +67,10 @@ def init(
             said = [f"Wrote {series} and {away}: {summary_of(found)}.", _increments_line(catalog)]
         else:
             files = [(series, [starter.mapping_file(date.today())], 0o644), (config, [starter.configuration()], 0o600)]
-            order, said = _SAMPLE_ORDER, []
+            order, said, count = _SAMPLE_ORDER, [], 0
         folder.mkdir(parents=True, exist_ok=True)
-        starter.write_together(files)
+        with Bar("Writing the files", 2 * count, shown=count >= _BAR_FROM_CONTRACTS) as bar:
+            starter.write_together((path, _counted(lines, bar), mode) for path, lines, mode in files)
         settings = load_config(config)
     except SetupError as error:
         give_up(error, 2)
@@ -102,6 +105,12 @@ def _check_free(paths: list[Path], force: bool, sources: list[Path]) -> None:
         if os.path.lexists(path) and not force:
             keeps = ", which keeps the logins and the indexes" if sources else ""
             give_up(f"{path} is there already, so nothing was written; name another folder, or use --force{keeps}", 2)
+
+
+def _counted(lines: Iterable[str], bar: Bar) -> Iterator[str]:
+    for line in lines:
+        bar.advance()
+        yield line
 
 
 def _first_order(chain: Chain) -> str:
