@@ -206,7 +206,7 @@ async def test_every_field_takes_a_vendors_symbol_and_an_unknown_one_gets_a_sugg
 
 
 async def test_names_and_user_data_stay_text_and_fit_a_narrow_window_light_or_dark(page, tmp_path):
-    rows = ["3|7|<IMG/SRC=X>|8|1|N|6|C|0", "50|71|8|1|7|100|350119|C|7.5|4|ABC|<I>&LT|0|0|0"]
+    rows = ["3|7|<IMG/SRC=X>|8|1|N|6|C|0", "50|71|8|1|7|100|350119|C|7.5|4|<IMG/SRC=X>|<I>&LT|0|0|0"]
     (tmp_path / "series.txt").write_text("\n".join(rows))
     await page.set_viewport_size({"width": 320, "height": 640})
     await page.emulate_media(color_scheme="dark")

@@ -107,6 +107,7 @@ def test_rejects_have_their_causes_and_a_cross_counts_once(tmp_path):
         ("ONE", "AAAA", "cross", "1", "", "XYZ 350119 C100.5", "series halted"),
     ]
     assert [row["why"] for row in view(reader, "rejects", filter="one 79")["rejects"]] == ["trading is halted"]
+    assert [row["code"] for row in view(reader, "rejects", filter=".XYZ350119C100.5")["rejects"]] == ["79"]
 
 
 def test_books_are_found_by_words_and_show_hidden_orders(tmp_path, monkeypatch):
