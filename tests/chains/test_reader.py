@@ -288,6 +288,7 @@ def test_a_repeated_contract_keeps_its_latest_quote():
     [
         (b"", "the file is empty"),
         (TERMS, "a header, and no contract"),
+        ("Bid,Ask,Strike,Bid,Ask\n", "a header, and no contract"),
         (TERMS + "KITE,soon,20,C,1,2", "line 2: the expiry is not a whole date from 2000 to 2099 ('soon')"),
         (b"PK\x03\x04\x14\x00", "save the sheet as CSV"),
         (gzip.compress(b"x", mtime=0), "unpack it"),

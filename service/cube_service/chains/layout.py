@@ -63,7 +63,6 @@ class _Finder:
     def __init__(self, header: list[str], sample: list[list[str]], options: ChainOptions) -> None:
         self._options = options
         self._notes: list[str] = []
-        sample = [row for row in sample if any(numbers.readings(c) or names.contract_named(c) for c in row)]
         full = [row for row in sample if 2 * len(row) > len(header)]
         self._width = Counter(map(len, full)).most_common(1)[0][0] if full else len(header)
         self._sample = [row for row in full if len(row) == self._width]

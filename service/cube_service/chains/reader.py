@@ -47,6 +47,7 @@ class _File:
         self._ahead: deque[Row] = deque()
         self._above: list[str] = []  # the line before, if it was text
         self._last_contract_line = self._text_lines = 0
+        self._has_bare_header = False
         self._unread_line = 0  # the last that may have begun a section, and was not understood
 
     def read(self, advance: Callable[[int], None] | None) -> None:
@@ -67,7 +68,7 @@ class _File:
             return f" {self._collector.first_skip}, and no other row is a contract"
         if not self._sheet.text.strip():
             return ": the file is empty"
-        if self._layout is not None:
+        if self._layout is not None or self._has_bare_header:
             return ": the file has a header, and no contract under it"
         return (
             ": found no option symbols, and no header with a strike; if the columns have other names, give them "
@@ -157,9 +158,10 @@ class _File:
         return (has_terms and len(cells) in layout.widths and len(filled) > 2) or any(map(names.contract_named, filled))
 
     def _sample(self) -> list[list[str]]:
-        """The next rows, up to another header. They are still to be taken."""
+        """The next rows that have a number or a symbol, up to another header. They are still to be taken."""
         self._ahead.extend(itertools.islice(self._source, max(0, _SAMPLE_ROWS - len(self._ahead))))
-        return list(itertools.takewhile(lambda cells: not self._is_header(cells), (row[1] for row in self._ahead)))
+        rows = itertools.takewhile(lambda cells: not self._is_header(cells), (row[1] for row in self._ahead))
+        return [cells for cells in rows if any(numbers.readings(cell) or names.contract_named(cell) for cell in cells)]
 
     def _begin_table(self, header: list[str]) -> bool:
         """Returns whether contracts follow. The header may as well be that of the underlying's own quote."""
@@ -169,10 +171,10 @@ class _File:
         layout = self._layouts.get(tuple(header))
         if layout is None:
             sample = self._sample()
-            layout = find_layout(header, sample, self._titles.calls_first, self._options)
-            if layout is not None and not any(self._is_data(cells, layout) for cells in sample):
-                self._layout = self._layout or layout  # perhaps the upper row of two
+            if not sample:  # an empty table, or the upper row of a header of two
+                self._has_bare_header = True
                 return False
+            layout = find_layout(header, sample, self._titles.calls_first, self._options)
         self._layout = layout
         if layout is None:
             return False
@@ -197,7 +199,7 @@ class _File:
         if not (any(map(names.contract_named, first)) or ("strike" in columns and any(map(numbers.readings, first)))):
             return False
         sample = [first, *self._sample()]
-        if len(sample) <= len(self._ahead):  # a header is still to come
+        if any(self._is_header(cells) for _, cells in self._ahead):
             return False
         layout = find_layout(self._above if has_header else [""] * len(first), sample, None, self._options)
         if layout is not None:
