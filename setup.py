@@ -1,4 +1,4 @@
-"""Compiles the hot path with mypyc. An editable install, or a machine that cannot compile, gets plain Python."""
+"""Compiles the hot path with mypyc. An editable install, or a compilation that fails, gets plain Python."""
 
 import os
 import shlex
@@ -6,8 +6,10 @@ import subprocess
 import sys
 import sysconfig
 from glob import glob
+from pathlib import Path
 
 from setuptools import setup
+from setuptools.command.build_ext import build_ext
 
 COMPILED = [
     "protocol/cube_protocol/_native/[a-z]*.py",
@@ -56,6 +58,10 @@ COMPILED = [
 ]
 
 
+def warn_interpreted(why: str) -> None:
+    print(f"warning: {why}, so cube-auction will run interpreted, which is slower", file=sys.stderr)
+
+
 def can_compile() -> bool:
     compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
     command = [*compiler, "-I", sysconfig.get_path("include"), "-x", "c", "-c", "-", "-o", os.devnull]
@@ -69,15 +75,32 @@ def extensions() -> list[object]:
     if not {"bdist_wheel", "build_ext"} & set(sys.argv):  # metadata, an sdist or an editable install
         return []
     if not can_compile():
-        print("no C compiler or no Python headers: cube-auction will run interpreted", file=sys.stderr)
+        warn_interpreted("this machine has no C compiler or no Python headers")
         return []
-    from mypyc.build import mypycify
-
     paths = sorted(path for pattern in COMPILED for path in glob(pattern))
-    modules = mypycify(paths, opt_level="2", debug_level="0", group_name="cube_auction")
+    try:
+        from mypyc.build import mypycify
+
+        modules = mypycify(paths, opt_level="2", debug_level="0", group_name="cube_auction")
+    except (Exception, SystemExit) as error:  # mypyc prints the errors of its type check, and exits
+        warn_interpreted(f"mypyc failed with {error!r}")
+        return []
     for module in modules:  # otherwise each function could be replaced at load time, and so none can be inlined
         module.extra_compile_args = [*module.extra_compile_args, "-fvisibility=hidden"]
     return modules
 
 
-setup(ext_modules=extensions())
+class BuildAllOrNothing(build_ext):
+    """The compiled modules call each other directly, so a package cannot run with only some of them."""
+
+    def run(self) -> None:
+        try:
+            super().run()
+        except Exception as error:
+            for module in Path(self.build_lib).rglob(f"*{sysconfig.get_config_var('EXT_SUFFIX')}"):
+                module.unlink()  # also those that an earlier build left
+            self.extensions = []
+            warn_interpreted(f"the C compiler or the linker failed ({error})")
+
+
+setup(ext_modules=extensions(), cmdclass={"build_ext": BuildAllOrNothing})
