@@ -5,9 +5,10 @@ SOURCE := $(shell find protocol service clients -type f -not -path '*/__pycache_
 INTERPRETED := PYTHONPATH=$(CURDIR)/protocol:$(CURDIR)/service:$(CURDIR)/clients
 # Many tests wait for timers and other processes, so there are more workers than a small machine has cores.
 PYTEST := $(BIN)/pytest --numprocesses 4 --dist worksteal
+MYPY := $(BIN)/mypy --strict -p cube_protocol -p cube_service -p cube_clients
 PIP := $(BIN)/pip --disable-pip-version-check --quiet
 
-.PHONY: demo serve test test-interpreted lint perf simulate model fuzz clean
+.PHONY: demo serve test test-interpreted test-versions lint perf simulate model fuzz clean
 
 demo: .venv/.built
 	$(BIN)/cube demo $(ARGS)
@@ -22,10 +23,14 @@ test: .venv/.built test-interpreted
 test-interpreted: .venv/.tools
 	$(INTERPRETED) $(PYTEST) -m "not system" $(ARGS)
 
+test-versions: .venv/.tools
+	PYTHONPATH=tests $(BIN)/python -m install
+
 lint: .venv/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy --strict -p cube_protocol -p cube_service -p cube_clients
+	$(MYPY) --platform linux
+	$(MYPY) --platform darwin --cache-dir .mypy_cache/darwin
 	$(INTERPRETED) $(BIN)/lint-imports
 
 perf: .venv/.built .venv/.tools
@@ -53,6 +58,8 @@ $(BIN)/pip:
 	@echo "Installing and compiling; this takes two or three minutes."
 	rm -rf build
 	$(PIP) install --constraint constraints.txt .
+	@$(BIN)/cube --version | grep -q compiled \
+	  || echo "warning: the compilation failed, so cube will run interpreted; '$(BIN)/pip install -v .' shows why" >&2
 	touch $@
 
 .venv/.tools: requirements-dev.txt constraints.txt | .venv/.built
