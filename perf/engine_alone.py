@@ -20,6 +20,7 @@ from cube_service.engine.instruments import OPEN
 from cube_service.engine.order import DAY, Order
 from cube_service.engine.pillar import Pillar
 from cube_service.engine.timers import NEVER, Timers
+from cube_service.revisions import CURRENT, Behaviour
 from results import Row, Section
 
 ORDERS = 200_000
@@ -40,7 +41,7 @@ def _flow() -> Flow:
 
 def _cube() -> Outcome:
     directory = Directory(built_in_catalog(), OPEN, FIRST_COMPLEX_INDEX)
-    parts = Pillar(), directory, Timers(100, 100, b""), Events(), Allocator()
+    parts = Pillar(Behaviour(CURRENT)), directory, Timers(100, 100, b""), Events(), Allocator()
     enter, series = Engine(*parts, phase=OPEN, close_ns=NEVER, first_id=1).enter, directory.series[10_000]
     flow = [(1, cents, size) if buys else (-1, -cents, size) for buys, cents, size in _flow()]
     started = time.perf_counter()

@@ -1,28 +1,25 @@
 """What one trading day hands to the next, and which settings can change within one."""
 
+from decimal import Decimal
+from operator import attrgetter
+
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_service import commands
-from cube_service.catalog import Catalog, Partition, StrategyListing
+from cube_service.catalog import Catalog, Partition, SeriesListing, StrategyListing
 from cube_service.core import Core
 from cube_service.engine.instruments import OPEN, STATUSES, Instrument, Strategy
 from cube_service.gateway.stored_orders import store_order
 
 _STATUS_NAMES = {status: name for name, status in STATUSES.items()}
+_TERMS = attrgetter("underlying", "root", "multiplier", "maturity", "call")
 _STRATEGY_INDEX_MAX = 4 * 10**9  # from which the next day starts again at the first
 
 
 def carry_over(core: Core, tomorrow: commands.Setup) -> commands.Carried:
     """GTC orders with their strategies, and all that the operator has set but the away quotes."""
     directory, catalog = core.engine.directory, tomorrow.catalog
-    today = {
-        row.index: (row.underlying, row.root, row.multiplier, row.maturity, row.call, row.strike)
-        for row in core.setup.catalog.series
-    }
-    kept = {
-        row.index
-        for row in catalog.series
-        if today.get(row.index) == (row.underlying, row.root, row.multiplier, row.maturity, row.call, row.strike)
-    }
+    today = {row.index: row for row in core.setup.catalog.series}
+    kept = {row.index for row in catalog.series if row.index in today and _is_same_contract(row, today[row.index])}
     listed = {listing.index: listing.legs for listing in catalog.strategies}
     listed_legs = {tuple(legs) for legs in listed.values()}
     strategies: dict[int, StrategyListing] = {}
@@ -57,6 +54,12 @@ def carry_over(core: Core, tomorrow: commands.Setup) -> commands.Carried:
             if firm.operators_quantity_max is not None and firm.username in usernames
         ],
     )
+
+
+def _is_same_contract(one: SeriesListing, other: SeriesListing) -> bool:
+    """A spreadsheet may have saved a strike of 7.50 as 7.5."""
+    same_strike = one.strike == other.strike or Decimal(one.strike) == Decimal(other.strike)
+    return same_strike and _TERMS(one) == _TERMS(other)
 
 
 def _statuses(core: Core, catalog: Catalog, kept: set[int]) -> list[commands.StatusChange]:
