@@ -58,7 +58,6 @@ async def run_demo(
             underlyings=[_UNDERLYING] if chain is None else [],
             pause_seconds=_PAUSE_SECONDS,
             admin=AdminApi(server.admin_address),
-            away={index: (bid, ask) for index, bid, ask in server.venue.sequencer.core.setup.away},
             classic=False,
             misprices=chain is None,
         )

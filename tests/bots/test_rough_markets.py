@@ -33,11 +33,9 @@ def venue_with(folder, rulebook, resolution, count):
 
 
 async def set_away(venue, quotes):
-    """Returns the part of the bots' plan that tells them."""
     away = dict(enumerate(quotes, 1))
     async with venue.operator() as operator:
         await operator.away({i: [cents and Decimal(cents) / 100 for cents in sides] for i, sides in away.items()})
-    return {"away": away, "admin": None}
 
 
 @pytest.mark.system
@@ -46,7 +44,8 @@ async def test_they_trade_inside_the_away_market_with_no_reject(tmp_path, rulebo
     async def play(name):
         resolution, quotes = MARKETS[name]
         async with venue_with(tmp_path / name, rulebook, resolution, len(quotes)) as venue:
-            plan = {"classic": rulebook == "classic", "misprices": False, **await set_away(venue, quotes)}
+            await set_away(venue, quotes)
+            plan = {"classic": rulebook == "classic", "misprices": False}
             async with sparring(venue, "QUOTER BROKER MAKER", **plan) as heard:
                 await heard.next(Traded, ORDERS_IN_THE_ROUTINE)
             assert await rejects_of(venue) == {}, name
@@ -62,9 +61,9 @@ async def test_they_trade_inside_the_away_market_with_no_reject(tmp_path, rulebo
 
 async def test_they_announce_the_feeds_market_and_not_their_own_wish(tmp_path):
     async with venue_with(tmp_path, "pillar", PENNIES, 2) as venue, venue.broker() as broker:
-        plan = await set_away(venue, [(30_800, 30_900), (None, 5)])
+        await set_away(venue, [(30_800, 30_900), (None, 5)])
         await broker.order(1, Side.BUY, 1, "308.50")
-        async with sparring(venue, "QUOTER", **plan) as heard:
+        async with sparring(venue, "QUOTER") as heard:
             pass
     assert heard[0].market == Market(1, "ABC 190418C00010000", Decimal("308.50"), Decimal("309.00"))
     assert "(series 1) is 308.50 bid, and offered at 309.00" in heard[0].text
@@ -86,10 +85,11 @@ async def test_quotes_that_the_venue_cancels_are_not_announced(tmp_path):
 
 async def test_they_say_why_no_auction_can_start(tmp_path):
     async with venue_with(tmp_path, "pillar", PENNIES, 2) as venue:
+        await set_away(venue, [(110, 100), (60, 50)])
         with pytest.raises(Unfit, match="the away bid is above the offer in each series"):
-            async with sparring(venue, classic=False, **await set_away(venue, [(110, 100), (60, 50)])):
+            async with sparring(venue, classic=False):
                 pass
-        plan = await set_away(venue, [(100, None), (50, None)])
-        async with sparring(venue, quotes=False, kind="complex", classic=False, **plan) as heard:
+        await set_away(venue, [(100, None), (50, None)])
+        async with sparring(venue, quotes=False, kind="complex", classic=False) as heard:
             await heard.next(Idle)
         assert await rejects_of(venue) == {}

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import aiohttp
 import msgspec
 
-from cube_clients.counterparties.chain import AwayQuotes, Chain, in_cents
+from cube_clients.counterparties.chain import Chain, in_cents
 
 _TIMEOUT = aiohttp.ClientTimeout(total=60, connect=3, sock_read=5)
 
@@ -39,14 +39,12 @@ class AwayMarket:
         self._version = ""
         self._reading = asyncio.Lock()
 
-    async def open(self, stack: AsyncExitStack, fallback: AwayQuotes) -> None:
+    async def open(self, stack: AsyncExitStack) -> None:
         self._http = await stack.enter_async_context(aiohttp.ClientSession(timeout=_TIMEOUT))
         try:
             await self._read()
         except _Unreadable as why:
             self.trouble = str(why)
-            if fallback:
-                await self._spread(fallback)
 
     async def has_changed(self) -> bool:
         """Brings the chains up to date. If one request fails, they keep their quotes until the next."""
@@ -78,13 +76,11 @@ class AwayMarket:
         except (aiohttp.ClientError, TimeoutError, msgspec.DecodeError):
             raise _Unreadable(f"no admin API answers at {address}; check --admin") from None
         self._version = response.headers.get("ETag", "")
-        await self._spread({row.series: (_cents(row.bid), _cents(row.ask)) for row in rows})
-        return True
-
-    async def _spread(self, quotes: AwayQuotes) -> None:
+        quotes = {row.series: (_cents(row.bid), _cents(row.ask)) for row in rows}
         for chain in self._chains:
             chain.follow(quotes)
             await asyncio.sleep(0)  # heartbeats go between the chains of a whole market
+        return True
 
 
 def _cents(price: Decimal | None) -> int | None:

@@ -275,6 +275,6 @@ class Crowd:
             whose = "each CUBE Order that you send" if plan.role is Role.INITIATOR else "each of the bots' auctions"
             lines.append(f"{whose} gets: {', then '.join(plan.outcomes)}")
         if self._away.trouble:
-            source = "the chain in venue.away" if plan.away else "their own model"
-            lines.append(f"they price from {source}, since they cannot read the away market: {self._away.trouble}")
+            why = f"they cannot read the away market: {self._away.trouble}"
+            lines.append(f"they price from their own model, since {why}")
         return Ready(text="\n    ".join(lines), logins=logins, underlyings=symbols, quoted=len(shown), market=market)

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractAsyncContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import StrEnum
 from random import Random
 from typing import Any, Protocol
 
 from cube_clients.client import Client
 from cube_clients.counterparties.away import AdminApi
-from cube_clients.counterparties.chain import AwayQuotes
 from cube_clients.operator import Operator
 from cube_clients.subscriber import Subscriber
 
@@ -49,7 +48,6 @@ class Plan:
     kind: Kind | None = None
     quotes: bool = True
     admin: AdminApi | None = None  # where the away market can be read
-    away: AwayQuotes = field(default_factory=dict)  # what stands in for the away market if it cannot be read
     classic: bool | None = None  # None to find out, by an order that pillar rejects
     misprices: bool = True  # whether the brokers' routine has an order that is meant to be rejected
     pause_seconds: float = 1

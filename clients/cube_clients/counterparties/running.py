@@ -103,7 +103,7 @@ class _Run:
                     await self._halts.check_access()
             chains = await list_chains(plan, desks[0])
             tape, away = Tape(chains), AwayMarket(plan.admin, chains)
-            await away.open(stack, plan.away)
+            await away.open(stack)
             subscriber = await stack.enter_async_context(self._venue.subscriber())
             async with asyncio.TaskGroup() as group:
                 follower = group.create_task(tape.follow(subscriber))

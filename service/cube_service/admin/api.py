@@ -16,6 +16,7 @@ from prometheus_client.registry import Collector
 
 from cube_service import commands
 from cube_service.admin.access import Access
+from cube_service.admin.away import AwayMarket
 from cube_service.admin.bodies import answer, cents, decode, error
 from cube_service.admin.commanding import journalled, refuse_if
 from cube_service.admin.listings import Listings
@@ -75,12 +76,14 @@ class Api:
         self._access = Access(config.admin.token, self.app)
         self._listings = Listings(sequencer)
         self._state = State(venue)
+        self._away_market = AwayMarket(sequencer, self._access)
         self.app.add_routes(
             [
                 web.get("/healthz", self._health),
                 web.get("/readyz", self._readiness),
                 web.get("/metrics", self._metrics),
                 web.get("/api/state", self._read_state),
+                web.get("/api/away", self._away_market.read, allow_head=False),
                 web.post("/api/away", self._away),
                 web.post("/api/status", self._status),
                 web.post("/api/kill", self._kill),
@@ -120,6 +123,7 @@ class Api:
             async for away in self._read(request, _Away)
         ]
         self._run(commands.AWAY, [quote for quote in quotes if quote[0] is not None])
+        self._away_market.note_change()
         done = await self._answer()
         return answer({"unlisted": [n for n, quote in enumerate(quotes) if quote[0] is None]}) if skips else done
 
