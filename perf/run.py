@@ -12,6 +12,7 @@ import latency
 import machine
 import results
 import size
+import stalls
 import steadiness
 import throughput
 from console import console as open_console
@@ -20,7 +21,8 @@ from partitions import partitions
 from replicated import replicated
 
 USUAL = [latency.orders, latency.journal, steadiness.tail, steadiness.ends, engine_alone.books, throughput.sockets]
-USUAL += [throughput.scale, size.responses, size.million, chains.chain, open_console, replicated, partitions]
+USUAL += [throughput.scale, size.responses, size.million, stalls.stalls]
+USUAL += [chains.chain, open_console, replicated, partitions]
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in [*USUAL, endurance.memory]}
 
 

@@ -9,6 +9,7 @@ from cube_protocol.feed import Delivery
 HELD_MESSAGES_MAX = 200_000
 # A number this close across the wrap has wrapped. One that is further off is of a new day whose reset was lost.
 _WRAP_REACH = 1 << 28
+_LATE_NS_MAX = 2 * 10**9  # A sequence reset that seems to be later than this comes from a clock that was put back.
 _RETRANSMITTED = (Delivery.ONLY_RETRANSMISSION, Delivery.RETRANSMISSION)
 _REFRESHED = (Delivery.ONLY_REFRESH, Delivery.START_OF_REFRESH, Delivery.PART_OF_REFRESH, Delivery.END_OF_REFRESH)
 
@@ -29,6 +30,7 @@ class Arbiter:
         self._delivered_ns = 0  # when the last message delivered was sent
         self._day_began_ns = 0
         self._day_is_named = False  # whether that time is the sequence reset's own
+        self._resets_ns: set[int] = set()  # the times of all the sequence resets that it has seen
         self._refresh: list[object] = []
         self._refreshed_to: dict[tuple[bool, int], int] = {}  # by symbol: the sequence that its refresh was as of
         self._refreshed_at_most = 0
@@ -36,6 +38,8 @@ class Arbiter:
     def take(self, packet: feed.Packet) -> None:
         header = packet.header
         sent_ns = header.seconds * 10**9 + header.nanoseconds
+        if header.delivery == Delivery.SEQUENCE_RESET:
+            self._begin_day_if_earlier(sent_ns)
         if header.delivery in _REFRESHED:
             self._take_refresh(packet)
         elif header.delivery == Delivery.UNAVAILABLE:
@@ -69,7 +73,10 @@ class Arbiter:
 
     def greet(self, reset: feed.PacketHeader) -> None:
         """The request server has named the day that it is on."""
-        self._name_day(reset.seconds * 10**9 + reset.nanoseconds, self._day_is_named or self._delivered_ns > 0)
+        began_ns = reset.seconds * 10**9 + reset.nanoseconds
+        if self._day_is_named:
+            self._begin_day_if_earlier(began_ns)
+        self._name_day(began_ns, self._day_is_named or self._delivered_ns > 0)
         if self.next == 0:  # a refresh that the last connection left unfinished
             self._refresh, self._refreshed_to = [], {}
 
@@ -112,7 +119,15 @@ class Arbiter:
             self._end, self._end_ns = end, sent_ns
         self._hold(packet, sent_ns)
 
+    def _begin_day_if_earlier(self, began_ns: int) -> None:
+        """A venue whose clock was ahead begins its next day on the right time, which is before the last day's end."""
+        if began_ns not in self._resets_ns and began_ns < self._delivered_ns - _LATE_NS_MAX:
+            self._held.clear()
+            self._end_ns = 0
+            self._begin_day(began_ns)
+
     def _name_day(self, began_ns: int, may_be_new: bool) -> None:
+        self._resets_ns.add(began_ns)
         if may_be_new and began_ns > max(self._day_began_ns, self._delivered_ns):
             self._begin_day(began_ns)
         self._day_began_ns, self._day_is_named = max(self._day_began_ns, began_ns), True

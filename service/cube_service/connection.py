@@ -7,7 +7,7 @@ import os
 from typing import TYPE_CHECKING, Final
 
 from cube_service.garbage import collect_if_due
-from cube_service.limits import UNSENT_BYTES_MAX
+from cube_service.limits import TICKS_PER_SECOND, UNSENT_BYTES_MAX
 from cube_service.sequencer import Sequencer
 from cube_service.sessions import Session
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _write: Final = os.write
 _HOLD_NS: Final = 5_000_000
-_TICK_NS: Final = 250_000_000  # the usual time between ticks; twice this means that the venue stood still
+_TICK_NS: Final = 10**9 // TICKS_PER_SECOND  # Twice this between ticks means that the venue stood still.
 
 
 class Connection:
@@ -98,7 +98,14 @@ class Connection:
         self._transport.close()
 
     def _work_at(self, resume_ns: int) -> None:
-        self._loop.call_later(max(resume_ns - self._sequencer.ports.clock_ns(), 0) / 1e9, self._work)
+        self._loop.call_later(max(resume_ns - self._sequencer.ports.clock_ns(), 0) / 1e9, self._work_or_stop)
+
+    def _work_or_stop(self) -> None:
+        """If this timer died unseen, the connection would stay paused for ever."""
+        try:
+            self._work()
+        except Exception as error:
+            self._sequencer.fail(error)
 
     def _work(self) -> None:
         if self._sequencer.is_behind:

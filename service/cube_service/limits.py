@@ -47,6 +47,7 @@ RECOVERY_PACKETS_PER_TURN_MAX: Final = 16
 SOURCE_IDS_MAX: Final = 10_000
 
 # Operations.
+TICKS_PER_SECOND: Final = 4  # How often the venue looks at time-outs, the roll and snapshots.
 UNSYNCED_BYTES_MAX: Final = 1 << 22
 HTTP_CONNECTIONS_MAX: Final = 128
 OPEN_FILES_WANTED: Final = 4096

@@ -8,6 +8,7 @@ import secrets
 from concurrent.futures import ThreadPoolExecutor
 
 from cube_service.gateway.logins import Verdict
+from cube_service.watchdog import Watchdog
 
 PASSWORD = re.compile(r"[ -~]{0,31}[!-~]")
 PASSWORD_RULE = "the password must be 1 to 32 printable ASCII characters, and not end in a space"
@@ -40,7 +41,8 @@ class Passwords:
     """scrypt runs on one thread of its own, without the GIL. A password that has passed once is known from then on,
     so a flood of guesses delays no firm that reconnects."""
 
-    def __init__(self, plain: dict[str, str], hashed: dict[str, str]) -> None:
+    def __init__(self, plain: dict[str, str], hashed: dict[str, str], watchdog: Watchdog) -> None:
+        self._watchdog = watchdog
         self._key = secrets.token_bytes(32)
         self._known = {username: self._digest(password) for username, password in plain.items()}
         self._hashed = hashed
@@ -51,7 +53,8 @@ class Passwords:
         if known is not None:
             return Verdict(hmac.compare_digest(self._digest(password), known))
         verdict = Verdict(None)
-        self._worker.submit(self._work_out, username, password, verdict)
+        job = self._worker.submit(self._work_out, username, password, verdict)
+        self._watchdog.watch_thread("the thread that checks passwords", job)
         return verdict
 
     def close(self) -> None:

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from prometheus_client import CollectorRegistry
 
-from cube_clients.addresses import split_address
 from cube_service import clock, commands
 from cube_service.admin.api import Api, serve_http
 from cube_service.admin.metrics import BuildCollector, VenueCollector
@@ -21,7 +20,6 @@ from cube_service.config import BUILT_IN_SESSIONS, Config
 from cube_service.connection import Connection
 from cube_service.feed.recovery import Symbols
 from cube_service.feed.requests import RequestSession
-from cube_service.feed.udp import UdpSender
 from cube_service.gateway.logins import Door
 from cube_service.gateway.session import StreamSession
 from cube_service.journal import names
@@ -29,10 +27,10 @@ from cube_service.journal.folder import Folder
 from cube_service.journal.records import JournalError
 from cube_service.journal.store import Day
 from cube_service.limited_log import LimitedLog
-from cube_service.limits import CONNECTIONS_MAX, REQUEST_CONNECTIONS_MAX, SILENCE_SECONDS_MAX
+from cube_service.limits import CONNECTIONS_MAX, REQUEST_CONNECTIONS_MAX, SILENCE_SECONDS_MAX, TICKS_PER_SECOND
 from cube_service.listener import Listener
 from cube_service.passwords import Passwords
-from cube_service.ports import address_of, take_port
+from cube_service.ports import address_of, open_sender, take_port
 from cube_service.preparation import CONFLICT_ADVICE, Prepared, prepare, setting
 from cube_service.replication import require_extra
 from cube_service.replication.status import Deposed, Status
@@ -47,7 +45,6 @@ from cube_service.watchdog import BackgroundFailure, Watchdog
 
 log = logging.getLogger("cube")
 
-_TICKS_PER_SECOND = 4
 _STOP_STEP_SECONDS_MAX = 2  # no auction runs for more than one
 
 
@@ -116,17 +113,14 @@ class Server:
             self._folder = stack.enter_context(closing(Folder(Path(config.venue.data_dir))))
         self._sockets = {
             key: stack.enter_context(take_port(f"{key}.listen", address, key == "admin" or not config.journal.nats))
-            for key, address in [
-                ("gateway", config.gateway.listen),
-                ("admin", config.admin.listen),
-                ("feed", config.feed.listen),
-            ]
-            if address
+            for key, address in config.listeners().items()
         }
         addresses = {key: address_of(taken) for key, taken in self._sockets.items()}
         self.gateway_address, self.admin_address = addresses["gateway"], addresses["admin"]
         self.request_address = addresses.get("feed", "")
-        self._senders = {name: stack.enter_context(closing(self._sender(name))) for name in config.feed.destinations()}
+        self._senders = {
+            name: stack.enter_context(closing(open_sender(config.feed, name))) for name in config.feed.destinations()
+        }
         self._forks = stack.enter_context(closing(Forks()))
         _log_settings(config, self._prepared)
 
@@ -208,18 +202,12 @@ class Server:
     def _in_background(self, job: Callable[[], None]) -> bool:
         return self._forks.run(job)
 
-    def _sender(self, name: str) -> UdpSender:
-        feed = self._config.feed
-        destinations = feed.destinations()[name]
-        with setting(f"feed.{name}: cannot send to {', '.join(destinations)} from {feed.interface or 'here'}"):
-            return UdpSender([split_address(text) for text in destinations], feed.interface, feed.ttl)
-
     def _plan(self, stack: AsyncExitStack) -> Plan:
         config = self._config
         sessions = config.sessions or BUILT_IN_SESSIONS
         plain = {session.username: session.password for session in sessions if session.password}
         hashed = {session.username: session.password_hash for session in sessions if session.password_hash}
-        passwords = stack.enter_context(closing(Passwords(plain, hashed)))
+        passwords = stack.enter_context(closing(Passwords(plain, hashed, self._watchdog)))
         return Plan(
             setup=self._prepared.setup,
             door=Door(passwords.check, config.gateway.lockout),
@@ -277,9 +265,9 @@ class Server:
 
     async def _keep_house(self) -> None:
         while True:
-            for _ in range(_TICKS_PER_SECOND):
-                due_ns = time.monotonic_ns() + 10**9 // _TICKS_PER_SECOND
-                await asyncio.sleep(1 / _TICKS_PER_SECOND)
+            for _ in range(TICKS_PER_SECOND):
+                due_ns = time.monotonic_ns() + 10**9 // TICKS_PER_SECOND
+                await asyncio.sleep(1 / TICKS_PER_SECOND)
                 self._loop_lag.observe(time.monotonic_ns() - due_ns)
                 woken_ns = now_ns()
                 for connection in self._connections():

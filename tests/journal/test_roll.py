@@ -127,10 +127,11 @@ def test_a_new_day_takes_new_settings_and_rejects_the_gtc_orders_that_no_longer_
     for client_id, terms in enumerate([{}, {"symbol": B}, {"symbol": C}, {"exec_inst": 13}], 1):
         venue.ask(new_order(client_id, time_in_force=6, **terms))
     first, second, _, *rest = catalog().series
+    respelt = msgspec.structs.replace(first, strike=first.strike + "0")
     venue.plan.setup = msgspec.structs.replace(
         venue.plan.setup,
         rulebook="pillar",
-        catalog=Catalog(catalog().underlyings, [first, msgspec.structs.replace(second, strike="9"), *rest]),
+        catalog=Catalog(catalog().underlyings, [respelt, msgspec.structs.replace(second, strike="9"), *rest]),
     )
     venue.start(new_day=True)
     assert [(report.client_id, report.reason) for report in venue.reports()] == [(1, 0), (2, 20), (3, 20), (4, 12)]

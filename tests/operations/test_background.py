@@ -6,6 +6,7 @@ import signal
 from contextlib import closing, suppress
 
 from cube_clients import Client, ConnectionLost, Side
+from cube_service import passwords
 from cube_service.background import Forks, Syncer
 from cube_service.config import load_config
 from cube_service.server import run_venue
@@ -88,3 +89,15 @@ async def test_snapshots_are_counted_under_a_parent_that_ignores_sigchld(caplog)
         signal.signal(signal.SIGCHLD, before)
     assert (forks.finished, forks.failed) == (2, 1)
     assert caplog.messages == ["no snapshot this time, so a restart replays more: its process was ended by signal 9"]
+
+
+async def test_the_thread_that_checks_passwords(tmp_path, caplog, monkeypatch):
+    async def act(server):
+        monkeypatch.setattr(passwords, "matches", broken)
+        with suppress(ConnectionLost):
+            async with Client(server.gateway_address, "ONE", "secret", reconnect_seconds=0):
+                pass
+
+    session = f'[[sessions]]\nusername = "ONE"\nmpids = ["AAAA"]\npassword_hash = "{passwords.hash_password("secret")}"'
+    said = await stops_with(write_config(tmp_path, more=session), act, caplog)
+    assert said == "stopping: the thread that checks passwords has died of RuntimeError('broken')"

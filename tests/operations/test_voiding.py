@@ -132,6 +132,7 @@ def test_history_and_the_console_read_a_day_with_a_void(venue, tmp_path):
     journal.write_bytes(venue.journal)
     for command, says in [
         (["auctions", "--end", "void", "--journal"], "void"),
+        (["explain", "1", "--journal"], "The operator voided it"),
         (["report", "--journal"], ""),
         (["surveil", "--journal"], ""),
         (["journal", "dump"], "void (auction_ids=[1] order_ids=[])"),

@@ -24,7 +24,7 @@ _normal = NormalDist().cdf
 
 
 def dollars(cents: int) -> Decimal:
-    return Decimal(cents).scaleb(-2)
+    return Decimal(f"{cents}e-2")
 
 
 def in_cents(price: Decimal) -> int:

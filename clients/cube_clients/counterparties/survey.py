@@ -8,7 +8,7 @@ from cube_clients.counterparties.chain import PRICE_CENTS_MAX, Chain, dollars
 from cube_clients.counterparties.desk import Desk
 from cube_clients.counterparties.plan import Plan, Unfit
 from cube_clients.errors import Rejected
-from cube_clients.symbols import OccSymbol
+from cube_clients.symbols import OccSymbol, find_series
 from cube_protocol.gateway import SeriesReference
 from cube_protocol.instructions import Side, TimeInForce
 from cube_protocol.reasons import Reason
@@ -44,11 +44,9 @@ def _find(name: str, reference: ReferenceData) -> SeriesReference:
         found = reference.series.get(int(name))
     else:
         try:
-            symbol = OccSymbol.parse(name)
+            found = find_series(OccSymbol.parse(name), reference.series.values())
         except ValueError as error:
             raise Unfit(error) from None
-        rows = (row for row in reference.series.values() if row.root == symbol.root)
-        found = next((row for row in rows if OccSymbol.of(row) == symbol), None)
     if found is None or found.closing_only:
         raise Unfit(f"the series {name!a} is {'not listed' if found is None else 'closing-only'}; choose another")
     return found

@@ -43,7 +43,7 @@ class Instruments:
         return self._axis * weight + self.sign * cents
 
     def wire_price(self, cents: int | None, on: str) -> Decimal:
-        return Decimal(0 if cents is None else self.flip(cents, on)).scaleb(-2)
+        return Decimal(f"{0 if cents is None else self.flip(cents, on)}e-2")
 
     def cents(self, price: Decimal, on: str) -> int:
         return self.flip(int(price * 100), on)

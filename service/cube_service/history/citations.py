@@ -50,8 +50,10 @@ def end_rule(auction: records.Auction) -> str:
     cause = auction.end_cause
     if cause in (ends.TIMER, ends.HALT):
         return paragraph(auction, "(c)(2)")
-    if cause == ends.CLOSE:
+    if cause in (ends.CLOSE, ends.VOID):
         return HOUSE
+    if auction.kind == "coa" and cause == ends.MARKETABLE:
+        return "980NY(e)(6), as note 52 of the SEC's 2018 order gives it"
     if auction.kind == "coa":
         return f"CUBE FAQ 27, and a {HOUSE}" if cause == ends.NEW_CUBE_ORDER else HOUSE
     if auction.rulebook == "pillar":
@@ -65,6 +67,8 @@ def end_rule(auction: records.Auction) -> str:
 def refusal_rule(refused: records.Refused) -> str:
     """Empty where a field was wrong, or the refusal is our own."""
     code, pillar_complex = refused.code, (refused.rulebook, refused.kind) == ("pillar", "complex")
+    if refused.order.type == "qcc" and code == Reason.OPTION_LEG_RATIO_TOO_HIGH:
+        return "900.3NY(e)"
     if refused.order.type == "qcc" and refused.kind == "complex":
         return "900.3NYP(g)(1)(D)" if code in (Reason.CROSS_OUTSIDE_BBO, Reason.CUSTOMER_INTEREST_ON_BBO) else ""
     if refused.order.type != "cube":

@@ -125,7 +125,8 @@ def _why_left_out(party: records.Party, auction: records.Auction) -> str:
 def _fills(auction: records.Auction) -> list[str]:
     lines = []
     for fill in auction.fills:
-        lines.append(f"{fill.quantity} at {dollars(fill.price_cents)} with {name(fill.party)}")
+        other = "the leg books, which were ahead of the next response" if fill.legged else name(fill.party)
+        lines.append(f"{fill.quantity} at {dollars(fill.price_cents)} with {other}")
         lines += [f"    {leg.contracts} {leg.series} at {dollars(leg.price_cents)}" for leg in fill.legs]
     left, saving = auction.order.quantity - auction.filled(), auction.saving_cents(auction.initiating_price_cents)
     if left:

@@ -9,6 +9,7 @@ _ENDS = {
     ends.TIMER: "Its response interval was over",
     ends.BOUND: "The bound passed the initiating price",
     ends.LEG_MARKET: "The other side of the leg markets moved into the range",
+    ends.VOID: "The operator voided it, so nothing traded",
     ends.HALT: "Trading was halted",
     ends.CLOSE: "Trading was closed",
     ends.NEW_CUBE_ORDER: "A new CUBE Order came in this instrument",
@@ -19,6 +20,7 @@ _ENDS = {
     ends.ALL_OR_NONE: "There was enough interest to fill an all-or-none order",
 }
 _CAUSES = {
+    "void": "a restart of the venue",
     "away_quote": "an away quote",
     "status": "a change of status",
     "phase": "the trading hours",
@@ -59,7 +61,9 @@ def annotate(record: records.Auction | records.Refused) -> None:
         happening.text = _happening(happening, record)
     if record.end_cause:
         cause = f", on {_cause(record.ended_on, record.ended_by)}" if record.ended_on else ""
-        record.end_text, record.end_rule = f"{_ENDS[record.end_cause]}{cause}.", citations.end_rule(record)
+        is_coa_locked = record.kind == "coa" and record.end_cause == ends.MARKETABLE
+        why = "An order locked or crossed the DBBO of the start" if is_coa_locked else _ENDS[record.end_cause]
+        record.end_text, record.end_rule = f"{why}{cause}.", citations.end_rule(record)
     for step in record.allocation:
         step.text, step.rule = _step(step, record), citations.step_rule(record, step)
 

@@ -4,6 +4,7 @@ import errno
 import fcntl
 import os
 import shutil
+import time
 from contextlib import closing, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
@@ -12,7 +13,6 @@ from msgspec import msgpack
 
 from cube_service import commands
 from cube_service.carry import conflict
-from cube_service.clock import now_ns
 from cube_service.journal import names
 from cube_service.journal.folder import Folder
 from cube_service.journal.records import JournalError, TornTail, read_records
@@ -20,6 +20,7 @@ from cube_service.journal.replay import read_setup, reading
 from cube_service.journal.store import Store
 from cube_service.preparation import CONFLICT_ADVICE, Prepared, setting
 from cube_service.text_files import SetupError
+from cube_service.timekeeping import is_another_day
 
 
 def try_folder(folder: Path) -> bool:
@@ -82,7 +83,7 @@ def _journal_line(path: Path, prepared: Prepared) -> str:
     count, is_over = 1, False
     with reading(path) as read, suppress(TornTail):
         first, setup = read_setup(read)
-        is_over = now_ns() >= prepared.hours.next_roll_ns(first.time_ns)
+        is_over = is_another_day(prepared.hours.next_roll_ns, first.time_ns, time.time_ns())
         for record in read_records(read, first.end):
             count, is_over = count + 1, is_over or record.kind == commands.END_OF_DAY
             if record.kind == commands.RESTART:

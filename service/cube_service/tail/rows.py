@@ -86,7 +86,7 @@ def as_text(row: Row) -> str:
         parts.append(f"{_side_of(row, 'bid')}, {_side_of(row, 'ask')}" + (", halted" * (row["condition"] == "3")))
     elif kind in _TEXTS:
         parts.append(_TEXTS[kind].format_map(row))
-    place = "refresh" if row["refresh"] else row["sequence"] or ""
+    place = "refresh" if row["refresh"] else "" if row["sequence"] is None else row["sequence"]
     line = (
         f"{row['time'][11:26]} {row['channel'] or row['address']:<7} {place:>7} {kind:<7} {'  '.join(parts)}".rstrip()
     )
