@@ -81,7 +81,10 @@ def extensions() -> list[object]:
     try:
         from mypyc.build import mypycify
 
-        modules = mypycify(paths, opt_level="2", debug_level="0", group_name="cube_auction")
+        # The modules that these import are checked by the lint. Here their own dependencies may be missing.
+        modules = mypycify(
+            ["--follow-imports=silent", *paths], opt_level="2", debug_level="0", group_name="cube_auction"
+        )
     except (Exception, SystemExit) as error:  # mypyc prints the errors of its type check, and exits
         warn_interpreted(f"mypyc failed with {error!r}")
         return []

@@ -15,6 +15,9 @@ from support.market import Market  # noqa: E402
 # For the programs that come from PyPI, whether or not the environment is active.
 os.environ["PATH"] = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
 
+# Tables fit the terminal, whose width a test must not inherit.
+os.environ.pop("COLUMNS", None)
+
 settings.register_profile(
     "quick",
     derandomize=True,

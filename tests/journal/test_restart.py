@@ -180,7 +180,9 @@ def test_the_stored_snapshots_of_version_1_open_whole():
         disk.put(path.name, path.read_bytes())
     store = Store(disk, log.append, log.append)
     core = store.recover(2).core
-    assert [line.split()[0] for line in log] == ["restored"]
+    restored, revision = log
+    assert restored.startswith("restored ")
+    assert revision.startswith("day 2 began under revision 1 ")
     assert (core.engine.running_auctions(), len(core.members.open_tickets())) == (2, 11)
     assert store.finished_streams(1)[0]["ONE"].next_sequence > 1
     core.apply(commands.TICK, core.now_ns + SECOND, b"")
