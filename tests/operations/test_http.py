@@ -95,6 +95,8 @@ async def test_the_state_needs_the_token_and_says_what_the_operator_has_set(venu
         "build": BUILD,
         "rulebook": "pillar",
         "day": 1,
+        "revision": 2,
+        "current_revision": 2,
         "phase": "open",
         "ready": True,
         "why_not_ready": "",

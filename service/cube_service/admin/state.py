@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import chain, islice
 
-from cube_service import commands
+from cube_service import commands, revisions
 from cube_service.admin.listings import occ_symbol
 from cube_service.build_info import BUILD, VERSION
 from cube_service.engine.instruments import OPEN, STATUSES, Series
@@ -28,12 +28,12 @@ class State:
             self._look_at_underlying(index)
 
     def note(self, changes: list[commands.StatusChange]) -> None:
-        """Call it when they have been applied."""
-        for change in changes:
-            if change.is_underlying:
-                self._look_at_underlying(change.index)
+        """Call it when they have been applied. It reads the outcome, so it looks once at what a list names many times."""
+        for index, is_underlying in dict.fromkeys((change.index, change.is_underlying) for change in changes):
+            if is_underlying:
+                self._look_at_underlying(index)
             else:
-                series = self._venue.sequencer.core.engine.directory.series[change.index]
+                series = self._venue.sequencer.core.engine.directory.series[index]
                 self._look_at([series], self._underlyings.get(series.underlying, OPEN))
 
     def now(self) -> dict[str, object]:
@@ -58,6 +58,8 @@ class State:
             "build": BUILD,
             "rulebook": core.setup.rulebook,
             "day": core.setup.session_number,
+            "revision": core.setup.revision,
+            "current_revision": revisions.CURRENT,
             "phase": _STATUS_NAMES[core.engine.phase],
             "ready": not why,
             "why_not_ready": why,

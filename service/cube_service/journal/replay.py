@@ -27,6 +27,16 @@ class Divergence(JournalError):
         )
 
 
+class LaterRevision(JournalError):
+    """The journal is sound, but only a later release can run it."""
+
+    def __init__(self, setup: commands.Setup) -> None:
+        super().__init__(
+            f"the day began under revision {setup.revision} of the venue's behaviour, and release {VERSION} knows only "
+            f"up to revision {revisions.CURRENT}. Use release {setup.release} or a later one"
+        )
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[Read]:
     """Names the file in each error. The venue may be writing it."""
@@ -57,10 +67,7 @@ def read_setup(read: Read) -> tuple[Record, commands.Setup]:
 
 def check_revision(setup: commands.Setup) -> None:
     if setup.revision > revisions.CURRENT:
-        raise JournalError(
-            f"the day began under revision {setup.revision} of the venue's behaviour, with release {setup.release}, "
-            f"and release {VERSION} knows only up to revision {revisions.CURRENT}"
-        )
+        raise LaterRevision(setup)
 
 
 def begin_again(

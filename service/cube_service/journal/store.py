@@ -14,7 +14,7 @@ from cube_service.gateway.streams import Stream
 from cube_service.journal import names, snapshot, state
 from cube_service.journal.file import Disk, File
 from cube_service.journal.records import FILE_HEADER, JournalError, Record, TornTail, read_records, write_record
-from cube_service.journal.replay import Divergence, apply_again, begin_again, check_revision, read_setup
+from cube_service.journal.replay import Divergence, LaterRevision, apply_again, begin_again, check_revision, read_setup
 from cube_service.journal.snapshot import BadSnapshot, Snapshot
 from cube_service.outputs import Outputs
 from cube_service.tapes import Archive
@@ -233,6 +233,8 @@ def _restored(setup: commands.Setup, started_ns: int, saved: Snapshot) -> Core:
 
 
 def _way_out(error: JournalError) -> str:
+    if isinstance(error, LaterRevision):
+        return ""  # it names its own
     if isinstance(error, Divergence):
         return ". Start that release on this folder and stop it with SIGTERM; this one then goes on from its snapshot"
     return ". Restore the file from a copy, or move the folder aside to start afresh"

@@ -1,0 +1,1 @@
+"""Writes the days that tests/fixtures keeps, so that later releases can be held to them."""
