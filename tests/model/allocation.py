@@ -103,7 +103,7 @@ class Allocation:
         return sum(min(order.leaves, self._quantity) for order in orders)
 
     def _left(self):
-        return self._quantity - total(self.fills)
+        return self._auction.order.leaves - total(self.fills)
 
     def _entitlement(self):
         usual = max(1, self._quantity * (50 if len(self._responses) == 1 else 40) // 100)

@@ -2,7 +2,7 @@
 
 from cube_clients.scenarios.steps import BUY
 from model import books, markets, ranges
-from model.allocation import Allocation, in_time
+from model.allocation import Allocation, in_time, total
 from model.markets import best
 from model.state import Auction
 
@@ -14,16 +14,18 @@ def price_cube(state, auction):
     if on not in state.strategies:
         if markets.is_crossed(state, on):
             return 187
-        auction.floor = markets.nbbo(state, on, side) or (1 if side == BUY else 999_999)
+        auction.floor = markets.nbbo(state, on, side) or (1 if side == BUY else markets.PRICE_MAX)
     now = ranges.present_range(state, auction)
     if now is None:
         return 132
-    if now.legs and markets.lacks_a_price(now.legs):
+    if now.legs and ranges.customers_leave_a_leg_no_price(state, on):
         return 206
-    auction.bound, auction.far, auction.legs = now
+    auction.follow(now)
     auction.price = best(-side, order.price, now.far)
+    if (coa := state.coa_in(on, side)) and now.near != now.bound and side * auction.price < side * coa.price:
+        state.tape.reached["coa holds its price against a CUBE Order"] += 1
     if state.classic and on in state.strategies:
-        auction.price = best(-side, auction.price, ranges.improved(markets.bbo(state, on, -side)[0], -side))
+        auction.price = best(-side, auction.price, markets.improved(markets.bbo(state, on, -side)[0], -side))
         if auction.guarantee == "stop" and side * contra.price < side * now.bound:
             return 206
     if side * auction.price < side * best(side, now.bound, contra.price):
@@ -41,7 +43,7 @@ def coa_for(state, order):
     now = ranges.present_range(state, auction)
     if now is None or books.could_trade_in_full(state, order, now.legs):
         return None
-    auction.bound, auction.far, auction.legs = now
+    auction.follow(now)
     auction.price = best(-side, order.price, now.far)
     bid = markets.shown(state, order.on, side)[0]
     betters = bid is None or side * order.price > side * bid
@@ -61,24 +63,47 @@ def start(state, auction, interval):
     state.tape.publish(order.on, "rfr", order.name, auction.price, kind)
 
 
-def allocate(state, auction, incoming):
+def responses_in_range(state, auction, incoming):
+    """Each with the price at which it would trade."""
     order, contra, side = auction.order, auction.contra, auction.order.side
     candidates = ranges.responses(state, auction)
-    if incoming and incoming.side != side and not incoming.all_or_none:
-        candidates.append(incoming)
+    candidates += [other for other in incoming if other.side != side and not other.all_or_none]
     highest = auction.price
     if contra is None:
         candidates = [other for other in candidates if not books.are_own(order, other)]
-        highest = best(-side, highest, markets.inside_customers(auction.legs, -side))
+        highest = best(-side, highest, auction.dearest)
     prices = {other: best(side, other.price, auction.bound) for other in candidates}
-    in_range = {other: price for other, price in prices.items() if side * price <= side * highest}
-    allocation = Allocation(auction, in_range, state.classic)
-    if contra is None:
-        allocation.without_contra()
-    else:
-        method = allocation.stop if auction.guarantee == "stop" else allocation.auto_match
-        (allocation.all_or_none if auction.all_or_none else method)(best(side, contra.price, auction.bound))
+    return {other: price for other, price in prices.items() if side * price <= side * highest}
+
+
+def cube_fills(state, auction, responses):
+    order, allocation = auction.order, Allocation(auction, responses, state.classic)
+    method = allocation.stop if auction.guarantee == "stop" else allocation.auto_match
+    (allocation.all_or_none if auction.all_or_none else method)(best(order.side, auction.contra.price, auction.bound))
     return allocation.fills
+
+
+def fill_cube(state, auction, responses):
+    order = auction.order
+    for other, quantity, price in cube_fills(state, auction, responses):
+        state.trade(order, other, quantity, price, "cube", legs_for(auction, price))
+    code = 269 if order.leaves else 106
+    state.cancel(order, code)
+    state.cancel(auction.contra, code)
+
+
+def fill_coa(state, auction, responses, may_leg):
+    order = auction.order
+    for price in sorted(set(responses.values()), key=lambda price: order.side * price):
+        if may_leg:
+            books.take_better_legs(state, order, price)
+        allocation = Allocation(auction, {one: at for one, at in responses.items() if at == price}, state.classic)
+        allocation.without_contra()
+        for other, quantity, _ in allocation.fills:
+            bid, bids = markets.shown(state, order.on, order.side)
+            if markets.has_customer(bids) and price == bid + order.side != other.price:
+                state.tape.reached["coa trades a cent clear of a Customer"] += 1
+            state.trade(order, other, quantity, price, "coa", legs_for(auction, price))
 
 
 def legs_for(auction, net):
@@ -86,36 +111,36 @@ def legs_for(auction, net):
     return legs if legs is None or markets.derived(legs, 1) <= net <= markets.derived(legs, -1) else auction.first_legs
 
 
-def end(state, auction, cause, incoming=None):
-    """`incoming` is an order that ends it on arrival, and that is then processed."""
+def end(state, auction, cause, incoming=()):
+    """`incoming` has the order, or the sides of a quote, that end it on arrival. They are then processed."""
     order, contra, side = auction.order, auction.contra, auction.order.side
     kind = "coa" if contra is None else "complex" if order.on in state.strategies else "single"
     state.tape.reached[f"{kind} ends: {cause}"] += 1
-    for other, quantity, price in allocate(state, auction, incoming):
-        state.trade(order, other, quantity, price, "cube" if contra else "coa", legs_for(auction, price))
+    stopped, responses = cause in ("halt", "close"), responses_in_range(state, auction, incoming)
+    if kind != "single" and cause != "timer" and not stopped and not markets.leg_markets(state, order.on):
+        state.tape.reached["early end without a market"] += 1
     if contra:
-        code = 269 if order.leaves else 106
-        state.cancel(order, code)
-        state.cancel(contra, code)
+        fill_cube(state, auction, responses)
+    else:
+        fill_coa(state, auction, responses, may_leg=not stopped)
     state.auctions.remove(auction)
     state.tape.publish(order.on, "ended", order.name)
 
-    if incoming and incoming.life == "GTX":
-        auction.gtx.append(incoming)
-    leftovers = in_time(auction.gtx)
+    leftovers = in_time(auction.gtx + [other for other in incoming if other.life == "GTX"])
     if auction.cancel_code:
         state.cancel(order, auction.cancel_code)
-    if cause in ("halt", "close"):
+    if stopped:
         state.requeue(order)
         books.rest_or_cancel(state, order)
     else:
         for gtx in leftovers if state.classic else []:
             gtx.price = best(side, gtx.price, auction.bound)
             books.process(state, state.requeue(gtx))
-        if incoming and incoming.life != "GTX":
-            books.process(state, state.requeue(incoming))
         if cause != "new_cube_order":
             books.process(state, state.requeue(order))  # what is left of a COA order
+        for other in incoming:
+            if other.life != "GTX":
+                books.process(state, state.requeue(other))
         while order.on in state.series and books.fill_a_resting_all_or_none(state, order.on):
             pass
     for gtx in leftovers:
@@ -124,14 +149,83 @@ def end(state, auction, cause, incoming=None):
 
 def arrive(state, order, limit):
     """An accepted order. `limit` is its price before any repricing."""
+    if ending := place(state, order, limit):
+        end_in_turn(state, {ending[0]: (ending[1], [order])})
+
+
+def arrive_together(state, quotes):
+    """The sides of one quote message."""
+    endings = {}
+    for quote in quotes:
+        if ending := place(state, quote, quote.price):
+            endings.setdefault(ending[0], (ending[1], []))[1].append(quote)
+        elif any(auction.order.on == quote.on and auction.order.side != quote.side for auction in endings):
+            state.tape.reached["a quote's offer is placed before the end that its bid causes"] += 1
+    end_in_turn(state, endings)
+
+
+def place(state, order, limit):
+    """Processes the order, unless it ends an auction. Then it returns that auction and the cause."""
     for auction in state.auctions_in(order.on):
-        if state.classic and auction.contra and (cause := ranges.cause_on_arrival(state, auction, order, limit)):
-            end(state, auction, cause, order)
-            return
+        if cause := ranges.cause_on_arrival(state, auction, order, limit):
+            return auction, cause
     if order.life == "GTX":
         order.auction.gtx.append(order)
     else:
         books.process(state, order)
+    return None
+
+
+def end_in_turn(state, endings):
+    """`endings` has the cause and the incoming orders of each auction that ends on an arrival."""
+    for auction in [auction for auction in state.auctions if auction in endings]:
+        if auction.order.on in state.series:
+            end_earlier_complex_auctions(state, auction, endings)
+        end(state, auction, *endings.pop(auction))
+
+
+def end_earlier_complex_auctions(state, single, endings):
+    """They are judged as if the incoming orders already rested."""
+    resting = [order for auction, (_, orders) in endings.items() for order in sure_to_rest(state, auction, orders)]
+    for order in resting:
+        state.rest(order)
+    causes = {}
+    for auction in state.auctions[: state.auctions.index(single)]:
+        if auction.order.on in state.strategies and not could_leg_against(state, auction, resting):
+            causes[auction] = ranges.cause_in_the_market(state, auction, ranges.present_range(state, auction))
+    for order in resting:
+        state.books[order.on, order.side].remove(order)
+    for auction, cause in causes.items():
+        if cause:
+            state.tape.reached["a complex auction ends before a later single-leg one"] += 1
+            end(state, auction, cause)
+
+
+def could_leg_against(state, auction, orders):
+    """Whether it is a COA that the legs end, and whose order can take them."""
+    order = auction.order
+    offer = auction.contra is None and books.may_leg(order) and books.legging(state, order.on, order.side)
+    return offer and order.accepts(offer[0]) and any(other in level for other in orders for _, level in offer[2])
+
+
+def sure_to_rest(state, auction, incoming):
+    """The incoming orders that outlast the allocation, and all that they could then trade with."""
+    side, fills = auction.order.side, cube_fills(state, auction, responses_in_range(state, auction, incoming))
+
+    def left(order):
+        return order.leaves - total([fill for fill in fills if fill[0] is order])
+
+    for order in incoming:
+        away = state.away[order.on, -order.side]
+        if order.can_rest and not order.all_or_none and (away is None or not order.accepts(away)):
+            others = [other for other in state.books[order.on, -order.side] + incoming if other.side != order.side]
+            met = [other for other in others if order.accepts(other.price)]
+            if order.side == side:
+                met += [
+                    gtx for gtx in auction.gtx if gtx.leaves and order.accepts(best(side, gtx.price, auction.bound))
+                ]
+            if left(order) > sum(map(left, met)) and not any(books.are_own(order, other) for other in met):
+                yield order
 
 
 def end_early(state, auctions, follow):
@@ -141,8 +235,8 @@ def end_early(state, auctions, follow):
         now = ranges.present_range(state, auction)
         if cause := ranges.cause_in_the_market(state, auction, now):
             causes[auction] = cause
-        elif follow and now is not None:
-            auction.bound, auction.far, auction.legs = now
+        elif follow:
+            auction.follow(now)
     for auction, cause in causes.items():
         end(state, auction, cause)
     return bool(causes)

@@ -1,5 +1,6 @@
 """Continuous trading: an incoming order, and resting orders that the market has come to."""
 
+from collections import defaultdict
 from dataclasses import replace
 from itertools import product
 
@@ -37,6 +38,8 @@ def take_level(state, order, level, price, legs=None):
         if own := [other for other in group if are_own(order, other)]:
             prevent(state, order, own)
         for other, quantity in book_shares([other for other in group if other.leaves], order.leaves):
+            if other.is_hidden and price != other.price:
+                state.tape.reached[f"{'all-or-none' if other.all_or_none else 'GTX'} works at the away price"] += 1
             state.trade(order, other, quantity, price, "book", legs)
 
 
@@ -84,15 +87,13 @@ def levels_for(state, order):
     """The prices at which the order may trade, best first, each with its orders."""
     side, away = order.side, state.away[order.on, -order.side]
     own_side = markets.bbo(state, order.on, side)[0]
-    others = [
-        other
-        for other in state.books[order.on, -side]
-        if order.accepts(other.price)
-        and (away is None or side * other.price <= side * away)
-        and not (other.all_or_none and own_side is not None and side * other.price < side * own_side)
-    ]
-    prices = sorted({other.price for other in others}, key=lambda price: side * price)
-    return [(price, [other for other in others if other.price == price]) for price in prices]
+    levels = defaultdict(list)
+    for other in state.books[order.on, -side]:
+        price = markets.book_price(state, other)
+        through_displayed = other.all_or_none and own_side is not None and side * price < side * own_side
+        if order.accepts(price) and (away is None or side * price <= side * away) and not through_displayed:
+            levels[price].append(other)
+    return sorted(levels.items(), key=lambda level: side * level[0])
 
 
 def trade_single(state, order):
@@ -183,6 +184,17 @@ def trade_complex(state, order):
             take_level(state, order, level, price, legs)
         else:
             return
+
+
+def take_better_legs(state, order, price):
+    """A COA order, before the responses at this price."""
+    while order.leaves and may_leg(order) and (offer := legging(state, order.on, order.side)):
+        net, units, levels = offer
+        with_customer = any(markets.has_customer(level) for _, level in levels)
+        if order.side * net > order.side * price or (net == price and not with_customer):
+            return
+        state.tape.reached["coa takes the legs before a response"] += 1
+        leg_in(state, order, min(order.leaves, units))
 
 
 def could_trade_in_full(state, order, legs):

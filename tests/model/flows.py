@@ -4,6 +4,8 @@ A flow looks at the model's state to aim its prices and to find open orders. Tha
 line is valid whatever the state.
 """
 
+from functools import partial
+from itertools import islice
 from random import Random
 
 from cube_clients.scenarios.steps import BUY, SELL
@@ -48,6 +50,7 @@ class Flow:
             feature: random.choice([0, usual, usual, 3 * usual])
             for feature, usual in {"stp": 0.2, "aon": 0.12, "coa": 0.2, "customer": 0.25, "complex": 0.3}.items()
         }
+        self._rates["corner"] = random.choice([0, 0.03, 0.15])
         usual_weights = {
             self._order: 30,
             self._gtx: 16,
@@ -70,19 +73,24 @@ class Flow:
 
     def lines(self, state):
         self._state = state
+        yield from islice(self._lines(state), COMMANDS - 1)
+        yield "expire"
+
+    def _lines(self, state):
         for series in SERIES:
             yield self._away(series)
-        for _ in range(COMMANDS - len(SERIES) - 1):
+        while True:
             stopped = [series for series in SERIES if state.statuses[series] != "open"]
             if stopped and self._chance(0.2):
                 yield f"open {self._pick(stopped)}"
             elif any(auction.contra is None for auction in state.auctions) and self._chance(0.04):
                 yield self._status()  # a COA is too rare to meet one by chance
+            elif self._chance(self._rates["corner"]):
+                yield from self._corner()
             else:
                 yield self._random.choices(list(self._weights), list(self._weights.values()))[0]()
             if state.session_is_over and self._chance(0.1):
                 break
-        yield "expire"
 
     # Parts of a line.
 
@@ -198,8 +206,8 @@ class Flow:
         total = self._random.randint(0, order.quantity + 1)
         return f"cancel {order.name}" if self._chance(0.6) else f"reduce {order.name} {total}"
 
-    def _cube(self):
-        on, side, all_or_none = self._instrument(), self._pick([BUY, SELL]), self._chance(0.15)
+    def _cube(self, on=None, side=None):
+        on, side, all_or_none = on or self._instrument(), side or self._pick([BUY, SELL]), self._chance(0.15)
         size = self._pick([250, 499, 500, 500, 500, 600] if all_or_none else [1, 2, 3, 10, 25, 49, 50, 50, 77, 100])
         price, guarantee = self._price(on, -side), self._price(on, side)
         trial = Auction(Order("", "", "", on, side, price, size), Order("", "", "", on, -side, price, size))
@@ -208,7 +216,7 @@ class Flow:
         if now and None not in now[:2] and self._chance(0.9):
             far = now.far
             if self._state.classic and on not in SERIES:
-                far = markets.best(-side, far, ranges.improved(markets.bbo(self._state, on, -side)[0], -side))
+                far = markets.best(-side, far, markets.improved(markets.bbo(self._state, on, -side)[0], -side))
             price = far if self._chance(0.5) else self._between(on, now.bound, far)
             guarantee = price if self._chance(0.3) else self._between(on, now.bound, price)
             price = self._valid(on, price + side * self._pick([0, 0, 0, 3]))
@@ -224,8 +232,8 @@ class Flow:
         faults = self._maybe(0.02, "contra-customer") + self._maybe(0.02, f"contra-size {size + 1}")
         return f"{faults}{self._maybe(0.15, 'firm')} by {self._pick(FIRMS)}"
 
-    def _cross(self):
-        verb, on, side = self._pick(["qcc", "c2c"]), self._instrument(), self._pick([BUY, SELL])
+    def _cross(self, on=None):
+        verb, on, side = self._pick(["qcc", "c2c"]), on or self._instrument(), self._pick([BUY, SELL])
         size = self._pick([500, 999, 1000, 1000, 1500]) if verb == "qcc" else self._size()
         price = dollars(self._price(on, side))
         return f"{verb} {self._name('x')} {on} {spell(side)} {size} @{price}{self._cross_options(size)}"
@@ -240,6 +248,85 @@ class Flow:
             pairs.append(f"{series} {self._pick([f'{bid} {ask}'] * 4 + [f'{bid} -', f'- {ask}'])}")
         options = f"by {self._pick(FIRMS)}{self._prevention()}{self._maybe(0.6, f'group {self._pick([1, 2])}')}"
         return f"quote q{self._random.randrange(1000)} {' '.join(pairs)} {options}"
+
+    # Corners: short runs of lines that chance seldom brings together. The model plays each line before the next is made.
+
+    def _corner(self):
+        side, strategy = self._pick([BUY, SELL]), self._pick(list(self._state.strategies))
+        make = self._pick([self._round_a_coa] * 3 + [self._two_ends, self._hidden_orders, self._lost_market])
+        return make(strategy, side)
+
+    def _plain(self, on, side, price, options=""):
+        return f"order {self._name('o')} {on} {spell(side)} {self._size()} @{dollars(price)}{options}{self._party()}"
+
+    def _inside(self, series, side):
+        """The best price that can rest, or a tick short of it."""
+        far = markets.nbbo(self._state, series, -side) or self._passive(series, -side)
+        return max(1, far // self._tick - side * self._pick([1, 1, 2])) * self._tick
+
+    def _legs(self, strategy, side):
+        """Each leg, with the side that a buyer of the strategy takes in it."""
+        return [(series, side if ratio > 0 else -side) for series, ratio in self._state.strategies[strategy]]
+
+    def _round_a_coa(self, on, side):
+        for series, way in self._legs(on, side):
+            if not markets.displayed(self._state, series, -way):
+                yield self._plain(series, -way, self._passive(series, -way))
+        legs = markets.leg_markets(self._state, on)
+        if not legs or not self._state.conforming(on):
+            yield self._cross(on)
+            return
+        near, far = markets.derived(legs, side), markets.derived(legs, -side)
+        price = self._between(on, (near + far) // 2, far)
+        yield self._plain(on, side, price, " coa")
+        for _ in range(3):
+            yield self._gtx(on, -side)
+            series, way = self._pick(self._legs(on, side))
+            yield self._pick(
+                [
+                    partial(self._plain, series, -way, self._inside(series, -way)),
+                    partial(self._plain, on, side, self._between(on, near, price)),
+                    partial(self._cube, on, side),
+                    partial(self._cross, on),
+                    partial(self._order, on),
+                ]
+            )()
+            if not self._state.coa_in(on, side):
+                return
+
+    def _two_ends(self, on, side):
+        series, way = self._pick(self._legs(on, side))
+        yield self._cube(on, side) if self._chance(0.7) else self._plain(on, side, self._price(on, side), " coa")
+        way *= self._pick([1, 1, -1])
+        yield self._cube(series, way)
+        price = self._inside(series, way)
+        if self._chance(0.5):
+            yield self._plain(series, way, price)
+        else:
+            prices = sorted([price, max(self._tick, price + way * self._tick)])
+            lots = " ".join(f"{self._size()}@{dollars(price)}" for price in prices)
+            yield f"quote q{self._random.randrange(1000)} {series} {lots} by {self._pick(FIRMS)}"
+
+    def _hidden_orders(self, _, side):
+        """The away market moves through an all-or-none order or a GTX, and then an order comes to trade with it."""
+        series = self._pick(SERIES)
+        price = self._inside(series, side)
+        if self._chance(0.5):
+            yield self._plain(series, side, price, self._maybe(self._state.classic, "aon"))
+        else:
+            yield self._cube(series, -side)
+            yield f"gtx {self._name('g')} {series} {spell(side)} 150 @{dollars(price)}{self._party()}"
+        far, near = (max(self._tick, price - side * ticks * self._tick) for ticks in (1, 4))
+        yield f"away {series} {dollars(min(near, far))} {dollars(max(near, far))}"
+        yield self._plain(series, -side, self._between(series, near, far))
+
+    def _lost_market(self, on, side):
+        yield self._cube(on, side)
+        series, _ = self._pick(self._legs(on, side))
+        price = self._passive(series, self._pick([BUY, SELL]))
+        yield f"away {series} {dollars(price + self._tick)} {self._pick(['-', dollars(price)])}"
+        yield self._order(on)
+        yield self._away(series)
 
     def _bulk_cancel(self):
         side, group = self._maybe(0.3, self._pick(["buy", "sell"])), f"group {self._pick([1, 2])}"

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 from cube_clients.scenarios.steps import BUY, SELL
 
+PRICE_MAX = 999_999
+
 
 class Leg(NamedTuple):
     series: str
     ratio: int  # negative if it is sold
     bid: int
-    ask: int
+    ask: int | None
     customer_bids: bool
     customer_asks: bool
 
@@ -17,6 +19,10 @@ class Leg(NamedTuple):
 def best(side, *prices):
     """The highest for a buyer. A missing price drops out."""
     return (max if side == BUY else min)([price for price in prices if price is not None], default=None)
+
+
+def improved(price, cents):
+    return None if price is None else price + cents
 
 
 def size(orders):
@@ -28,7 +34,7 @@ def has_customer(orders):
 
 
 def displayed(state, on, side):
-    return [order for order in state.books[on, side] if not order.all_or_none and order.life != "GTX"]
+    return [order for order in state.books[on, side] if not order.is_hidden]
 
 
 def top(orders, side):
@@ -54,6 +60,12 @@ def is_crossed(state, series):
 
 def leg_markets(state, strategy, national=False):
     """The legs of the DBBO or of the Complex NBBO, or None if the strategy has no market."""
+    legs = legs_as_they_stand(state, strategy, national)
+    return None if any(leg.ask is None or leg.bid > leg.ask for leg in legs) else legs
+
+
+def legs_as_they_stand(state, strategy, national=False):
+    """A leg may be crossed, or have no offer."""
 
     def one_side(series, side):
         own, orders = bbo(state, series, side)
@@ -63,8 +75,6 @@ def leg_markets(state, strategy, national=False):
     legs = []
     for series, ratio in state.strategies[strategy]:
         (bid, customer_bids), (ask, customer_asks) = one_side(series, BUY), one_side(series, SELL)
-        if ask is None or (bid or 1) > ask:
-            return None
         legs.append(Leg(series, ratio, bid or 1, ask, customer_bids, customer_asks))
     return legs
 
@@ -72,7 +82,7 @@ def leg_markets(state, strategy, national=False):
 def clear_of_customers(legs):
     """Each Customer's price moved a cent inside. That may leave a leg no price."""
     return [
-        Leg(leg.series, leg.ratio, leg.bid + leg.customer_bids, leg.ask - leg.customer_asks, False, False)
+        Leg(leg.series, leg.ratio, leg.bid + leg.customer_bids, improved(leg.ask, -leg.customer_asks), False, False)
         for leg in legs
     ]
 
@@ -81,14 +91,30 @@ def lacks_a_price(legs):
     return any(leg.bid > leg.ask for leg in legs)
 
 
+def for_pricing(state, legs):
+    """A crossed leg keeps within the venue's own book, and one with no offer may be priced as high as is needed."""
+
+    def priced(leg):
+        if leg.ask is None:
+            return leg._replace(ask=PRICE_MAX)
+        if leg.bid <= leg.ask:
+            return leg
+        bid, ask = bbo(state, leg.series, BUY)[0], bbo(state, leg.series, SELL)[0]
+        return leg._replace(bid=best(BUY, leg.ask, bid), ask=best(SELL, leg.bid, ask))
+
+    return [priced(leg) for leg in legs]
+
+
 def derived(legs, side):
-    return sum([leg.ratio * (leg.bid if leg.ratio * side > 0 else leg.ask) for leg in legs])
+    """None if it needs an offer that is missing."""
+    prices = [leg.bid if leg.ratio * side > 0 else leg.ask for leg in legs]
+    return None if None in prices else sum([leg.ratio * price for leg, price in zip(legs, prices, strict=True)])
 
 
 def inside_customers(legs, side):
     """The derived price, a cent better if it uses a Customer's."""
     uses_one = any(leg.customer_bids if leg.ratio * side > 0 else leg.customer_asks for leg in legs)
-    return derived(legs, side) + side * uses_one
+    return improved(derived(legs, side), side * uses_one)
 
 
 def capped_top(orders, side, cap):
@@ -109,6 +135,11 @@ def shown(state, on, side):
 def working_price(state, order):
     legs = order.on in state.strategies and order.life != "GTX" and leg_markets(state, order.on)
     return best(-order.side, order.price, derived(legs, -order.side)) if legs else order.price
+
+
+def book_price(state, order):
+    """The price at which a resting single-leg order trades: a hidden bid works no higher than the away offer."""
+    return best(-order.side, order.price, state.away[order.on, -order.side]) if order.is_hidden else order.price
 
 
 def quote(state, on):

@@ -5,21 +5,19 @@ from typing import NamedTuple
 from cube_clients.scenarios.steps import BUY, SELL
 from model import markets
 from model.books import are_own
-from model.markets import best, derived, has_customer, inside_customers
+from model.markets import best, derived, has_customer, improved, inside_customers
 
 
 class Range(NamedTuple):
     bound: int
     far: int | None  # the highest initiating price that the market allows
     legs: list | None = None
-
-
-def improved(price, cents):
-    return None if price is None else price + cents
+    near: int | None = None
+    dearest: int | None = None
 
 
 def present_range(state, auction):
-    """None while the strategy has no market."""
+    """None if the auction has yet to start, and its strategy has no market."""
     on, side = auction.order.on, auction.order.side
     bid, bids = markets.shown(state, on, side)
     if on not in state.strategies:
@@ -27,20 +25,38 @@ def present_range(state, auction):
         ask = improved(markets.bbo(state, on, -side)[0], -side * small)
         bound = best(side, auction.floor, improved(bid, side * (small or has_customer(bids))))
         return Range(bound, best(-side, state.away[on, -side], ask))
-    legs = markets.leg_markets(state, on, national=not state.conforming(on))
-    if legs is None:
+    national = not state.conforming(on)
+    if auction not in state.auctions and not markets.leg_markets(state, on, national):
         return None
+    legs = markets.legs_as_they_stand(state, on, national)
+    near, far, dearest = inside_customers(legs, side), inside_customers(legs, -side), None
+    if derived(legs, -side) is not None:
+        bid, bids = markets.capped_top(markets.displayed(state, on, side), side, derived(legs, -side))
+    resting = improved(bid, side * has_customer(bids))
+    coa = state.coa_in(on, side)
     if auction.contra is None:
-        return Range(best(side, bid, inside_customers(legs, side)), derived(legs, -side), legs)
-    if not state.conforming(on):
+        far, dearest = derived(legs, -side), far
+    elif national:
         legs = markets.clear_of_customers(legs)
-        return Range(derived(legs, side), derived(legs, -side), legs)
-    if state.classic:
+        near, far = derived(legs, side), derived(legs, -side)
+    elif state.classic:
         step = side * min(state.ratios(on))
-        bound = best(side, improved(markets.bbo(state, on, side)[0], side), derived(legs, side) + step)
-        return Range(bound, derived(legs, -side) - step, legs)
-    bound = best(side, improved(bid, side * has_customer(bids)), inside_customers(legs, side))
-    return Range(bound, inside_customers(legs, -side), legs)
+        near, far = improved(derived(legs, side), step), improved(derived(legs, -side), -step)
+        resting = improved(best(side, markets.bbo(state, on, side)[0], coa and coa.price), side)
+    elif coa:
+        resting = best(side, resting, coa.price + side * coa.order.customer)
+    if near is None:
+        near = auction.near
+    if far is None:
+        far, dearest = auction.far, auction.dearest
+    return Range(best(side, resting, near), far, markets.for_pricing(state, legs), near, dearest)
+
+
+def customers_leave_a_leg_no_price(state, on):
+    """For a nonconforming strategy."""
+    legs = markets.legs_as_they_stand(state, on, national=True)
+    held = [leg for leg in legs if leg.ask is not None and (leg.customer_bids or leg.customer_asks)]
+    return not state.conforming(on) and markets.lacks_a_price(markets.clear_of_customers(held))
 
 
 def responses(state, auction):
@@ -55,13 +71,11 @@ def responses(state, auction):
 
 def cause_in_the_market(state, auction, now):
     """`now` is the present range."""
-    if now is None:
-        return None
-    side, is_complex = auction.order.side, now.legs is not None
+    on, side, is_complex = auction.order.on, auction.order.side, now.legs is not None
     if not state.classic or auction.contra is None:
         if side * now.bound > side * auction.price:
             return "bound"
-        passed = is_complex and (side * now.far < side * auction.price or markets.lacks_a_price(now.legs))
+        passed = is_complex and (side * now.far < side * auction.price or customers_leave_a_leg_no_price(state, on))
         return "leg_market" if passed else None
     if cause := cause_in_a_rise(state, auction, now.bound):
         return cause
@@ -89,13 +103,17 @@ def cause_in_a_rise(state, auction, bound):
 
 
 def cause_on_arrival(state, auction, order, limit):
-    """Classic: an order in the instrument, judged at its limit before it trades."""
+    """An order in the instrument, judged at its limit before it trades."""
     on, side = order.on, auction.order.side
+    if auction.contra is None:
+        locks = order.life != "GTX" and order.accepts(derived(auction.first_legs, -order.side))
+        return "marketable" if locks and (order.side != side or auction.order.accepts(limit)) else None
+    if not state.classic:
+        return None
     if on in state.strategies:
         if order.side != side:
             return "through_bound" if side * limit < side * auction.bound else None
-        moves = order.can_rest and markets.leg_markets(state, on)
-        return cause_in_a_rise(state, auction, limit + side) if moves else None
+        return cause_in_a_rise(state, auction, limit + side) if order.can_rest else None
     national = markets.nbbo(state, on, -order.side)
     counts = order.life != "GTX" and not order.all_or_none
     if counts and (limit is None or (national is not None and order.accepts(national))):
@@ -118,7 +136,7 @@ def fills_an_all_or_none(state, auction, incoming=None):
             for other in orders
             if other.side != order.side
             and other.leaves
-            and order.accepts(other.price)
+            and order.accepts(markets.book_price(state, other))
             and (away is None or other.accepts(away))
             and (not other.all_or_none or (other is incoming and other.leaves <= order.leaves))
         ]

@@ -29,6 +29,10 @@ class Order:
     leaves: int = 0
 
     @property
+    def is_hidden(self):
+        return self.all_or_none or self.life == "GTX"
+
+    @property
     def can_rest(self):
         return self.price is not None and self.life in ("DAY", "GTC")
 
@@ -53,7 +57,12 @@ class Auction:
     bound: int = 0
     far: int | None = None  # a strategy's contra-side price
     legs: list | None = None
+    near: int | None = None  # the part of a strategy's bound that comes from its legs
+    dearest: int | None = None  # the highest price at which a COA may trade with a response
     first_legs: list | None = None
+
+    def follow(self, now):
+        self.bound, self.far, self.legs, self.near, self.dearest = now
 
 
 class State:
@@ -104,6 +113,9 @@ class State:
 
     def auctions_in(self, on):
         return [auction for auction in self.auctions if auction.order.on == on]
+
+    def coa_in(self, on, side):
+        return next((one for one in self.auctions_in(on) if one.contra is None and one.order.side == side), None)
 
     def accept(self, order, working_price):
         self.accepted.append(order)

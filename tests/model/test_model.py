@@ -13,14 +13,29 @@ ENDS = {
     "pillar": {
         "single": "timer halt close bound",
         "complex": "timer halt close bound leg_market",
-        "coa": "timer halt close bound leg_market new_cube_order",
+        "coa": "timer halt close bound leg_market new_cube_order marketable",
     },
     "classic": {
         "single": "timer halt close bound new_cube_order response_passed guarantee_passed marketable all_or_none",
         "complex": "timer halt close bound new_cube_order response_passed guarantee_passed through_bound leg_market",
-        "coa": "timer halt close bound leg_market new_cube_order",
+        "coa": "timer halt close bound leg_market new_cube_order marketable",
     },
 }
+CORNERS = [
+    "coa holds its price against a CUBE Order",
+    "coa holds its price against a cross",
+    "coa trades a cent clear of a Customer",
+    "coa takes the legs before a response",
+    "early end without a market",
+]
+CLASSIC_CORNERS = [
+    "resting all-or-none takes",
+    "all-or-none works at the away price",
+    "GTX works at the away price",
+    "a quote's offer is placed before the end that its bid causes",
+    "a complex auction ends before a later single-leg one",
+    "nonconforming QCC refused",
+]
 TRADES = {"single": "book cube cross", "complex": "book cube cross coa legged"}
 REJECTS = "12 14 15 16 19 22 38 79 83 107 124 132 138 166 187 206 236 243 263 271 308 310 328 329"
 CANCELS = "0 104 106 111 126 133 200 269 307"
@@ -39,14 +54,14 @@ def test_the_flows_reach_every_end_every_kind_of_trade_and_the_main_codes(rulebo
     wanted += [f"{kind} trade: {way}" for kind, ways in TRADES.items() for way in ways.split()]
     wanted += [f"rejected {code}" for code in REJECTS.split()] + [f"cancelled {code}" for code in CANCELS.split()]
     wanted += ["resting complex order legs in", "resting complex orders meet"]
-    wanted += ["resting all-or-none takes"] if rulebook == "classic" else []
+    wanted += CORNERS + (CLASSIC_CORNERS if rulebook == "classic" else [])
     reached = sum(map(check, SEEDS), Counter())
     assert [what for what in wanted if not reached[f"{rulebook} {what}"]] == []
 
 
 def test_the_model_knows_every_cause_of_an_end():
     known = {cause for kinds in ENDS.values() for causes in kinds.values() for cause in causes.split()}
-    assert known == set(END_CAUSES)
+    assert known == set(END_CAUSES) - {"void"}  # only the operator voids an auction, after a failure
 
 
 def test_a_difference_is_reported_as_a_short_case(monkeypatch):

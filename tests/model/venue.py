@@ -203,8 +203,7 @@ class Model:
                 accepted.append(quote)
         for old, code in refused:
             state.cancel(old, code)
-        for quote in accepted:
-            auctions.arrive(state, quote, quote.price)
+        auctions.arrive_together(state, accepted)
 
     def _quote_refusal(self, quote):
         if (quote.firm, quote.on) in self._blocked_series:
