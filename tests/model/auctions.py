@@ -191,21 +191,14 @@ def end_earlier_complex_auctions(state, single, endings):
         state.rest(order)
     causes = {}
     for auction in state.auctions[: state.auctions.index(single)]:
-        if auction.order.on in state.strategies and not could_leg_against(state, auction, resting):
+        if auction.order.on in state.strategies:
             causes[auction] = ranges.cause_in_the_market(state, auction, ranges.present_range(state, auction))
     for order in resting:
         state.books[order.on, order.side].remove(order)
     for auction, cause in causes.items():
-        if cause:
+        if cause and (auction.contra or cause != "leg_market"):  # such a COA waits, so that it can take the order
             state.tape.reached["a complex auction ends before a later single-leg one"] += 1
             end(state, auction, cause)
-
-
-def could_leg_against(state, auction, orders):
-    """Whether it is a COA that the legs end, and whose order can take them."""
-    order = auction.order
-    offer = auction.contra is None and books.may_leg(order) and books.legging(state, order.on, order.side)
-    return offer and order.accepts(offer[0]) and any(other in level for other in orders for _, level in offer[2])
 
 
 def sure_to_rest(state, auction, incoming):
@@ -242,6 +235,13 @@ def end_early(state, auctions, follow):
     return bool(causes)
 
 
+def end_before_trading(state):
+    """Classic CUBE auctions. A COA that began before one that ends is judged with it, so that they end in turn."""
+    cubes = [auction for auction in state.auctions if state.classic and auction.contra]
+    ending = [one for one in cubes if ranges.cause_in_the_market(state, one, ranges.present_range(state, one))]
+    return bool(ending) and end_early(state, state.auctions[: state.auctions.index(ending[-1]) + 1], follow=False)
+
+
 def end_one_on_its_timer(state):
     waiting_on = set()
     for auction in state.auctions:
@@ -256,7 +256,7 @@ def end_one_on_its_timer(state):
 def settle(state):
     """Lets happen all that now must."""
     while (
-        end_early(state, [auction for auction in state.auctions if state.classic and auction.contra], follow=False)
+        end_before_trading(state)
         or books.trade_resting(state)
         or end_early(state, state.auctions, follow=True)
         or end_one_on_its_timer(state)

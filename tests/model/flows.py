@@ -249,7 +249,7 @@ class Flow:
         options = f"by {self._pick(FIRMS)}{self._prevention()}{self._maybe(0.6, f'group {self._pick([1, 2])}')}"
         return f"quote q{self._random.randrange(1000)} {' '.join(pairs)} {options}"
 
-    # Corners: short runs of lines that chance seldom brings together. The model plays each line before the next is made.
+    # Corners: short runs of lines that chance seldom brings together. Each is played before the next is made.
 
     def _corner(self):
         side, strategy = self._pick([BUY, SELL]), self._pick(list(self._state.strategies))

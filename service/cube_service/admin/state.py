@@ -28,7 +28,7 @@ class State:
             self._look_at_underlying(index)
 
     def note(self, changes: list[commands.StatusChange]) -> None:
-        """Call it when they have been applied. It reads the outcome, so it looks once at what a list names many times."""
+        """Call it when they have been applied. It reads their outcome, so a repeated name needs no second look."""
         for index, is_underlying in dict.fromkeys((change.index, change.is_underlying) for change in changes):
             if is_underlying:
                 self._look_at_underlying(index)
