@@ -10,6 +10,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from cube_clients import Operator, OperatorError, Rejected, Side, TimeInForce
+from cube_service.admin.state import State
 from cube_service.build_info import BUILD, VERSION
 from support.live import ROOT, TOKEN, live_venue, served, write_config
 
@@ -109,6 +110,18 @@ async def test_the_state_needs_the_token_and_says_what_the_operator_has_set(venu
         ],
         "left_out": {"sessions": 0, "killed_mpids": 0, "statuses": 0},
     }
+
+
+async def test_a_status_list_that_repeats_an_underlying_looks_at_its_series_once(venue, monkeypatch):
+    looked_at, look = [], State._look_at_underlying
+    monkeypatch.setattr(State, "_look_at_underlying", lambda self, index: looked_at.append(look(self, index)))
+    halt, reopen = {"underlying": "XYZ", "status": "halted"}, {"series": 10000, "status": "open"}
+    assert (await call(venue.admin, "/api/status", json.dumps([reopen, halt] * 50 + [reopen])))[0] == 204
+    assert len(looked_at) == 1
+    assert [(row.get("series"), row["status"]) for row in (await state_of(venue))["statuses"]] == [
+        (None, "halted"),
+        (10000, "open"),
+    ]
 
 
 async def test_the_state_outlasts_a_roll_and_a_restart_and_its_lists_are_bounded(tmp_path, monkeypatch):
