@@ -4,10 +4,11 @@ such a single-leg auction is allocated, the earlier complex ones are judged on t
 """
 
 from cube_service.engine.allocation import Allocation, responses_to
-from cube_service.engine.auction import BOUND, Auction
+from cube_service.engine.auction import LEG_MARKET, Auction
 from cube_service.engine.instruments import Strategy
+from cube_service.engine.legging import top_of_legs
 from cube_service.engine.markets import derive_market
-from cube_service.engine.order import NO_PREVENTION, Order
+from cube_service.engine.order import NO_PREVENTION, Order, signed
 from cube_service.engine.rulebook import Rulebook
 
 
@@ -28,20 +29,29 @@ def earlier_auctions_ended(
     for order in resting:
         order.instrument.own_book(order.side).add(order)
     for auction in earlier.values():
-        auction.end_cause = _end_in_the_market_as_it_is(auction)
+        auction.end_cause = _end_in_the_market_as_it_is(auction, resting)
     for order in resting:
         order.instrument.book(order.side).lift(order)
     return [auction for auction in earlier.values() if auction.end_cause]
 
 
-def _end_in_the_market_as_it_is(auction: Auction) -> str:
+def _end_in_the_market_as_it_is(auction: Auction, waiting: list[Order]) -> str:
     strategy = auction.instrument
     assert isinstance(strategy, Strategy)
     known, strategy.market = strategy.market, derive_market(strategy)
     cause = auction.referee.end_after_trading(auction, auction.referee.follow(auction))
     strategy.market = known
     # A COA that the legs have come to meet waits until the order is in the book, so that it can trade with it.
-    return cause if auction.pair is not None or cause == BOUND else ""
+    is_met = auction.pair is None and cause == LEG_MARKET
+    return "" if is_met and _can_take_in_legs(auction.order, strategy, waiting) else cause
+
+
+def _can_take_in_legs(order: Order, strategy: Strategy, waiting: list[Order]) -> bool:
+    legs_rank, units = top_of_legs(strategy, order.side)
+    if order.complex_only or not units or order.rank + legs_rank < 0:
+        return False
+    levels = [leg.series.book(signed(-order.side, leg.side)).best for leg in strategy.legs]
+    return any(other.level is level for other in waiting for level in levels)
 
 
 def _sure_to_rest(auction: Auction, newcomers: list[Order], rulebook: Rulebook) -> list[Order]:

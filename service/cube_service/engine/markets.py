@@ -63,15 +63,19 @@ def judging_market(strategy: Strategy, last: DerivedMarket) -> DerivedMarket:
     """What a running auction is judged on while its strategy has no market.
 
     A crossed leg counts at its prices as they stand. A side of the derived market that lacks an offer in a leg keeps
-    its value from `last`.
+    its value from `last`, unless not even the highest price in that leg would give so wide a market.
     """
     legs = [_leg_as_it_stands(leg, not strategy.conforming) for leg in strategy.legs]
-    clear = [leg if strategy.conforming else leg.clear_of_customers() for leg in legs]
     # Each leg's offer goes into one side of the derived market, and its bid into the other.
     unformed = [-leg.side for leg in legs if leg.ask == ANY_PRICE]
+    for leg in legs:
+        leg.ask = min(leg.ask, SERIES_PRICE_CENTS_MAX)
+    clear = [leg if strategy.conforming else leg.clear_of_customers() for leg in legs]
+    widest = DerivedMarket(clear)
+    kept = [side for side in unformed if last.inside_rank(side) >= widest.inside_rank(side)]
     mixed = []
     for number, leg in enumerate(clear):
-        bid, ask = (last.legs[number] if side in unformed else leg for side in (leg.side, -leg.side))
+        bid, ask = (last.legs[number] if side in kept else leg for side in (leg.side, -leg.side))
         mixed.append(LegMarket(leg.side, leg.ratio, bid.bid, ask.ask, bid.customer_bid, ask.customer_ask))
     market = DerivedMarket(mixed)
     market.every_leg_has_a_price = not any(
