@@ -1,0 +1,65 @@
+"""What must hold between two commands: nothing rests that could trade, and the feed's quote is the book's."""
+
+from invariants.allowances import Allowance
+from invariants.picture import ANY, BUY, NET_MAX, SELL, SIDES, SPAN, Fault
+
+
+def check(picture, changed):
+    """`changed` has the symbols whose orders, quotes, status or away market the command has touched."""
+    for symbol in changed.union(*[picture.strategies_on[series] for series in changed]):
+        bids, asks = picture.books[symbol, BUY], picture.books[symbol, SELL]
+        market = picture.derive(symbol) if symbol in picture.legs and (bids.levels or asks.levels) else None
+        quote = _shown(picture, bids, BUY, market), _shown(picture, asks, SELL, market)
+        if quote != picture.quotes.get(symbol, (None, None)):
+            raise Fault("quote", f"the feed has {picture.quotes.get(symbol)} for {symbol}, and the book has {quote}")
+        if not picture.is_open[symbol]:
+            continue
+        if bids.levels and asks.levels and max(bids.levels) + max(asks.levels) >= 0:
+            if market is None or market.has_price(max(bids.levels), max(asks.levels)):
+                raise Fault("left resting", f"the book of {symbol} is locked or crossed")
+            picture.allow(Allowance.KEPT_APART_BY_THE_DBBO)
+        for side in SIDES:
+            if market is not None:
+                _check_legging(picture, symbol, side)
+            for order in picture.books[symbol, side].hidden.values():
+                _check_hidden(picture, order)
+
+
+def _shown(picture, book, side, market):
+    """The price, the size and the Customers' size. A size beyond its field shows as the largest that fits."""
+    if not book.levels:
+        return None
+    rank = max(book.levels)
+    if market is not None and market.exists and rank > max(-market.rank[-side], -NET_MAX):
+        rank = max(-market.rank[-side], -NET_MAX)
+        picture.allow(Allowance.HELD_AT_THE_DBBO)
+    levels = [level for own, level in book.levels.items() if own >= rank]
+    size, customer_size = sum(level.size for level in levels), sum(level.customer_size for level in levels)
+    if size >= SPAN:
+        picture.reached["level of over 2^32 contracts"] += 1
+    return side * rank, min(size, SPAN - 1), min(customer_size, SPAN - 1)
+
+
+def _check_legging(picture, symbol, side):
+    legs_rank = 0
+    for series, ratio in picture.legs[symbol]:
+        levels = picture.books[series, -side if ratio > 0 else side].levels
+        if not levels or levels[max(levels)].size < abs(ratio):
+            return
+        legs_rank += abs(ratio) * max(levels)
+    for order in picture.books[symbol, side].orders_from(-legs_rank):
+        if order.complex_only:
+            picture.allow(Allowance.COMPLEX_ONLY)
+        elif abs(legs_rank) > NET_MAX:
+            picture.allow(Allowance.BEYOND_THE_WIRE)
+        else:
+            raise Fault("left resting", f"{order} could leg in at {-side * legs_rank}")
+
+
+def _check_hidden(picture, order):
+    reach = max(-order.rank, picture.away.get((order.symbol, -order.side)) or -ANY)
+    others = list(picture.books[order.symbol, -order.side].orders_from(reach))
+    if sum(other.leaves for other in others) >= order.leaves:
+        if not any(map(order.is_own, others)):
+            raise Fault("left resting", f"the all-or-none {order} could be filled")
+        picture.allow(Allowance.OWN_ORDER)

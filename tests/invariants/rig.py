@@ -1,0 +1,83 @@
+"""The real core, and beside it a copy that was restored from a snapshot of it."""
+
+from types import SimpleNamespace
+
+import msgspec
+
+from cube_protocol.stream import SeqMsg
+from cube_service import commands
+from cube_service.carry import carry_over
+from cube_service.core import Core
+from cube_service.engine.allocation import Allocator
+from cube_service.journal import snapshot, state
+from cube_service.outputs import Outputs
+from cube_service.tapes import Archive
+from invariants.picture import SPAN, Fault
+
+_NO_FILE = SimpleNamespace(size=0, crc=0)
+
+
+class Rig:
+    def __init__(self, setup, now_ns):
+        self._core, self._copy = _joined(_new_core(setup, now_ns)), None
+        self._core.start_day()
+
+    def apply(self, kind, now_ns, body):
+        """Returns what `take_output` does."""
+        self._core.apply(kind, now_ns, body)
+        output = self.take_output()
+        if self._copy is not None:
+            self._copy.apply(kind, now_ns, body)
+            if _take_output(self._copy) != output or self._copy.archive.digest != self._core.archive.digest:
+                raise Fault("snapshot", "the restored copy has other output than the original")
+        return output
+
+    def take_output(self):
+        """The reports and the feed's packets, in the order in which they were made."""
+        return _take_output(self._core)
+
+    def restore_copy(self):
+        self._copy = self._restored(self._snapshot())
+
+    def skip_to_end_of_counters(self, left):
+        """Goes on as if so much had happened that no 32-bit counter has more than this many numbers left."""
+        saved = self._snapshot()
+        saved.engine.next_trade_id = saved.engine.next_sequence = SPAN - left // 5
+        saved.feed.symbol_sequences = dict.fromkeys(saved.feed.symbol_sequences, SPAN - left // 10)
+        for channel in saved.feed.channels:
+            channel.next_sequence, channel.tape = SPAN - left, snapshot.TapeState(SPAN - left, [], [], [], [])
+        self._core, self._copy = self._restored(saved), None
+
+    def tomorrow(self):
+        """The next day's set-up, once this day has ended."""
+        setup = msgspec.structs.replace(self._core.setup, session_number=self._core.setup.session_number + 1)
+        setup.carried = carry_over(self._core, setup)
+        return commands.decode_setup(msgspec.msgpack.encode(setup))
+
+    def _snapshot(self):
+        return snapshot.decode(snapshot.encode(state.capture(self._core, _NO_FILE, _NO_FILE)))
+
+    def _restored(self, saved):
+        core = _new_core(commands.with_settings(self._core.setup, saved.settings), self._core.started_ns)
+        state.restore(core, saved)
+        return _joined(core)
+
+
+def _new_core(setup, now_ns):
+    return Core(setup, now_ns, Archive(None), Outputs(), Allocator())
+
+
+def _joined(core):
+    """All sessions write to one stream and both feeds to one channel, so that the order of their messages shows."""
+    for firm in core.members.firms:
+        firm.gt = core.members.firms[0].gt
+    core.publisher.complex = core.publisher.top
+    return core
+
+
+def _take_output(core):
+    stream = core.members.firms[0].gt
+    frames = stream.tape.recent[stream.next_sequence - stream.tape.first_recent :]
+    output = [frame[SeqMsg.SIZE :] for frame in frames], list(core.publisher.top.packets)
+    core.release_quietly()
+    return output

@@ -1,0 +1,253 @@
+"""A short run of the search, and the proof that each of its checks can fail."""
+
+import re
+from collections import Counter
+from decimal import Decimal
+from functools import cache
+
+import pytest
+from msgspec.structs import replace
+
+from cube_protocol import feed, gateway
+from cube_service import commands, revisions
+from invariants import rig, search
+from invariants.allowances import Allowance
+from invariants.flows import CROWD_EVERY, MAKER, MS, SNAPSHOT, START_NS, Step, setup_for
+from invariants.picture import Fault
+from support.live import ROOT
+from support.simulated import A, B, C, new_cross, new_order, new_strategy
+
+SEEDS = range(30)
+PILLAR, CLASSIC = 0, 1  # These are seeds, which choose the rulebook.
+SPREAD, BUY, SELL = gateway.FIRST_COMPLEX_INDEX, 1, 2
+CUSTOMER, COA = {"customer_or_firm": 1}, {"extended_exec_inst": 17}
+
+check = cache(search.check)
+
+
+def order(client_id, symbol, side, price, **more):
+    return Step(commands.REQUEST, new_order(client_id, symbol=symbol, side=side, price=price, **more))
+
+
+def pair(client_id, symbol, side, price, **both):
+    exposed, covered = {"price": price, "side": side} | both, {"price": price, "side": 3 - side} | both
+    return Step(commands.REQUEST, new_cross(client_id, symbol=symbol, exposed=exposed, covered=covered))
+
+
+def spread(seed=PILLAR, revision=revisions.CURRENT):
+    """A is 4.00-4.20 and B is 2.00-2.10, so that A - B is 1.90-2.20."""
+    run = search.Run(setup_for(seed, revision))
+    run.play(Step(commands.REQUEST, new_strategy([(A, 1), (B, -1)])))
+    for client_id, terms in enumerate([(A, BUY, "4"), (A, SELL, "4.2"), (B, BUY, "2"), (B, SELL, "2.1")], 900):
+        run.play(order(client_id, *terms, quantity=100))
+    return run
+
+
+def play(run, steps):
+    for step in steps:
+        run.play(step)
+    return run
+
+
+EXPIRE = Step(commands.TICK, 1000 * MS)
+CUSTOMER_CROSS = CUSTOMER | {"special_ord_type": 11}
+# One order ends a single-leg auction, and then brings the legs to an earlier COA.
+TWO_ENDS = [pair(3, A, SELL, "4.15"), order(5, A, SELL, "4.10")]
+# A's only offer on the venue is a response, and the away offer that will stand in for it is far lower.
+NO_OFFER = Step(commands.REQUEST, gateway.Cancel(symbol=A, mpid="AAAA", client_id=9, original_id=901))
+ONLY_OFFER = [
+    pair(3, A, BUY, "4.19"),
+    order(5, A, SELL, "4.18", quantity=5),
+    NO_OFFER,
+    Step(commands.AWAY, [(A, None, 405)]),
+]
+# The short run seldom or never meets these.
+RARE = {
+    Allowance.ENDED_BY_WHAT_FOLLOWED: (CLASSIC, [pair(1, SPREAD, BUY, "2.15"), *ONLY_OFFER, pair(7, A, BUY, "4.05")]),
+    Allowance.ON_ITS_OWN_TIMER: (PILLAR, [*ONLY_OFFER, pair(7, B, BUY, "2.05"), pair(1, SPREAD, BUY, "2.15"), EXPIRE]),
+    Allowance.NOT_SURE_TO_REST: (CLASSIC, [order(1, SPREAD, BUY, "2.15", **COA), *TWO_ENDS]),
+    Allowance.CLASSIC_KEEPS_INITIATING_PRICE: (
+        CLASSIC,
+        [
+            Step(
+                commands.REQUEST,
+                new_cross(1, symbol=SPREAD, exposed={"price": "2.15"}, covered={"price": "2", "ord_type": 9}),
+            ),
+            order(3, A, SELL, "4.10"),
+            EXPIRE,
+        ],
+    ),
+    Allowance.OWN_ORDER: (
+        CLASSIC,
+        [order(1, A, SELL, "4.10", self_trade_type=2), order(2, A, BUY, "4.10", self_trade_type=2, exec_inst=13)],
+    ),
+    Allowance.LEGS_GO_FIRST: (
+        PILLAR,
+        [order(1, SPREAD, SELL, "2.20", **CUSTOMER), order(2, SPREAD, BUY, "2.20")],
+    ),
+}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_flow_breaks_what_any_exchange_must_hold(seed):
+    assert check(seed)["commands"] > 300
+
+
+def test_the_flows_reach_the_limits_and_every_command_and_kind_of_trade():
+    reached = sum(map(check, SEEDS), Counter())
+    wanted = [name for name in commands.NAMES.values() if name != "setup"]
+    wanted += [f"single-leg {kind} trade" for kind in ("book", "cube", "cross")]
+    wanted += [f"complex {kind} trade" for kind in ("book", "cube", "cross", "coa", "legged")]
+    wanted += [f"cancel {reason}" for reason in (0, 104, 106, 111, 126, 133, 200, 226, 269, 307)]
+    wanted += [f"{counter} past 2^32" for counter in ("the feed", "the trade ids", "a symbol")]
+    wanted += ["trade at 0.01", "trade at 9999.99", "trade of 999,999", "trade of 12 legs"]
+    wanted += ["trade with a ratio over 60,000", "trade within 1% of the largest net"]
+    wanted += ["reject 78", "reject 126", "reject 223"]
+    wanted += [SNAPSHOT, "order carried over", "auctions that one command ends"]
+    assert [what for what in wanted if not reached[what]] == []
+
+
+@pytest.mark.system
+def test_crowds_fill_an_auction_a_hidden_book_and_a_level_to_their_limits():
+    reached = check(CROWD_EVERY - 1)
+    assert reached["reject 77"] >= 2
+    assert reached["level of over 2^32 contracts"]
+
+
+def test_every_allowance_is_needed_and_has_its_heading_in_the_rules():
+    reached = sum(map(check, SEEDS), Counter())
+    for allowance, (seed, steps) in RARE.items():
+        reached[allowance] = play(spread(seed), steps).reached[allowance]
+    assert [allowance.name for allowance in Allowance if not reached[allowance]] == []
+    headings = re.findall(r"^#+ (.*)", (ROOT / "docs" / "rules.md").read_text(), re.MULTILINE)
+    assert {allowance.heading for allowance in Allowance} <= set(headings)
+
+
+@pytest.mark.parametrize(
+    ("seed", "broken"), [(7, "order of ends"), (8, "better order"), (17, "Customer"), (21, "COA order")]
+)
+def test_the_flows_find_the_faults_of_the_first_revision(seed, broken):
+    with pytest.raises(Fault, match=f"^{broken}:"):
+        search.check(seed, revisions.FIRST, shrink=False)
+
+
+def test_a_failure_gives_its_seed_and_a_few_commands():
+    with pytest.raises(Fault) as caught:
+        search.check(21, revisions.FIRST)
+    again, steps = caught.value.__notes__
+    assert "--seed 21 " in again
+    assert 2 <= len(steps.splitlines()) <= 12
+
+
+def test_the_first_revision_ends_auctions_out_of_order():
+    steps = [pair(1, SPREAD, BUY, "2.15"), *TWO_ENDS]
+    assert play(spread(CLASSIC), steps).reached["auctions that one command ends"] == 1
+    with pytest.raises(Fault, match=r"^order of ends:"):
+        play(spread(CLASSIC, revisions.FIRST), steps)
+
+
+def test_the_first_revision_trades_a_hidden_order_through_the_away_market():
+    steps = [order(1, A, SELL, "4.10", exec_inst=13), Step(commands.AWAY, [(A, 415, None)]), order(2, A, BUY, "4.15")]
+    assert play(spread(CLASSIC), steps).reached["single-leg book trade"] == 1
+    with pytest.raises(Fault, match=r"^away market:"):
+        play(spread(CLASSIC, revisions.FIRST), steps)
+
+
+def test_a_coa_waits_for_no_later_auction_outside_its_legs():
+    rows = [gateway.Quote(symbol=series, side=SELL, price=Decimal("4.10"), quantity=10) for series in (A, C)]
+    quote = gateway.BulkQuoteWithIds(mpid="MMMM", market_maker="MM2", client_id=1, sent_ns=1, quotes=tuple(rows))
+    steps = [order(1, SPREAD, BUY, "2.15", **COA), pair(3, C, SELL, "4.15"), Step(commands.REQUEST, quote, MAKER)]
+    assert play(spread(CLASSIC), steps).reached["auctions that one command ends"] == 1
+
+
+@pytest.mark.parametrize(
+    ("before", "lost", "after", "broken"),
+    [
+        ([], order(1, A, SELL, "4.10"), [order(2, A, BUY, "4.20")], "better order"),
+        ([], order(1, A, SELL, "4.20", **CUSTOMER), [order(2, A, BUY, "4.20")], "Customer"),
+        ([], order(1, A, SELL, "4.10"), [order(2, SPREAD, BUY, "2.20")], "better order"),
+        ([], order(1, A, SELL, "4.20", **CUSTOMER), [order(2, SPREAD, BUY, "2.20")], "Customer"),
+        ([], order(1, SPREAD, SELL, "2.10"), [order(2, SPREAD, BUY, "2.20")], "better order"),
+        ([order(3, SPREAD, SELL, "2.1")], order(1, SPREAD, SELL, "2"), [order(2, SPREAD, BUY, "2.1")], "better order"),
+        (
+            [order(3, SPREAD, SELL, "2.1")],
+            order(1, SPREAD, SELL, "2.1", **CUSTOMER),
+            [order(2, SPREAD, BUY, "2.1")],
+            "Customer",
+        ),
+        ([], order(1, A, BUY, "4.10", **CUSTOMER), [pair(2, A, BUY, "4.10", **CUSTOMER_CROSS)], "Customer"),
+        ([], order(1, A, BUY, "4", **CUSTOMER), [pair(2, SPREAD, BUY, "1.90", **CUSTOMER_CROSS)], "Customer"),
+        ([pair(2, A, BUY, "4.15")], order(1, A, SELL, "4.10", time_in_force=5), [EXPIRE], "better order"),
+        ([pair(2, A, BUY, "4.15")], order(1, A, SELL, "4.15", time_in_force=5, **CUSTOMER), [EXPIRE], "Customer"),
+        ([], order(1, A, SELL, "4.10"), [order(2, A, BUY, "4.01")], "quote"),
+        ([], order(1, SPREAD, BUY, "2.15"), [order(2, A, SELL, "4.15")], "left resting"),
+    ],
+)
+def test_a_venue_that_loses_an_order_is_caught(before, lost, after, broken):
+    run = play(spread(), [*before, lost])
+    void = Step(commands.VOID, commands.Void([], [run.watcher.by_client_id[1].id]))
+    run.rig.apply(void.kind, START_NS, search.body_of(void))  # No firm hears of it.
+    run.watcher.renumbered()
+    with pytest.raises(Fault, match=f"^{broken}:"):
+        play(run, after)
+
+
+@pytest.mark.parametrize(
+    ("kind", "field", "broken"),
+    [
+        (gateway.OrderAck, "leaves", "true values"),
+        (gateway.ExecutionReport, "leaves", "quantities"),
+        (feed.Trade, "price", "prints"),
+        (feed.Trade, "symbol_sequence", "true values"),
+        (feed.Quote, "ask_size", "quote"),
+    ],
+)
+def test_a_wrong_number_on_the_wire_is_caught(monkeypatch, kind, field, broken):
+    run = spread()
+    _alter(monkeypatch, lambda m: replace(m, **{field: getattr(m, field) + 1}) if type(m) is kind else m)
+    with pytest.raises(Fault, match=f"^{broken}:"):
+        run.play(order(1, SPREAD, BUY, "2.20"))
+
+
+def test_legs_that_do_not_add_up_are_caught(monkeypatch):
+    run, kinds = spread(), (gateway.ExecutionReport, feed.Trade)
+    _alter(monkeypatch, lambda m: replace(m, price=m.price + 1) if type(m) in kinds and m.symbol == B else m)
+    with pytest.raises(Fault, match=r"^legs add up:"):
+        run.play(order(1, SPREAD, BUY, "2.20"))
+
+
+def _alter(monkeypatch, alter):
+    report, packet = gateway.decode, feed.decode
+    monkeypatch.setattr(gateway, "decode", lambda data: alter(report(data)))
+    monkeypatch.setattr(
+        feed, "decode", lambda data: replace(packet(data), messages=tuple(map(alter, packet(data).messages)))
+    )
+
+
+def test_a_snapshot_that_lacks_the_auctions_responses_is_caught(monkeypatch):
+    run, decode = (
+        play(spread(), [pair(1, A, BUY, "4.15"), order(3, A, SELL, "4.10", time_in_force=5)]),
+        rig.snapshot.decode,
+    )
+
+    def lossy(data):
+        saved = decode(data)
+        saved.engine.auctions[0].gtx_ids.clear()
+        return saved
+
+    monkeypatch.setattr(rig.snapshot, "decode", lossy)
+    with pytest.raises(Fault, match=r"^snapshot:"):
+        play(run, [Step(SNAPSHOT), EXPIRE])
+
+
+@pytest.mark.parametrize(("configured_ms", "wait_ms"), [(50, 60), (200, 150)])
+def test_an_auction_that_ends_too_soon_or_too_late_is_caught(configured_ms, wait_ms):
+    settings = replace(commands.settings_of(setup_for(PILLAR, revisions.CURRENT)), min_ms=configured_ms)
+    restart = Step(commands.RESTART, replace(settings, max_ms=configured_ms))
+    with pytest.raises(Fault, match=r"^interval:"):
+        play(spread(), [restart, pair(1, A, BUY, "4.15"), Step(commands.TICK, wait_ms * MS)])
+
+
+def test_an_exception_is_caught():
+    with pytest.raises(Fault, match=r"^raises: ValueError"):
+        spread().play(Step(255))
