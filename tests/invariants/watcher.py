@@ -90,9 +90,8 @@ class Watcher:
         if not 0 < quantity <= order.leaves:
             raise Fault("quantities", f"{order} loses {quantity}")
         order.leaves -= quantity
+        self._note_ending(order)
         picture.events += 1
-        if order.auction is not None and order is order.auction.order and order.auction.ending_since is None:
-            order.auction.ending_since = picture.events - 1
         if order.can_rest():
             picture.books[order.symbol, order.side].change(order, -quantity)
             picture.moved_at[order.symbol] = picture.events
@@ -100,6 +99,11 @@ class Watcher:
         if not order.leaves:
             del picture.orders[order.id]
             self.by_client_id.pop(order.client_id, None)
+
+    def _note_ending(self, order):
+        """An auction's end begins with the first fill or cancel of its order."""
+        if order.auction is not None and order is order.auction.order and order.auction.ending_since is None:
+            order.auction.ending_since = self.picture.events
 
     def _remove(self, order):
         if order is not None and order.leaves:
@@ -178,6 +182,7 @@ class Watcher:
 
     def _on_fill(self, report):
         picture, taker, reports = self.picture, self._known(report), self._reports
+        self._note_ending(taker)
         legs = self._leg_reports()
         first = legs[0] if legs else report
         self._check_print(report, (first.deal_id >> 32) - len(legs[:1]))
