@@ -192,13 +192,21 @@ def end_earlier_complex_auctions(state, single, endings):
     causes = {}
     for auction in state.auctions[: state.auctions.index(single)]:
         if auction.order.on in state.strategies:
-            causes[auction] = ranges.cause_in_the_market(state, auction, ranges.present_range(state, auction))
+            cause = ranges.cause_in_the_market(state, auction, ranges.present_range(state, auction))
+            causes[auction] = None if cause == "leg_market" and could_leg_against(state, auction, resting) else cause
     for order in resting:
         state.books[order.on, order.side].remove(order)
     for auction, cause in causes.items():
-        if cause and (auction.contra or cause != "leg_market"):  # such a COA waits, so that it can take the order
+        if cause:
             state.tape.reached["a complex auction ends before a later single-leg one"] += 1
             end(state, auction, cause)
+
+
+def could_leg_against(state, auction, orders):
+    """Whether it is a COA whose order could take one of these in its legs."""
+    order = auction.order
+    offer = auction.contra is None and books.may_leg(order) and books.legging(state, order.on, order.side)
+    return offer and order.accepts(offer[0]) and any(other in level for other in orders for _, level in offer[2])
 
 
 def sure_to_rest(state, auction, incoming):
