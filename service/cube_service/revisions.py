@@ -33,6 +33,8 @@ class Behaviour:
         # Under classic, all sides of a quote message are placed before an auction that one of them ends is allocated,
         # and all auctions that one event ends do so in the order that they began.
         self.one_event_ends_auctions_together = second
+        # Where the legs move while a complex order arrives, resting orders that are priced as well trade before it.
+        self.resting_complex_orders_go_first = second
         # Under classic, a nonconforming QCC is rejected.
         self.classic_rejects_nonconforming_qcc = second
         # A command's quotes are published for the series first, and then for the strategies in the order of their

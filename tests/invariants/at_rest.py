@@ -58,8 +58,9 @@ def _check_legging(picture, symbol, side):
 
 def _check_hidden(picture, order):
     reach = max(-order.rank, picture.away.get((order.symbol, -order.side)) or -ANY)
-    others = list(picture.books[order.symbol, -order.side].orders_from(reach))
+    book = picture.books[order.symbol, -order.side]
+    others = list(book.orders_from(reach))
     if sum(other.leaves for other in others) >= order.leaves:
-        if not any(map(order.is_own, others)):
+        if not any(map(order.is_own, others + [other for other in book.hidden.values() if other.rank >= -order.rank])):
             raise Fault("left resting", f"the all-or-none {order} could be filled")
         picture.allow(Allowance.OWN_ORDER)

@@ -13,6 +13,7 @@ from cube_service.engine.events import Events
 from cube_service.engine.instruments import CLOSED, HALTED, Instrument, Series, Strategy
 from cube_service.engine.ledger import Ledger
 from cube_service.engine.markets import derive_market
+from cube_service.engine.matching import fill_all_or_none
 from cube_service.engine.order import DAY, GTX, NO_PRICE, Order, arrival
 from cube_service.engine.refusal import Refusal
 from cube_service.engine.resting import may_trade, trade_resting
@@ -242,12 +243,15 @@ class Engine:
         return changed
 
     def _try_to_trade(self, instrument: Instrument) -> None:
-        trade_resting(instrument, self.ledger)
-        if isinstance(instrument, Strategy):
-            if self.ledger.has_changes():  # Self-trade prevention may have changed only its legs.
-                self.ledger.touch(instrument)
-            else:
-                set_triggers(instrument)
+        """A trade touches the instrument, which brings it here again."""
+        if not isinstance(instrument, Strategy):
+            fill_all_or_none(instrument, self.ledger)
+            return
+        trade_resting(instrument, instrument.market, self.ledger)
+        if self.ledger.has_changes():  # Self-trade prevention may have changed only its legs.
+            self.ledger.touch(instrument)
+        else:
+            set_triggers(instrument)
 
 
 def _refresh_market(instrument: Instrument) -> None:

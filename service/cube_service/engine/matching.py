@@ -7,6 +7,7 @@ from cube_service.engine.legging import BEYOND_WIRE, leg_in, top_of_legs, units_
 from cube_service.engine.markets import DerivedMarket, derive_market
 from cube_service.engine.order import ANY_PRICE, IOC, NO_PRICE, Order, signed
 from cube_service.engine.priority import Plan, plan_match
+from cube_service.engine.resting import trade_resting
 
 
 def enter_book(order: Order, ledger: Ledger) -> None:
@@ -25,6 +26,15 @@ def match(order: Order, ledger: Ledger) -> None:
         plan = plan_match(order, rank_min, ANY_PRICE, hidden_rank_max(instrument, -order.side, ledger))
         if not (order.all_or_none and plan.left):
             _carry_out(plan, None, ledger)
+
+
+def fill_all_or_none(instrument: Instrument, ledger: Ledger) -> None:
+    """Each that can now be filled takes what it needs, as if it had just arrived: the earlier side first."""
+    if instrument.has_all_or_none():
+        bids, asks = instrument.bids.all_or_none, instrument.asks.all_or_none
+        for order in asks + bids if bids and asks and asks[0].sequence < bids[0].sequence else bids + asks:
+            if order.leaves:
+                match(order, ledger)
 
 
 def hidden_rank_max(instrument: Instrument, side: int, ledger: Ledger) -> int:
@@ -61,10 +71,23 @@ def _match_complex(order: Order, strategy: Strategy, ledger: Ledger) -> None:
         rank_min = legs_rank + 1 if can_leg else -order.rank
         # The market is derived afresh, since this command may already have moved the legs.
         market = derive_market(strategy) if strategy.book(-order.side).best_rank() >= -order.rank else None
+        if (can_leg or market is not None) and _let_earlier_orders_trade(order, strategy, ledger):
+            continue
         if market is not None:
             _carry_out(_plan_complex(order, market, rank_min), market, ledger)
         if not (can_leg and order.leaves) or leg_in(order, strategy, min(units, order.leaves), ledger) == BEYOND_WIRE:
             return
+
+
+def _let_earlier_orders_trade(order: Order, strategy: Strategy, ledger: Ledger) -> bool:
+    """This command may have moved the legs so that a resting order on this side, priced as well as this one, can now
+    trade. Says whether resting orders have traded."""
+    return (
+        ledger.has_changes()
+        and ledger.behaviour.resting_complex_orders_go_first
+        and strategy.book(order.side).best_rank() >= order.rank
+        and trade_resting(strategy, derive_market(strategy), ledger)
+    )
 
 
 def _plan_complex(order: Order, market: DerivedMarket, rank_min: int) -> Plan:

@@ -1,11 +1,10 @@
-"""Trades that a change in the market allows among orders that are already resting."""
+"""Trades that a change in the market allows among complex orders that are already resting."""
 
 from cube_protocol.reasons import Reason
 from cube_service.engine.instruments import OPEN, Instrument, Strategy
 from cube_service.engine.ledger import Ledger
 from cube_service.engine.legging import PREVENTED, TRADED, leg_in, top_of_legs
 from cube_service.engine.markets import DerivedMarket
-from cube_service.engine.matching import match
 from cube_service.engine.order import BUY, CANCEL_NEWEST, CANCEL_OLDEST, SELL, Order, arrival
 from cube_service.engine.priority import share_among
 
@@ -18,21 +17,13 @@ def may_trade(instrument: Instrument) -> bool:
     return instrument.has_all_or_none()
 
 
-def trade_resting(instrument: Instrument, ledger: Ledger) -> None:
-    """Makes the first kind of trade that is possible. It touches the instrument, which brings it here again."""
-    if not isinstance(instrument, Strategy):
-        fill_all_or_none(instrument, ledger)
-    elif not (_uncross(instrument, 1, ledger) or _leg_in_best(instrument, ledger)):
-        _uncross(instrument, 0, ledger)  # at the edge of the DBBO, where the legs have had the first turn
-
-
-def fill_all_or_none(instrument: Instrument, ledger: Ledger) -> None:
-    """Each that can now be filled takes what it needs, as if it had just arrived: the earlier side first."""
-    if instrument.has_all_or_none():
-        bids, asks = instrument.bids.all_or_none, instrument.asks.all_or_none
-        for order in asks + bids if bids and asks and asks[0].sequence < bids[0].sequence else bids + asks:
-            if order.leaves:
-                match(order, ledger)
+def trade_resting(strategy: Strategy, market: DerivedMarket | None, ledger: Ledger) -> bool:
+    """Makes the first kind of trade that is possible, and says whether there was one."""
+    return (
+        _uncross(strategy, market, 1, ledger)
+        or _leg_in_best(strategy, ledger)
+        or _uncross(strategy, market, 0, ledger)  # at the edge of the DBBO, where the legs have had the first turn
+    )
 
 
 def _leg_in_best(strategy: Strategy, ledger: Ledger) -> bool:
@@ -58,9 +49,8 @@ def _leg_in_best(strategy: Strategy, ledger: Ledger) -> bool:
     return True
 
 
-def _uncross(strategy: Strategy, inset: int, ledger: Ledger) -> bool:
+def _uncross(strategy: Strategy, market: DerivedMarket | None, inset: int, ledger: Ledger) -> bool:
     """Trades the best bids and offers that the DBBO had kept apart, if both are `inset` cents inside it."""
-    market = strategy.market
     if market is None:
         return False
     bid_rank = min(strategy.bids.best_rank(), -market.inside_rank(SELL))
