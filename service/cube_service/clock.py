@@ -11,7 +11,10 @@ _STEADY: Final[int] = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
 _read_clock: Final = time.clock_gettime_ns
 _READING_NS_MAX: Final = 1_000_000
 _READINGS_MAX: Final = 10
+# The feed's seconds have 32 bits, which run out in February 2106.
+_TIME_NS_MAX: Final = int(datetime(2106, 1, 1, tzinfo=UTC).timestamp()) * 10**9
 _offset_ns = time.time_ns() - _read_clock(_STEADY)
+_lead_ns = 0  # as last measured
 
 
 def now_ns() -> int:
@@ -23,20 +26,34 @@ def spell_time(time_ns: int) -> str:
     return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%S}.{ns // 1000:06d}Z"
 
 
+def why_unusable() -> str:
+    """Empty unless the machine's clock shows a time that the wire cannot carry."""
+    if (machine_ns := time.time_ns()) < _TIME_NS_MAX:
+        return ""
+    return f"the machine's clock says {spell_time(machine_ns)}, and the feed can carry no year after 2105"
+
+
 def lead_ns() -> int:
-    """How far the venue's clock is ahead of the machine's. It reads both again if it was interrupted between them."""
-    lead = 0
+    """How far the venue's clock is ahead of the machine's. It reads both again if it was interrupted between them.
+
+    While the machine's clock is unusable, the answer is as if that had never been stepped there.
+    """
+    global _lead_ns
+    lead = before_ns = 0
     for _ in range(_READINGS_MAX):
         before_ns = now_ns()
         lead = before_ns - time.time_ns()
         if now_ns() - before_ns < _READING_NS_MAX:
             break
-    return lead
+    if before_ns - lead < _TIME_NS_MAX:
+        _lead_ns = lead
+    return _lead_ns
 
 
 def move(by_ns: int) -> None:
-    global _offset_ns
+    global _offset_ns, _lead_ns
     _offset_ns += by_ns
+    _lead_ns += by_ns
 
 
 class Alarm:

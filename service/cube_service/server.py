@@ -102,12 +102,15 @@ class Server:
         self._log = LimitedLog()
         self._watchdog = Watchdog(lambda error: self.venue.sequencer.fail(error))
         self._loop_lag = Histogram()
+        self._ignores_clock = False
         self._listeners: list[Listener] = []
         self._status = Status(config.journal.stream if config.journal.nats else "")
         self._registry = CollectorRegistry()
         self._registry.register(self._status)
         self._registry.register(BuildCollector(config.venue.rulebook))
         # Whatever can be refused comes before the journal, so that a failed start changes nothing.
+        if why := clock.why_unusable():
+            raise SetupError(f"{why}; set the clock, and start again")
         self._prepared = prepare(config)
         with self._refusals():
             self._folder = stack.enter_context(closing(Folder(Path(config.venue.data_dir))))
@@ -275,7 +278,14 @@ class Server:
                 self._forks.poll()
                 self.venue.tick(now_ns())
             self._each_second()
+            self._check_clock()
             self._log.next_second()
+
+    def _check_clock(self) -> None:
+        why = clock.why_unusable()
+        if why and not self._ignores_clock:
+            log.warning("%s; the venue keeps its own time until the clock is set", why)
+        self._ignores_clock = bool(why)
 
     def _each_second(self) -> None:
         self.venue.sequencer.send_feed_heartbeats(now_ns())

@@ -12,6 +12,7 @@ from cube_service.engine.instruments import STATUSES
 from cube_service.hours import Hours
 from cube_service.journal.records import read_records
 from cube_service.journal.replay import replay
+from cube_service.text_files import SetupError
 from cube_service.timekeeping import Clocks
 from support.live import eventually, live_venue
 from support.simulated import MS, NOON, SECOND, B, Simulated, new_cross, new_order
@@ -184,6 +185,24 @@ async def test_a_live_venue_follows_the_machine_and_keeps_its_firms(tmp_path, mo
             await asyncio.sleep(0.6)  # two ticks, in which the step must not count as the firm's silence
             order = await broker.order(10000, Side.BUY, 1, "1.00")
             assert NOON < order.ack.time_ns < NOON + 60 * SECOND
+    finally:
+        monkeypatch.undo()
+        clock.move(-clock.lead_ns())
+
+
+@pytest.mark.parametrize("years", [80, 200])
+async def test_a_time_that_the_feed_cannot_carry_is_not_followed(tmp_path, monkeypatch, caplog, years):
+    real_ns, shift = time.time_ns, NOON - time.time_ns()
+    monkeypatch.setattr(time, "time_ns", lambda: real_ns() + shift)
+    try:
+        async with live_venue(tmp_path, 'venue.hours = "11:00-13:00 UTC"') as venue, venue.broker() as broker:
+            shift += years * YEAR
+            await eventually(lambda: "keeps its own time until the clock is set" in caplog.text)
+            order = await broker.order(10000, Side.BUY, 1, "1.00")
+            assert NOON < order.ack.time_ns < NOON + 60 * SECOND
+        with pytest.raises(SetupError, match="no year after 2105; set the clock"):
+            async with live_venue(tmp_path):
+                pass
     finally:
         monkeypatch.undo()
         clock.move(-clock.lead_ns())
