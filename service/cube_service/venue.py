@@ -50,6 +50,7 @@ class Venue:
         """`day` is the disk's last, if a standby has it already. Raises `Conflict`, `JournalError` and `OSError`."""
         self.on_roll: Callable[[], None] = lambda: None
         self.has_quorum: Callable[[], bool] = lambda: True
+        self.voids = plan.voids  # After `void`, only those that it found.
         self._plan = plan
         self._ports = ports
         self._store = Store(disk, ports.log, plan.warn)
@@ -78,11 +79,11 @@ class Venue:
         self.sequencer.take_on(self.day.core, self.day.journal, not self.recovered)
 
     def void(self) -> None:
-        apply_voids(self._plan.voids, self.sequencer, self._plan.warn)
+        self.voids = apply_voids(self.voids, self.sequencer, self._plan.warn)
 
     def way_out(self) -> str:
         """After a command has raised: its culprit, and the commands that void it. Otherwise it is empty."""
-        return advice(self._plan.voids, self.sequencer, self._new_day_is_asked)
+        return advice(self.voids, self.sequencer, self._new_day_is_asked)
 
     def open(self) -> None:
         """Cancel on disconnect comes after the auctions' ends, so that they have all their responses."""
@@ -147,7 +148,7 @@ class Venue:
         setup = self._next_setup(old.core.setup.session_number + 1)
         setup.carried = carry_over(old.core, setup)
         # A day that was over at the start could take no command, so a GTC order that is to be voided is rejected now.
-        voided = self._plan.voids.order_ids
+        voided = self.voids.order_ids
         setup.carried.delisted_order_ids += [order.id for order in setup.carried.orders if order.id in voided]
         self.day = self._store.begin(setup, self._ports.clock_ns())
         self.on_roll()

@@ -33,8 +33,11 @@ class Voids:
         return shlex.join([*self.command, *["--new-day"] * new_day, *words])
 
 
-def apply_voids(voids: Voids, sequencer: Sequencer, warn: Callable[[str], None]) -> None:
-    """Call it before the day takes any other command, since each of those first ends the auctions that are due."""
+def apply_voids(voids: Voids, sequencer: Sequencer, warn: Callable[[str], None]) -> Voids:
+    """Call it before the day takes any other command, since each of those first ends the auctions that are due.
+
+    Returns the voids without the ids that it did not find, which may yet be given to other auctions and orders.
+    """
     sequencer.voided_requests = set(voids.requests)
     for name in voids.requests:
         if (username := name.rpartition(":")[0]) in sequencer.core.members.by_username:
@@ -42,13 +45,14 @@ def apply_voids(voids: Voids, sequencer: Sequencer, warn: Callable[[str], None])
         else:
             warn(f"--void-request {name!a}: today has no session {username!a}")
     if not (voids.auction_ids or voids.order_ids):
-        return
+        return voids
     tickets = sequencer.core.members.open_tickets()
     running = {ticket.auction.id for ticket in tickets if ticket.auction is not None}
     auction_ids = _found("auction", voids.auction_ids, running, "running", warn)
     order_ids = _found("order", voids.order_ids, {ticket.id for ticket in tickets}, "open", warn)
     if auction_ids or order_ids:
         sequencer.run_first(commands.VOID, msgpack.encode(commands.Void(auction_ids, order_ids)))
+    return replace(voids, auction_ids=tuple(auction_ids), order_ids=tuple(order_ids))
 
 
 def _found(kind: str, wanted: tuple[int, ...], there: set[int], state: str, warn: Callable[[str], None]) -> list[int]:

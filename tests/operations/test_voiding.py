@@ -125,6 +125,18 @@ def test_a_gtc_order_is_voided_although_its_day_was_already_over(venue):
     assert [(type(each), each.client_id) for each in venue.reports()] == [(gateway.Reject, 1), (gateway.OrderAck, 2)]
 
 
+def test_an_id_that_was_not_there_is_not_held_against_the_order_that_gets_it_later(venue):
+    restart(venue, Voids(auction_ids=(5,), order_ids=(1,)))
+    assert venue.ask(new_order(1, time_in_force=6))[0].order_id == 1
+    venue.venue.roll()
+    assert [(type(each), each.client_id) for each in venue.reports()] == [(gateway.OrderAck, 1)]
+    venue.ask(bad_cross(3, symbol=B))
+    poison(venue.sequencer.core)
+    with pytest.raises(RAISED):
+        venue.wait(SECOND)
+    assert re.search(r"run: cube serve --void-auction \d+$", venue.venue.way_out())
+
+
 def test_history_and_the_console_read_a_day_with_a_void(venue, tmp_path):
     venue.ask(bad_cross())
     restart(venue, Voids(auction_ids=(1,)))
