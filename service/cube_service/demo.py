@@ -47,6 +47,7 @@ async def run_demo(
             console.print(f"Opening a market for {summary_of(chain)}...")
             list_chain(config, chain, folder, increments)
             config.auction.min_ms = _CHAIN_INTERVAL_MS
+        _choose_addresses(config)  # last, since a port may be taken while a large chain is written
         server = await stack.enter_async_context(run_venue(config, stop))
         addresses = {
             "gateway": server.gateway_address,
@@ -82,11 +83,14 @@ def _configure(data_dir: str, password: str) -> Config:
     quoter.market_makers = [MarketMaker("DEMO1", quoter.mpids[0])]
     config = Config(sessions=[*BUILT_IN_SESSIONS, quoter, *others])
     config.venue.data_dir = data_dir
+    return config
+
+
+def _choose_addresses(config: Config) -> None:
     config.gateway.listen, config.admin.listen = _if_free(config.gateway.listen), _if_free(config.admin.listen)
     config.feed.listen = _if_free(config.feed.listen)
     if config.gateway.listen.endswith(":0"):  # another venue is running: keep out of its subscribers' ports
         config.feed.top, config.feed.complex = [_unused_udp_address()], [_unused_udp_address()]
-    return config
 
 
 def _if_free(address: str) -> str:
