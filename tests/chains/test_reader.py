@@ -199,6 +199,51 @@ def test_each_section_has_its_own_root_and_expiry():
     assert "line 20: no symbol, column or title gives the expiry" in refusal(f"{text}{chr(10) * 6}Q3 2027\n{table}")
 
 
+@pytest.mark.parametrize("title", ["May 21", "May 2027,,", "21 May (W)"])
+def test_a_section_with_half_a_date_does_not_take_the_last_ones_expiry(title):
+    text = f"KITE options\nApr 16, 2027\nCall Bid,Call Ask,Strike\n1,2,20\n{title}\n3,4,25\n"
+    assert f"line 6: the title '{title.strip(',')}' is not a whole date" in refusal(text)
+    assert len(symbols(read(text.replace(title, "In the money")))) == 2
+
+
+@pytest.mark.parametrize("title", ["Wren Holdings, Inc.", "wren"])
+def test_a_table_under_an_unknown_name_does_not_take_the_last_ones_root(title):
+    table = "Expiry: 2027-04-16\nCall Bid,Call Ask,Strike\n1,2,{}\n"
+    text = f"Kite Works (KITE)\n{table.format(20)}{title}\n{table.format(400)}"
+    assert "may begin another underlying" in refusal(text)
+    assert symbols(read(text.replace(title, f"{title}\nSymbol: WREN"))) == [CALL, "WREN 270416C00400000"]
+    assert symbols(read(text, root="KITE")) == [CALL, "KITE 270416C00400000"]
+    assert symbols(read(text.replace(title, "Weeklys"))) == [CALL, "KITE 270416C00400000"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Root,Expiry,Call Strike,Call Bid,Call Ask,Put Strike,Put Bid,Put Ask\nKITE,2027-04-16,20,1,2,25,3,4",
+        "Symbol,MaturityDate,StrikePrice,PutOrCall,BidPx,OfferPx\nKITE,20270416,20,1,1,2\nKITE,20270416,25,0,3,4",
+        "ticker,expiry,strike,CALL,bid,ask\nKITE,20270416,20,True,1,2\nKITE,20270416,25,False,3,4",
+        "symbol,latestQuote.ap,latestQuote.as,latestQuote.bp\nKITE270416C00020000,2,9,1\nKITE270416P00025000,4,9,3",
+        "symbol,CF_BID,CF_ASK\nKITE270416C00020000,1,2\nKITE270416P00025000,3,4",
+    ],
+)
+def test_other_names_for_columns(text):
+    assert rows(read(text)) == [(CALL, "1.00", "2.00"), ("KITE 270416P00025000", "3.00", "4.00")]
+
+
+def test_the_order_of_six_digits_is_that_of_the_whole_column():
+    text = TERMS + "KITE,021221,20,C,1,2\n"
+    assert symbols(read(text)) == ["KITE 021221C00020000"]
+    assert symbols(read(text + "KITE,011521,20,C,1,2")) == ["KITE 210212C00020000", "KITE 210115C00020000"]
+
+
+def test_unpadded_symbols_whose_strikes_may_be_in_thousandths():
+    text = "KITE270416C20000\nKITE270416C7500\n"
+    assert "such as 20000 is taken to be in dollars" in read(text).notes[0]
+    assert symbols(read(text, strikes_in_thousandths=True)) == [CALL, "KITE 270416C00007500"]
+    assert not read(text, strikes_in_thousandths=False).notes
+    assert not read(text + "KITE270416C7510\n").notes
+
+
 def test_a_missing_expiry_is_its_sections_only_where_no_row_has_one():
     text = f"Report 2027-04-16\n{TERMS}{{}}KITE,,20,C,1,2"
     assert symbols(read(text.format(""))) == [CALL]

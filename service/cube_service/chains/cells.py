@@ -1,6 +1,7 @@
 """Reads the cells of one file, with that file's decimal mark and order of dates."""
 
 import itertools
+import re
 from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
@@ -13,6 +14,7 @@ from cube_service.chains.chain import ChainOptions, Unreadable, Unsettled, shown
 from cube_service.chains.rows import Sheet
 
 _Value = TypeVar("_Value")
+_SIX_DIGITS = re.compile(r"\s*\d{6}\s*", re.A)
 _SURVEYED_CELLS = 2_000  # different ones, for the decimal mark
 _EXPIRY_SLACK_DAYS = 3  # a column may have the last trading day, and an older symbol the Saturday after it
 
@@ -34,6 +36,7 @@ class Cells:
     def __init__(self, sheet: Sheet, options: ChainOptions) -> None:
         self._sheet, self._options = sheet, options
         self.number_columns: list[int] = []  # where to look for the decimal mark
+        self.expiry_columns: set[int] = set()
         self.bids = Memo(lambda cell: self._price(cell, is_bid=True))
         self.asks = Memo(lambda cell: self._price(cell, is_bid=False))
         self.strikes = Memo(lambda cell: self._strike(cell, 0))
@@ -68,6 +71,10 @@ class Cells:
             self._heads[head], self._tails[thousandths][tail] = terms, strike
         return OccSymbol(*terms, strike), False
 
+    def unpadded_strikes(self) -> list[Decimal]:
+        """Those that end a symbol with fewer digits than OCC's eight, and were read as dollars."""
+        return [strike for tail, strike in self._tails[False].items() if len(tail) < 8]
+
     def _described(self, named: names.Description) -> OccSymbol:
         """Vendors' symbols have a decimal point and the month first, unless the file shows otherwise."""
         expiry, strike = named.expiry, numbers.readings(named.strike).get(".")
@@ -79,6 +86,8 @@ class Cells:
 
     def day(self, cell: str) -> date | None:
         found = dates.readings(cell, self._options.date_order)
+        if self._options.date_order is None and _SIX_DIGITS.fullmatch(cell):
+            found = {order: day for order in self._six_digit_orders for day in dates.readings(cell, order).values()}
         if len(set(found.values())) > 1:
             found = {order: day for order, day in found.items() if order in self._date_orders} or found
         if len(set(found.values())) > 1:
@@ -89,6 +98,15 @@ class Cells:
     @cached_property
     def _date_orders(self) -> set[str]:
         return dates.orders_shown_by(self._sheet.text)
+
+    @cached_property
+    def _six_digit_orders(self) -> list[str]:
+        """The orders that make dates of the most expiries such as 041627. If OCC's is one of them, it is meant."""
+        seen = {row[at] for _, row in self._sheet.rows() for at in self.expiry_columns if at < len(row)}
+        cells = list(filter(_SIX_DIGITS.fullmatch, seen))
+        counts = {order: sum(bool(dates.readings(cell, order)) for cell in cells) for order in dates.ORDERS}
+        best = [order for order, count in counts.items() if count == max(counts.values())]
+        return ["ymd"] if "ymd" in best else best
 
     @cached_property
     def _decimal_marks(self) -> set[str]:

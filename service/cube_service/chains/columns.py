@@ -8,14 +8,14 @@ from cube_service.chains.dates import plain
 
 _NAME_CHARS_MAX = 60
 _OPTION = "(?:options?|opt|contract|details)?"
-_QUOTE = "(?:best|nbbo|national|options?|opt|lastquote|latestquote|quote|current|market|close|closing|eod|px){0,2}"
+_QUOTE = "(?:best|nbbo|national|options?|opt|lastquote|latestquote|quote|current|market|close|closing|eod|px|cf){0,2}"
 _PRICE = r"(?:price|px|prc|pr|kurs|preis)?(?:00|[01]\d[0-5]\d|eod|close)?"
 # Each is matched with a whole name, in lower case and with only its letters and digits. The first that fits wins.
 _NAMES = {
     meaning: re.compile(rf"(?:{pattern})(?:in)?(?:usd|eur|dollars?)?(?P<repeat>[12xy]|[1-9]\d)?")
     for meaning, pattern in {
-        "bid": f"{_QUOTE}(?:bid|geld|achat|acheteur|compra|denaro|bied){_PRICE}",
-        "ask": f"{_QUOTE}(?:ask|offer|ofr|brief|vente|vendeur|venta|lettera|laat){_PRICE}",
+        "bid": f"{_QUOTE}(?:bid|geld|achat|acheteur|compra|denaro|bied){_PRICE}|(?:latestquote)?bp",
+        "ask": f"{_QUOTE}(?:ask|offer|ofr|brief|vente|vendeur|venta|lettera|laat){_PRICE}|(?:latestquote)?ap",
         "market": "bidx?(?:ask|offer)",
         "strike": f"{_OPTION}(?:strikes?|strk|exercise(?=price))(?:price|px|prc)?|basispreis|ausubungspreis"
         "|ausuebungspreis|(?:prixd?)?exercice|(?:preciode)?ejercicio|uitoefenprijs",
@@ -36,7 +36,7 @@ _NAMES = {
 }
 _SIDED = [
     re.compile(r"(?P<side>calls?|puts?|[cp]e?)(?P<name>.*)"),
-    re.compile(r"(?P<side>calls?|puts?|[cp])(?P<name>.*)"),
+    re.compile(r"(?P<side>call|put|[cp])(?P<name>.*)"),  # in `Call Strike`, the s is not the side's
     re.compile(r"(?P<name>.*?)(?P<side>calls?|puts?|[cp]e?)"),
 ]
 

@@ -5,14 +5,13 @@ import re
 from cube_clients.symbols import OccSymbol
 from cube_service.chains import dates, names, numbers
 from cube_service.chains.cells import Cells
-from cube_service.chains.chain import ChainOptions, Contract, Unreadable, Unsettled
+from cube_service.chains.chain import ChainOptions, Contract, Unreadable, Unsettled, shown
 from cube_service.chains.collector import Collector, Stamp
 from cube_service.chains.layout import Layout, Side
 from cube_service.chains.titles import Titles
 
 _BETWEEN_PRICES = re.compile(r"\s*[x/\u00d7]\s*|\s+-\s+")
 _TOTALS = ("total", "subtotal", "grand total", "summe", "gesamt", "average")
-_TRUTH = {"true": True, "t": True, "1": True, "yes": True, "false": False, "f": False, "0": False, "no": False}
 
 
 class ContractReader:
@@ -85,6 +84,11 @@ class ContractReader:
         elif self._titles.root is not None:
             ticker = self._titles.root
             self._collector.note(f"the root {ticker} is from a title or the file's name; if it is wrong, give --root")
+        elif self._titles.unread:
+            raise Unsettled(
+                f"the title {shown(self._titles.unread)} may begin another underlying; put a line such as "
+                "`Symbol: XYZ` under it, or give --root if the file has only one"
+            )
         else:
             raise _missing("root", "--root XYZ")
         if "." in ticker:
@@ -104,6 +108,8 @@ class ContractReader:
                 raise
         if given is not None:
             return self._cells.maturities[given.isoformat()]
+        if titled is None and self._titles.half_date:
+            raise Unsettled(f"the title {shown(self._titles.half_date)} is not a whole date; give it a day and a year")
         if titled is None:
             raise _missing("expiry", "--expiry YYYY-MM-DD")
         self._collector.note("the expiries are from titles or the file's name; if they are wrong, give --expiry")
@@ -115,7 +121,7 @@ class ContractReader:
         if side.type is not None:
             cell, call = row[side.type], self._cells.rights[row[side.type]]
         elif side.is_call is not None:
-            cell, call = row[side.is_call], _TRUTH.get(row[side.is_call].strip().lower())
+            cell, call = row[side.is_call], names.truth_of(row[side.is_call])
         else:
             call = self._titles.call if self._options.call is None else self._options.call
             if call is None:

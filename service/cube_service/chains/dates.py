@@ -36,6 +36,7 @@ DATE = re.compile(
     re.I | re.A,
 )
 _WITHOUT_YEAR = re.compile(rf"(?:[a-z]+,? )??(?:{_MONTH}{_GAP}{_DAY}|{_DAY}{_GAP}{_MONTH})", re.A)
+_PARTIAL = re.compile(rf"{_MONTH}{_GAP}\d|\d{_GAP}{_MONTH}", re.A)
 _TELLING = re.compile(r"(?<![\d/.-])(\d\d?)([-/])(\d\d?)\2(\d{4}|\d\d)(?![\d/-])", re.A)
 _TIME = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d{1,9})?))? ?([ap]m)?", re.I | re.A)
 _BARE_NUMBER = re.compile(r"(\d{5,19})(?:[.,](\d{1,20}))?", re.A)
@@ -76,6 +77,11 @@ def orders_shown_by(text: str) -> set[str]:
     for spelling in {found[0] for found in _TELLING.finditer(text)}:
         orders &= set(readings(spelling)) or orders
     return orders
+
+
+def is_partial(text: str) -> bool:
+    """Whether it has a month's name beside a number, as `May 21` and `May 2027` have."""
+    return _PARTIAL.search(plain(text[:100]).lower()) is not None
 
 
 def is_day_of(cell: str, day: date) -> bool:

@@ -8,7 +8,6 @@ from cube_service.chains import dates, names, numbers
 from cube_service.chains.chain import ChainOptions, Unsettled, shown
 from cube_service.chains.columns import Label, compact, label_of
 
-_STRIKE_STEP_THOUSANDTHS = 250  # listed strikes are multiples of a quarter of a dollar, adjusted ones aside
 _BY_SIDE = "name the columns by number, with --column call-bid=N, and likewise call-ask, put-bid and put-ask"
 _VAGUE_NAMES = ("name", "description", "security", "instrument", "series", "code", "id")
 
@@ -131,7 +130,9 @@ class _Finder:
         for at, label in enumerate(self._labels):
             cells = self._cells(at)
             is_right = any(names.right_of(cell) is not None for cell in cells)
-            if label.meaning in ("", "root") and is_right and all(len(cell) > 2 for cell in cells):
+            if self._says_whether_call(at, cells):
+                self._labels[at] = Label("is_call")
+            elif label.meaning in ("", "root") and is_right and all(len(cell) > 2 for cell in cells):
                 if all(names.right_of(cell) is not None for cell in cells):
                     self._labels[at] = Label("type")
             elif (label.meaning == "type" and not is_right) or (
@@ -142,6 +143,13 @@ class _Finder:
         if sum(len(self._having(meaning)) for meaning in ("contract", "root", "underlying", "symbol")) > len(vague):
             for at in vague:  # a company's name can look like a ticker
                 self._labels[at] = Label("")
+
+    def _says_whether_call(self, at: int, cells: list[str]) -> bool:
+        """`Call` over true and false, or FIX's `PutOrCall`, which is 1 for a call. Others' 0 and 1 go either way."""
+        name = compact(self._header[at])
+        if not cells or any(names.truth_of(cell) is None for cell in cells):
+            return False
+        return name == "putorcall" or (name == "call" and not any(map(numbers.readings, cells)))
 
     def _apply_options(self) -> None:
         for given, name in self._options.columns.items():
@@ -259,8 +267,7 @@ class _Finder:
         figures = [cell for at in (side.strike, side.bid, side.ask) if at is not None for cell in self._cells(at)]
         mark = self._options.decimal_mark or max(numbers.marks_shown_by(figures), default=".")
         strikes = [found[mark] for found in map(numbers.readings, self._cells(side.strike)) if mark in found]
-        round_ones = sum(float(strike) % _STRIKE_STEP_THOUSANDTHS == 0 for strike in strikes)
-        if not strikes or round_ones < 0.9 * len(strikes) or max(strikes) < 10 * _STRIKE_STEP_THOUSANDTHS:
+        if not numbers.could_be_thousandths(strikes):
             return False
         # Research databases that call the type a flag keep strikes in thousandths.
         flagged = side.type is not None and self._labels[side.type].stem == "cpflag"

@@ -9,6 +9,7 @@ from cube_service.chains import dates, numbers
 
 _RIGHTS = dict.fromkeys(["c", "call", "calls", "ce", "kauf", "kaufoption", "achat"], True)
 _RIGHTS |= dict.fromkeys(["p", "put", "puts", "pe", "verkauf", "verkaufsoption", "vente"], False)
+_TRUTH = {"true": True, "t": True, "1": True, "yes": True, "false": False, "f": False, "0": False, "no": False}
 # Such as ^SPX, $SPX.X, BRK/B and AAPL US Equity.
 _TICKER = re.compile(r"[$^._]?([A-Z][A-Z0-9]{0,5})(?:\.X|\.US| US(?: EQUITY| INDEX)?|[-./ ]([A-Z]))?")
 _INDEX_ROOTS = {"SPXW": "SPX", "SPXQ": "SPX", "SPXPM": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"}
@@ -36,6 +37,10 @@ class Description(NamedTuple):
 def right_of(cell: str) -> bool | None:
     """True for a call, False for a put, and None for anything else."""
     return _RIGHTS.get(dates.plain(cell).lower().rstrip(".").removesuffix(" option"))
+
+
+def truth_of(cell: str) -> bool | None:
+    return _TRUTH.get(cell.strip().lower())
 
 
 def ticker_of(cell: str) -> str | None:

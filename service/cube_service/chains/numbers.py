@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 from cube_service.limits import SERIES_PRICE_CENTS_MAX
@@ -10,6 +10,7 @@ from cube_service.limits import SERIES_PRICE_CENTS_MAX
 EXACT = Context(prec=80)  # more digits than a cell may have, whatever the caller's own context is
 STRIKE_LIMIT = 100_000  # an OCC symbol has five digits for the dollars
 _CELL_CHARS_MAX = 48
+_STRIKE_STEP_THOUSANDTHS = 250  # listed strikes are multiples of a quarter of a dollar, adjusted ones aside
 _CENT, _THOUSANDTH = Decimal("0.01"), Decimal("0.001")
 _PRICE_MAX = Decimal(SERIES_PRICE_CENTS_MAX).scaleb(-2, EXACT)
 _FLOAT_NOISE = Decimal("2e-7")  # relative: a 32-bit float is good to about seven digits
@@ -45,6 +46,11 @@ def readings(cell: str) -> dict[str, Decimal]:
 def marks_shown_by(cells: Iterable[str]) -> set[str]:
     """The decimal marks of those cells that can be read with one mark only."""
     return {mark for found in map(readings, cells) if len(found) == 1 for mark in found}
+
+
+def could_be_thousandths(strikes: Collection[Decimal]) -> bool:
+    round_ones = sum(float(strike) % _STRIKE_STEP_THOUSANDTHS == 0 for strike in strikes)
+    return bool(strikes) and round_ones >= 0.9 * len(strikes) and max(strikes) >= 10 * _STRIKE_STEP_THOUSANDTHS
 
 
 def as_strike(value: Decimal) -> Decimal | None:

@@ -62,6 +62,11 @@ class _File:
             raise SetupError(f"{self._path} line {self._collector.line}: {error}") from None
         if not self._last_contract_line:
             raise SetupError(f"{self._path}{self._why_empty()}")
+        strikes = self._cells.unpadded_strikes()
+        if self._options.strikes_in_thousandths is None and numbers.could_be_thousandths(strikes):
+            self._collector.note(
+                f"a strike such as {max(strikes)} is taken to be in dollars; if not, give --strikes thousandths"
+            )
 
     def _why_empty(self) -> str:
         if self._collector.first_skip:
@@ -129,6 +134,8 @@ class _File:
         elif not is_title and (table is not None or self._last_contract_line):
             if any(map(str.isdigit, text)):
                 self._unread_line = self._collector.line
+            if self._last_contract_line:
+                self._titles.doubt(text)
             self._collector.skip(Unreadable("the line is not a contract", text))
 
     def _is_header(self, cells: list[str]) -> bool:
@@ -180,6 +187,7 @@ class _File:
             return False
         if self._unread_line > self._last_contract_line > 0:  # the last section's expiry is not this one's
             self._titles.expiry = None
+        self._titles.begin_table()
         self._layouts[tuple(header)] = layout
         self._use(layout)
         return True
@@ -187,6 +195,7 @@ class _File:
     def _use(self, layout: Layout) -> None:
         self._layout = layout
         self._cells.number_columns = layout.number_columns()
+        self._cells.expiry_columns = {side.expiry for side in layout.sides if side.expiry is not None}
         for note in layout.notes:
             self._collector.note(note)
 

@@ -29,6 +29,10 @@ _QUOTE_TIME = re.compile(
     r"|export|download|earning|dividend",
     re.I,
 )
+_NAME = re.compile(r"[A-Za-z][A-Za-z.,&' -]{0,40}")  # of a company, perhaps
+_NOT_NAMES = re.compile(
+    r"\b(?:money|[ioa]tm|(?:week|month|quarter)l\w+|leaps|standard|regular|(?:sub)?totals?|page|more|end)\b", re.I
+)
 _FILE_NAME = re.compile(r"([a-z]{1,6})[-_ ]options?[-_ ]exp[a-z]*[-_ ](\d{4}-\d\d-\d\d)", re.I)
 
 
@@ -40,17 +44,30 @@ class Titles:
     expiry: str | None = None  # as it is written
     call: bool | None = None
     calls_first: bool | None = None  # from a line that names both, above a table that has them side by side
+    unread: str = ""  # a line that may have named another root than the last section's
+    half_date: str = ""  # the last title that had only part of a date
     _expiry_is_labelled: bool = False
 
     def read_file_name(self, name: str) -> None:
         if found := _FILE_NAME.match(name):
             self.root, self.expiry = found[1].upper(), found[2]
 
+    def doubt(self, text: str) -> None:
+        """Takes a line after contracts that was not understood. It may begin a section with other terms."""
+        if dates.is_partial(text):
+            self.expiry, self.half_date = None, text.strip()
+        elif _NAME.fullmatch(text.strip()) and not _NOT_NAMES.search(text):
+            self.unread = text.strip()
+
+    def begin_table(self) -> None:
+        if self.unread:
+            self.root = None
+
     def read(self, cells: list[str], after_contracts: bool) -> bool:
         """Returns whether the line said anything of use."""
         text = dates.plain(" ".join(cell for cell in cells if cell)[:_LINE_CHARS_MAX]).strip("#*= ")
         if after_contracts:
-            self._expiry_is_labelled = False
+            self._expiry_is_labelled, self.unread = False, ""
         return any([self._read_root(text), self._read_expiry(text), self._read_sides(text)])
 
     def _read_root(self, text: str) -> bool:
@@ -60,9 +77,10 @@ class Titles:
                 found = pattern.search(part)
                 if found and not _NOT_ROOTS.fullmatch(found[1]) and (ticker := names.ticker_of(found[1])):
                     # A letter in brackets after a date marks a weekly or a monthly.
-                    if day and found.start() >= day.end() and found[0].startswith("("):
+                    is_after_date = (day and found.start() >= day.end()) or dates.is_partial(text[: found.start()])
+                    if is_after_date and found[0].startswith("("):
                         continue
-                    self.root = ticker
+                    self.root, self.unread = ticker, ""
                     return True
         return False
 
