@@ -3,6 +3,9 @@
 A reader is a task, and reads as if no other did. Tasks that read one after another are one reading all the same: a
 task begins at the place of the task that started it, and hands its own place back when it ends, unless that task
 has read in the meantime. Tasks that no reader started share a starter that stands for the program.
+
+A task may also live on after its reading, as one does that answers an auction and waits for its fills. A task that is
+started later, and asks for the same thing, goes on from where that one stopped.
 """
 
 import asyncio
@@ -10,18 +13,26 @@ from collections.abc import Callable, Coroutine, Hashable
 from contextlib import suppress
 from contextvars import ContextVar
 from typing import Any
+from weakref import WeakKeyDictionary
 
 
 class _Reader:
-    def __init__(self, task: asyncio.Task[Any] | None, place: int) -> None:
+    def __init__(self, task: asyncio.Task[Any] | None, place: int, number: int = 0) -> None:
         self.task = task
+        self.number = number  # readers are counted as they begin
         self.place = place
         self.has_waited = False
         self.children: list[_Reader] = []  # the readers that it has started since it last read
-        self.reads_under_way = 0
+        self.reads: list[Any] = []  # the coroutines that may not have ended
+        self.waiter: asyncio.Task[Any] | None = None  # the task in which a read last had to wait
         # Once two of its reads have overlapped, as under `gather`, each filter goes on from a place of its own.
         self.has_overlapped = False
         self.places: dict[Hashable, int] = {}
+
+    def is_reading(self) -> bool:
+        """A read that has been cancelled does not count, though it may not have ended yet."""
+        self.reads = [read for read in self.reads if read.cr_frame is not None]
+        return len(self.reads) > (self.waiter is not None and self.waiter.cancelling() > 0)
 
     def take_back_place(self) -> None:
         running = []
@@ -47,6 +58,9 @@ class Backlog:
         self._failure: BaseException | None = None
         self._program = _Reader(None, 0)
         self._reader: ContextVar[_Reader] = ContextVar("reader")
+        self._readers_begun = 0
+        # For each task, the number of the first reader that began while the task existed.
+        self._first_seen: WeakKeyDictionary[asyncio.Task[Any], int] = WeakKeyDictionary()
 
     def add(self, message: object, keeps_all: bool) -> None:
         if not keeps_all and len(self._messages) >= self._messages_max:
@@ -56,6 +70,9 @@ class Backlog:
         self._messages[self._end] = message
         self._end += 1
         self._arrived.set()
+
+    def open(self) -> None:
+        self.is_open, self._failure = True, None
 
     def close(self, failure: BaseException | None = None) -> None:
         """Readers still get the messages that have come, and then the failure or `StopAsyncIteration`."""
@@ -69,18 +86,20 @@ class Backlog:
 
         This is no coroutine function, since the reader is the task that calls, even if `wait_for` awaits in another.
         """
-        reader = self._current_reader()
+        reader = self._current_reader(key)
         reader.take_back_place()
         reader.children.clear()
-        reader.has_overlapped = reader.has_overlapped or reader.reads_under_way > 0
+        reader.has_overlapped = reader.is_reading() or reader.has_overlapped
         if not reader.has_overlapped:
             reader.places.clear()
-        reader.reads_under_way += 1
-        return self._read(reader, key, reader.places.setdefault(key, reader.place), wants, check)
+        read = self._read(reader, key, reader.places.setdefault(key, reader.place), wants, check)
+        reader.reads.append(read)
+        return read
 
     async def _read(
         self, reader: _Reader, key: Hashable, place: int, wants: Callable[[object], bool], check: Callable[[], None]
     ) -> object:
+        waiter = None
         try:
             if not reader.has_waited:  # so that tasks which were started together begin at one place
                 reader.has_waited = True
@@ -98,13 +117,16 @@ class Backlog:
                     raise self._failure or (StopAsyncIteration() if key is None else _closed())
                 check()
                 self._arrived.clear()
+                reader.waiter = waiter = asyncio.current_task()
                 await self._arrived.wait()
         finally:
-            reader.reads_under_way -= 1
-            reader.place, reader.places[key] = place, max(place, reader.places[key])
+            if reader.waiter is waiter:
+                reader.waiter = None
+            reader.place = place if reader.has_overlapped else max(place, reader.place)
+            reader.places[key] = max(place, reader.places.get(key, 0))
             self._read_to = max(self._read_to, place)
 
-    def _current_reader(self) -> _Reader:
+    def _current_reader(self, key: Hashable) -> _Reader:
         task = None
         with suppress(RuntimeError):  # the call may be made outside the loop, and handed to it
             task = asyncio.current_task()
@@ -112,7 +134,12 @@ class Backlog:
         if task is starter.task or task is None:
             return starter
         starter.take_back_place()
-        reader = _Reader(task, max(starter.place, self._first))
+        self._readers_begun += 1
+        for each in asyncio.all_tasks():
+            self._first_seen.setdefault(each, self._readers_begun)
+        earlier = [child for child in starter.children if child.number < self._first_seen[task]]
+        places = [child.places.get(key, 0) for child in earlier if not child.is_reading()]
+        reader = _Reader(task, max(starter.place, self._first, *places), self._readers_begun)
         starter.children.append(reader)
         self._reader.set(reader)
         return reader

@@ -86,6 +86,8 @@ class Client:
         return self._router.sessions[0].link
 
     async def __aenter__(self) -> Self:
+        if any(link.failure is None for link in self._router.links()):
+            raise RuntimeError("the client is open already; tasks can share it inside one `async with`")
         self._callback.open()
         try:
             await self._router.connect()

@@ -1,9 +1,24 @@
+from typing import Any
+
 from cube_protocol.gateway import Reject
 from cube_protocol.reasons import describe
 from cube_protocol.stream import Status
 
 
-class Rejected(Exception):
+class _Picklable(Exception):
+    """It is rebuilt without `__init__`, whose arguments are not its `args`, so that it can leave a worker process."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (type(self), self.args), vars(self)
+
+
+def _rebuild(kind: type[Exception], args: tuple[Any, ...]) -> Exception:
+    error = kind.__new__(kind)
+    error.args = args
+    return error
+
+
+class Rejected(_Picklable):
     """The venue turned a request down. `reason` is Pillar's code; the venue's log has the details."""
 
     def __init__(self, reject: Reject) -> None:
@@ -20,13 +35,13 @@ class VenueBehind(ConnectionLost):
     """The venue lacks what the client has already seen. It may be a leader that does not know it was replaced."""
 
 
-class LoginFailed(ConnectionError):
+class LoginFailed(_Picklable, ConnectionError):
     def __init__(self, username: str, status: int) -> None:
         super().__init__(f"the login of {username} failed with status {describe_status(status)}")
         self.status = status
 
 
-class OperatorError(Exception):
+class OperatorError(_Picklable):
     """The HTTP API refused a command. `status` is the HTTP status."""
 
     def __init__(self, status: int, text: str) -> None:

@@ -33,7 +33,7 @@ class Router:
         await each(link.close() for link in self.links())
 
     def links(self) -> list[Link]:
-        return [session.link for session in self.sessions if hasattr(session, "link")]  # not after a malformed address
+        return [session.last_link for session in self.sessions if session.last_link is not None]
 
     async def reference_data(self) -> ReferenceData:
         if not self.is_divided:

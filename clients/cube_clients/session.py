@@ -25,8 +25,6 @@ class ReferenceData:
 
 
 class Session:
-    link: Link
-
     def __init__(
         self,
         address: Addresses,
@@ -43,6 +41,7 @@ class Session:
             tls,
             reconnect_seconds,
         )
+        self.last_link: Link | None = None
         self._on_message = on_message
         self._answers: dict[int, asyncio.Future[Any]] = {}
         self._orders: dict[int, Order] = {}  # those that are not done, by OrderID
@@ -51,8 +50,14 @@ class Session:
         self._reference: ReferenceData | None = None
         self._is_whole = False  # the reference data
 
+    @property
+    def link(self) -> Link:
+        if self.last_link is None:
+            raise ConnectionLost("the client has not logged in; use it inside `async with`")
+        return self.last_link
+
     async def connect(self) -> None:
-        self.link, self._reference, self._is_whole = self._new_link(), None, False
+        self.last_link, self._reference, self._is_whole = self._new_link(), None, False
         await self.link.connect()
 
     async def reference_data(self) -> ReferenceData:
@@ -73,15 +78,16 @@ class Session:
 
     def ask(self, payload: bytes, *client_ids: int, changed: Order | None = None) -> Awaitable[Any]:
         """For the answer, or a list of several. It sends at once, so that requests leave in the order of the calls."""
+        link = self.link
         futures = [asyncio.get_running_loop().create_future() for _ in client_ids]
         try:
-            self.link.send(payload)
+            link.send(payload)
         except Exception as error:
             futures[0].set_exception(error)
         else:
             self._answers.update(zip(client_ids, futures, strict=True))
             if changed is not None:
-                self._changing[client_ids[0]], changed._asked_on = changed, self.link
+                self._changing[client_ids[0]], changed._asked_on = changed, link
         return self._answered(futures)
 
     async def _answered(self, futures: list[asyncio.Future[Any]]) -> Any:

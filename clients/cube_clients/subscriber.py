@@ -1,13 +1,16 @@
 """The feed subscriber."""
 
 import asyncio
+import inspect
 import ipaddress
+import logging
 import secrets
 import socket
+import sys
 from collections.abc import Callable, Coroutine, Mapping, Sequence
 from contextlib import closing, suppress
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from cube_clients.addresses import Addresses, Partitioned, join_address, split_address
 from cube_clients.arbiter import Arbiter
@@ -26,6 +29,17 @@ _RECEIVE_BUFFER_BYTES = 1 << 22
 _PACKETS_PER_TURN_MAX = 64
 _OTHER_LINE_WAIT_NS = 50_000_000
 _SERVER_WAIT_NS = 30 * 10**9
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+log = logging.getLogger("cube_clients")
+
+
+def _marked_async(method: _Method) -> _Method:
+    """Tells mocks and the like that a plain method returns a coroutine. `Backlog.read` says why it is plain."""
+    if sys.version_info >= (3, 12):
+        inspect.markcoroutinefunction(method)
+    else:
+        vars(method)["_is_coroutine"] = vars(asyncio.coroutines)["_is_coroutine"]
+    return method
 
 
 class _Channel:
@@ -38,6 +52,7 @@ class _Channel:
         self.sockets: list[socket.socket] = []
         self.writer: asyncio.StreamWriter | None = None
         self.joined = asyncio.Event()  # or found no server to join by
+        self.has_warned = False  # that the server is away
         self.waited_ns = 1  # for gaps, counted in ticks of `timer`, so that a stall of the program adds nothing
         self.stuck = (0, 0)  # the sequence that is missing, and since when
         self.timer: asyncio.TimerHandle | None = None
@@ -78,8 +93,9 @@ class Subscriber:
             if wanted is not None:
                 self._plan += [(product, *channel) for channel in _by_partition(wanted, request_server)]
                 self._products.add(product)
-        self._is_open = False
+        self._is_open = self._was_entered = False
         self._begin_afresh()
+        self._backlog.close(ConnectionError("the subscriber is not open; read it inside `async with`"))
 
     @property
     def missed(self) -> int:
@@ -89,12 +105,18 @@ class Subscriber:
     def dropped(self) -> int:
         return self._backlog.dropped
 
+    @dropped.setter
+    def dropped(self, count: int) -> None:
+        self._backlog.dropped = count
+
     async def __aenter__(self) -> Self:
         """Returns once the channels are joined, so that nothing which happens afterwards is missed."""
         if self._is_open:
             raise RuntimeError("the subscriber is open already; tasks can share it inside one `async with`")
-        self._begin_afresh()
-        self._is_open = self._backlog.is_open = True
+        if self._was_entered:  # the first time, a read may have been set up already
+            self._begin_afresh()
+        self._is_open = self._was_entered = True
+        self._backlog.open()
         try:
             ports = iter(self.addresses)  # a port that the system chose is kept, since the venue sends to it
             self.addresses = [
@@ -131,10 +153,12 @@ class Subscriber:
     def __aiter__(self) -> Self:
         return self
 
+    @_marked_async
     def __anext__(self) -> Coroutine[Any, Any, object]:
         """The next message, as one of the classes in `cube_protocol.feed`."""
         return self._backlog.read(None, lambda _: True, lambda: None)
 
+    @_marked_async
     def next_rfr(self, symbol: Symbol | None = None) -> Coroutine[Any, Any, feed.Rfr]:
         """Skips to the start of the next auction: in any instrument, or in this series, strategy, root or underlying.
 
@@ -235,6 +259,9 @@ class Subscriber:
                 pause = rota.move_on(why)
                 if recovery.refusal or not rota.has_standby or (rota.has_tried_all() and joining.is_over):
                     channel.joined.set()
+                    if not channel.has_warned:
+                        channel.has_warned = True
+                        log.warning("the subscriber has no request server: %s", recovery.refusal or rota.faults())
                 if channel.arbiter.next == 0 and absence.is_over:
                     channel.arbiter.start_with_what_came()
                 await asyncio.sleep(pause)
@@ -261,6 +288,7 @@ class Subscriber:
                     channel.joined.set()
                     if recovery.greeted and channel.arbiter.gap() is None:
                         rota.worked()
+                        channel.has_warned = False
         finally:
             channel.writer = None
             writer.transport.abort()

@@ -2,13 +2,15 @@
 
 import asyncio
 import decimal
+import pickle
 import re
 import time
 from decimal import Decimal
+from unittest import mock
 
 import pytest
 
-from cube_clients import Client, ConnectionLost, Rejected, Side, Subscriber, callback
+from cube_clients import Client, ConnectionLost, LoginFailed, OperatorError, Rejected, Side, Subscriber, callback
 from cube_clients.backlog import Backlog
 from cube_clients.waiting import time_limit
 from cube_protocol import feed, gateway
@@ -234,7 +236,7 @@ def test_a_subscriber_is_used_again_in_another_loop(tmp_path):
 
 def backlog_of(count, most=100):
     backlog = Backlog(most)
-    backlog.is_open = True
+    backlog.open()
     for number in range(count):
         backlog.add(number, False)
     return backlog
@@ -261,6 +263,86 @@ async def test_overlapping_reads_of_one_task_skip_nothing_of_each_others():
     backlog = backlog_of(20)
     rounds = [await asyncio.gather(next_multiple(backlog, 2), next_multiple(backlog, 5)) for _ in range(3)]
     assert rounds == [[0, 0], [2, 5], [4, 10]]
+
+
+async def test_a_task_for_each_auction_gets_the_next_one_while_the_earlier_tasks_live_on():
+    backlog, got, end = backlog_of(20), [], asyncio.Event()
+
+    async def answer():
+        got.append(await next_multiple(backlog, 5))
+        await end.wait()
+
+    async with asyncio.TaskGroup() as group:
+        for count in 1, 2, 3:
+            group.create_task(answer())
+            await eventually(lambda count=count: len(got) == count)
+        got.append(await next_multiple(backlog, 5))  # this task was there all along, so it misses nothing
+        end.set()
+    assert got == [0, 5, 10, 0]
+
+
+@pytest.mark.parametrize(("turns_before", "turns_after"), [(0, 2), (3, 0), (3, 2)])
+async def test_a_cancelled_read_does_not_bring_a_message_twice(turns_before, turns_after):
+    backlog = backlog_of(0)
+    given_up = asyncio.create_task(next_multiple(backlog))
+    for _ in range(turns_before):
+        await asyncio.sleep(0)
+    given_up.cancel()
+    for _ in range(turns_after):
+        await asyncio.sleep(0)
+    for number in range(1, 9):
+        backlog.add(number, False)
+    assert await next_multiple(backlog, 5) == 5
+    await asyncio.wait([given_up])
+    assert await next_multiple(backlog) == 6
+
+
+async def test_a_read_can_be_set_up_just_before_the_subscriber_is_entered(venue):
+    tape = over_tcp(venue)
+    rfr = asyncio.create_task(tape.next_rfr())
+    async with tape, venue.broker() as broker:
+        assert await auction(broker, 10000) == (await rfr).auction_id
+
+
+async def test_a_subscriber_can_be_mocked_and_its_count_set():
+    double = mock.create_autospec(Subscriber, instance=True)
+    double.next_rfr.return_value = 5
+    assert await double.next_rfr() == 5
+    tape = Subscriber("127.0.0.1:0")
+    tape.dropped = 7
+    assert tape.dropped == 7
+
+
+async def test_a_client_or_a_subscriber_that_was_not_entered_says_so(venue):
+    with pytest.raises(ConnectionError, match="async with"):
+        await venue.broker().order(10000, Side.BUY, 1, "1.00")
+    with pytest.raises(ConnectionError, match="async with"):
+        await anext(over_tcp(venue))
+
+
+async def test_entering_an_open_client_is_refused_and_leaves_it_working(venue):
+    async with venue.broker() as broker:
+        with pytest.raises(RuntimeError, match="open already"):
+            await broker.__aenter__()
+        assert (await broker.order(10000, Side.BUY, 1, "1.00")).leaves == 1
+
+
+async def test_a_subscriber_warns_once_of_a_server_that_is_not_there(caplog):
+    calls = []
+    async with await asyncio.start_server(lambda _, out: calls.append(out.close()), "127.0.0.1", 0) as server:
+        address = f"127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        async with Subscriber(top=[], request_server=address):
+            await eventually(lambda: len(calls) >= 3)
+    assert caplog.text.count(f"no request server: {address}") == 1
+
+
+async def test_an_error_can_be_sent_back_from_a_worker_process(venue):
+    async with venue.broker() as broker:
+        with pytest.raises(Rejected) as rejected:
+            await broker.order(1, Side.BUY, 1, "1.00")
+    for error in rejected.value, LoginFailed("BROKER", 27), OperatorError(400, "no"):
+        back = pickle.loads(pickle.dumps(error))
+        assert (type(back), str(back), vars(back)) == (type(error), str(error), vars(error))
 
 
 async def test_what_a_slow_reader_loses_beside_a_quick_one_is_counted():
