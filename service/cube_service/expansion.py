@@ -20,7 +20,8 @@ def secret(text: str) -> str:
 
 def looks_unexpanded(text: str) -> bool:
     """Whether the writer may have meant a variable of the environment."""
-    return bool(VARIABLE.search(text)) or any(name in os.environ for name in _BARE_VARIABLE.findall(text))
+    names = _BARE_VARIABLE.findall(text) + re.findall(r"%(\w+)%", text)
+    return bool(VARIABLE.search(text)) or any(name in os.environ for name in names)
 
 
 def path(text: str, folder: Path) -> str:
@@ -30,6 +31,8 @@ def path(text: str, folder: Path) -> str:
         raise ValueError("a path cannot hold a NUL character")
     if os.path.lexists(folder / text):
         return text
+    if re.search(r"[\b\t\n\f\r]", text):
+        raise ValueError("the path has a control character; in double quotes, \\t and \\n are escapes, so use / or '")
     if bare := _BARE_VARIABLE.match(text):
         raise ValueError(f"write ${{{bare[1]}}} for a variable, or ./${bare[1]} for a folder of that name")
     expanded = os.path.expanduser(with_variables(text))

@@ -151,6 +151,9 @@ def _warnings(config: Config, hours: Hours) -> Iterator[str]:
             f"venue.roll: {hours.roll} falls inside the trading hours, first on {roll:%Y-%m-%d at %H:%M} "
             f"{roll.tzinfo}, and cancels the Day orders then; roll after the close, with a time in {roll.tzinfo}"
         )
+    for key, text in ("hours", config.venue.hours), ("roll", config.venue.roll):
+        if text.upper().split()[-1:] == ["EST"]:
+            yield f"venue.{key}: EST has no summer time; for the clocks of New York, write America/New_York"
     folder = Path(config.venue.data_dir)
     if "~" in folder.parts or expansion.looks_unexpanded(str(folder)):
         yield (

@@ -70,7 +70,8 @@ def decode_text(data: bytes, name: str, encoding: str | None = None) -> str:
         ) from None
     except (LookupError, ValueError):
         raise SetupError(f"{encoding!a} is not an encoding, such as utf-8, cp1252 or shift_jis") from None
-    return _with_line_feeds(text.removeprefix("\ufeff")).rstrip("\x1a")
+    # Files that were joined end to end have a byte-order mark where each one began.
+    return _with_line_feeds(text.removeprefix("\ufeff")).replace("\n\ufeff", "\n").rstrip("\x1a")
 
 
 def take_separator_line(text: str) -> tuple[str | None, str]:
