@@ -230,6 +230,13 @@ def test_other_names_for_columns(text):
     assert rows(read(text)) == [(CALL, "1.00", "2.00"), ("KITE 270416P00025000", "3.00", "4.00")]
 
 
+@pytest.mark.parametrize("sides", ["Call,Strike,Put", "Call Last,Strike,Put Last", "call_oi,strike,put_oi"])
+def test_calls_and_puts_side_by_side_with_no_quotes(sides):
+    chain = read(f"Ticker,Expiry,{sides}\nKITE,2027-04-16,12,20,3")
+    assert rows(chain) == [(CALL, None, None), ("KITE 270416P00020000", None, None)]
+    assert "no column is a bid or an ask" in chain.notes[0]
+
+
 def test_the_order_of_six_digits_is_that_of_the_whole_column():
     text = TERMS + "KITE,021221,20,C,1,2\n"
     assert symbols(read(text)) == ["KITE 021221C00020000"]

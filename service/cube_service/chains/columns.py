@@ -67,6 +67,12 @@ def label_of(name: str) -> Label:
     return Label("")
 
 
+def side_of(name: str) -> bool | None:
+    """True if the name has the word call, False if it has the word put, and None if it has both or neither."""
+    sides = {word == "call" for word in re.findall(r"(?<![a-z])(call|put)s?(?![a-z])", name[:_NAME_CHARS_MAX].lower())}
+    return sides.pop() if len(sides) == 1 else None
+
+
 def count_known(cells: list[str]) -> int:
     """How many different things the cells would name, if they were a header."""
     return len({label_of(cell).meaning for cell in cells} - {""})

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from cube_service.chains import dates, names, numbers
 from cube_service.chains.chain import ChainOptions, Unsettled, shown
-from cube_service.chains.columns import Label, compact, label_of
+from cube_service.chains.columns import Label, compact, label_of, side_of
 
 _BY_SIDE = "name the columns by number, with --column call-bid=N, and likewise call-ask, put-bid and put-ask"
 _VAGUE_NAMES = ("name", "description", "security", "instrument", "series", "code", "id")
@@ -78,8 +78,12 @@ class _Finder:
         self._pair_repeats(calls_first)
         quoted = {label.call for label in self._labels if label.meaning in ("bid", "ask", "market")}
         calls = quoted or {label.call for label in self._labels if label.meaning == "contract"}
+        if not (calls or self._having("type") or self._having("is_call")):  # such as Call Last, Strike, Put Last
+            named_sides = set(map(side_of, self._header))
+            calls = named_sides if named_sides >= {True, False} else calls
         # The order is the file's, and a plain Bid beside a Call Bid and a Put Bid is the underlying's.
-        ordered = dict.fromkeys(label.call for label in self._labels if label.call in calls - {None})
+        marks = [label.call for label in self._labels] + [side_of(name) for name in self._header]
+        ordered = dict.fromkeys(call for call in marks if call in calls - {None})
         sides = [self._side(call) for call in ordered or [None]]
         prices = [at for side in sides for at in (side.bid, side.ask, side.market) if at is not None]
         if shared := [at for at in prices if prices.count(at) > 1]:
