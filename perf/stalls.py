@@ -71,6 +71,21 @@ def _deep_level(count: int) -> float:
     return _orders(venue, _REPEATS, quantity=1)
 
 
+def _deep_complex_level(count: int) -> float:
+    venue, random = _spreads(1), Random(1)
+    venue.request(new_order(4, symbol=A + 1, quantity=1000, price="1.00"))
+    for n in range(count):
+        venue.request(new_order(5 + n, symbol=FIRST_COMPLEX_INDEX, quantity=random.randrange(10, 100), price="1.00"))
+    venue.request(new_order(10**6 + 1, side=2, quantity=1, price="2.00"))  # The first one indexes the level.
+    return _orders(venue, _REPEATS, side=2, quantity=1, price="2.00")
+
+
+def _kill_list(repeats: int) -> float:
+    venue = _venue(1)
+    _orders(venue, 4000)
+    return _micros(venue.run, [(commands.KILL, msgpack.encode([commands.Kill("AAAA", True)] * repeats))])
+
+
 def _status_list(repeats: int) -> float:
     body = msgpack.encode([commands.StatusChange("halted", 1, True)] * repeats)
     return _micros(_venue(4000).run, [(commands.STATUS, body)])
@@ -102,6 +117,8 @@ def stalls(rounds: int, _: int) -> Section:
         ("one order that lets every strategy leg in", "strategies", 1000, _legging),
         ("a leg update that triggers nothing", "strategies", 1000, _idle_leg_update),
         ("one contract against a pro-rata level", "orders", 1000, _deep_level),
+        ("one unit legging in from a complex level", "orders", 1000, _deep_complex_level),
+        ("a kill list for 4,000 orders", "repeats", 400, _kill_list),
         ("a status list for 4,000 series", "repeats", 400, _status_list),
     ]:
         small, large = (median(measure(size) for _ in range(rounds)) for size in (usual, 10 * usual))

@@ -155,18 +155,13 @@ class Core:
 
     def _kill(self, switches: list[commands.Kill]) -> None:
         """The pair of a running auction, whose time in force is IOC, goes on: it is a guarantee."""
-        orders: dict[int, Order] = {}
-        for switch in switches:
-            self.members.set_killed(switch.mpid, switch.killed)
-            for account in self.members.accounts[switch.mpid] if switch.killed else []:
-                orders.update(
-                    {
-                        order.id: order
-                        for order in account.open_tickets()
-                        if order.time_in_force != IOC or order.wants_coa
-                    }
-                )
-        self.engine.cancel(sorted(orders.values(), key=arrival), Reason.RISK_KILL_SWITCH)
+        for mpid, killed in {switch.mpid: switch.killed for switch in switches}.items():  # Its last mention counts.
+            self.members.set_killed(mpid, killed)
+        orders: list[Order] = []
+        for mpid in {switch.mpid for switch in switches if switch.killed}:
+            for account in self.members.accounts[mpid]:
+                orders += [order for order in account.open_tickets() if order.time_in_force != IOC or order.wants_coa]
+        self.engine.cancel(sorted(orders, key=arrival), Reason.RISK_KILL_SWITCH)
 
     def _void(self, void: commands.Void, now_ns: int) -> None:
         """An id that names no running auction or open order is ignored."""

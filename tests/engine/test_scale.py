@@ -5,11 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from cube_protocol._native.requests import COMPLEX_ONLY
 from cube_service import commands
 from cube_service.catalog import Catalog, SeriesListing, UnderlyingListing
 from cube_service.engine.sharing import pro_rata
 from support.market import BUY, IOC, SELL, Market
-from support.simulated import A, B
+from support.simulated import A, B, Simulated, new_order
 
 
 def legs_beyond_the_wire():
@@ -111,3 +112,26 @@ def test_the_last_mention_of_an_underlying_in_a_status_list_counts():
     changes = [("halted", 1, True), ("closed", A, False), ("open", 1, True), ("halted", 1, True), ("open", B, False)]
     m.venue.run(commands.STATUS, msgspec.msgpack.encode([commands.StatusChange(*change) for change in changes]))
     assert m.order("a", BUY, 1, 100, on=A) + m.order("b", BUY, 1, 100, on=B) == ["a rejected 79", "b ack @100"]
+
+
+def test_a_kill_list_that_repeats_an_mpid_cancels_once_and_its_last_mention_counts():
+    venue = Simulated()
+    venue.ask(new_order(1))
+    venue.run(commands.KILL, msgspec.msgpack.encode([commands.Kill("AAAA", each) for each in (True, True, False)]))
+    assert [(report.original_id, report.leaves) for report in venue.reports()] == [(1, 0)]
+    assert venue.ask(new_order(2))[0].reason == 0
+
+
+@pytest.mark.parametrize("complex_only", [None, 0, 30])
+def test_a_deep_complex_level_shares_the_legs_as_if_all_of_it_were_sorted(m, complex_only):
+    m.order("b", BUY, 1000, 100, on=B)
+    m.order("far", SELL, 1, 295, on=A)
+    m.strategy((A, 1), (B, -1))
+    sizes = [1 + place * 37 % 50 for place in range(80)]
+    for place, size in enumerate(sizes):
+        m.order(f"r{place}", BUY, size, 100, routing_inst=COMPLEX_ONLY if place == complex_only else 0)
+    sizes = [0 if place == complex_only else size for place, size in enumerate(sizes)]
+    for quantity in 1, 7, 19, 200:
+        shares, lines = pro_rata(sizes, quantity), m.order(f"a{quantity}", SELL, quantity, 200, on=A)
+        assert [line for line in lines if line[0] == "r"] == [f"r{n} {s}@100" for n, s in enumerate(shares) if s]
+        sizes = [size - share for size, share in zip(sizes, shares, strict=True)]

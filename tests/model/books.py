@@ -178,6 +178,11 @@ def trade_complex(state, order):
         legs = markets.leg_markets(state, order.on)
         price, level = tradable_top(state, order.on, -side, legs) if legs else (None, [])
         offer = legging(state, order.on, side) if may_leg(order) else None
+        others = [other.price for other in state.books[order.on, -side]] if legs else []
+        in_reach = any(map(order.accepts, others + ([offer[0]] if offer else [])))
+        is_behind = any(other.accepts(order.price) for other in state.books[order.on, side])
+        if in_reach and is_behind and trade_resting_complex(state, order.on):
+            continue
         if offer and order.accepts(offer[0]) and (not level or side * offer[0] <= side * price):
             leg_in(state, order, min(order.leaves, offer[1]))
         elif level and order.accepts(price):

@@ -38,6 +38,7 @@ class Queue:
         self.first: Order | None = None
         self.last: Order | None = None
         self.size = 0  # contracts
+        self.complex_only_count = 0
         self._count = 0
         self._by_size: SizeIndex | None = None  # Only a queue that is deep, and is traded with, pays for it.
 
@@ -50,6 +51,7 @@ class Queue:
         self.last = order
         self.size += order.leaves
         self._count += 1
+        self.complex_only_count += int(order.complex_only)
         if self._by_size is not None:
             self._by_size.add(order)
 
@@ -63,7 +65,7 @@ class Queue:
         if not order.leaves:
             self._unlink(order)
 
-    def sharers(self, incoming: Order, quantity: int) -> list[Order]:
+    def sharers(self, incoming: Order | None, quantity: int) -> list[Order]:
         """The orders that can get a pro-rata share of this quantity, or be stopped from it, in time order.
 
         An order whose share rounds down to 0 can get only an odd contract, and among such orders the odd contracts go
@@ -72,10 +74,13 @@ class Queue:
         orders: list[Order] = []
         if self._count >= max(_DEEP_ORDERS_MIN, _DEEP_ORDERS_PER_CONTRACT * quantity):
             index = self._size_index()
-            if incoming.prevention == NO_PREVENTION or not index.preventing.get(incoming.firm):
+            if incoming is None or incoming.prevention == NO_PREVENTION or not index.preventing.get(incoming.firm):
                 return sorted([index.orders[key] for key in islice(index.orders, quantity)], key=arrival)
         self.collect(orders)
         return orders
+
+    def can_leg_in(self) -> bool:
+        return self._count > self.complex_only_count
 
     def _size_index(self) -> SizeIndex:
         if self._by_size is None:
@@ -87,6 +92,7 @@ class Queue:
 
     def _unlink(self, order: Order) -> None:
         self._count -= 1
+        self.complex_only_count -= int(order.complex_only)
         if self._count < _DEEP_ORDERS_MIN // 2:
             self._by_size = None
         ahead, behind = order.ahead, order.behind
@@ -173,6 +179,14 @@ class BookSide:
         """The levels at this rank or better, best first."""
         levels = self._levels
         return [levels[place] for place in range(len(levels) - 1, self._count_under(rank) - 1, -1)]
+
+    def holds(self, quantity: int, rank_min: int) -> bool:
+        """Whether the orders at this rank or better, displayed or not, have so many contracts in all."""
+        place = len(self._levels) - 1
+        while quantity > 0 and place >= 0 and self._levels[place].rank >= rank_min:
+            quantity -= self._levels[place].size()
+            place -= 1
+        return quantity <= 0 or quantity <= sum(order.leaves for order in self.all_or_none_from(rank_min))
 
     def level_under(self, rank: int) -> Level | None:
         count = self._count_under(rank)

@@ -24,6 +24,7 @@ from cube_service.engine.ranges import bid_clear_of_customers, check_range, coa_
 from cube_service.engine.refusal import Refusal
 from cube_service.engine.rulebook import Rulebook
 from cube_service.limits import ALL_OR_NONE_PER_SIDE_MAX
+from cube_service.revisions import Behaviour
 
 FACILITATION_CONTRACTS_MIN: Final = 50  # FAQ 6
 
@@ -76,12 +77,12 @@ class Classic(Rulebook):
             return MARKETABLE
         cent = 1 if _is_small(auction.order) or incoming.customer else 0
         cause = self._passed_by(auction, incoming.rank + cent) if moves_bound else ""
-        return cause or _all_or_none_end(auction, incoming)
+        return cause or _all_or_none_end(auction, incoming, self.behaviour)
 
     def end_after_trading(self, auction: Auction, moved: Range) -> str:
         cause, market, was = self._passed_by(auction, moved.bound), moved.market, auction.range.market
         if cause or market is None or was is None:
-            return cause or _all_or_none_end(auction, None)
+            return cause or _all_or_none_end(auction, None, self.behaviour)
         # 971.2NY(c)(3)(F). A lift of the guarantee alone does not end the auction: the legs must move.
         ratio, side = auction.instrument.ratio_min, auction.side
         guarantee = max(-_pair_of(auction).contra.working_rank, moved.bound)
@@ -169,7 +170,7 @@ def _is_marketable(order: Order) -> bool:
     return order.rank == ANY_PRICE or (other != NO_PRICE and order.rank + other >= 0)
 
 
-def _all_or_none_end(auction: Auction, incoming: Order | None) -> str:
+def _all_or_none_end(auction: Auction, incoming: Order | None, behaviour: Behaviour) -> str:
     """FAQ 23(d). An all-or-none order that is just arriving counts as resting."""
     series = auction.instrument
     waiting = series.bids.all_or_none + series.asks.all_or_none
@@ -179,14 +180,16 @@ def _all_or_none_end(auction: Auction, incoming: Order | None) -> str:
         book = series.book(-order.side)
         rank_min = max(-order.rank, book.away_rank)
         interest = book.orders_from(rank_min)
-        if order.side == auction.side:
+        # A hidden order works at the away price, so it is out of reach of an order that is behind that price.
+        is_behind = behaviour.hidden_orders_work_at_away_price and order.rank < series.book(order.side).away_rank
+        if order.side == auction.side and not is_behind:
             interest += [gtx for gtx in auction.gtx_orders.values() if gtx.working_rank >= rank_min]
         if (
             incoming is not None
             and incoming.time_in_force != GTX
             and incoming.side != order.side
             and incoming.rank >= rank_min
-            and not (incoming.all_or_none and incoming.leaves > order.leaves)
+            and not (incoming.all_or_none and (is_behind or incoming.leaves > order.leaves))
         ):
             interest.append(incoming)
         if _size_within_reach(order, interest) >= order.leaves:

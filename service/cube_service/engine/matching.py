@@ -22,6 +22,8 @@ def match(order: Order, ledger: Ledger) -> None:
         return
     book = instrument.book(-order.side)
     rank_min = max(book.away_rank, -order.rank)
+    if order.all_or_none and not book.holds(order.leaves, rank_min):  # It spares a plan that visits every order.
+        return
     if (book.best is not None and book.best_rank() >= rank_min) or book.all_or_none_count:
         plan = plan_match(order, rank_min, ANY_PRICE, hidden_rank_max(instrument, -order.side, ledger))
         if not (order.all_or_none and plan.left):

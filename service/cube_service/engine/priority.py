@@ -131,6 +131,27 @@ def _is_through_displayed(hidden: Claim) -> bool:
     return any(other.time_in_force != GTX for other in book.orders_from(1 - hidden.rank))
 
 
+def share_legs(level: Level, units: int) -> list[Claim]:
+    """As `share_among`, for those orders of a complex level that may leg in."""
+    claims: list[Claim] = []
+    order = level.customers.first
+    while order is not None and units:
+        if not order.complex_only:
+            claims.append(Claim(order, order.rank, min(order.leaves, units)))
+            units -= claims[-1].quantity
+        order = order.behind
+    others = level.others
+    if not (units and others.can_leg_in()):
+        return claims
+    if others.complex_only_count:
+        orders: list[Order] = []
+        others.collect(orders)
+        return claims + share_among([each for each in orders if not each.complex_only], units)
+    orders = others.sharers(None, units)
+    shares = pro_rata([each.leaves for each in orders], units, others.size)
+    return claims + [Claim(each, each.rank, shares[place]) for place, each in enumerate(orders) if shares[place]]
+
+
 def share_among(orders: list[Order], quantity: int) -> list[Claim]:
     """How resting orders that rank as one level share up to this quantity."""
     orders = sorted(orders, key=arrival)

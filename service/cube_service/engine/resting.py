@@ -1,12 +1,13 @@
 """Trades that a change in the market allows among complex orders that are already resting."""
 
 from cube_protocol.reasons import Reason
+from cube_service.engine.book import Level
 from cube_service.engine.instruments import OPEN, Instrument, Strategy
 from cube_service.engine.ledger import Ledger
 from cube_service.engine.legging import PREVENTED, TRADED, leg_in, top_of_legs
 from cube_service.engine.markets import DerivedMarket
 from cube_service.engine.order import BUY, CANCEL_NEWEST, CANCEL_OLDEST, SELL, Order, arrival
-from cube_service.engine.priority import share_among
+from cube_service.engine.priority import share_among, share_legs
 
 
 def may_trade(instrument: Instrument) -> bool:
@@ -28,25 +29,36 @@ def trade_resting(strategy: Strategy, market: DerivedMarket | None, ledger: Ledg
 
 def _leg_in_best(strategy: Strategy, ledger: Ledger) -> bool:
     """The best price among the complex orders that can leg in shares what the legs offer."""
-    sides: list[tuple[int, int, list[Order]]] = []
+    sides: list[tuple[int, int, Level]] = []
     for side in (BUY, SELL):
         book = strategy.book(side)
         legs_rank, units = top_of_legs(strategy, side)
         level = book.best if units else None
         while level is not None and level.rank + legs_rank >= 0:
-            orders = [order for order in level.orders() if not order.complex_only]
-            if orders:
-                sides.append((min([arrival(order) for order in orders]), units, orders))
+            if level.customers.can_leg_in() or level.others.can_leg_in():
+                sides.append((_first_to_leg_in(level), units, level))
                 break
             level = book.level_under(level.rank)
     if not sides:
         return False
-    _, units, orders = sides[0] if sides[0][0] <= sides[-1][0] else sides[-1]
-    for claim in share_among(orders, units):
+    _, units, chosen = sides[0] if sides[0][0] <= sides[-1][0] else sides[-1]
+    for claim in share_legs(chosen, units):
         outcome = leg_in(claim.order, strategy, claim.quantity, ledger)
         if outcome != TRADED:
             return outcome == PREVENTED
     return True
+
+
+def _first_to_leg_in(level: Level) -> int:
+    """The arrival of the level's earliest order that may leg in."""
+    arrivals = []
+    for queue in level.customers, level.others:
+        order = queue.first if queue.can_leg_in() else None
+        while order is not None and order.complex_only:
+            order = order.behind
+        if order is not None:
+            arrivals.append(arrival(order))
+    return min(arrivals)
 
 
 def _uncross(strategy: Strategy, market: DerivedMarket | None, inset: int, ledger: Ledger) -> bool:
