@@ -8,7 +8,7 @@ PYTEST := $(BIN)/pytest --numprocesses 4 --dist worksteal
 MYPY := $(BIN)/mypy --strict -p cube_protocol -p cube_service -p cube_clients
 PIP := $(BIN)/pip --disable-pip-version-check --quiet
 
-.PHONY: demo serve test test-interpreted test-versions lint perf simulate model fuzz clean
+.PHONY: demo serve test test-interpreted test-versions lint perf simulate model invariants fuzz clean
 
 demo: .venv/.built
 	$(BIN)/cube demo $(ARGS)
@@ -42,6 +42,9 @@ simulate: .venv/.built .venv/.tools
 
 model: .venv/.built .venv/.tools
 	PYTHONPATH=tests $(BIN)/python -m model $(ARGS)
+
+invariants: .venv/.built .venv/.tools
+	PYTHONPATH=tests $(BIN)/python -m invariants $(ARGS)
 
 fuzz: .venv/.tools
 	$(PIP) install --constraint constraints.txt atheris

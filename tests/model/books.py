@@ -282,5 +282,18 @@ def trade_resting(state):
     return any(
         (trade_resting_complex if on in state.strategies else fill_a_resting_all_or_none)(state, on)
         for on in state.instruments()
-        if (state.books[on, BUY] or state.books[on, SELL]) and not state.status_code(on)
+        if (state.books[on, BUY] or state.books[on, SELL])
+        and not state.status_code(on)
+        and not waits_for_coa(state, on)
     )
+
+
+def waits_for_coa(state, on):
+    """Worse orders on a COA's side leave it the legs, once those are better than its price."""
+    for auction in state.auctions_in(on):
+        order, side = auction.order, auction.order.side
+        prices = [side * other.price for other in state.books[on, side]]
+        if auction.contra is None and not order.complex_only and prices and max(prices) < side * order.price:
+            offer = legging(state, on, side)
+            return offer is not None and side * offer[0] < side * auction.price
+    return False

@@ -151,7 +151,7 @@ class Target:
         )
         async with AsyncExitStack() as stack:
             with _reaching("request-server", address):
-                # A subscriber waits in silence for a server that is absent.
+                # A subscriber goes on trying a server that is absent.
                 async with asyncio.timeout(SILENCE_SECONDS_MAX):
                     _, probe = await asyncio.open_connection(*split_address(address))
                 probe.close()

@@ -260,6 +260,8 @@ class Auctioneer:
             if order.leaves and leg_in(order, strategy, min(units, order.leaves), self._ledger) == BEYOND_WIRE:
                 break
         self._fill(auction, responses)
+        if may_leg:
+            self._ledger.touch(strategy)  # Resting orders may have waited for this one to take the legs.
 
     def _fill(self, auction: Auction, responses: list[Order]) -> None:
         mechanism = COA if auction.pair is None else CUBE

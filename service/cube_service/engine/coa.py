@@ -2,11 +2,13 @@
 
 from cube_service.engine.auction import BOUND, LEG_MARKET, MARKETABLE, Auction, Range
 from cube_service.engine.instruments import Strategy
+from cube_service.engine.legging import top_of_legs
 from cube_service.engine.markets import DerivedMarket
 from cube_service.engine.matching import can_fill_at_once
-from cube_service.engine.order import GTX, Order
+from cube_service.engine.order import GTX, NO_PRICE, Order
 from cube_service.engine.ranges import complex_bid_clear_of_customers, displayed_bid
 from cube_service.engine.rulebook import Referee
+from cube_service.revisions import Behaviour
 
 
 class Coa(Referee):
@@ -52,3 +54,14 @@ class Coa(Referee):
         assert market is not None
         clear_of_customers = auction.price_of(order) <= -market.inside_rank(-auction.side)
         return clear_of_customers and not auction.order.must_not_trade_with(order)
+
+
+def coa_is_first_at_the_legs(strategy: Strategy, behaviour: Behaviour) -> bool:
+    """Whether the legs have passed the price of a COA that betters the resting orders on its side. It is then about to
+    end, and they must not take the legs before it."""
+    if not (behaviour.coa_takes_better_legs and strategy.auctions and strategy.auctions[0].pair is None):
+        return False
+    auction = strategy.auctions[0]
+    legs_rank, units = top_of_legs(strategy, auction.side)
+    is_passed = units > 0 and -legs_rank < auction.range.initiating_price and not auction.order.complex_only
+    return is_passed and NO_PRICE < strategy.book(auction.side).best_rank() < auction.order.rank

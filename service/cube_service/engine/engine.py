@@ -6,6 +6,7 @@ from cube_protocol.reasons import Reason
 from cube_service.engine.allocation import Allocator
 from cube_service.engine.auction import CLOSE, HALT, TIMER, Auction, Pair
 from cube_service.engine.auctioneer import Auctioneer
+from cube_service.engine.coa import coa_is_first_at_the_legs
 from cube_service.engine.crosses import cross_at_once
 from cube_service.engine.directory import Directory, Legs
 from cube_service.engine.eligibility import LAST_SECOND_NS, check_book_order, check_pair
@@ -247,7 +248,8 @@ class Engine:
         if not isinstance(instrument, Strategy):
             fill_all_or_none(instrument, self.ledger)
             return
-        trade_resting(instrument, instrument.market, self.ledger)
+        if not coa_is_first_at_the_legs(instrument, self.ledger.behaviour):
+            trade_resting(instrument, instrument.market, self.ledger)
         if self.ledger.has_changes():  # Self-trade prevention may have changed only its legs.
             self.ledger.touch(instrument)
         else:
