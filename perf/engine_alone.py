@@ -10,7 +10,7 @@ import liquibook
 from lightmatchingengine.lightmatchingengine import LightMatchingEngine, Side
 
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
-from cube_service import garbage
+from cube_service.base import gc_control
 from cube_service.catalog import built_in_catalog
 from cube_service.engine.allocation import Allocator
 from cube_service.engine.directory import Directory
@@ -69,12 +69,12 @@ def _light_matching_engine() -> Outcome:
 
 def _afresh(run: Callable[[], Outcome]) -> Outcome:
     """The collector is on, as the venue sets it, and does not walk what the suite already holds."""
-    with garbage.building():
+    with gc_control.building():
         _flow()
     try:
         return run()
     finally:
-        garbage.sweep()
+        gc_control.sweep()
 
 
 def light_matching_engine_rate() -> float:

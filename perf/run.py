@@ -16,7 +16,7 @@ import stalls
 import steadiness
 import throughput
 from console import console as open_console
-from cube_service.build_info import BUILD
+from cube_service.base.build_info import BUILD
 from partitions import partitions
 from replicated import replicated
 

@@ -5,7 +5,7 @@ import pytest
 import uvloop
 from hypothesis import HealthCheck, settings
 
-from cube_service.build_info import BUILD
+from cube_service.base.build_info import BUILD
 
 pytest.register_assert_rewrite("support")
 

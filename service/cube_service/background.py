@@ -10,10 +10,10 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
+from cube_service.base.cpu_priority import give_way
+from cube_service.base.logs import warn_after_fork
+from cube_service.base.watchdog import Watchdog
 from cube_service.journal.file import File
-from cube_service.logs import warn_after_fork
-from cube_service.priority import give_way
-from cube_service.watchdog import Watchdog
 
 log = logging.getLogger("cube")
 

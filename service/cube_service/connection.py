@@ -6,8 +6,8 @@ import asyncio
 import os
 from typing import TYPE_CHECKING, Final
 
-from cube_service.garbage import collect_if_due
-from cube_service.limits import TICKS_PER_SECOND, UNSENT_BYTES_MAX
+from cube_service.base.gc_control import collect_if_due
+from cube_service.base.limits import TICKS_PER_SECOND, UNSENT_BYTES_MAX
 from cube_service.sequencer import Sequencer
 from cube_service.sessions import Session
 

@@ -16,7 +16,7 @@ from cube_clients.addresses import join_address, split_address
 from cube_clients.counterparties import Event, Plan, run_bots
 from cube_clients.counterparties.away import AdminApi
 from cube_clients.counterparties.events import Ready, Stopped, Traded
-from cube_service.build_info import BUILD, VERSION
+from cube_service.base.build_info import BUILD, VERSION
 from cube_service.chains.chain import Chain
 from cube_service.cli.chain import summary_of
 from cube_service.cli.targets import Login, Target

@@ -4,8 +4,8 @@ import asyncio
 from collections.abc import Callable
 from typing import cast
 
+from cube_service.base.limits import STRANGERS_MAX
 from cube_service.connection import Connection
-from cube_service.limits import STRANGERS_MAX
 from cube_service.sequencer import Sequencer
 from cube_service.sessions import Session
 

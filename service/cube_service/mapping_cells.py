@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable
 
-from cube_service.text_files import SPREADSHEET_ERROR
+from cube_service.base.text_files import SPREADSHEET_ERROR
 
 ROW_START = re.compile(r'^[^\S\n]*"?(?:3|50|60)"?[^\S\n\t]*([|,;\t])', re.MULTILINE)  # captures the separator
 _COMMON_ERRORS = ("#REF!", "#N/A", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!")

@@ -4,9 +4,9 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+from cube_service.base.text_files import SetupError
 from cube_service.config import PARTITION_FOLDER, Config
 from cube_service.journal import names
-from cube_service.text_files import SetupError
 
 
 def choose_partition(config: Config, number: int | None) -> Config:

@@ -7,8 +7,8 @@ import re
 import secrets
 from concurrent.futures import ThreadPoolExecutor
 
+from cube_service.base.watchdog import Watchdog
 from cube_service.gateway.logins import Verdict
-from cube_service.watchdog import Watchdog
 
 PASSWORD = re.compile(r"[ -~]{0,31}[!-~]")
 PASSWORD_RULE = "the password must be 1 to 32 printable ASCII characters, and not end in a space"

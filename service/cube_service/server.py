@@ -10,12 +10,17 @@ from pathlib import Path
 
 from prometheus_client import CollectorRegistry
 
-from cube_service import clock, commands
+from cube_service import commands
 from cube_service.admin.api import Api, serve_http
 from cube_service.admin.metrics import BuildCollector, VenueCollector
 from cube_service.background import Forks, Syncer
-from cube_service.build_info import BUILD, VERSION
-from cube_service.clock import Alarm, BusyAlarm, now_ns
+from cube_service.base import clock
+from cube_service.base.build_info import BUILD, VERSION
+from cube_service.base.clock import Alarm, BusyAlarm, now_ns
+from cube_service.base.limited_log import LimitedLog
+from cube_service.base.limits import CONNECTIONS_MAX, REQUEST_CONNECTIONS_MAX, SILENCE_SECONDS_MAX, TICKS_PER_SECOND
+from cube_service.base.text_files import SetupError
+from cube_service.base.watchdog import BackgroundFailure, Watchdog
 from cube_service.config import BUILT_IN_SESSIONS, Config
 from cube_service.connection import Connection
 from cube_service.feed.recovery import Symbols
@@ -26,8 +31,6 @@ from cube_service.journal import names
 from cube_service.journal.folder import Folder
 from cube_service.journal.records import JournalError
 from cube_service.journal.store import Day
-from cube_service.limited_log import LimitedLog
-from cube_service.limits import CONNECTIONS_MAX, REQUEST_CONNECTIONS_MAX, SILENCE_SECONDS_MAX, TICKS_PER_SECOND
 from cube_service.listener import Listener
 from cube_service.passwords import Passwords
 from cube_service.ports import address_of, open_sender, take_port
@@ -37,11 +40,9 @@ from cube_service.replication.status import Deposed, Status
 from cube_service.sequencer import Ports
 from cube_service.sessions import Session
 from cube_service.tally import Histogram
-from cube_service.text_files import SetupError
 from cube_service.timekeeping import Clocks
 from cube_service.venue import Conflict, Plan, Venue
 from cube_service.voiding import Voids
-from cube_service.watchdog import BackgroundFailure, Watchdog
 
 log = logging.getLogger("cube")
 

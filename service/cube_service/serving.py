@@ -2,7 +2,7 @@
 
 import asyncio
 
-from cube_service import garbage
+from cube_service.base import gc_control
 from cube_service.config import Config
 from cube_service.replication.status import Deposed
 from cube_service.server import StoppedWaiting, run_venue
@@ -26,7 +26,7 @@ async def _serve_once(
     told_to_stop = asyncio.create_task(stop.wait())
     told_to_stop.add_done_callback(lambda _: ended.set())
     try:
-        async with run_venue(config, ended, new_day, garbage.building, garbage.sweep, voids) as server:
+        async with run_venue(config, ended, new_day, gc_control.building, gc_control.sweep, voids) as server:
             await ended.wait()
     except StoppedWaiting:
         return None, voids

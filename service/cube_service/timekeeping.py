@@ -13,7 +13,7 @@ from typing import Final
 from msgspec import msgpack
 
 from cube_service import commands
-from cube_service.clock import spell_time
+from cube_service.base.clock import spell_time
 from cube_service.engine.eligibility import LAST_SECOND_NS
 from cube_service.sequencer import Sequencer
 

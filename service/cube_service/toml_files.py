@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import inspect
 
-from cube_service.text_files import did_you_mean
+from cube_service.base.text_files import did_you_mean
 
 KEY_PARTS_MAX = 100  # in a dotted key, for which tomllib needs memory that grows with the square of the parts
 

@@ -1,6 +1,6 @@
 """GTX orders, and ordinary orders as responses."""
 
-from cube_service.limits import RESPONSES_PER_AUCTION_MAX
+from cube_service.base.limits import RESPONSES_PER_AUCTION_MAX
 from support.market import BUY, GTX, IOC, SELL, Market
 from support.simulated import NICKEL_DIME, A, B, new_order
 

@@ -6,7 +6,7 @@ import pytest
 
 from cube_protocol import feed, gateway
 from cube_protocol._native.packets import split_packets, write_packet
-from cube_service import limits
+from cube_service.base import limits
 from cube_service.feed.quotas import Quotas
 from cube_service.tapes import CHUNK_ITEMS
 from support.feed_requests import TOP, Line, numbered

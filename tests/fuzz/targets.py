@@ -13,6 +13,7 @@ from cube_clients.recovery import Recovery
 from cube_clients.scenarios.notation import NotationError, read_cases
 from cube_protocol import MalformedMessage, feed, gateway, stream
 from cube_protocol._native.packets import write_packet
+from cube_service.base.text_files import SetupError
 from cube_service.chains import listing
 from cube_service.chains.reader import read_chain
 from cube_service.commands import MarketMakerSetup, SessionSetup
@@ -30,7 +31,6 @@ from cube_service.tail.capture import CaptureError, read_frames
 from cube_service.tail.names import Names
 from cube_service.tail.playback import Playback
 from cube_service.tail.rows import as_json, as_text, row_of
-from cube_service.text_files import SetupError
 from support.captures import LINE_A, LINE_B, LINKS, frame, pcap, pcapng
 from support.chains import LAYOUTS
 from support.simulated import SECOND, A, B, Peer, Simulated, new_cross, new_order, new_strategy

@@ -6,7 +6,7 @@ import pytest
 
 from cube_protocol import gateway
 from cube_protocol.stream import Close, CloseResponse, Heartbeat, LoginResponse, Open, OpenResponse, SeqMsg, StreamAvail
-from cube_service.limits import FRAMES_PER_TURN_MAX, REPLAY_MESSAGES_PER_TURN_MAX
+from cube_service.base.limits import FRAMES_PER_TURN_MAX, REPLAY_MESSAGES_PER_TURN_MAX
 from support.simulated import MS, SECOND, A, Peer, Simulated, new_cross, new_order, payloads, split_frames
 
 TG, GT, REF = 15 << 56 | 1 << 40 | 1, 13 << 56 | 1 << 40 | 1, 33 << 56 | 1 << 40 | 1

@@ -6,7 +6,8 @@ import msgspec
 import pytest
 
 from cube_protocol import stream
-from cube_service import commands, limits
+from cube_service import commands
+from cube_service.base import limits
 from cube_service.catalog import built_in_catalog
 from cube_service.commands import SessionSetup
 from cube_service.journal import names

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from cube_service.build_info import BUILD
+from cube_service.base.build_info import BUILD
 from cube_service.journal.folder import DiskFile
 
 pytestmark = pytest.mark.skipif(BUILD == "compiled", reason="a compiled build has only its own platform's code")

@@ -4,12 +4,12 @@ import asyncio
 
 import pytest
 
+from cube_service.base.text_files import SetupError
 from cube_service.config import load_config
 from cube_service.engine.order import BUY
 from cube_service.partitions import choose_partition
 from cube_service.preparation import prepare
 from cube_service.server import run_venue
-from cube_service.text_files import SetupError
 from support.live import write_config
 
 CHAIN = """symbol,bid,ask

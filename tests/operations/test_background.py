@@ -8,9 +8,9 @@ from contextlib import closing, suppress
 from cube_clients import Client, ConnectionLost, Side
 from cube_service import passwords
 from cube_service.background import Forks, Syncer
+from cube_service.base.watchdog import BackgroundFailure
 from cube_service.config import load_config
 from cube_service.server import run_venue
-from cube_service.watchdog import BackgroundFailure
 from support.live import eventually, write_config
 
 

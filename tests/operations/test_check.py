@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 from cube_clients.addresses import join_address
 from cube_service import commands
+from cube_service.base.text_files import SetupError
 from cube_service.cli.main import app
 from cube_service.config import load_config
 from cube_service.journal.folder import Folder
@@ -17,7 +18,6 @@ from cube_service.journal.store import Store
 from cube_service.mapping_file import read_mapping_file
 from cube_service.preparation import prepare, session_setups
 from cube_service.server import run_venue
-from cube_service.text_files import SetupError
 from support.live import write_config
 
 NO_SUCH_HOST = ".".join(["a" * 63] * 5)  # too long to be asked of a name server

@@ -11,9 +11,9 @@ import pytest
 
 from cube_clients import Client, Rejected, Side, Subscriber
 from cube_clients.addresses import join_address
-from cube_service.build_info import BUILD, VERSION
-from cube_service.limited_log import LimitedLog
-from cube_service.limits import LOG_LINES_PER_SECOND_MAX
+from cube_service.base.build_info import BUILD, VERSION
+from cube_service.base.limited_log import LimitedLog
+from cube_service.base.limits import LOG_LINES_PER_SECOND_MAX
 from support.live import CUBE, cube, served, write_config
 
 

@@ -2,9 +2,9 @@
 
 import pytest
 
+from cube_service.base.text_files import SetupError
 from cube_service.config import load_config
 from cube_service.preparation import prepare
-from cube_service.text_files import SetupError
 
 
 def prepared(folder, line):

@@ -11,7 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from cube_clients import Operator, OperatorError, Rejected, Side, TimeInForce
 from cube_service.admin.state import State
-from cube_service.build_info import BUILD, VERSION
+from cube_service.base.build_info import BUILD, VERSION
 from support.live import ROOT, TOKEN, live_venue, served, write_config
 
 AUTHORIZED = {"Authorization": f"Bearer {TOKEN}"}

@@ -31,7 +31,7 @@ def stderr_of(code, form="json"):
     start = f"""
 import asyncio, logging, sys, threading, time, warnings
 from cube_service.background import Forks
-from cube_service.logs import LogFormat, start_logging
+from cube_service.base.logs import LogFormat, start_logging
 start_logging(LogFormat({form!r}))
 """
     return subprocess.run([sys.executable, "-c", start + code], capture_output=True, text=True, timeout=60).stderr
@@ -103,7 +103,7 @@ raise KeyError("main")
 
 
 def test_the_traceback_of_a_program_that_the_venue_starts():
-    child = "from cube_service.logs import log_like_the_venue; log_like_the_venue(); {}['child']"
+    child = "from cube_service.base.logs import log_like_the_venue; log_like_the_venue(); {}['child']"
     (entry,) = entries(stderr_of(f"import subprocess; subprocess.run([sys.executable, '-c', {child!r}])"))
     assert entry["exception"].endswith("KeyError: 'child'")
 

@@ -12,8 +12,8 @@ from prometheus_client.exposition import choose_encoder
 
 from cube_clients import Side
 from cube_protocol._native.terms import terms_of
-from cube_service import garbage
 from cube_service.admin.api import Api, serve_http
+from cube_service.base import gc_control
 from cube_service.config import Config
 from cube_service.engine.order import NO_PRICE
 from cube_service.feed.udp import UdpSender
@@ -97,10 +97,10 @@ def test_cycles_are_collected_between_orders_once_there_are_enough_young_objects
     gc.disable()
     try:
         gone = weakref.ref(Cycle())
-        garbage.collect_if_due()
+        gc_control.collect_if_due()
         assert gone() is not None
         kept = [Cycle() for _ in range(300)]
-        garbage.collect_if_due()
+        gc_control.collect_if_due()
         assert (gone(), len(kept)) == (None, 300)
     finally:
         gc.enable()

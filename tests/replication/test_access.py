@@ -9,6 +9,7 @@ from datetime import timedelta
 import nkeys
 import pytest
 
+from cube_service.base.text_files import SetupError
 from cube_service.config import JournalSection
 from cube_service.journal import names, snapshot
 from cube_service.journal.file import MemoryDisk
@@ -16,7 +17,6 @@ from cube_service.replication import shelf
 from cube_service.replication.entries import Position
 from cube_service.replication.shelf import Shelf
 from cube_service.replication.stream import connected
-from cube_service.text_files import SetupError
 from support.cluster import Cluster
 from support.live import ROOT
 

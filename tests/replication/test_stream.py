@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cube_service import limits
+from cube_service.base import limits
+from cube_service.base.text_files import SetupError
 from cube_service.config import JournalSection
 from cube_service.journal import names
 from cube_service.journal.file import MemoryDisk
@@ -19,7 +20,6 @@ from cube_service.replication.standby import copy_some
 from cube_service.replication.status import Deposed, Status
 from cube_service.replication.stream import Unavailable, connected, stored_at
 from cube_service.replication.writer import Writer
-from cube_service.text_files import SetupError
 from support.cluster import Cluster
 from support.live import eventually
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cube_service.limits import HTTP_BODY_BYTES_MAX
+from cube_service.base.limits import HTTP_BODY_BYTES_MAX
 from support.shell import Shell, deaf_address
 
 CALL = "XYZ 350119C00050000"

@@ -4,7 +4,7 @@ Compiled classes cannot be patched, so the fault is in the data. An order of `PO
 filled contracts that makes its next fill raise: a number too large for compiled code, or no number for the interpreter.
 """
 
-from cube_service.build_info import BUILD
+from cube_service.base.build_info import BUILD
 from cube_service.venue import Venue
 
 POISONED = 13

@@ -22,15 +22,15 @@ from cube_service.admin.commanding import journalled, refuse_if
 from cube_service.admin.listings import Listings
 from cube_service.admin.rejects import Rejects
 from cube_service.admin.state import State
-from cube_service.config import Config
-from cube_service.console.routes import Console
-from cube_service.limits import (
+from cube_service.base.limits import (
     HTTP_BODY_BYTES_MAX,
     HTTP_CONNECTIONS_MAX,
     QUANTITY_MAX,
     SERIES_PRICE_CENTS_MAX,
     SILENCE_SECONDS_MAX,
 )
+from cube_service.config import Config
+from cube_service.console.routes import Console
 from cube_service.venue import Venue
 
 _Body = TypeVar("_Body")

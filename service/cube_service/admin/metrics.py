@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 from cube_protocol._native import requests
 from cube_protocol.reasons import Reason
 from cube_service.background import Forks
-from cube_service.build_info import BUILD, VERSION
+from cube_service.base.build_info import BUILD, VERSION
 from cube_service.feed.udp import UdpSender
 from cube_service.listener import Listener
 from cube_service.tally import BUCKETS_US, AuctionTally, Histogram

@@ -5,7 +5,7 @@ from itertools import chain, islice
 
 from cube_service import commands, revisions
 from cube_service.admin.listings import occ_symbol
-from cube_service.build_info import BUILD, VERSION
+from cube_service.base.build_info import BUILD, VERSION
 from cube_service.engine.instruments import OPEN, STATUSES, Series
 from cube_service.gateway.logins import Seat
 from cube_service.venue import Venue

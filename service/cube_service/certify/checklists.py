@@ -2,11 +2,11 @@
 
 import difflib
 
+from cube_service.base.text_files import SetupError
 from cube_service.certify.check import Item
 from cube_service.certify.items import disconnects, initiator, responder, session, subscriber
 from cube_service.certify.market import BID, OFFER
 from cube_service.certify.plan import Role, Rulebook
-from cube_service.text_files import SetupError
 
 _READ_BACK = "To read back a number, send an IOC order to buy that many contracts at 0.01, in the item's series."
 GROUND_RULES = {

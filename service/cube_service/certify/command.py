@@ -7,9 +7,9 @@ import signal
 import subprocess
 from contextlib import suppress
 
+from cube_service.base.text_files import SetupError
 from cube_service.certify.limits import OUTPUT_BYTES_MAX, STOP_SECONDS_MAX
 from cube_service.junit import printable
-from cube_service.text_files import SetupError
 
 _POLL_SECONDS = 0.05
 

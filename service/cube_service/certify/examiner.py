@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 from cube_clients import OperatorError, Rejected
 from cube_protocol.stream import Heartbeat
-from cube_service.build_info import VERSION
+from cube_service.base.build_info import VERSION
 from cube_service.certify.check import STAGING, STAGING_HINT, Check, Failed, Item, Wait
 from cube_service.certify.checklists import checklist
 from cube_service.certify.items import responder, session, subscriber

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from cube_clients.addresses import split_address
 from cube_service import passwords
+from cube_service.base.text_files import SetupError
 from cube_service.certify.market import sessions
 from cube_service.certify.plan import Plan, Role
 from cube_service.preparation import setting
-from cube_service.text_files import SetupError
 
 # With no command, the client is set up as for `cube serve`. Line B's port is line A's plus 10.
 USUAL_ADDRESSES = {

@@ -11,9 +11,9 @@ from cube_clients.addresses import join_address, split_address
 from cube_protocol import MalformedMessage, feed, gateway, stream
 from cube_protocol._native.frames import FrameBuffer, read_sequenced
 from cube_protocol._native.requests import well_formed
+from cube_service.base.limits import FRAME_BYTES_MAX
 from cube_service.certify.limits import CONNECTIONS_MAX
 from cube_service.certify.transcript import Connected, Disconnected, Event, Malformed, Source, Transcript
-from cube_service.limits import FRAME_BYTES_MAX
 from cube_service.preparation import setting
 
 _CUT_SECONDS = 0.1  # in which what is on its way is recorded, and lost

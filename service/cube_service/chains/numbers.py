@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
-from cube_service.limits import SERIES_PRICE_CENTS_MAX
+from cube_service.base.limits import SERIES_PRICE_CENTS_MAX
 
 EXACT = Context(prec=80)  # more digits than a cell may have, whatever the caller's own context is
 STRIKE_LIMIT = 100_000  # an OCC symbol has five digits for the dollars

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+from cube_service.base.text_files import SPREADSHEET_ERROR, SetupError
 from cube_service.chains import dates, names, numbers
 from cube_service.chains.cells import Cells
 from cube_service.chains.chain import Chain, ChainOptions, Unreadable, Unsettled
@@ -15,7 +16,6 @@ from cube_service.chains.contracts import ContractReader
 from cube_service.chains.layout import Layout, Side, find_layout, named_column
 from cube_service.chains.rows import Row, Sheet
 from cube_service.chains.titles import Titles
-from cube_service.text_files import SPREADSHEET_ERROR, SetupError
 
 TEXT_LINES_MAX = 10_000  # in a row, with no contract among them
 _SAMPLE_ROWS = 40

@@ -11,10 +11,10 @@ import typer
 import uvloop
 from rich.console import Console
 
+from cube_service.base.text_files import SetupError
 from cube_service.certify.plan import Plan, Role, Rulebook
 from cube_service.cli.exits import give_up
 from cube_service.config import BUILT_IN_SESSIONS
-from cube_service.text_files import SetupError
 
 if TYPE_CHECKING:  # the checklists are loaded only when they are wanted, to keep the other commands quick
     from cube_service.certify.command import Command

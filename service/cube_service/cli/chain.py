@@ -14,10 +14,10 @@ from typing import Annotated, Any
 
 import typer
 
+from cube_service.base.text_files import SetupError, did_you_mean
 from cube_service.chains.chain import MEANINGS, MEANINGS_BY_SIDE, Chain, ChainOptions, shown
 from cube_service.cli.exits import give_up
 from cube_service.cli.progress import Bar
-from cube_service.text_files import SetupError, did_you_mean
 
 _PANEL = "Where a chain file leaves it open"
 _RESOLUTIONS = {"penny": 0, "penny-nickel": 1, "nickel-dime": 5}

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
+from cube_service.base.text_files import SetupError
 from cube_service.cli.exits import give_up
 from cube_service.config import Config, load_config
-from cube_service.text_files import SetupError
 
 app = typer.Typer()
 

@@ -11,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from cube_service.base.text_files import SetupError
 from cube_service.cli.exits import give_up
 from cube_service.cli.progress import Bar
 from cube_service.config import Config, load_config
@@ -21,7 +22,6 @@ from cube_service.journal.records import JournalError, TornTail
 from cube_service.journal.replay import reading, replay
 from cube_service.partitions import choose_partition
 from cube_service.replication import require_extra
-from cube_service.text_files import SetupError
 
 app = typer.Typer(no_args_is_help=True, help="Work with journals.")
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cube_service import passwords
-from cube_service.build_info import BUILD, VERSION
+from cube_service.base.build_info import BUILD, VERSION
 from cube_service.cli import (
     bots,
     certify,

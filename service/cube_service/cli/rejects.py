@@ -9,9 +9,9 @@ import msgspec
 
 from cube_protocol.gateway import Reject, RejectType
 from cube_protocol.reasons import Reason, describe
+from cube_service.base.text_files import SetupError
 from cube_service.cli.targets import Target
 from cube_service.pinning import trust_only
-from cube_service.text_files import SetupError
 
 _ANSWER_SECONDS_MAX = 2
 _ANSWER_BYTES_MAX = 1 << 16

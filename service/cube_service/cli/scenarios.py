@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from cube_clients.scenarios.steps import RULEBOOKS, Case
+from cube_service.base.text_files import SetupError
 from cube_service.cli.exits import give_up
 from cube_service.cli.progress import Bar
 from cube_service.history import records
@@ -20,7 +21,6 @@ from cube_service.journal.file import MemoryFile
 from cube_service.scenarios.comparison import compare_case
 from cube_service.scenarios.files import load_cases
 from cube_service.scenarios.runs import Result, junit_xml, run_case
-from cube_service.text_files import SetupError
 
 app = typer.Typer(no_args_is_help=True, help="Play scenarios on a simulated venue.")
 

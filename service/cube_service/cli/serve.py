@@ -8,14 +8,14 @@ from typing import Annotated
 import typer
 import uvloop
 
+from cube_service.base.limits import OPEN_FILES_WANTED
+from cube_service.base.logs import LogFormat, start_logging
+from cube_service.base.text_files import SetupError
 from cube_service.cli.check import ConfigFile, load_settings
 from cube_service.cli.exits import give_up, stop_on_signals
 from cube_service.config import Config
-from cube_service.limits import OPEN_FILES_WANTED
-from cube_service.logs import LogFormat, start_logging
 from cube_service.partitions import choose_partition
 from cube_service.serving import serve_until
-from cube_service.text_files import SetupError
 from cube_service.voiding import Voids
 
 app = typer.Typer()

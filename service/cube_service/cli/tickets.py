@@ -8,8 +8,8 @@ from cube_clients import ReferenceData, Side
 from cube_clients.scenarios.words import Mistake, read_price
 from cube_clients.symbols import Legs, Name, NotListed, OccSymbol, find_series, parse_instrument, parse_name
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
+from cube_service.base.limits import LEGS_MAX, QUANTITY_MAX, RATIO_MAX
 from cube_service.cli.exits import give_up
-from cube_service.limits import LEGS_MAX, QUANTITY_MAX, RATIO_MAX
 
 # Lets a word such as -0.25 through as an argument; `split` refuses what was meant for an option.
 SIGNED_WORDS = {"ignore_unknown_options": True}

@@ -10,8 +10,8 @@ from contextlib import closing, suppress
 
 import msgspec
 
+from cube_service.base.cpu_priority import give_way
 from cube_service.console.question import Answer, Question
-from cube_service.priority import give_way
 
 log = logging.getLogger("cube")
 

@@ -1,6 +1,7 @@
 """The life of an auction: its start, the orders that meet it, the moves of its range, and its end."""
 
 from cube_protocol.reasons import Reason
+from cube_service.base.limits import RESPONSES_PER_AUCTION_MAX
 from cube_service.engine.allocation import Allocator, responses_to
 from cube_service.engine.auction import CLOSE, HALT, NEW_CUBE_ORDER, VOID, Auction, Pair, Range, start_order
 from cube_service.engine.coa import Coa
@@ -15,7 +16,6 @@ from cube_service.engine.refusal import Refusal
 from cube_service.engine.rulebook import Rulebook
 from cube_service.engine.timers import Timers
 from cube_service.engine.triggers import set_triggers, watch_legs_if_active
-from cube_service.limits import RESPONSES_PER_AUCTION_MAX
 
 
 class Auctioneer:

@@ -5,6 +5,7 @@ from typing import Final
 
 from cube_protocol._native.prices import dollars
 from cube_protocol.reasons import Reason
+from cube_service.base.limits import ALL_OR_NONE_PER_SIDE_MAX
 from cube_service.engine.auction import (
     ALL_OR_NONE,
     BOUND,
@@ -23,7 +24,6 @@ from cube_service.engine.order import ANY_PRICE, CANCEL_OLDEST, GTX, NO_PRICE, O
 from cube_service.engine.ranges import bid_clear_of_customers, check_range, coa_bid, existing, outside, uncrossed_nbbo
 from cube_service.engine.refusal import Refusal
 from cube_service.engine.rulebook import Rulebook
-from cube_service.limits import ALL_OR_NONE_PER_SIDE_MAX
 from cube_service.revisions import Behaviour
 
 FACILITATION_CONTRACTS_MIN: Final = 50  # FAQ 6

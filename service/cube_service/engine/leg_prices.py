@@ -10,8 +10,8 @@ from math import gcd
 
 from mypy_extensions import mypyc_attr
 
+from cube_service.base.limits import LEG_SEARCH_STEPS_MAX, LEG_SEARCH_STEPS_MIN, LEGS_MAX
 from cube_service.engine.order import BUY, NO_PRICE, SELL, signed
-from cube_service.limits import LEG_SEARCH_STEPS_MAX, LEG_SEARCH_STEPS_MIN, LEGS_MAX
 
 
 @mypyc_attr(acyclic=True)

@@ -2,10 +2,10 @@
 
 from mypy_extensions import mypyc_attr
 
+from cube_service.base.limits import NET_PRICE_CENTS_MAX, SERIES_PRICE_CENTS_MAX
 from cube_service.engine.instruments import Leg, Strategy
 from cube_service.engine.leg_prices import LegMarket, LegPrice, LegPricer
 from cube_service.engine.order import ANY_PRICE, BUY, NO_PRICE, SELL
-from cube_service.limits import NET_PRICE_CENTS_MAX, SERIES_PRICE_CENTS_MAX
 
 
 @mypyc_attr(acyclic=True)

@@ -2,12 +2,12 @@
 
 from cube_protocol._native.prices import dollars
 from cube_protocol.reasons import Reason
+from cube_service.base.limits import SERIES_PRICE_CENTS_MAX
 from cube_service.engine.auction import Pair, Range
 from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.markets import DerivedMarket, has_side
 from cube_service.engine.order import ANY_PRICE, BUY, NO_PRICE
 from cube_service.engine.refusal import Refusal
-from cube_service.limits import SERIES_PRICE_CENTS_MAX
 from cube_service.revisions import Behaviour
 
 

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 from cube_protocol.feed import RequestStatus
-from cube_service.limits import (
+from cube_service.base.limits import (
     REFRESHES_PER_DAY_MAX,
     RETRANSMISSIONS_PER_DAY_MAX,
     SOURCE_IDS_MAX,

@@ -12,7 +12,7 @@ from cube_protocol import MalformedMessage, feed
 from cube_protocol._native.frames import FrameBuffer
 from cube_protocol._native.packets import NS_PER_SECOND, SEQUENCE_SPAN, end_of, unwrap, write_packet
 from cube_protocol.feed import Delivery, RequestStatus
-from cube_service import limits
+from cube_service.base import limits
 from cube_service.feed import recovery
 from cube_service.feed.channel import Channel
 from cube_service.feed.quotas import Quotas

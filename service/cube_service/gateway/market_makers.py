@@ -1,9 +1,9 @@
 """An MMID: the underlyings in which it is appointed, and the blocks that it has put on itself."""
 
 from cube_protocol.reasons import Reason
+from cube_service.base.limits import BLOCKED_GROUPS_PER_MMID_MAX
 from cube_service.engine.instruments import Instrument
 from cube_service.engine.refusal import Refusal
-from cube_service.limits import BLOCKED_GROUPS_PER_MMID_MAX
 
 
 class Block:

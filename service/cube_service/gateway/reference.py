@@ -5,6 +5,7 @@ from typing import Final
 
 from cube_protocol._native.frames import write_sequenced
 from cube_protocol.gateway import MpvClass, MpvLevel, MpvLevels, SeriesReference, UnderlyingReference
+from cube_service.base.limits import SERIES_PRICE_CENTS_MAX
 from cube_service.catalog import (
     INCREMENT_BREAK_CENTS,
     INCREMENTS,
@@ -13,7 +14,6 @@ from cube_service.catalog import (
     UnderlyingListing,
 )
 from cube_service.gateway.streams import Stream
-from cube_service.limits import SERIES_PRICE_CENTS_MAX
 from cube_service.tapes import Archive
 
 _LISTING_MICS: Final = {

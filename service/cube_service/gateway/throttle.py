@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from cube_service.limits import THROTTLE_WINDOW_MS
+from cube_service.base.limits import THROTTLE_WINDOW_MS
 
 _WINDOW_NS: Final = THROTTLE_WINDOW_MS * 1_000_000
 

@@ -21,10 +21,10 @@ from cube_protocol._native.terms import Terms
 from cube_protocol.gateway import AddOn
 from cube_protocol.instructions import Capacity, OpenClose, OrdType, Side
 from cube_protocol.reasons import Reason
+from cube_service.base.limits import NET_PRICE_CENTS_MAX, QUANTITY_MAX, SERIES_PRICE_CENTS_MAX
 from cube_service.engine.instruments import Instrument, Series, Strategy
 from cube_service.engine.order import BUY, GTX, SELL
 from cube_service.engine.refusal import Refusal
-from cube_service.limits import NET_PRICE_CENTS_MAX, QUANTITY_MAX, SERIES_PRICE_CENTS_MAX
 
 MARKET: Final = int(OrdType.MARKET)
 _WIRE_BUY: Final = int(Side.BUY)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from cube_protocol._native.prices import dollars
-from cube_service.clock import spell_time
+from cube_service.base.clock import spell_time
 from cube_service.engine.allocation import entitlement
 from cube_service.engine.auction import CLOSE, HALT
 from cube_service.history import records

@@ -4,7 +4,7 @@ import textwrap
 
 from cube_protocol._native.prices import dollars
 from cube_protocol.reasons import describe as describe_reason
-from cube_service.clock import spell_time
+from cube_service.base.clock import spell_time
 from cube_service.history import records
 from cube_service.history.wording import annotate, describe, name
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from cube_protocol._native.prices import dollars
-from cube_service.clock import spell_time
+from cube_service.base.clock import spell_time
 from cube_service.history import records
 from cube_service.history.subjects import Subject
 from cube_service.history.tables import Row, ratio

@@ -8,8 +8,8 @@ import threading
 import time
 from pathlib import Path
 
+from cube_service.base.text_files import SetupError
 from cube_service.journal.file import Disk, File
-from cube_service.text_files import SetupError
 
 _PRIVATE = 0o600  # the files hold hidden orders, and the seed of the intervals
 _UNFINISHED = ".unfinished"

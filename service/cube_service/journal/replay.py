@@ -8,7 +8,7 @@ from pathlib import Path
 from msgspec import DecodeError
 
 from cube_service import commands, revisions
-from cube_service.build_info import VERSION
+from cube_service.base.build_info import VERSION
 from cube_service.core import Core
 from cube_service.engine.allocation import Allocator
 from cube_service.journal.records import JournalError, Read, Record, TornTail, read_records

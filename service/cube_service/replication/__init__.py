@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from cube_service.text_files import SetupError
+from cube_service.base.text_files import SetupError
 
 
 def require_extra() -> None:

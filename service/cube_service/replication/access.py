@@ -6,8 +6,8 @@ import re
 import ssl
 from pathlib import Path
 
+from cube_service.base.text_files import SetupError, read_text
 from cube_service.config import JournalSection
-from cube_service.text_files import SetupError, read_text
 
 _CREDENTIALS = re.compile(r"BEGIN NATS USER JWT-+\s+[\w.=-]+\s.*BEGIN USER NKEY SEED-+\s+(SU[A-Z2-7]{56})\s", re.S)
 

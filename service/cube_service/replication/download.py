@@ -4,13 +4,13 @@ import asyncio
 from contextlib import closing
 from pathlib import Path
 
+from cube_service.base.text_files import SetupError
 from cube_service.config import JournalSection
 from cube_service.journal.folder import Folder
 from cube_service.replication.entries import Position
 from cube_service.replication.mirror import Mirror
 from cube_service.replication.standby import copy_some
 from cube_service.replication.stream import Unavailable, connected
-from cube_service.text_files import SetupError
 
 _SILENCE_SECONDS_MAX = 5
 

@@ -7,10 +7,10 @@ from typing import Any, Final
 
 from nats.aio.client import Client, RawCredentials
 
+from cube_service.base.text_files import SetupError
 from cube_service.config import JournalSection
 from cube_service.replication.access import checked_credentials, checked_tls
 from cube_service.replication.tasks import end
-from cube_service.text_files import SetupError
 
 _SERVER_VERSION_MIN: Final = 2, 12  # which has atomic batches
 _RETRY_SECONDS: Final = 0.1

@@ -7,12 +7,13 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, AsyncExitStack, closing, suppress
 from typing import Final
 
+from cube_service.base.limits import UNSYNCED_BYTES_MAX
+from cube_service.base.text_files import SetupError
 from cube_service.config import JournalSection
 from cube_service.journal import names
 from cube_service.journal.file import Disk
 from cube_service.journal.records import TornTail, read_records
 from cube_service.journal.store import Day, Store
-from cube_service.limits import UNSYNCED_BYTES_MAX
 from cube_service.preparation import Prepared
 from cube_service.replication.entries import IMPORT, RESIGN, Position
 from cube_service.replication.mirror import Bookmark, Mirror
@@ -21,7 +22,6 @@ from cube_service.replication.standby import Standby, persist
 from cube_service.replication.status import Status
 from cube_service.replication.stream import Stream, Unavailable, connected
 from cube_service.replication.writer import Writer
-from cube_service.text_files import SetupError
 
 log = logging.getLogger("cube")
 

@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import AbstractContextManager, closing
 from typing import Final, TypeVar
 
+from cube_service.base.text_files import SetupError
 from cube_service.carry import conflict
 from cube_service.commands import Setup
 from cube_service.config import JournalSection
@@ -19,7 +20,6 @@ from cube_service.replication.mirror import Mirror
 from cube_service.replication.shelf import Shelf
 from cube_service.replication.status import Status
 from cube_service.replication.stream import Stream, Unavailable
-from cube_service.text_files import SetupError
 from cube_service.timekeeping import is_another_day
 from cube_service.venue import Conflict
 

@@ -15,11 +15,11 @@ from nats.aio.subscription import Subscription
 from nats.js import JetStreamContext, api
 from nats.js.errors import APIError, NotFoundError
 
+from cube_service.base.limits import NATS_MESSAGE_BYTES_MAX, NATS_MESSAGES_IN_FLIGHT_MAX
+from cube_service.base.text_files import SetupError
 from cube_service.config import JournalSection
-from cube_service.limits import NATS_MESSAGE_BYTES_MAX, NATS_MESSAGES_IN_FLIGHT_MAX
 from cube_service.replication.entries import CLAIM, VERSION, Entry, Position
 from cube_service.replication.link import Link
-from cube_service.text_files import SetupError
 
 _ANSWER_SECONDS: Final = 1.0
 _USELESS_SECONDS: Final = 4

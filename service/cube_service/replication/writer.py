@@ -8,7 +8,7 @@ from typing import Final, NamedTuple
 
 from nats.aio.msg import Msg
 
-from cube_service.limits import (
+from cube_service.base.limits import (
     NATS_DISCONNECT_MS,
     NATS_HOLD_MS,
     NATS_MESSAGES_IN_FLIGHT_MAX,

@@ -6,11 +6,11 @@ from functools import lru_cache
 
 from cube_clients.symbols import Legs, Name, NotListed, OccSymbol, bare, find_series, match_name, parse_instrument
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
+from cube_service.base.text_files import SetupError
 from cube_service.tail.channel import Event, Lost
 from cube_service.tail.names import Listing, Names
 from cube_service.tail.rows import TYPES, UNKNOWN, number_of
 from cube_service.tail.sources import PRODUCTS
-from cube_service.text_files import SetupError
 
 TYPE_NAMES = list(dict.fromkeys(TYPES.values()))
 _NUMBER = re.compile(r"#?([0-9]{1,10})")

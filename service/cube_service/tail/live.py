@@ -13,6 +13,7 @@ from cube_clients.addresses import join_address, split_address
 from cube_clients.recovery import Recovery
 from cube_protocol import MalformedMessage, feed
 from cube_protocol._native.frames import FrameBuffer
+from cube_service.base.text_files import SetupError
 from cube_service.config import FeedSection
 from cube_service.port_plan import shifted
 from cube_service.tail.channel import Channel
@@ -21,7 +22,6 @@ from cube_service.tail.packets import decode_leniently
 from cube_service.tail.printer import Printer
 from cube_service.tail.recording import Recording
 from cube_service.tail.sources import PRODUCTS, Sources
-from cube_service.text_files import SetupError
 
 FIRST_CONTACT_SECONDS = 3  # so that it can be started together with the venue
 SERVER_WAIT_SECONDS = 30

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from cube_service.base.text_files import SetupError
 from cube_service.tail.capture import NANOSECOND_MAGIC
 from cube_service.tail.datagrams import ETHERNET, wrap
-from cube_service.text_files import SetupError
 
 _SNAP_BYTES = 1 << 18
 

@@ -12,13 +12,13 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, DownloadColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
+from cube_service.base.text_files import SetupError
 from cube_service.tail.capture import CHUNK_BYTES, CaptureError, NotACapture, Truncated, read_frames
 from cube_service.tail.live import NoFeed, Receiver, follow
 from cube_service.tail.playback import Playback
 from cube_service.tail.printer import Printer, counted
 from cube_service.tail.recording import Recording, RecordingFailed
 from cube_service.tail.sources import Sources
-from cube_service.text_files import SetupError
 
 INTERRUPTED = "interrupted before the end of the capture"
 _SKIPS = ["duplicate", "foreign", "cut_short"]

@@ -5,11 +5,11 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 from cube_protocol import feed
+from cube_service.base.limits import MESSAGES_PER_RETRANSMISSION_MAX
 from cube_service.certify.check import Check
 from cube_service.certify.relays import Relay, sequences_of
 from cube_service.certify.transcript import Event
 from cube_service.certify.wording import request_status, span
-from cube_service.limits import MESSAGES_PER_RETRANSMISSION_MAX
 
 SETTLE_SECONDS = 0.25  # in which the client has dealt with a packet, rightly or wrongly
 GAP_HINT = (

@@ -9,6 +9,8 @@ from typing import Any
 from cube_clients import Side
 from cube_protocol import feed
 from cube_protocol._native.packets import time_of, write_packet
+from cube_service.base.clock import now_ns
+from cube_service.base.limits import MESSAGES_PER_RETRANSMISSION_MAX, SILENCE_SECONDS_MAX
 from cube_service.certify.check import Check, Item
 from cube_service.certify.items import gaps, orders
 from cube_service.certify.items.gaps import GAP_HINT, SETTLE_SECONDS
@@ -16,8 +18,6 @@ from cube_service.certify.market import QRS
 from cube_service.certify.relays import Relay, sequences_of
 from cube_service.certify.transcript import Connected, Disconnected, Event, Malformed, Source
 from cube_service.certify.wording import request_status, span
-from cube_service.clock import now_ns
-from cube_service.limits import MESSAGES_PER_RETRANSMISSION_MAX, SILENCE_SECONDS_MAX
 
 _LARGE_GAP = MESSAGES_PER_RETRANSMISSION_MAX + 40
 _NEW_FIELD = b"\xff" * 6

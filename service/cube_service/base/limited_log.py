@@ -2,7 +2,7 @@
 
 import logging
 
-from cube_service.limits import LOG_LINES_PER_SECOND_MAX
+from cube_service.base.limits import LOG_LINES_PER_SECOND_MAX
 
 log = logging.getLogger("cube")
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
 
-from cube_service.limits import TEXT_FILE_BYTES_MAX
+from cube_service.base.limits import TEXT_FILE_BYTES_MAX
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
