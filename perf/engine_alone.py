@@ -11,7 +11,6 @@ from lightmatchingengine.lightmatchingengine import LightMatchingEngine, Side
 
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_service.base import gc_control
-from cube_service.catalog import built_in_catalog
 from cube_service.engine.allocation import Allocator
 from cube_service.engine.directory import Directory
 from cube_service.engine.engine import Engine
@@ -20,7 +19,8 @@ from cube_service.engine.instruments import OPEN
 from cube_service.engine.order import DAY, Order
 from cube_service.engine.pillar import Pillar
 from cube_service.engine.timers import NEVER, Timers
-from cube_service.revisions import CURRENT, Behaviour
+from cube_service.schema.catalog import built_in_catalog
+from cube_service.schema.revisions import CURRENT, Behaviour
 from results import Row, Section
 
 ORDERS = 200_000

@@ -8,9 +8,9 @@ from statistics import median
 
 import machine
 import servers
-from cube_service import commands
-from cube_service.catalog import built_in_catalog
 from cube_service.engine.timers import NEVER
+from cube_service.schema import commands
+from cube_service.schema.catalog import built_in_catalog
 from cube_service.simulation import Simulation
 from markets import FIRST_SERIES, Market
 from messages import Member

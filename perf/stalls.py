@@ -10,10 +10,10 @@ from msgspec import msgpack
 from sortedcontainers import SortedDict
 
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
-from cube_service import commands
-from cube_service.catalog import Catalog, SeriesListing, UnderlyingListing
 from cube_service.engine.book import BookSide, Level
 from cube_service.engine.order import BUY, DAY, Order
+from cube_service.schema import commands
+from cube_service.schema.catalog import Catalog, SeriesListing, UnderlyingListing
 from results import Row, Section
 from support.simulated import A, Simulated, new_order, new_strategy
 

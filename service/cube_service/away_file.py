@@ -4,10 +4,10 @@ from decimal import Decimal
 from pathlib import Path
 
 from cube_clients.symbols import bare
-from cube_service import commands
 from cube_service.base.text_files import SetupError
-from cube_service.catalog import Catalog
 from cube_service.chains.reader import read_chain
+from cube_service.schema import commands
+from cube_service.schema.catalog import Catalog
 
 
 def load_away_file(path: Path, catalog: Catalog) -> tuple[dict[int, commands.AwayQuote], list[str]]:

@@ -4,11 +4,11 @@ from decimal import Decimal
 from operator import attrgetter
 
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
-from cube_service import commands
-from cube_service.catalog import Catalog, Partition, SeriesListing, StrategyListing
 from cube_service.core import Core
 from cube_service.engine.instruments import OPEN, STATUSES, Instrument, Strategy
 from cube_service.gateway.stored_orders import store_order
+from cube_service.schema import commands
+from cube_service.schema.catalog import Catalog, Partition, SeriesListing, StrategyListing
 
 _STATUS_NAMES = {status: name for name, status in STATUSES.items()}
 _TERMS = attrgetter("underlying", "root", "multiplier", "maturity", "call")

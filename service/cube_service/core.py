@@ -10,7 +10,6 @@ from msgspec import msgpack
 from cube_protocol import partitions
 from cube_protocol._native.integers import get_u16
 from cube_protocol.reasons import Reason
-from cube_service import commands
 from cube_service.base.limits import QUOTES_PER_MESSAGE_MAX
 from cube_service.engine.allocation import Allocator
 from cube_service.engine.classic import Classic
@@ -26,9 +25,10 @@ from cube_service.gateway.members import Members
 from cube_service.gateway.order_entry import OrderEntry
 from cube_service.gateway.restatement import restate
 from cube_service.gateway.streams import Stream
+from cube_service.journal.output_log import Archive, Tape
 from cube_service.outputs import Outputs
-from cube_service.revisions import Behaviour
-from cube_service.tapes import Archive, Tape
+from cube_service.schema import commands
+from cube_service.schema.revisions import Behaviour
 
 RULEBOOKS: Final[dict[str, type[Rulebook]]] = {"pillar": Pillar, "classic": Classic}
 

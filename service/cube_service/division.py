@@ -5,8 +5,8 @@ import struct
 from fnmatch import translate
 
 from cube_service.base.text_files import SetupError, did_you_mean
-from cube_service.catalog import Catalog, Partition
 from cube_service.config import PartitionSection
+from cube_service.schema.catalog import Catalog, Partition
 
 _NAMES_SHOWN_MAX = 10
 

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from cube_protocol._native.packets import NS_PER_SECOND
 from cube_service.base.text_files import did_you_mean
-from cube_service.commands import Phase
 from cube_service.engine.timers import NEVER
+from cube_service.schema.commands import Phase
 
 _TIME = r"(\d\d?):(\d\d)(?::(\d\d))?"
 _HOURS = re.compile(rf"{_TIME}\s*-\s*{_TIME}\s+(\S+)")

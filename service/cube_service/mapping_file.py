@@ -12,10 +12,10 @@ from cube_clients.symbols import OccSymbol, bare, short_symbol
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_service import mapping_cells
 from cube_service.base.text_files import SetupError, read_text, take_separator_line
-from cube_service.catalog import INCREMENTS, Catalog, SeriesListing, StrategyListing, UnderlyingListing
 from cube_service.engine.directory import normalize
 from cube_service.engine.order import BUY
 from cube_service.engine.refusal import Refusal
+from cube_service.schema.catalog import INCREMENTS, Catalog, SeriesListing, StrategyListing, UnderlyingListing
 
 _STRIKE = re.compile(r"(?=.{1,10}$)(?:[0-9]+\.?[0-9]*|\.[0-9]{1,8})")
 _STRIKE_DOLLARS_MAX: Final = 99_999  # an OCC symbol has five digits for them

@@ -8,11 +8,10 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from cube_service import commands, expansion
+from cube_service import expansion
 from cube_service.base.build_info import VERSION
 from cube_service.base.clock import now_ns
 from cube_service.base.text_files import SetupError, did_you_mean
-from cube_service.catalog import Catalog, built_in_catalog
 from cube_service.config import (
     BUILT_IN_SESSIONS,
     SELF_TRADE_PREVENTION,
@@ -29,6 +28,8 @@ from cube_service.journal.replay import read_setup, reading
 from cube_service.mapping_file import read_mapping_file
 from cube_service.replication import require_extra
 from cube_service.replication.access import checked_credentials, checked_tls
+from cube_service.schema import commands
+from cube_service.schema.catalog import Catalog, built_in_catalog
 
 CONFLICT_ADVICE = "Put the setting back, or start with --new-day, which ends the day and begins the next with it"
 

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from prometheus_client import CollectorRegistry
 
-from cube_service import commands
 from cube_service.admin.api import Api, serve_http
 from cube_service.admin.metrics import BuildCollector, VenueCollector
 from cube_service.background import Forks, Syncer
@@ -37,6 +36,7 @@ from cube_service.ports import address_of, open_sender, take_port
 from cube_service.preparation import CONFLICT_ADVICE, Prepared, prepare, setting
 from cube_service.replication import require_extra
 from cube_service.replication.status import Deposed, Status
+from cube_service.schema import commands
 from cube_service.sequencer import Ports
 from cube_service.sessions import Session
 from cube_service.tally import Histogram

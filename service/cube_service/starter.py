@@ -13,7 +13,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from cube_service.base.text_files import SetupError
-from cube_service.catalog import MARKET_ID, Catalog, SeriesListing, built_in_catalog
+from cube_service.schema.catalog import MARKET_ID, Catalog, SeriesListing, built_in_catalog
 
 SERIES_FILE, AWAY_FILE = "series.txt", "away.csv"
 _NOTICE = timedelta(days=14)  # before the first expiry

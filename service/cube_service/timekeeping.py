@@ -12,9 +12,9 @@ from typing import Final
 
 from msgspec import msgpack
 
-from cube_service import commands
 from cube_service.base.clock import spell_time
 from cube_service.engine.eligibility import LAST_SECOND_NS
+from cube_service.schema import commands
 from cube_service.sequencer import Sequencer
 
 STEP_NS_MIN: Final = 100_000_000  # a smaller difference between the two clocks is left alone

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from cube_clients.counterparties.chain import Chain
 from cube_clients.counterparties.survey import SERIES_QUOTED_MAX, share_out
 from cube_protocol.gateway import MpvLevel, SeriesReference
-from cube_service.catalog import INCREMENTS
+from cube_service.schema.catalog import INCREMENTS
 
 SLACK = 1e-8  # of floating point, in dollars
 

@@ -4,8 +4,8 @@ import struct
 from collections import defaultdict
 
 from cube_protocol import feed, gateway, stream
-from cube_service import commands
 from cube_service.base import limits
+from cube_service.schema import commands
 from docs.probes import PRICES, PROBES, RESTING, SPREAD, Line, Stage, bulk_quote, quote
 from support.simulated import SECOND, A, B, C, Peer, decode_exactly, new_cross, new_order, new_strategy, split_frames
 

@@ -7,9 +7,9 @@ from functools import partial
 from cube_protocol import feed, gateway, stream
 from cube_protocol._native.packets import split_packets, write_packet
 from cube_protocol.gateway import AckStatus, AckType
-from cube_service.commands import MarketMakerSetup, SessionSetup
 from cube_service.feed.recovery import Symbols
 from cube_service.feed.requests import RequestSession
+from cube_service.schema.commands import MarketMakerSetup, SessionSetup
 from support.simulated import A, B, Peer, Simulated, new_cross, new_order, new_strategy, split_frames
 
 SPREAD = gateway.FIRST_COMPLEX_INDEX  # A less B

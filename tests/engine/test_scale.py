@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cube_protocol._native.requests import COMPLEX_ONLY
-from cube_service import commands
-from cube_service.catalog import Catalog, SeriesListing, UnderlyingListing
 from cube_service.engine.sharing import pro_rata
+from cube_service.schema import commands
+from cube_service.schema.catalog import Catalog, SeriesListing, UnderlyingListing
 from support.market import BUY, IOC, SELL, Market
 from support.simulated import A, B, Simulated, new_order
 

@@ -1,7 +1,7 @@
 """What the feed says when a standby has taken over."""
 
 from cube_protocol import feed
-from cube_service import commands
+from cube_service.schema import commands
 from support.simulated import A, B, Simulated, new_order, new_strategy
 
 

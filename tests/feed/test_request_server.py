@@ -8,7 +8,7 @@ from cube_protocol import feed, gateway
 from cube_protocol._native.packets import split_packets, write_packet
 from cube_service.base import limits
 from cube_service.feed.quotas import Quotas
-from cube_service.tapes import CHUNK_ITEMS
+from cube_service.journal.output_log import CHUNK_ITEMS
 from support.feed_requests import TOP, Line, numbered
 from support.simulated import SECOND, A, B, Simulated, new_cross, new_order, new_strategy
 

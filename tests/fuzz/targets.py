@@ -16,7 +16,6 @@ from cube_protocol._native.packets import write_packet
 from cube_service.base.text_files import SetupError
 from cube_service.chains import listing
 from cube_service.chains.reader import read_chain
-from cube_service.commands import MarketMakerSetup, SessionSetup
 from cube_service.config import load_config
 from cube_service.feed.recovery import Symbols
 from cube_service.feed.requests import RequestSession
@@ -27,6 +26,7 @@ from cube_service.journal.records import FILE_HEADER, JournalError, read_records
 from cube_service.journal.replay import replay
 from cube_service.mapping_file import load_mapping_file
 from cube_service.scenarios.comparison import compare_case
+from cube_service.schema.commands import MarketMakerSetup, SessionSetup
 from cube_service.tail.capture import CaptureError, read_frames
 from cube_service.tail.names import Names
 from cube_service.tail.playback import Playback

@@ -6,9 +6,9 @@ from decimal import Decimal
 import pytest
 
 from cube_protocol import feed, gateway
-from cube_service import commands
 from cube_service.base.limits import ALL_OR_NONE_PER_SIDE_MAX, BLOCKED_GROUPS_PER_MMID_MAX
-from cube_service.commands import MarketMakerSetup, SessionSetup
+from cube_service.schema import commands
+from cube_service.schema.commands import MarketMakerSetup, SessionSetup
 from support.simulated import (
     NICKEL_DIME,
     PENNY_NICKEL,

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from cube_protocol import MalformedMessage, gateway
 from cube_protocol._native.requests import well_formed
-from cube_service import commands
 from cube_service.base.limits import OPEN_ORDERS_PER_SESSION_MAX, STRATEGIES_PER_SESSION_MAX
+from cube_service.schema import commands
 from support.simulated import (
     CLOSING_ONLY,
     NOON,

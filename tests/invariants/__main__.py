@@ -6,7 +6,7 @@ import traceback
 from collections import Counter
 from itertools import count
 
-from cube_service import revisions
+from cube_service.schema import revisions
 from invariants.picture import Fault
 from invariants.search import check
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from cube_protocol import gateway
 from cube_protocol.instructions import Capacity, Instructions, OrdType, SpecialOrdType, TimeInForce
-from cube_service import commands
 from cube_service.base import limits
-from cube_service.catalog import Catalog, SeriesListing, UnderlyingListing
+from cube_service.schema import commands
+from cube_service.schema.catalog import Catalog, SeriesListing, UnderlyingListing
 from invariants.picture import ANY, BUY, NET_MAX, PRICE_MAX, QUANTITY_MAX, SELL, SIDES, SPAN
 
 MS = 10**6

@@ -5,7 +5,7 @@ from collections import Counter
 import msgspec
 
 from cube_protocol._records import Record
-from cube_service import commands, revisions
+from cube_service.schema import commands, revisions
 from invariants.flows import MS, SKIP_COUNTERS, SNAPSHOT, START_NS, Flow, setup_for
 from invariants.picture import Fault, Picture
 from invariants.rig import Rig

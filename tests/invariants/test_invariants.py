@@ -9,7 +9,7 @@ import pytest
 from msgspec.structs import replace
 
 from cube_protocol import feed, gateway
-from cube_service import commands, revisions
+from cube_service.schema import commands, revisions
 from invariants import rig, search
 from invariants.allowances import Allowance
 from invariants.flows import CROWD_EVERY, MAKER, MS, SNAPSHOT, START_NS, Step, setup_for

@@ -6,7 +6,7 @@ from collections import deque
 from cube_protocol import feed, gateway
 from cube_protocol.gateway import AckType, Multileg
 from cube_protocol.instructions import TimeInForce
-from cube_service import commands
+from cube_service.schema import commands
 from invariants import at_rest, endings, trades
 from invariants.picture import BUY, PRICE_MAX, QUANTITY_MAX, SELL, SIDES, SPAN, Auction, Fault, Order, cents, side_of
 

@@ -6,15 +6,15 @@ import msgspec
 import pytest
 
 from cube_protocol import stream
-from cube_service import commands
 from cube_service.base import limits
-from cube_service.catalog import built_in_catalog
-from cube_service.commands import SessionSetup
 from cube_service.journal import names
 from cube_service.journal.file import MemoryDisk
+from cube_service.journal.output_log import CHUNK_ITEMS
 from cube_service.journal.records import JournalError
 from cube_service.journal.store import Store
-from cube_service.tapes import CHUNK_ITEMS
+from cube_service.schema import commands
+from cube_service.schema.catalog import built_in_catalog
+from cube_service.schema.commands import SessionSetup
 from cube_service.venue import Conflict
 from support.disks import FaultyDisk
 from support.live import ROOT

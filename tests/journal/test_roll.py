@@ -7,10 +7,10 @@ import pytest
 
 from cube_clients import Side, TimeInForce
 from cube_protocol import feed, gateway, stream
-from cube_service import commands
-from cube_service.catalog import Catalog
 from cube_service.hours import Hours
 from cube_service.journal import names
+from cube_service.schema import commands
+from cube_service.schema.catalog import Catalog
 from support.simulated import (
     NOON,
     SECOND,

@@ -8,7 +8,7 @@ import pytest
 
 from cube_clients import Operator, Rejected, Side
 from cube_protocol import gateway
-from cube_service import revisions
+from cube_service.schema import revisions
 from old_days import streams
 from old_days.live_days import C, broker, member, nonconforming_qcc
 from support.cluster import Cluster, Processes

@@ -7,13 +7,13 @@ import pytest
 
 from cube_clients import Side
 from cube_protocol import gateway
-from cube_service import commands
 from cube_service.base import clock
 from cube_service.base.text_files import SetupError
 from cube_service.engine.instruments import STATUSES
 from cube_service.hours import Hours
 from cube_service.journal.records import read_records
 from cube_service.journal.replay import replay
+from cube_service.schema import commands
 from cube_service.timekeeping import Clocks
 from support.live import eventually, live_venue
 from support.simulated import MS, NOON, SECOND, B, Simulated, new_cross, new_order

@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 import pytest
 
 from cube_service.base.text_files import SetupError
-from cube_service.catalog import built_in_catalog
-from cube_service.commands import MarketMakerSetup, SessionSetup
 from cube_service.config import Config, load_config
 from cube_service.hours import Hours
 from cube_service.preparation import prepare, session_setups
+from cube_service.schema.catalog import built_in_catalog
+from cube_service.schema.commands import MarketMakerSetup, SessionSetup
 
 SESSION = '[[sessions]]\nusername = "U"\npassword = "p"\nmpids = ["M"]\n'
 

@@ -11,10 +11,10 @@ import pytest
 from cube_clients import Client, Rejected, Side, TimeInForce
 from cube_protocol import feed, gateway
 from cube_protocol.reasons import Reason
-from cube_service import commands
 from cube_service.console.follower import Follower
 from cube_service.console.question import Question
 from cube_service.journal.replay import replay
+from cube_service.schema import commands
 from cube_service.voiding import Voids
 from support.cluster import PASSWORD, Cluster, Processes
 from support.live import ROOT, cube

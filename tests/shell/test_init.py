@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cube_service import starter
-from cube_service.catalog import built_in_catalog
 from cube_service.config import load_config
 from cube_service.mapping_file import load_mapping_file
+from cube_service.schema.catalog import built_in_catalog
 from support.live import served, write_config
 from support.shell import Shell
 

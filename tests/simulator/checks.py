@@ -6,11 +6,11 @@ from collections import Counter, defaultdict
 import msgspec
 
 from cube_protocol import feed, gateway
-from cube_service import commands
 from cube_service.journal import names, state
 from cube_service.journal.file import MemoryDisk
 from cube_service.journal.replay import replay
 from cube_service.journal.store import Store
+from cube_service.schema import commands
 from simulator.world import World
 
 

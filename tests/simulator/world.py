@@ -6,11 +6,11 @@ from random import Random
 import msgspec
 
 from cube_protocol.feed import COMPLEX_PRODUCT, TOP_PRODUCT
-from cube_service import commands, tapes
 from cube_service.engine.timers import NEVER
 from cube_service.gateway.logins import Door, Verdict
 from cube_service.hours import Hours
-from cube_service.journal import names
+from cube_service.journal import names, output_log
+from cube_service.schema import commands
 from cube_service.sequencer import Ports
 from cube_service.timekeeping import Clocks
 from cube_service.venue import Plan, Venue
@@ -176,7 +176,7 @@ class World:
     def _flood(self):
         """Enough to push a stream out of memory and into the archive."""
         firm = self.random.choice(self.firms)
-        for _ in range(tapes.CHUNK_ITEMS if not self.plan.setup.throttle else 20):
+        for _ in range(output_log.CHUNK_ITEMS if not self.plan.setup.throttle else 20):
             firm.send()
 
     def _deliver(self):

@@ -3,8 +3,8 @@
 from collections import Counter
 
 from cube_protocol import gateway
-from cube_service import commands
 from cube_service.journal.replay import reading, replay
+from cube_service.schema import commands
 
 
 def journalled(folder):

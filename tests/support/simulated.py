@@ -6,11 +6,11 @@ import msgspec
 
 from cube_protocol import feed, gateway, stream
 from cube_protocol.instructions import Instructions
-from cube_service import commands
-from cube_service.catalog import Catalog, SeriesListing, UnderlyingListing
 from cube_service.gateway.logins import Door, Verdict
 from cube_service.gateway.session import StreamSession
 from cube_service.hours import Hours
+from cube_service.schema import commands
+from cube_service.schema.catalog import Catalog, SeriesListing, UnderlyingListing
 from cube_service.simulation import Simulation
 
 MS, SECOND = 10**6, 10**9

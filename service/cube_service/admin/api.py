@@ -14,7 +14,6 @@ from prometheus_client import CollectorRegistry, Metric
 from prometheus_client.exposition import choose_encoder
 from prometheus_client.registry import Collector
 
-from cube_service import commands
 from cube_service.admin.access import Access
 from cube_service.admin.away import AwayMarket
 from cube_service.admin.bodies import answer, cents, decode, error
@@ -31,6 +30,7 @@ from cube_service.base.limits import (
 )
 from cube_service.config import Config
 from cube_service.console.routes import Console
+from cube_service.schema import commands
 from cube_service.venue import Venue
 
 _Body = TypeVar("_Body")

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from itertools import chain, islice
 
-from cube_service import commands, revisions
 from cube_service.admin.listings import occ_symbol
 from cube_service.base.build_info import BUILD, VERSION
 from cube_service.engine.instruments import OPEN, STATUSES, Series
 from cube_service.gateway.logins import Seat
+from cube_service.schema import commands, revisions
 from cube_service.venue import Venue
 
 STATE_ROWS_MAX = 200  # in each list

@@ -13,13 +13,13 @@ import typer
 
 from cube_service import starter
 from cube_service.base.text_files import SetupError, read_text
-from cube_service.catalog import INCREMENTS, Catalog
 from cube_service.chains.chain import Chain, ChainOptions
 from cube_service.cli.chain import ChainFiles, Increments, increments_of, load_chain, summary_of, with_chain_flags
 from cube_service.cli.exits import give_up
 from cube_service.cli.progress import Bar
 from cube_service.config import load_config
 from cube_service.partitions import has_journal
+from cube_service.schema.catalog import INCREMENTS, Catalog
 
 _SAMPLE_ORDER = "XYZ 350119C00050000 1.20"
 _SAMPLE_PRICE = Decimal("1.20")

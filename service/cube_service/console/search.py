@@ -8,7 +8,7 @@ from cube_clients.symbols import Name, NotListed, bare, match_name, means_instru
 from cube_service.engine.instruments import Instrument
 from cube_service.engine.refusal import Refusal
 from cube_service.history.replaying import Replay
-from cube_service.series_index import SeriesIndex
+from cube_service.schema.series_index import SeriesIndex
 
 
 @dataclass

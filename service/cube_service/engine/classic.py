@@ -24,7 +24,7 @@ from cube_service.engine.order import ANY_PRICE, CANCEL_OLDEST, GTX, NO_PRICE, O
 from cube_service.engine.ranges import bid_clear_of_customers, check_range, coa_bid, existing, outside, uncrossed_nbbo
 from cube_service.engine.refusal import Refusal
 from cube_service.engine.rulebook import Rulebook
-from cube_service.revisions import Behaviour
+from cube_service.schema.revisions import Behaviour
 
 FACILITATION_CONTRACTS_MIN: Final = 50  # FAQ 6
 

@@ -8,7 +8,7 @@ from cube_service.engine.matching import can_fill_at_once
 from cube_service.engine.order import GTX, NO_PRICE, Order
 from cube_service.engine.ranges import complex_bid_clear_of_customers, displayed_bid
 from cube_service.engine.rulebook import Referee
-from cube_service.revisions import Behaviour
+from cube_service.schema.revisions import Behaviour
 
 
 class Coa(Referee):

@@ -2,9 +2,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, Final, TypeVar
 
-from cube_service.catalog import INCREMENT_BREAK_CENTS, INCREMENTS, SeriesListing
 from cube_service.engine.book import BookSide
 from cube_service.engine.order import ANY_PRICE, BUY, NO_PRICE, SELL
+from cube_service.schema.catalog import INCREMENT_BREAK_CENTS, INCREMENTS, SeriesListing
 
 if TYPE_CHECKING:
     from cube_service.engine.auction import Auction

@@ -7,7 +7,7 @@ from cube_service.engine.markets import DerivedMarket, derive_market
 from cube_service.engine.order import BUY, GTX, SELL, Order
 from cube_service.engine.refusal import Refusal
 from cube_service.engine.triggers import watch_legs_if_active
-from cube_service.revisions import Behaviour
+from cube_service.schema.revisions import Behaviour
 
 
 class Ledger:

@@ -8,7 +8,7 @@ from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.markets import DerivedMarket, has_side
 from cube_service.engine.order import ANY_PRICE, BUY, NO_PRICE
 from cube_service.engine.refusal import Refusal
-from cube_service.revisions import Behaviour
+from cube_service.schema.revisions import Behaviour
 
 
 def uncrossed_nbbo(series: Instrument, side: int) -> tuple[int, int]:

@@ -4,7 +4,7 @@ from cube_service.engine.auction import Auction, Pair, Range
 from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.markets import DerivedMarket, judging_market, pricing_market
 from cube_service.engine.order import Order, signed
-from cube_service.revisions import Behaviour
+from cube_service.schema.revisions import Behaviour
 
 
 class Referee:

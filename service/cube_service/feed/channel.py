@@ -10,7 +10,7 @@ from librt.strings import BytesWriter
 
 from cube_protocol._native.packets import HEADER_SIZE, NS_PER_SECOND, end_of, first_of, split_packets, write_packet
 from cube_protocol.feed import PACKET_SIZE_MAX, Delivery, SequenceReset, TimeReference
-from cube_service.tapes import CHUNK_ITEMS, Archive, Tape
+from cube_service.journal.output_log import CHUNK_ITEMS, Archive, Tape
 
 _ORIGINAL: Final = int(Delivery.ORIGINAL)
 _FAILOVER: Final = int(Delivery.FAILOVER)

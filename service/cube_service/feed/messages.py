@@ -11,10 +11,10 @@ from cube_protocol._native.packets import (
     write_status,
 )
 from cube_protocol.feed import SecurityStatus, StrategyLeg, StrategyMapping, SymbolMapping
-from cube_service.catalog import MARKET_ID, SeriesListing, UnderlyingListing
 from cube_service.engine.auction import Auction
 from cube_service.engine.instruments import CLOSED, HALTED, OPEN, PREOPEN, Instrument, Strategy
 from cube_service.engine.order import BUY, signed
+from cube_service.schema.catalog import MARKET_ID, SeriesListing, UnderlyingListing
 
 _MARKET_STATES: Final = {OPEN: "O", HALTED: "O", CLOSED: "X", PREOPEN: "P"}
 

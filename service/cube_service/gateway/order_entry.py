@@ -12,7 +12,6 @@ from cube_protocol._native.reports import NO_USER_DATA
 from cube_protocol._native.requests import AmendRequest, CrossRequest, OrderRequest
 from cube_protocol.gateway import RejectType
 from cube_protocol.reasons import Reason
-from cube_service.commands import NOT_THROTTLED, THROTTLED_REJECT, VOIDED
 from cube_service.engine.auction import Pair
 from cube_service.engine.engine import Engine
 from cube_service.engine.events import CUSTOMER_CROSS, QCC
@@ -25,6 +24,7 @@ from cube_service.gateway.quoting import Quoting
 from cube_service.gateway.strategies import list_strategy
 from cube_service.gateway.validation import MARKET, check_order, check_pairing, engine_side
 from cube_service.outputs import Outputs
+from cube_service.schema.commands import NOT_THROTTLED, THROTTLED_REJECT, VOIDED
 
 _MARKET_MAKER: Final = int(instructions.Capacity.MARKET_MAKER)
 _STOP: Final = int(instructions.OrdType.LIMIT)

@@ -6,15 +6,15 @@ from typing import Final
 from cube_protocol._native.frames import write_sequenced
 from cube_protocol.gateway import MpvClass, MpvLevel, MpvLevels, SeriesReference, UnderlyingReference
 from cube_service.base.limits import SERIES_PRICE_CENTS_MAX
-from cube_service.catalog import (
+from cube_service.gateway.streams import Stream
+from cube_service.journal.output_log import Archive
+from cube_service.schema.catalog import (
     INCREMENT_BREAK_CENTS,
     INCREMENTS,
     Catalog,
     SeriesListing,
     UnderlyingListing,
 )
-from cube_service.gateway.streams import Stream
-from cube_service.tapes import Archive
 
 _LISTING_MICS: Final = {
     "A": "XASE",

@@ -16,7 +16,6 @@ from cube_protocol._native.fields import MalformedMessage
 from cube_protocol._native.frames import SEQ_MSG, FrameBuffer, read_sequenced, type_of
 from cube_protocol._native.packets import NS_PER_SECOND
 from cube_protocol.stream import Access, Status
-from cube_service import commands
 from cube_service.base.limits import (
     FRAME_BYTES_MAX,
     FRAMES_PER_TURN_MAX,
@@ -28,6 +27,7 @@ from cube_service.base.limits import (
 from cube_service.gateway.firm import Firm
 from cube_service.gateway.logins import Logins, Seat, Strikes, Verdict
 from cube_service.gateway.streams import Stream
+from cube_service.schema import commands
 from cube_service.sequencer import Sequencer
 from cube_service.sessions import Session
 

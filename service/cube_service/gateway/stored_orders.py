@@ -3,10 +3,10 @@
 from cube_protocol._native.quotes import BulkQuoteRequest
 from cube_protocol._native.requests import OrderRequest
 from cube_protocol.gateway import BulkQuote, Quote
-from cube_service.commands import OrderState
 from cube_service.engine.directory import Directory
 from cube_service.gateway.firm import Firm, OrderTicket, QuoteTicket, Ticket, quote_key
 from cube_service.gateway.validation import engine_side
+from cube_service.schema.commands import OrderState
 
 
 def store_order(ticket: Ticket) -> OrderState:

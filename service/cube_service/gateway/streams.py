@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from cube_protocol._native.frames import write_sequenced
 from cube_protocol._native.integers import get_u16
-from cube_service.tapes import CHUNK_ITEMS, Archive, Tape
+from cube_service.journal.output_log import CHUNK_ITEMS, Archive, Tape
 
 
 class Stream:

@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from cube_service import commands
-from cube_service.catalog import Catalog
 from cube_service.engine.directory import Directory
 from cube_service.history.recorder import Recorder, RecordingAllocator
 from cube_service.history.records import Record
 from cube_service.history.views import Names
+from cube_service.journal.output_log import Archive
 from cube_service.journal.records import Read, TornTail, read_records
 from cube_service.journal.replay import apply_again, begin_again, read_setup, reading
-from cube_service.tapes import Archive
+from cube_service.schema import commands
+from cube_service.schema.catalog import Catalog
 
 
 def records_of(read: Read, end_day: Callable[[Directory], None] = lambda _: None) -> Iterator[Record]:

@@ -1,12 +1,12 @@
 """One day's journal, replayed a command at a time under the recorder."""
 
-from cube_service import commands
 from cube_service.history import records
 from cube_service.history.recorder import Recorder, RecordingAllocator
 from cube_service.history.views import Names
+from cube_service.journal.output_log import Archive
 from cube_service.journal.records import Read, Record
 from cube_service.journal.replay import apply_again, begin_again, read_setup
-from cube_service.tapes import Archive
+from cube_service.schema import commands
 
 
 class Replay:

@@ -14,9 +14,9 @@ from cube_clients.symbols import (
     means_instrument,
     parse_instrument,
 )
-from cube_service.catalog import Catalog
 from cube_service.engine.directory import Directory
 from cube_service.history import records
+from cube_service.schema.catalog import Catalog
 
 _Legs = frozenset[tuple[Name, int]]
 

@@ -11,7 +11,6 @@ from tempfile import TemporaryDirectory, TemporaryFile
 
 from msgspec import msgpack
 
-from cube_service import commands
 from cube_service.base.text_files import SetupError
 from cube_service.carry import conflict
 from cube_service.journal import names
@@ -20,6 +19,7 @@ from cube_service.journal.records import JournalError, TornTail, read_records
 from cube_service.journal.replay import read_setup, reading
 from cube_service.journal.store import Store
 from cube_service.preparation import CONFLICT_ADVICE, Prepared, setting
+from cube_service.schema import commands
 from cube_service.timekeeping import is_another_day
 
 

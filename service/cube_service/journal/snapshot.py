@@ -4,7 +4,7 @@ change none. Prices are the engine's ranks."""
 import msgspec
 from zlib_ng.zlib_ng import crc32
 
-from cube_service.commands import OrderState, Settings
+from cube_service.schema.commands import OrderState, Settings
 
 MAGIC = b"CUBESNAP"
 VERSION = 1

@@ -3,7 +3,6 @@
 from array import array
 
 from cube_protocol.reasons import Reason
-from cube_service import commands
 from cube_service.core import Core
 from cube_service.engine.auction import Auction, Pair, Range, start_order
 from cube_service.engine.engine import Engine
@@ -18,7 +17,8 @@ from cube_service.gateway.market_makers import Block
 from cube_service.gateway.stored_orders import load_order, store_order
 from cube_service.journal import snapshot as stored
 from cube_service.journal.file import File
-from cube_service.tapes import Tape
+from cube_service.journal.output_log import Tape
+from cube_service.schema import commands
 
 
 def capture(core: Core, journal: File, archive: File) -> stored.Snapshot:

@@ -5,12 +5,12 @@ import logging
 from collections.abc import Callable
 from contextlib import AbstractContextManager, AsyncExitStack
 
-from cube_service import commands
 from cube_service.admin.api import serve_http
 from cube_service.admin.standby import standby_app
 from cube_service.replication import tasks
 from cube_service.replication.node import Node
 from cube_service.replication.status import Deposed
+from cube_service.schema import commands
 from cube_service.sequencer import Ports
 from cube_service.server import Server, StoppedWaiting
 

@@ -9,7 +9,6 @@ from typing import Final, TypeVar
 
 from cube_service.base.text_files import SetupError
 from cube_service.carry import conflict
-from cube_service.commands import Setup
 from cube_service.config import JournalSection
 from cube_service.journal import names
 from cube_service.journal.records import JournalError
@@ -20,6 +19,7 @@ from cube_service.replication.mirror import Mirror
 from cube_service.replication.shelf import Shelf
 from cube_service.replication.status import Status
 from cube_service.replication.stream import Stream, Unavailable
+from cube_service.schema.commands import Setup
 from cube_service.timekeeping import is_another_day
 from cube_service.venue import Conflict
 

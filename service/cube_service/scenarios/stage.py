@@ -3,10 +3,10 @@
 from cube_clients.scenarios.instruments import FIRST_SERIES, UNDERLYING
 from cube_clients.scenarios.player import quoting_login
 from cube_clients.scenarios.steps import SERIES, Case
-from cube_service.catalog import Catalog, SeriesListing, UnderlyingListing
-from cube_service.commands import MarketMakerSetup, Phase, SessionSetup, Setup
 from cube_service.core import RULEBOOKS
 from cube_service.engine.timers import NEVER
+from cube_service.schema.catalog import Catalog, SeriesListing, UnderlyingListing
+from cube_service.schema.commands import MarketMakerSetup, Phase, SessionSetup, Setup
 from cube_service.simulation import Simulation
 
 START_NS = 1_800_025_200 * 10**9  # 2027-01-15 15:00:00 UTC

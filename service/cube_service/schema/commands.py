@@ -8,9 +8,9 @@ from typing import Final
 import msgspec
 
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
-from cube_service import revisions
 from cube_service.base.limits import QUANTITY_MAX
-from cube_service.catalog import Catalog, StrategyListing
+from cube_service.schema import revisions
+from cube_service.schema.catalog import Catalog, StrategyListing
 
 SETUP: Final = 1  # a Setup; always the first command
 REQUEST: Final = 2  # session u16, throttle state u8, then one Pillar request

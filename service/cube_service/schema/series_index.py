@@ -8,7 +8,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from cube_clients.symbols import OccSymbol, bare, find_series
-from cube_service.catalog import SeriesListing
+from cube_service.schema.catalog import SeriesListing
 
 _STRIKE_UNITS = 10**8  # a listed strike has at most ten characters, and so at most eight decimals
 _ROOTS_COMPARED_MAX = 200  # for a suggestion; past it, only those with the same first letter
