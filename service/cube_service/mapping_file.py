@@ -14,7 +14,7 @@ from cube_service import mapping_cells
 from cube_service.base.text_files import SetupError, read_text, take_separator_line
 from cube_service.engine.directory import normalize
 from cube_service.engine.order import BUY
-from cube_service.engine.refusal import Refusal
+from cube_service.engine.reject import Refusal
 from cube_service.schema.catalog import INCREMENTS, Catalog, SeriesListing, StrategyListing, UnderlyingListing
 
 _STRIKE = re.compile(r"(?=.{1,10}$)(?:[0-9]+\.?[0-9]*|\.[0-9]{1,8})")

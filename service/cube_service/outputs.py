@@ -9,7 +9,7 @@ from cube_service.engine.auction import Auction
 from cube_service.engine.events import Events, LeggedTrade, Trade
 from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.order import Order
-from cube_service.engine.refusal import Refusal
+from cube_service.engine.reject import Refusal
 from cube_service.feed.publisher import Publisher
 from cube_service.gateway import reporting
 from cube_service.gateway.firm import Firm, Ticket

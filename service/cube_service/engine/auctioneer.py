@@ -6,13 +6,13 @@ from cube_service.engine.allocation import Allocator, responses_to
 from cube_service.engine.auction import CLOSE, HALT, NEW_CUBE_ORDER, VOID, Auction, Pair, Range, start_order
 from cube_service.engine.coa import Coa
 from cube_service.engine.events import COA, CUBE
+from cube_service.engine.executor import Ledger
 from cube_service.engine.foresight import earlier_auctions_ended
 from cube_service.engine.instruments import Instrument, Strategy, with_added
-from cube_service.engine.ledger import Ledger
 from cube_service.engine.legging import BEYOND_WIRE, leg_in, legs_hold_customer, top_of_legs
 from cube_service.engine.matching import enter_book, fill_all_or_none, hidden_rank_max, match, rest_or_cancel
 from cube_service.engine.order import ANY_PRICE, Order, signed
-from cube_service.engine.refusal import Refusal
+from cube_service.engine.reject import Refusal
 from cube_service.engine.rulebook import Rulebook
 from cube_service.engine.timers import Timers
 from cube_service.engine.triggers import set_triggers, watch_legs_if_active

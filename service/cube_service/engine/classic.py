@@ -22,7 +22,7 @@ from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.markets import DerivedMarket
 from cube_service.engine.order import ANY_PRICE, CANCEL_OLDEST, GTX, NO_PRICE, Order
 from cube_service.engine.ranges import bid_clear_of_customers, check_range, coa_bid, existing, outside, uncrossed_nbbo
-from cube_service.engine.refusal import Refusal
+from cube_service.engine.reject import Refusal
 from cube_service.engine.rulebook import Rulebook
 from cube_service.schema.revisions import Behaviour
 

@@ -10,12 +10,12 @@ from cube_protocol._native.prices import dollars
 from cube_protocol.reasons import Reason
 from cube_service.engine.eligibility import check_increment, check_open, check_sizes_agree
 from cube_service.engine.events import QCC
+from cube_service.engine.executor import Ledger
 from cube_service.engine.instruments import Strategy
-from cube_service.engine.ledger import Ledger
 from cube_service.engine.markets import DerivedMarket, clear_of_customers, national_market
 from cube_service.engine.order import BUY, SELL, Order
 from cube_service.engine.ranges import bid_clear_of_customers, coa_bid, displayed_bid, existing, uncrossed_nbbo
-from cube_service.engine.refusal import Refusal
+from cube_service.engine.reject import Refusal
 from cube_service.engine.rulebook import Rulebook
 
 QCC_CONTRACTS_MIN: Final = 1000

@@ -8,7 +8,7 @@ from cube_protocol.reasons import Reason
 from cube_service.base.limits import LEGS_MAX, RATIO_MAX
 from cube_service.engine.instruments import Increments, Instrument, Leg, Series, Strategy, with_added
 from cube_service.engine.order import BUY, SELL
-from cube_service.engine.refusal import Refusal
+from cube_service.engine.reject import Refusal
 from cube_service.schema.catalog import Catalog
 
 Legs = list[tuple[int, int]]  # series and ratio, negative for a leg that is sold

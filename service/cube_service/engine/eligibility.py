@@ -7,7 +7,7 @@ from cube_protocol.reasons import Reason
 from cube_service.engine.auction import Pair
 from cube_service.engine.instruments import CLOSED, HALTED, PREOPEN, Series, Strategy
 from cube_service.engine.order import ANY_PRICE, NO_PRICE, Order, signed
-from cube_service.engine.refusal import Refusal
+from cube_service.engine.reject import Refusal
 
 AON_CONTRACTS_MIN: Final = 500
 LAST_SECOND_NS: Final = 1_000_000_000

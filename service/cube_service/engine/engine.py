@@ -11,12 +11,12 @@ from cube_service.engine.crosses import cross_at_once
 from cube_service.engine.directory import Directory, Legs
 from cube_service.engine.eligibility import LAST_SECOND_NS, check_book_order, check_pair
 from cube_service.engine.events import Events
+from cube_service.engine.executor import Ledger
 from cube_service.engine.instruments import CLOSED, HALTED, Instrument, Series, Strategy
-from cube_service.engine.ledger import Ledger
 from cube_service.engine.markets import derive_market
 from cube_service.engine.matching import fill_all_or_none
 from cube_service.engine.order import DAY, GTX, NO_PRICE, Order, arrival
-from cube_service.engine.refusal import Refusal
+from cube_service.engine.reject import Refusal
 from cube_service.engine.resting import may_trade, trade_resting
 from cube_service.engine.rulebook import Rulebook
 from cube_service.engine.timers import Timers

@@ -6,10 +6,10 @@ from cube_protocol.reasons import Reason
 from cube_service.base.limits import NET_PRICE_CENTS_MAX
 from cube_service.engine.book import Level
 from cube_service.engine.events import LegFill
+from cube_service.engine.executor import Ledger
 from cube_service.engine.instruments import Strategy
-from cube_service.engine.ledger import Ledger
+from cube_service.engine.match_plan import Plan
 from cube_service.engine.order import NO_PRICE, Order, signed
-from cube_service.engine.priority import Plan
 
 _ANY_NUMBER: Final = 1 << 60
 

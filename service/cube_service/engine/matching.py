@@ -1,12 +1,12 @@
 """What an incoming order does in the book: it trades, and what is left of it rests or is cancelled."""
 
 from cube_protocol.reasons import Reason
+from cube_service.engine.executor import Ledger
 from cube_service.engine.instruments import Instrument, Strategy
-from cube_service.engine.ledger import Ledger
 from cube_service.engine.legging import BEYOND_WIRE, leg_in, top_of_legs, units_within_limit
 from cube_service.engine.markets import DerivedMarket, derive_market
+from cube_service.engine.match_plan import Plan, plan_match
 from cube_service.engine.order import ANY_PRICE, IOC, NO_PRICE, Order, signed
-from cube_service.engine.priority import Plan, plan_match
 from cube_service.engine.resting import trade_resting
 
 

@@ -13,7 +13,7 @@ from cube_service.engine.ranges import (
     existing,
     uncrossed_nbbo,
 )
-from cube_service.engine.refusal import Refusal
+from cube_service.engine.reject import Refusal
 from cube_service.engine.rulebook import Rulebook
 
 

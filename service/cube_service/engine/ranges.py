@@ -7,7 +7,7 @@ from cube_service.engine.auction import Pair, Range
 from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.markets import DerivedMarket, has_side
 from cube_service.engine.order import ANY_PRICE, BUY, NO_PRICE
-from cube_service.engine.refusal import Refusal
+from cube_service.engine.reject import Refusal
 from cube_service.schema.revisions import Behaviour
 
 

@@ -2,12 +2,12 @@
 
 from cube_protocol.reasons import Reason
 from cube_service.engine.book import Level
+from cube_service.engine.executor import Ledger
 from cube_service.engine.instruments import OPEN, Instrument, Strategy
-from cube_service.engine.ledger import Ledger
 from cube_service.engine.legging import PREVENTED, TRADED, leg_in, top_of_legs
 from cube_service.engine.markets import DerivedMarket
+from cube_service.engine.match_plan import share_among, share_legs
 from cube_service.engine.order import BUY, CANCEL_NEWEST, CANCEL_OLDEST, SELL, Order, arrival
-from cube_service.engine.priority import share_among, share_legs
 
 
 def may_trade(instrument: Instrument) -> bool:

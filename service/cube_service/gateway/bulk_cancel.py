@@ -11,7 +11,7 @@ from cube_protocol.reasons import Reason
 from cube_service.engine.engine import Engine
 from cube_service.engine.instruments import Strategy
 from cube_service.engine.order import DAY, GTX, Order, arrival
-from cube_service.engine.refusal import Refusal
+from cube_service.engine.reject import Refusal
 from cube_service.gateway.firm import Account, Firm, QuoteTicket, Ticket, text_of
 from cube_service.outputs import Outputs
 

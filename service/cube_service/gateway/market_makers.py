@@ -3,7 +3,7 @@
 from cube_protocol.reasons import Reason
 from cube_service.base.limits import BLOCKED_GROUPS_PER_MMID_MAX
 from cube_service.engine.instruments import Instrument
-from cube_service.engine.refusal import Refusal
+from cube_service.engine.reject import Refusal
 
 
 class Block:

@@ -16,7 +16,7 @@ from cube_service.engine.auction import Pair
 from cube_service.engine.engine import Engine
 from cube_service.engine.events import CUSTOMER_CROSS, QCC
 from cube_service.engine.order import ANY_PRICE, DAY, GTX, Order, arrival, signed
-from cube_service.engine.refusal import Refusal
+from cube_service.engine.reject import Refusal
 from cube_service.gateway.bulk_cancel import BulkCancels
 from cube_service.gateway.firm import Account, Firm, OrderTicket, Ticket, text_of
 from cube_service.gateway.members import Members

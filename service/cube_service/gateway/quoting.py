@@ -11,7 +11,7 @@ from cube_service.engine.eligibility import check_book_order
 from cube_service.engine.engine import Engine
 from cube_service.engine.instruments import Series
 from cube_service.engine.order import CANCEL_BOTH, Order, signed
-from cube_service.engine.refusal import Refusal
+from cube_service.engine.reject import Refusal
 from cube_service.gateway.firm import Account, Firm, QuoteTicket, quote_key
 from cube_service.gateway.market_makers import Appointment
 from cube_service.gateway.validation import check_limit, check_text, engine_side

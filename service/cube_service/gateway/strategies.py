@@ -5,7 +5,7 @@ from cube_protocol.reasons import Reason
 from cube_service.base.limits import STRATEGIES_PER_SESSION_MAX
 from cube_service.engine.directory import Directory
 from cube_service.engine.engine import Engine
-from cube_service.engine.refusal import Refusal
+from cube_service.engine.reject import Refusal
 from cube_service.gateway.firm import Firm
 from cube_service.gateway.reporting import wire_side
 from cube_service.gateway.validation import engine_side

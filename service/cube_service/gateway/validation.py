@@ -24,7 +24,7 @@ from cube_protocol.reasons import Reason
 from cube_service.base.limits import NET_PRICE_CENTS_MAX, QUANTITY_MAX, SERIES_PRICE_CENTS_MAX
 from cube_service.engine.instruments import Instrument, Series, Strategy
 from cube_service.engine.order import BUY, GTX, SELL
-from cube_service.engine.refusal import Refusal
+from cube_service.engine.reject import Refusal
 
 MARKET: Final = int(OrdType.MARKET)
 _WIRE_BUY: Final = int(Side.BUY)

@@ -13,7 +13,7 @@ from cube_service.engine.auction import NEW_CUBE_ORDER, TIMER, VOID, Auction
 from cube_service.engine.events import BOOK, LeggedTrade, Trade
 from cube_service.engine.instruments import OPEN, Instrument, Strategy
 from cube_service.engine.order import ANY_PRICE, GTX, Order
-from cube_service.engine.refusal import Refusal
+from cube_service.engine.reject import Refusal
 from cube_service.engine.rulebook import Rulebook
 from cube_service.gateway.firm import Firm, QuoteTicket, Ticket
 from cube_service.history import records

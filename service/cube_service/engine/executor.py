@@ -5,7 +5,7 @@ from cube_service.engine.events import BOOK, Events, LegFill, LeggedTrade, Trade
 from cube_service.engine.instruments import Instrument, Series, Strategy
 from cube_service.engine.markets import DerivedMarket, derive_market
 from cube_service.engine.order import BUY, GTX, SELL, Order
-from cube_service.engine.refusal import Refusal
+from cube_service.engine.reject import Refusal
 from cube_service.engine.triggers import watch_legs_if_active
 from cube_service.schema.revisions import Behaviour
 
