@@ -12,7 +12,7 @@ from results import Row, Section
 # Each runs in a process of its own, and prints its processor time and how much its peak memory grew.
 TIMED = """
 import csv, pathlib, resource, sys, time
-from cube_service.chains.reader import read_chain
+from cube_service.config.chains.reader import read_chain
 path, peak = pathlib.Path(sys.argv[1]), lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 before, started = peak(), time.process_time()
 rows = {}

@@ -17,12 +17,12 @@ from cube_clients.counterparties import Event, Plan, run_bots
 from cube_clients.counterparties.away import AdminApi
 from cube_clients.counterparties.events import Ready, Stopped, Traded
 from cube_service.base.build_info import BUILD, VERSION
-from cube_service.chains.chain import Chain
 from cube_service.cli.chain import summary_of
 from cube_service.cli.targets import Login, Target
-from cube_service.config import BUILT_IN_SESSIONS, Config, MarketMaker, Session
+from cube_service.config.chains.chain import Chain
+from cube_service.config.own_chain import list_chain
+from cube_service.config.settings import BUILT_IN_SESSIONS, Config, MarketMaker, Session
 from cube_service.demo_folders import demo_folder
-from cube_service.own_chain import list_chain
 from cube_service.server import Server, run_venue
 
 _COUNTERPARTIES = {"DEMO-QUOTER": "DQTE", "DEMO-BROKER": "DBRK", "DEMO-RESPONDER-1": "DRS1", "DEMO-RESPONDER-2": "DRS2"}

@@ -7,10 +7,10 @@ from contextlib import ExitStack, contextmanager
 
 from cube_clients.addresses import join_address, split_address
 from cube_service.base.text_files import SetupError
-from cube_service.config import Config, FeedSection
+from cube_service.config.partition_ports import PortUser, check_apart
+from cube_service.config.settings import Config, FeedSection
+from cube_service.config.toml_files import Mistake
 from cube_service.feed.udp import UdpSender
-from cube_service.port_plan import PortUser, check_apart
-from cube_service.toml_files import Mistake
 
 _ADVICE = {
     errno.EADDRINUSE: "stop the program that has the port, or use another",

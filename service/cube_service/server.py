@@ -20,7 +20,9 @@ from cube_service.base.limited_log import LimitedLog
 from cube_service.base.limits import CONNECTIONS_MAX, REQUEST_CONNECTIONS_MAX, SILENCE_SECONDS_MAX, TICKS_PER_SECOND
 from cube_service.base.text_files import SetupError
 from cube_service.base.watchdog import BackgroundFailure, Watchdog
-from cube_service.config import BUILT_IN_SESSIONS, Config
+from cube_service.config.passwords import Passwords
+from cube_service.config.preflight import CONFLICT_ADVICE, Prepared, prepare, setting
+from cube_service.config.settings import BUILT_IN_SESSIONS, Config
 from cube_service.connection import Connection
 from cube_service.feed.recovery import Symbols
 from cube_service.feed.requests import RequestSession
@@ -31,9 +33,7 @@ from cube_service.journal.folder import Folder
 from cube_service.journal.records import JournalError
 from cube_service.journal.store import Day
 from cube_service.listener import Listener
-from cube_service.passwords import Passwords
 from cube_service.ports import address_of, open_sender, take_port
-from cube_service.preparation import CONFLICT_ADVICE, Prepared, prepare, setting
 from cube_service.replication import require_extra
 from cube_service.replication.status import Deposed, Status
 from cube_service.schema import commands

@@ -3,7 +3,7 @@
 import asyncio
 
 from cube_service.base import gc_control
-from cube_service.config import Config
+from cube_service.config.settings import Config
 from cube_service.replication.status import Deposed
 from cube_service.server import StoppedWaiting, run_venue
 from cube_service.voiding import Voids

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from cube_service.chains import listing
-from cube_service.chains.reader import read_chain
-from cube_service.config import load_config
-from cube_service.mapping_file import load_mapping_file
+from cube_service.config.chains import listing
+from cube_service.config.chains.reader import read_chain
+from cube_service.config.mapping_file import load_mapping_file
+from cube_service.config.settings import load_config
 from support.chains import LAYOUTS, WANTED
 from support.live import served
 from support.shell import Shell

@@ -13,9 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cube_service.base.text_files import SetupError
-from cube_service.chains import collector, reader
-from cube_service.chains.chain import ChainOptions
-from cube_service.chains.reader import read_chain
+from cube_service.config.chains import collector, reader
+from cube_service.config.chains.chain import ChainOptions
+from cube_service.config.chains.reader import read_chain
 from support.chains import LAYOUTS, WANTED
 
 TERMS = "root,expiry,strike,type,bid,ask\n"

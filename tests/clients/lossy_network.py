@@ -9,7 +9,7 @@ import sys
 
 from cube_clients import Client, Side, Subscriber
 from cube_protocol import feed
-from cube_service.config import Config, FeedSection, VenueSection
+from cube_service.config.settings import Config, FeedSection, VenueSection
 from cube_service.server import run_venue
 
 VENUE, SUBSCRIBER, LINES = "192.0.2.1", "192.0.2.2", ["239.1.1.1:9201", "239.1.1.2:9201"]

@@ -12,7 +12,7 @@ import pytest
 from cube_clients import Client, ConnectionLost, LoginFailed, Side, Subscriber
 from cube_clients.addresses import join_address
 from cube_protocol import feed, gateway
-from cube_service.config import load_config
+from cube_service.config.settings import load_config
 from cube_service.schema import commands
 from cube_service.server import run_venue
 from support.live import eventually, served, write_config

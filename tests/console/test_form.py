@@ -6,7 +6,7 @@ import aiohttp
 import pytest
 
 from cube_clients import Client, Side
-from cube_service import passwords
+from cube_service.config import passwords
 from cube_service.history.reading import read_history
 from support.console import HEADERS, ask, drawing, shares
 from support.live import eventually, live_venue

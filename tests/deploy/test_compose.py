@@ -8,7 +8,7 @@ import tomllib
 
 import pytest
 
-from cube_service.config import load_config
+from cube_service.config.settings import load_config
 from image.dockerfile import build_context, read_steps
 from support.compose import IMAGE, Deployment, services_of
 from support.live import ROOT

@@ -14,7 +14,7 @@ import yaml
 from cube_clients import Client, Rejected, Side
 from cube_clients.addresses import split_address
 from cube_service.base.limits import CONNECTIONS_MAX
-from cube_service.config import Config
+from cube_service.config.settings import Config
 from support.live import CUBE, ROOT
 from support.monitoring import DEPLOY, Prometheus, alert_rules, dashboard_queries, get, needs, quickened
 from support.ports import held_port

@@ -5,7 +5,7 @@ import pytest
 
 from cube_protocol import feed, gateway
 from cube_protocol.partitions import IDS_PER_PARTITION, partition_of_id
-from cube_service.division import share_of
+from cube_service.config.partition_map import share_of
 from cube_service.schema.catalog import StrategyListing
 from support.simulated import A, B, C, Simulated, catalog, new_cross, new_order, new_strategy
 

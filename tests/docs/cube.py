@@ -4,7 +4,7 @@ auctions last at least half a second."""
 import sys
 
 from cube_service.cli.main import app
-from cube_service.config import Config
+from cube_service.config.settings import Config
 
 if sys.argv[1:2] == ["serve"]:
     configured = Config.interval_ms

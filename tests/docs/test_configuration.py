@@ -5,7 +5,7 @@ import typing
 
 import msgspec
 
-from cube_service.config import BUILT_IN_SESSIONS, Config
+from cube_service.config.settings import BUILT_IN_SESSIONS, Config
 from docs.pages import read
 
 TABLES = read("docs/configuration.md").tables()

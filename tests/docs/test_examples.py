@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from cube_service.config import load_config
-from cube_service.mapping_file import load_mapping_file
+from cube_service.config.mapping_file import load_mapping_file
+from cube_service.config.settings import load_config
 from docs.commands import is_run
 from docs.outputs import matches, missing_from
 from docs.pages import PAGES, ROOT, read

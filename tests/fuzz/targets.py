@@ -14,9 +14,10 @@ from cube_clients.scenarios.notation import NotationError, read_cases
 from cube_protocol import MalformedMessage, feed, gateway, stream
 from cube_protocol._native.packets import write_packet
 from cube_service.base.text_files import SetupError
-from cube_service.chains import listing
-from cube_service.chains.reader import read_chain
-from cube_service.config import load_config
+from cube_service.config.chains import listing
+from cube_service.config.chains.reader import read_chain
+from cube_service.config.mapping_file import load_mapping_file
+from cube_service.config.settings import load_config
 from cube_service.feed.recovery import Symbols
 from cube_service.feed.requests import RequestSession
 from cube_service.journal import snapshot
@@ -24,7 +25,6 @@ from cube_service.journal.dump import dump_lines
 from cube_service.journal.file import MemoryFile
 from cube_service.journal.records import FILE_HEADER, JournalError, read_records, write_record
 from cube_service.journal.replay import replay
-from cube_service.mapping_file import load_mapping_file
 from cube_service.scenarios.comparison import compare_case
 from cube_service.schema.commands import MarketMakerSetup, SessionSetup
 from cube_service.tail.capture import CaptureError, read_frames

@@ -7,7 +7,7 @@ import pytest
 
 from cube_clients import Side, TimeInForce
 from cube_protocol import feed, gateway, stream
-from cube_service.hours import Hours
+from cube_service.config.trading_hours import Hours
 from cube_service.journal import names
 from cube_service.schema import commands
 from cube_service.schema.catalog import Catalog

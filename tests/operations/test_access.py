@@ -15,8 +15,8 @@ import pytest
 from cube_clients import Client, LoginFailed, Operator, OperatorError, Rejected, Side, TimeInForce
 from cube_clients.addresses import split_address
 from cube_protocol import gateway, stream
-from cube_service import passwords
 from cube_service.admin import api
+from cube_service.config import passwords
 from cube_service.schema import commands
 from support.live import TOKEN, cube, live_venue, write_config
 from support.simulated import SECOND, A, B, Peer, Simulated, new_cross, new_order, new_strategy

@@ -5,10 +5,10 @@ import asyncio
 import pytest
 
 from cube_service.base.text_files import SetupError
-from cube_service.config import load_config
+from cube_service.config.partition_choice import choose_partition
+from cube_service.config.preflight import prepare
+from cube_service.config.settings import load_config
 from cube_service.engine.order import BUY
-from cube_service.partitions import choose_partition
-from cube_service.preparation import prepare
 from cube_service.server import run_venue
 from support.live import write_config
 

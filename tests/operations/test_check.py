@@ -10,12 +10,12 @@ from typer.testing import CliRunner
 from cube_clients.addresses import join_address
 from cube_service.base.text_files import SetupError
 from cube_service.cli.main import app
-from cube_service.config import load_config
+from cube_service.config.mapping_file import read_mapping_file
+from cube_service.config.preflight import prepare, session_setups
+from cube_service.config.settings import load_config
 from cube_service.journal.folder import Folder
 from cube_service.journal.records import write_record
 from cube_service.journal.store import Store
-from cube_service.mapping_file import read_mapping_file
-from cube_service.preparation import prepare, session_setups
 from cube_service.schema import commands
 from cube_service.server import run_venue
 from support.live import write_config

@@ -9,8 +9,8 @@ from cube_clients import Side
 from cube_protocol import gateway
 from cube_service.base import clock
 from cube_service.base.text_files import SetupError
+from cube_service.config.trading_hours import Hours
 from cube_service.engine.instruments import STATUSES
-from cube_service.hours import Hours
 from cube_service.journal.records import read_records
 from cube_service.journal.replay import replay
 from cube_service.schema import commands

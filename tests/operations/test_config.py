@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 import pytest
 
 from cube_service.base.text_files import SetupError
-from cube_service.config import Config, load_config
-from cube_service.hours import Hours
-from cube_service.preparation import prepare, session_setups
+from cube_service.config.preflight import prepare, session_setups
+from cube_service.config.settings import Config, load_config
+from cube_service.config.trading_hours import Hours
 from cube_service.schema.catalog import built_in_catalog
 from cube_service.schema.commands import MarketMakerSetup, SessionSetup
 

@@ -3,8 +3,8 @@
 import pytest
 
 from cube_service.base.text_files import SetupError
-from cube_service.config import load_config
-from cube_service.preparation import prepare
+from cube_service.config.preflight import prepare
+from cube_service.config.settings import load_config
 
 
 def prepared(folder, line):

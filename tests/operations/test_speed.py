@@ -14,7 +14,7 @@ from cube_clients import Side
 from cube_protocol._native.terms import terms_of
 from cube_service.admin.api import Api, serve_http
 from cube_service.base import gc_control
-from cube_service.config import Config
+from cube_service.config.settings import Config
 from cube_service.engine.order import NO_PRICE
 from cube_service.feed.udp import UdpSender
 from operations.test_http import call

@@ -3,7 +3,7 @@
 import msgspec
 from msgspec import inspect
 
-from cube_service.config import Config
+from cube_service.config.settings import Config
 
 
 def describe():

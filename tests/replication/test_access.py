@@ -10,7 +10,7 @@ import nkeys
 import pytest
 
 from cube_service.base.text_files import SetupError
-from cube_service.config import JournalSection
+from cube_service.config.settings import JournalSection
 from cube_service.journal import names, snapshot
 from cube_service.journal.file import MemoryDisk
 from cube_service.replication import shelf

@@ -10,9 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cube_service import starter
-from cube_service.config import load_config
-from cube_service.mapping_file import load_mapping_file
+from cube_service.config import init_files
+from cube_service.config.mapping_file import load_mapping_file
+from cube_service.config.settings import load_config
 from cube_service.schema.catalog import built_in_catalog
 from support.live import served, write_config
 from support.shell import Shell
@@ -39,13 +39,13 @@ def test_the_files_pass_the_check_and_hold_fresh_secrets_in_private():
     assert not [secret for secret in found if len(secret) < 32 or secret in printed]
     assert stat.S_IMODE(Path("venue.toml").stat().st_mode) == 0o600
     checked = Shell()("check --config a/b/venue.toml").stdout
-    assert f"listed: {30 * len(starter.expiries(date.today()))} series" in checked
+    assert f"listed: {30 * len(init_files.expiries(date.today()))} series" in checked
     assert checked.endswith("ok\n")
     assert "skipped" not in checked
 
 
 def test_the_keys_that_are_commented_out_are_real():
-    Path("venue.toml").write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", starter.configuration()))
+    Path("venue.toml").write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", init_files.configuration()))
     config = load_config(Path("venue.toml"))
     assert (config.interval_ms(), config.gateway.tls_key, config.admin.tls_key) == ((1000, 1000), "key.pem", "key.pem")
 
@@ -79,7 +79,7 @@ def test_a_place_that_will_not_do():
 
 @given(st.dates(date(2026, 1, 1), date(2090, 1, 1)))
 def test_the_expiries_are_third_fridays_that_lie_ahead(today):
-    days = starter.expiries(today)
+    days = init_files.expiries(today)
     assert all(day.weekday() == 4 and 15 <= day.day <= 21 for day in days)
     assert timedelta(14) <= days[0] - today < timedelta(14 + 35)
     assert all(day > today for day in days if day != date(2035, 1, 19))
@@ -88,7 +88,7 @@ def test_the_expiries_are_third_fridays_that_lie_ahead(today):
 
 
 def test_the_chain_extends_the_built_in_one():
-    Path("series.txt").write_text(starter.mapping_file(date(2026, 12, 18)))
+    Path("series.txt").write_text(init_files.mapping_file(date(2026, 12, 18)))
     catalog, built_in = load_mapping_file(Path("series.txt"))[0], built_in_catalog()
     assert catalog.underlyings == built_in.underlyings
     assert [series for series in catalog.series if series.index % 10_000 < 20] == built_in.series

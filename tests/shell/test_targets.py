@@ -7,7 +7,7 @@ import pytest
 import typer
 
 from cube_service.cli.targets import find_target
-from cube_service.passwords import hash_password
+from cube_service.config.passwords import hash_password
 from support.shell import Shell, deaf_address
 
 ORDER = "send order buy 1 10000 1.00"

@@ -6,9 +6,9 @@ from random import Random
 import msgspec
 
 from cube_protocol.feed import COMPLEX_PRODUCT, TOP_PRODUCT
+from cube_service.config.trading_hours import Hours
 from cube_service.engine.timers import NEVER
 from cube_service.gateway.logins import Door, Verdict
-from cube_service.hours import Hours
 from cube_service.journal import names, output_log
 from cube_service.schema import commands
 from cube_service.sequencer import Ports

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cube_clients import Client, Operator, Subscriber
-from cube_service.config import load_config
+from cube_service.config.settings import load_config
 from cube_service.server import run_venue
 
 ROOT = Path(__file__).parents[2]

@@ -10,7 +10,7 @@ from cube_clients.counterparties import Plan, run_bots
 from cube_clients.counterparties.away import AdminApi
 from cube_clients.counterparties.events import Ready
 from cube_service.cli.targets import Target
-from cube_service.config import BUILT_IN_SESSIONS, Config
+from cube_service.config.settings import BUILT_IN_SESSIONS, Config
 from support.live import TOKEN, eventually
 
 PASSWORDS = {session.username: session.password for session in BUILT_IN_SESSIONS}

@@ -28,7 +28,7 @@ from cube_service.base.limits import (
     SERIES_PRICE_CENTS_MAX,
     SILENCE_SECONDS_MAX,
 )
-from cube_service.config import Config
+from cube_service.config.settings import Config
 from cube_service.console.routes import Console
 from cube_service.schema import commands
 from cube_service.venue import Venue

@@ -8,7 +8,7 @@ from cube_clients import Client, Operator, Side
 from cube_clients.reference.series import SERIES
 from cube_clients.symbols import OccSymbol
 from cube_service.base.limits import QUOTES_PER_MESSAGE_MAX
-from cube_service.config import MarketMaker, Session
+from cube_service.config.settings import MarketMaker, Session
 from cube_service.schema.catalog import built_in_catalog
 
 BID, OFFER = "1.00", "1.50"  # the away market in every series

@@ -5,11 +5,11 @@ import re
 from pathlib import Path
 
 from cube_clients.addresses import split_address
-from cube_service import passwords
 from cube_service.base.text_files import SetupError
 from cube_service.certify.market import sessions
 from cube_service.certify.plan import Plan, Role
-from cube_service.preparation import setting
+from cube_service.config import passwords
+from cube_service.config.preflight import setting
 
 # With no command, the client is set up as for `cube serve`. Line B's port is line A's plus 10.
 USUAL_ADDRESSES = {

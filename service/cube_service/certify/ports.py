@@ -7,7 +7,7 @@ from random import Random
 
 from cube_clients.addresses import join_address, split_address
 from cube_service.base.text_files import SetupError
-from cube_service.preparation import setting
+from cube_service.config.preflight import setting
 
 _PORTS = range(20_000, 32_768)  # under those that the system hands out, which any new socket could take meanwhile
 _TRIES_MAX = 100

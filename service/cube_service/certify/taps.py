@@ -14,7 +14,7 @@ from cube_protocol._native.requests import well_formed
 from cube_service.base.limits import FRAME_BYTES_MAX
 from cube_service.certify.limits import CONNECTIONS_MAX
 from cube_service.certify.transcript import Connected, Disconnected, Event, Malformed, Source, Transcript
-from cube_service.preparation import setting
+from cube_service.config.preflight import setting
 
 _CUT_SECONDS = 0.1  # in which what is on its way is recorded, and lost
 _PARTING_SECONDS_MAX = 2

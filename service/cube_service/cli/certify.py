@@ -14,7 +14,7 @@ from rich.console import Console
 from cube_service.base.text_files import SetupError
 from cube_service.certify.plan import Plan, Role, Rulebook
 from cube_service.cli.exits import give_up
-from cube_service.config import BUILT_IN_SESSIONS
+from cube_service.config.settings import BUILT_IN_SESSIONS
 
 if TYPE_CHECKING:  # the checklists are loaded only when they are wanted, to keep the other commands quick
     from cube_service.certify.command import Command

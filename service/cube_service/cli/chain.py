@@ -15,9 +15,9 @@ from typing import Annotated, Any
 import typer
 
 from cube_service.base.text_files import SetupError, did_you_mean
-from cube_service.chains.chain import MEANINGS, MEANINGS_BY_SIDE, Chain, ChainOptions, shown
 from cube_service.cli.exits import give_up
 from cube_service.cli.progress import Bar
+from cube_service.config.chains.chain import MEANINGS, MEANINGS_BY_SIDE, Chain, ChainOptions, shown
 
 _PANEL = "Where a chain file leaves it open"
 _RESOLUTIONS = {"penny": 0, "penny-nickel": 1, "nickel-dime": 5}
@@ -111,7 +111,7 @@ def with_chain_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 def load_chain(paths: Sequence[Path], reading: ChainOptions) -> Chain:
     """Reads with a progress bar, and says on standard error what was skipped. Exits with 2 if it cannot read."""
-    from cube_service.chains.reader import read_chain  # only a command that reads a chain pays for the import
+    from cube_service.config.chains.reader import read_chain  # only a command that reads a chain pays for the import
 
     size = 0
     for path in paths:
@@ -174,13 +174,13 @@ def chain(
 
 
 def _root(text: str) -> str:
-    from cube_service.chains.names import ticker_of
+    from cube_service.config.chains.names import ticker_of
 
     return ticker_of(text) or give_up(f"--root {shown(text)} is not one to six letters and digits", 2)
 
 
 def _expiry(text: str, order: str | None) -> date:
-    from cube_service.chains.dates import readings
+    from cube_service.config.chains.dates import readings
 
     days = set(readings(text, order).values())
     if len(days) != 1 or not 2000 <= min(days).year <= 2099:

@@ -7,11 +7,11 @@ import typer
 
 from cube_service.base.text_files import SetupError
 from cube_service.cli.exits import give_up
-from cube_service.config import Config, load_config
+from cube_service.config.partition_choice import check_no_journal_is_left, choose_partition
+from cube_service.config.preflight import Prepared, prepare_each
+from cube_service.config.settings import Config, load_config
 from cube_service.journal.inspection import inspect_folder, try_folder
-from cube_service.partitions import check_no_journal_is_left, choose_partition
 from cube_service.ports import try_sockets
-from cube_service.preparation import Prepared, prepare_each
 
 app = typer.Typer()
 

@@ -10,12 +10,12 @@ import typer
 
 from cube_clients import Operator
 from cube_clients.symbols import means_instrument
-from cube_service.chains.chain import Chain, ChainOptions
 from cube_service.cli import targets, tickets
 from cube_service.cli.chain import ChainFiles, load_chain, with_chain_flags
 from cube_service.cli.exits import give_up
 from cube_service.cli.progress import Bar
 from cube_service.cli.targets import with_options
+from cube_service.config.chains.chain import Chain, ChainOptions
 from cube_service.history.tables import Format, Row, fill, print_rows
 
 _T = TypeVar("_T")

@@ -9,7 +9,7 @@ import typer
 
 from cube_service.base.text_files import SetupError
 from cube_service.cli.exits import give_up
-from cube_service.config import Config, load_config
+from cube_service.config.settings import Config, load_config
 
 app = typer.Typer()
 

@@ -11,14 +11,14 @@ from typing import Annotated
 
 import typer
 
-from cube_service import starter
 from cube_service.base.text_files import SetupError, read_text
-from cube_service.chains.chain import Chain, ChainOptions
 from cube_service.cli.chain import ChainFiles, Increments, increments_of, load_chain, summary_of, with_chain_flags
 from cube_service.cli.exits import give_up
 from cube_service.cli.progress import Bar
-from cube_service.config import load_config
-from cube_service.partitions import has_journal
+from cube_service.config import init_files
+from cube_service.config.chains.chain import Chain, ChainOptions
+from cube_service.config.partition_choice import has_journal
+from cube_service.config.settings import load_config
 from cube_service.schema.catalog import INCREMENTS, Catalog
 
 _SAMPLE_ORDER = "XYZ 350119C00050000 1.20"
@@ -42,7 +42,7 @@ def init(
     reading: ChainOptions,
 ) -> None:
     """Write venue.toml, a configuration with fresh credentials, and series.txt, a sample chain or your own."""
-    config, series, away = folder / "venue.toml", folder / starter.SERIES_FILE, folder / starter.AWAY_FILE
+    config, series, away = folder / "venue.toml", folder / init_files.SERIES_FILE, folder / init_files.AWAY_FILE
     if not chain and (increments or reading != ChainOptions()):
         give_up("the flags that describe a chain need --chain FILE", 2)
     _check_free([config, series, away] if chain else [config, series], force, chain or [])
@@ -51,13 +51,13 @@ def init(
     files: list[tuple[Path, Iterable[str], int]]
     try:
         if chain:
-            from cube_service.chains import listing  # only a command that reads a chain pays for the import
+            from cube_service.config.chains import listing  # only a command that reads a chain pays for the import
 
-            text = starter.configuration()
+            text = init_files.configuration()
             if keeps_config:
                 load_config(config)
                 text = read_text(config)
-            named, changed = increments_of(increments), starter.with_market(text, config)
+            named, changed = increments_of(increments), init_files.with_market(text, config)
             found = load_chain(chain, reading)
             catalog, count = listing.catalog_of(found, folder, named), len(found.contracts)
             files, order = listing.market_files(found, catalog, folder), _first_order(found)
@@ -66,11 +66,14 @@ def init(
             report |= {"away": str(away), "series": len(catalog.series), "skipped": found.skipped}
             said = [f"Wrote {series} and {away}: {summary_of(found)}.", _increments_line(catalog)]
         else:
-            files = [(series, [starter.mapping_file(date.today())], 0o644), (config, [starter.configuration()], 0o600)]
+            files = [
+                (series, [init_files.mapping_file(date.today())], 0o644),
+                (config, [init_files.configuration()], 0o600),
+            ]
             order, said, count = _SAMPLE_ORDER, [], 0
         folder.mkdir(parents=True, exist_ok=True)
         with Bar("Writing the files", 2 * count, shown=count >= _BAR_FROM_CONTRACTS) as bar:
-            starter.write_together((path, _counted(lines, bar), mode) for path, lines, mode in files)
+            init_files.write_together((path, _counted(lines, bar), mode) for path, lines, mode in files)
         settings = load_config(config)
     except SetupError as error:
         give_up(error, 2)

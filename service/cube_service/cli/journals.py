@@ -14,13 +14,13 @@ import typer
 from cube_service.base.text_files import SetupError
 from cube_service.cli.exits import give_up
 from cube_service.cli.progress import Bar
-from cube_service.config import Config, load_config
+from cube_service.config.partition_choice import choose_partition
+from cube_service.config.settings import Config, load_config
 from cube_service.history.reading import counted
 from cube_service.journal import names
 from cube_service.journal.dump import dump_lines
 from cube_service.journal.records import JournalError, TornTail
 from cube_service.journal.replay import reading, replay
-from cube_service.partitions import choose_partition
 from cube_service.replication import require_extra
 
 app = typer.Typer(no_args_is_help=True, help="Work with journals.")

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from cube_service import passwords
 from cube_service.base.build_info import BUILD, VERSION
 from cube_service.cli import (
     bots,
@@ -23,6 +22,7 @@ from cube_service.cli import (
     serve,
 )
 from cube_service.cli.exits import give_up
+from cube_service.config import passwords
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for group in serve, demo, check, init, chain, send, ctl, bots, certify, feed, history:

@@ -11,7 +11,7 @@ from cube_protocol.gateway import Reject, RejectType
 from cube_protocol.reasons import Reason, describe
 from cube_service.base.text_files import SetupError
 from cube_service.cli.targets import Target
-from cube_service.pinning import trust_only
+from cube_service.config.client_tls import trust_only
 
 _ANSWER_SECONDS_MAX = 2
 _ANSWER_BYTES_MAX = 1 << 16

@@ -13,8 +13,8 @@ from cube_service.base.logs import LogFormat, start_logging
 from cube_service.base.text_files import SetupError
 from cube_service.cli.check import ConfigFile, load_settings
 from cube_service.cli.exits import give_up, stop_on_signals
-from cube_service.config import Config
-from cube_service.partitions import choose_partition
+from cube_service.config.partition_choice import choose_partition
+from cube_service.config.settings import Config
 from cube_service.serving import serve_until
 from cube_service.voiding import Voids
 

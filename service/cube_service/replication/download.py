@@ -5,7 +5,7 @@ from contextlib import closing
 from pathlib import Path
 
 from cube_service.base.text_files import SetupError
-from cube_service.config import JournalSection
+from cube_service.config.settings import JournalSection
 from cube_service.journal.folder import Folder
 from cube_service.replication.entries import Position
 from cube_service.replication.mirror import Mirror

@@ -8,8 +8,8 @@ from typing import Any, Final
 from nats.aio.client import Client, RawCredentials
 
 from cube_service.base.text_files import SetupError
-from cube_service.config import JournalSection
-from cube_service.replication.access import checked_credentials, checked_tls
+from cube_service.config.nats import checked_credentials, checked_tls
+from cube_service.config.settings import JournalSection
 from cube_service.replication.tasks import end
 
 _SERVER_VERSION_MIN: Final = 2, 12  # which has atomic batches

@@ -9,12 +9,12 @@ from typing import Final
 
 from cube_service.base.limits import UNSYNCED_BYTES_MAX
 from cube_service.base.text_files import SetupError
-from cube_service.config import JournalSection
+from cube_service.config.preflight import Prepared
+from cube_service.config.settings import JournalSection
 from cube_service.journal import names
 from cube_service.journal.file import Disk
 from cube_service.journal.records import TornTail, read_records
 from cube_service.journal.store import Day, Store
-from cube_service.preparation import Prepared
 from cube_service.replication.entries import IMPORT, RESIGN, Position
 from cube_service.replication.mirror import Bookmark, Mirror
 from cube_service.replication.shelf import Shelf

@@ -17,7 +17,7 @@ from nats.js.errors import APIError, NotFoundError
 
 from cube_service.base.limits import NATS_MESSAGE_BYTES_MAX, NATS_MESSAGES_IN_FLIGHT_MAX
 from cube_service.base.text_files import SetupError
-from cube_service.config import JournalSection
+from cube_service.config.settings import JournalSection
 from cube_service.replication.entries import CLAIM, VERSION, Entry, Position
 from cube_service.replication.link import Link
 

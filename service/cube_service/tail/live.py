@@ -14,8 +14,8 @@ from cube_clients.recovery import Recovery
 from cube_protocol import MalformedMessage, feed
 from cube_protocol._native.frames import FrameBuffer
 from cube_service.base.text_files import SetupError
-from cube_service.config import FeedSection
-from cube_service.port_plan import shifted
+from cube_service.config.partition_ports import shifted
+from cube_service.config.settings import FeedSection
 from cube_service.tail.channel import Channel
 from cube_service.tail.datagrams import PAYLOAD_BYTES_MAX
 from cube_service.tail.packets import decode_leniently

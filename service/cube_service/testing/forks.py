@@ -21,9 +21,9 @@ import uvloop
 from cube_clients.addresses import join_address
 from cube_service.base.logs import LogFormat, start_logging
 from cube_service.base.text_files import SetupError
-from cube_service.chains.reader import read_chain
-from cube_service.config import BUILT_IN_SESSIONS, Config, JournalSection, load_config
-from cube_service.own_chain import list_chain
+from cube_service.config.chains.reader import read_chain
+from cube_service.config.own_chain import list_chain
+from cube_service.config.settings import BUILT_IN_SESSIONS, Config, JournalSection, load_config
 from cube_service.server import Server, run_venue
 
 _START_SECONDS_MAX = 120  # a mapping file may have a million rows

@@ -63,7 +63,7 @@ class Venue:
 
     def client(self, username: str, **options: Any) -> "Client":
         from cube_clients import Client
-        from cube_service.pinning import trust_only
+        from cube_service.config.client_tls import trust_only
 
         if username not in self.logins:
             raise VenueError(f"the venue has no login {username!r}, only {', '.join(self.logins)}")
@@ -89,7 +89,7 @@ class BlockingOperator:
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         from cube_clients import Operator
-        from cube_service.pinning import trust_only
+        from cube_service.config.client_tls import trust_only
 
         venue, method = self._venue, getattr(Operator, name)
 

@@ -3,12 +3,12 @@
 import re
 
 from cube_clients.symbols import OccSymbol
-from cube_service.chains import dates, names, numbers
-from cube_service.chains.cells import Cells
-from cube_service.chains.chain import ChainOptions, Contract, Unreadable, Unsettled, shown
-from cube_service.chains.collector import Collector, Stamp
-from cube_service.chains.layout import Layout, Side
-from cube_service.chains.titles import Titles
+from cube_service.config.chains import dates, names, numbers
+from cube_service.config.chains.cells import Cells
+from cube_service.config.chains.chain import ChainOptions, Contract, Unreadable, Unsettled, shown
+from cube_service.config.chains.collector import Collector, Stamp
+from cube_service.config.chains.layout import Layout, Side
+from cube_service.config.chains.titles import Titles
 
 _BETWEEN_PRICES = re.compile(r"\s*[x/\u00d7]\s*|\s+-\s+")
 _TOTALS = ("total", "subtotal", "grand total", "summe", "gesamt", "average")

@@ -9,9 +9,9 @@ from functools import cached_property
 from typing import TypeVar
 
 from cube_clients.symbols import OccSymbol
-from cube_service.chains import dates, names, numbers
-from cube_service.chains.chain import ChainOptions, Unreadable, Unsettled, shown
-from cube_service.chains.rows import Sheet
+from cube_service.config.chains import dates, names, numbers
+from cube_service.config.chains.chain import ChainOptions, Unreadable, Unsettled, shown
+from cube_service.config.chains.rows import Sheet
 
 _Value = TypeVar("_Value")
 _SIX_DIGITS = re.compile(r"\s*\d{6}\s*", re.A)

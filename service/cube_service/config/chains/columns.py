@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from cube_service.chains.dates import plain
+from cube_service.config.chains.dates import plain
 
 _NAME_CHARS_MAX = 60
 _OPTION = "(?:options?|opt|contract|details)?"

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from cube_clients.symbols import OccSymbol
-from cube_service.chains import dates, numbers
+from cube_service.config.chains import dates, numbers
 
 _RIGHTS = dict.fromkeys(["c", "call", "calls", "ce", "kauf", "kaufoption", "achat"], True)
 _RIGHTS |= dict.fromkeys(["p", "put", "puts", "pe", "verkauf", "verkaufsoption", "vente"], False)

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from cube_service.base.text_files import EncodingError, SetupError, decode_text, read_bytes, take_separator_line
-from cube_service.chains.columns import count_known
-from cube_service.chains.names import contract_named
+from cube_service.config.chains.columns import count_known
+from cube_service.config.chains.names import contract_named
 
 Row = tuple[int, list[str]]  # the number of its first line, and its cells
 

@@ -7,7 +7,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from cube_clients.addresses import join_address, split_address
-from cube_service.toml_files import Mistake
+from cube_service.config.toml_files import Mistake
 
 _PORT_STEP = 10
 

@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from cube_service.chains.chain import Chain
-from cube_service.config import Config
-from cube_service.preparation import setting
-from cube_service.starter import AWAY_FILE, SERIES_FILE
+from cube_service.config.chains.chain import Chain
+from cube_service.config.init_files import AWAY_FILE, SERIES_FILE
+from cube_service.config.preflight import setting
+from cube_service.config.settings import Config
 
 
 def list_chain(config: Config, chain: Chain, folder: Path, increments: Mapping[str, int] | None = None) -> None:
     """Writes the chain's files in the folder, and points the configuration at them. Raises `SetupError`."""
-    from cube_service.chains.listing import write_market  # only a command that reads a chain pays for the import
+    from cube_service.config.chains.listing import write_market  # only a command that reads a chain pays for the import
 
     with setting(f"cannot write in {folder}"):
         write_market(chain, folder, increments)

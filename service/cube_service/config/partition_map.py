@@ -5,7 +5,7 @@ import struct
 from fnmatch import translate
 
 from cube_service.base.text_files import SetupError, did_you_mean
-from cube_service.config import PartitionSection
+from cube_service.config.settings import PartitionSection
 from cube_service.schema.catalog import Catalog, Partition
 
 _NAMES_SHOWN_MAX = 10

@@ -8,11 +8,14 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from cube_service import expansion
 from cube_service.base.build_info import VERSION
 from cube_service.base.clock import now_ns
 from cube_service.base.text_files import SetupError, did_you_mean
-from cube_service.config import (
+from cube_service.config import expansion
+from cube_service.config.mapping_file import read_mapping_file
+from cube_service.config.nats import checked_credentials, checked_tls
+from cube_service.config.partition_map import divide, share_of, some_of
+from cube_service.config.settings import (
     BUILT_IN_SESSIONS,
     SELF_TRADE_PREVENTION,
     Config,
@@ -20,14 +23,11 @@ from cube_service.config import (
     PartitionConfig,
     TlsSection,
 )
-from cube_service.division import divide, share_of, some_of
-from cube_service.hours import Hours
+from cube_service.config.trading_hours import Hours
 from cube_service.journal import names
 from cube_service.journal.records import JournalError
 from cube_service.journal.replay import read_setup, reading
-from cube_service.mapping_file import read_mapping_file
 from cube_service.replication import require_extra
-from cube_service.replication.access import checked_credentials, checked_tls
 from cube_service.schema import commands
 from cube_service.schema.catalog import Catalog, built_in_catalog
 
@@ -98,7 +98,9 @@ def prepare_each(configs: list[Config]) -> Iterator[Prepared]:
     owners = divide(catalog, configs[0].partitions) if configs[0].partitions else {}
     quotes: dict[int, commands.AwayQuote] = {}
     if configs[0].venue.away:
-        from cube_service.away_file import load_away_file  # only a venue that has the key pays for the chain reader
+        from cube_service.config.away_file import (
+            load_away_file,  # only a venue that has the key pays for the chain reader
+        )
 
         quotes, remarks = load_away_file(Path(configs[0].venue.away), catalog)
         warnings += remarks

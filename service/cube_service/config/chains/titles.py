@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from cube_service.chains import dates, names
+from cube_service.config.chains import dates, names
 
 _LINE_CHARS_MAX = 300
 _TICKER = r"(?<![\w.])([$^]?[A-Z][A-Z0-9]{0,5}(?:[./][A-Z])?)(?![\w&]|\.\w)"

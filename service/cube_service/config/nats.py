@@ -7,7 +7,7 @@ import ssl
 from pathlib import Path
 
 from cube_service.base.text_files import SetupError, read_text
-from cube_service.config import JournalSection
+from cube_service.config.settings import JournalSection
 
 _CREDENTIALS = re.compile(r"BEGIN NATS USER JWT-+\s+[\w.=-]+\s.*BEGIN USER NKEY SEED-+\s+(SU[A-Z2-7]{56})\s", re.S)
 

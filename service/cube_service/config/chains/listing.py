@@ -8,11 +8,11 @@ from pathlib import Path
 
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_service.base.text_files import SetupError, did_you_mean
-from cube_service.chains.chain import Chain
-from cube_service.chains.numbers import EXACT
-from cube_service.mapping_file import load_mapping_file
+from cube_service.config.chains.chain import Chain
+from cube_service.config.chains.numbers import EXACT
+from cube_service.config.init_files import AWAY_FILE, SERIES_FILE, mapping_lines, write_together
+from cube_service.config.mapping_file import load_mapping_file
 from cube_service.schema.catalog import INCREMENT_BREAK_CENTS, INCREMENTS, Catalog, SeriesListing, UnderlyingListing
-from cube_service.starter import AWAY_FILE, SERIES_FILE, mapping_lines, write_together
 
 EVERY_UNDERLYING = ""  # as a key of `increments`
 _UNDERLYING_INDEXES = range(1, 1_000_000)

@@ -4,9 +4,9 @@ import itertools
 from collections import Counter
 from dataclasses import dataclass, field
 
-from cube_service.chains import dates, names, numbers
-from cube_service.chains.chain import ChainOptions, Unsettled, shown
-from cube_service.chains.columns import Label, compact, label_of, side_of
+from cube_service.config.chains import dates, names, numbers
+from cube_service.config.chains.chain import ChainOptions, Unsettled, shown
+from cube_service.config.chains.columns import Label, compact, label_of, side_of
 
 _BY_SIDE = "name the columns by number, with --column call-bid=N, and likewise call-ask, put-bid and put-ask"
 _VAGUE_NAMES = ("name", "description", "security", "instrument", "series", "code", "id")

@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from cube_service.base.text_files import SPREADSHEET_ERROR, SetupError
-from cube_service.chains import dates, names, numbers
-from cube_service.chains.cells import Cells
-from cube_service.chains.chain import Chain, ChainOptions, Unreadable, Unsettled
-from cube_service.chains.collector import Collector
-from cube_service.chains.columns import label_of
-from cube_service.chains.contracts import ContractReader
-from cube_service.chains.layout import Layout, Side, find_layout, named_column
-from cube_service.chains.rows import Row, Sheet
-from cube_service.chains.titles import Titles
+from cube_service.config.chains import dates, names, numbers
+from cube_service.config.chains.cells import Cells
+from cube_service.config.chains.chain import Chain, ChainOptions, Unreadable, Unsettled
+from cube_service.config.chains.collector import Collector
+from cube_service.config.chains.columns import label_of
+from cube_service.config.chains.contracts import ContractReader
+from cube_service.config.chains.layout import Layout, Side, find_layout, named_column
+from cube_service.config.chains.rows import Row, Sheet
+from cube_service.config.chains.titles import Titles
 
 TEXT_LINES_MAX = 10_000  # in a row, with no contract among them
 _SAMPLE_ROWS = 40

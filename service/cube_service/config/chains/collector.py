@@ -4,9 +4,9 @@ from collections import Counter
 from pathlib import Path
 
 from cube_clients.symbols import OccSymbol
-from cube_service.chains import names
-from cube_service.chains.cells import Cells
-from cube_service.chains.chain import Chain, Contract, Unreadable, Unsettled, shown
+from cube_service.config.chains import names
+from cube_service.config.chains.cells import Cells
+from cube_service.config.chains.chain import Chain, Contract, Unreadable, Unsettled, shown
 
 CONTRACTS_MAX = 5_000_000
 _NOTES_MAX = 20
