@@ -4,9 +4,9 @@ from decimal import Decimal
 from operator import attrgetter
 
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
-from cube_service.core import Core
+from cube_service.core.members.stored_orders import store_order
+from cube_service.core.state_machine import Core
 from cube_service.engine.instruments import OPEN, STATUSES, Instrument, Strategy
-from cube_service.gateway.stored_orders import store_order
 from cube_service.schema import commands
 from cube_service.schema.catalog import Catalog, Partition, SeriesListing, StrategyListing
 

@@ -10,14 +10,14 @@ from mypy_extensions import mypyc_attr
 
 from cube_protocol._native.integers import get_u16
 from cube_service.base.limits import UNSYNCED_BYTES_MAX
-from cube_service.core import Core
+from cube_service.core.counters import Histogram, Tally
+from cube_service.core.members.streams import Stream
+from cube_service.core.state_machine import Core
 from cube_service.engine.instruments import STATUSES
 from cube_service.engine.timers import NEVER
-from cube_service.gateway.streams import Stream
 from cube_service.journal.file import File
 from cube_service.journal.records import write_record
 from cube_service.schema import commands
-from cube_service.tally import Histogram, Tally
 
 _DAY_NS: Final = 24 * 3600 * 10**9
 

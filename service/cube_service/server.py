@@ -24,6 +24,7 @@ from cube_service.config.passwords import Passwords
 from cube_service.config.preflight import CONFLICT_ADVICE, Prepared, prepare, setting
 from cube_service.config.settings import BUILT_IN_SESSIONS, Config
 from cube_service.connection import Connection
+from cube_service.core.counters import Histogram
 from cube_service.feed.recovery import Symbols
 from cube_service.feed.requests import RequestSession
 from cube_service.gateway.logins import Door
@@ -39,7 +40,6 @@ from cube_service.replication.status import Deposed, Status
 from cube_service.schema import commands
 from cube_service.sequencer import Ports
 from cube_service.sessions import Session
-from cube_service.tally import Histogram
 from cube_service.timekeeping import Clocks
 from cube_service.venue import Conflict, Plan, Venue
 from cube_service.voiding import Voids

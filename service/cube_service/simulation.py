@@ -5,8 +5,8 @@ from collections.abc import Callable
 from msgspec import msgpack
 
 from cube_protocol.stream import SeqMsg
+from cube_service.core.members.member_session import Firm
 from cube_service.engine.timers import NEVER
-from cube_service.gateway.firm import Firm
 from cube_service.gateway.logins import Door, Verdict
 from cube_service.journal.file import Disk, MemoryDisk
 from cube_service.schema import commands

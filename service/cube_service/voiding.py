@@ -9,7 +9,7 @@ from msgspec import msgpack
 
 from cube_protocol import MalformedMessage, gateway
 from cube_protocol._native.integers import get_u16
-from cube_service.core import Core
+from cube_service.core.state_machine import Core
 from cube_service.engine.order import Order
 from cube_service.schema import commands
 from cube_service.sequencer import Sequencer, request_name

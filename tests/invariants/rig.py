@@ -6,11 +6,11 @@ import msgspec
 
 from cube_protocol.stream import SeqMsg
 from cube_service.carry import carry_over
-from cube_service.core import Core
+from cube_service.core.outputs import Outputs
+from cube_service.core.state_machine import Core
 from cube_service.engine.allocation import Allocator
 from cube_service.journal import snapshot, state
 from cube_service.journal.output_log import Archive
-from cube_service.outputs import Outputs
 from cube_service.schema import commands
 from invariants.picture import SPAN, Fault
 

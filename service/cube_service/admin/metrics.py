@@ -11,9 +11,9 @@ from cube_protocol._native import requests
 from cube_protocol.reasons import Reason
 from cube_service.background import Forks
 from cube_service.base.build_info import BUILD, VERSION
+from cube_service.core.counters import BUCKETS_US, AuctionTally, Histogram
 from cube_service.feed.udp import UdpSender
 from cube_service.listener import Listener
-from cube_service.tally import BUCKETS_US, AuctionTally, Histogram
 from cube_service.venue import Venue
 
 _REQUEST_NAMES = {

@@ -20,7 +20,7 @@ from cube_service.config import expansion, passwords
 from cube_service.config.partition_ports import PortUser, check_apart, shifted, usual_spelling
 from cube_service.config.toml_files import Mistake, blaming, mistake_in, read_toml
 from cube_service.config.trading_hours import Hours
-from cube_service.core import RULEBOOKS
+from cube_service.core.state_machine import RULEBOOKS
 from cube_service.feed.quotas import SOURCE_ID
 
 PARTITION_FOLDER = "partition-"  # in data_dir, before its number

@@ -5,10 +5,10 @@ from itertools import chain, islice
 
 from cube_clients.symbols import bare
 from cube_service.console.search import Search
+from cube_service.core.members.member_session import QuoteTicket, Ticket
 from cube_service.engine.book import BookSide, Level
 from cube_service.engine.instruments import STATUSES, Instrument, Series
 from cube_service.engine.order import BUY, NO_PRICE, SELL, Order
-from cube_service.gateway.firm import QuoteTicket, Ticket
 from cube_service.history.replaying import Replay
 from cube_service.history.views import party
 from cube_service.history.wording import name

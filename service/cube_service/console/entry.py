@@ -30,7 +30,7 @@ from cube_service.admin.bodies import cents, error
 from cube_service.admin.commanding import journalled, refuse_if
 from cube_service.admin.listings import Listings
 from cube_service.base.limits import LEGS_MAX, NET_PRICE_CENTS_MAX, QUANTITY_MAX, RATIO_MAX
-from cube_service.gateway.firm import Firm
+from cube_service.core.members.member_session import Firm
 from cube_service.schema import commands
 from cube_service.venue import Venue
 

@@ -13,7 +13,7 @@ from cube_service.admin.state import State
 from cube_service.console.child import Child
 from cube_service.console.entry import Entry, Form
 from cube_service.console.question import Question
-from cube_service.tally import BUCKETS_US
+from cube_service.core.counters import BUCKETS_US
 from cube_service.venue import Venue
 
 _STATIC = Path(__file__).with_name("static")

@@ -5,10 +5,10 @@ from itertools import chain
 
 from cube_protocol._native.packets import NS_PER_SECOND, cut_packet, end_of, wrap, write_packet
 from cube_protocol.feed import Delivery, MessageUnavailable, RefreshHeader, RefreshPosition, TimeReference
-from cube_service.core import Core
+from cube_service.core.market_data import messages
+from cube_service.core.market_data.channel import MESSAGE_BYTES_MAX, Channel
+from cube_service.core.state_machine import Core
 from cube_service.engine.instruments import Instrument, Strategy
-from cube_service.feed import messages
-from cube_service.feed.channel import MESSAGE_BYTES_MAX, Channel
 from cube_service.schema.catalog import SeriesListing, UnderlyingListing
 
 Symbol = UnderlyingListing | SeriesListing | Strategy

@@ -13,8 +13,8 @@ from cube_protocol._native.frames import FrameBuffer
 from cube_protocol._native.packets import NS_PER_SECOND, SEQUENCE_SPAN, end_of, unwrap, write_packet
 from cube_protocol.feed import Delivery, RequestStatus
 from cube_service.base import limits
+from cube_service.core.market_data.channel import Channel
 from cube_service.feed import recovery
-from cube_service.feed.channel import Channel
 from cube_service.feed.quotas import Quotas
 from cube_service.sequencer import Sequencer
 from cube_service.sessions import Session

@@ -6,8 +6,8 @@ from typing import Final
 from cube_protocol._native.packets import NS_PER_SECOND
 from cube_protocol.stream import MIC, VERSION, Login, Status
 from cube_service.base.limits import LOCKOUT_RECORDS_MAX, LOCKOUT_SECONDS
-from cube_service.gateway.firm import Firm
-from cube_service.gateway.streams import Stream
+from cube_service.core.members.member_session import Firm
+from cube_service.core.members.streams import Stream
 from cube_service.gateway.throttle import Throttle
 
 _LOCKOUT_NS: Final = LOCKOUT_SECONDS * NS_PER_SECOND

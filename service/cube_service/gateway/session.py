@@ -24,9 +24,9 @@ from cube_service.base.limits import (
     SILENCE_SECONDS_MAX,
     TURN_NS_MAX,
 )
-from cube_service.gateway.firm import Firm
+from cube_service.core.members.member_session import Firm
+from cube_service.core.members.streams import Stream
 from cube_service.gateway.logins import Logins, Seat, Strikes, Verdict
-from cube_service.gateway.streams import Stream
 from cube_service.schema import commands
 from cube_service.sequencer import Sequencer
 from cube_service.sessions import Session

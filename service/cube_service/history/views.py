@@ -5,10 +5,10 @@ from typing import Final
 from cube_clients.symbols import short_symbol, strategy_name
 from cube_protocol._native.requests import UNITS_PER_CENT, OrderRequest
 from cube_protocol.instructions import Capacity, OrdType, SpecialOrdType, TimeInForce
+from cube_service.core.members.member_session import text_of
 from cube_service.engine.instruments import Instrument, Series, Strategy
 from cube_service.engine.markets import derive_market
 from cube_service.engine.order import BUY, NO_PRICE, SELL
-from cube_service.gateway.firm import text_of
 from cube_service.history import records
 from cube_service.schema.catalog import Catalog
 

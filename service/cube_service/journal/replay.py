@@ -8,11 +8,11 @@ from pathlib import Path
 from msgspec import DecodeError
 
 from cube_service.base.build_info import VERSION
-from cube_service.core import Core
+from cube_service.core.outputs import Outputs
+from cube_service.core.state_machine import Core
 from cube_service.engine.allocation import Allocator
 from cube_service.journal.output_log import Archive
 from cube_service.journal.records import JournalError, Read, Record, TornTail, read_records
-from cube_service.outputs import Outputs
 from cube_service.schema import commands, revisions
 
 

@@ -3,7 +3,11 @@
 from array import array
 
 from cube_protocol.reasons import Reason
-from cube_service.core import Core
+from cube_service.core.market_data.publisher import Publisher, Underlying
+from cube_service.core.members.market_makers import Block
+from cube_service.core.members.member_session import Firm
+from cube_service.core.members.stored_orders import load_order, store_order
+from cube_service.core.state_machine import Core
 from cube_service.engine.auction import Auction, Pair, Range, start_order
 from cube_service.engine.engine import Engine
 from cube_service.engine.instruments import OPEN, Strategy
@@ -11,10 +15,6 @@ from cube_service.engine.leg_prices import LegMarket
 from cube_service.engine.markets import DerivedMarket, derive_market
 from cube_service.engine.order import BUY, NO_PRICE, SELL, Order, arrival
 from cube_service.engine.triggers import set_triggers, watch_of
-from cube_service.feed.publisher import Publisher, Underlying
-from cube_service.gateway.firm import Firm
-from cube_service.gateway.market_makers import Block
-from cube_service.gateway.stored_orders import load_order, store_order
 from cube_service.journal import snapshot as stored
 from cube_service.journal.file import File
 from cube_service.journal.output_log import Tape

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from librt.strings import BytesWriter
 from msgspec import msgpack
 
-from cube_service.core import Core
+from cube_service.core.members.streams import Stream
+from cube_service.core.outputs import Outputs
+from cube_service.core.state_machine import Core
 from cube_service.engine.allocation import Allocator
-from cube_service.gateway.streams import Stream
 from cube_service.journal import names, snapshot, state
 from cube_service.journal.file import Disk, File
 from cube_service.journal.output_log import Archive
 from cube_service.journal.records import FILE_HEADER, JournalError, Record, TornTail, read_records, write_record
 from cube_service.journal.replay import Divergence, LaterRevision, apply_again, begin_again, check_revision, read_setup
 from cube_service.journal.snapshot import BadSnapshot, Snapshot
-from cube_service.outputs import Outputs
 from cube_service.schema import commands, revisions
 from cube_service.schema.catalog import Catalog
 

@@ -6,7 +6,7 @@ from typing import Final
 from cube_protocol._native.frames import write_sequenced
 from cube_protocol.gateway import MpvClass, MpvLevel, MpvLevels, SeriesReference, UnderlyingReference
 from cube_service.base.limits import SERIES_PRICE_CENTS_MAX
-from cube_service.gateway.streams import Stream
+from cube_service.core.members.streams import Stream
 from cube_service.journal.output_log import Archive
 from cube_service.schema.catalog import (
     INCREMENT_BREAK_CENTS,

@@ -6,10 +6,10 @@ from cube_protocol._native.reports import write_ack, write_cancel_ack, write_exe
 from cube_protocol._native.requests import COVERED
 from cube_protocol.gateway import AckType, Multileg
 from cube_protocol.reasons import Reason
+from cube_service.core.members.member_session import QuoteTicket, Ticket
 from cube_service.engine.events import BOOK, COA, CUBE, CUSTOMER_CROSS, QCC, LegFill, LeggedTrade, Trade
 from cube_service.engine.instruments import Strategy
 from cube_service.engine.order import ANY_PRICE, BUY, Order, signed
-from cube_service.gateway.firm import QuoteTicket, Ticket
 
 _NEW: Final = int(AckType.NEW)
 _REPLACED: Final = int(AckType.REPLACED)

@@ -3,13 +3,13 @@
 from cube_protocol import gateway
 from cube_protocol.reasons import Reason
 from cube_service.base.limits import STRATEGIES_PER_SESSION_MAX
+from cube_service.core.members.member_session import Firm
+from cube_service.core.members.reports import wire_side
+from cube_service.core.order_entry.validation import engine_side
+from cube_service.core.outputs import Outputs
 from cube_service.engine.directory import Directory
 from cube_service.engine.engine import Engine
 from cube_service.engine.reject import Refusal
-from cube_service.gateway.firm import Firm
-from cube_service.gateway.reporting import wire_side
-from cube_service.gateway.validation import engine_side
-from cube_service.outputs import Outputs
 
 
 def list_strategy(firm: Firm, request: gateway.NewComplexSeries, engine: Engine, outputs: Outputs) -> None:

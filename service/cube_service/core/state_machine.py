@@ -11,6 +11,12 @@ from cube_protocol import partitions
 from cube_protocol._native.integers import get_u16
 from cube_protocol.reasons import Reason
 from cube_service.base.limits import QUOTES_PER_MESSAGE_MAX
+from cube_service.core.members import reports
+from cube_service.core.members.members import Members
+from cube_service.core.members.streams import Stream
+from cube_service.core.order_entry.orders import OrderEntry
+from cube_service.core.order_entry.restatement import restate
+from cube_service.core.outputs import Outputs
 from cube_service.engine.allocation import Allocator
 from cube_service.engine.classic import Classic
 from cube_service.engine.directory import Directory
@@ -20,13 +26,7 @@ from cube_service.engine.order import IOC, Order, arrival
 from cube_service.engine.pillar import Pillar
 from cube_service.engine.rulebook import Rulebook
 from cube_service.engine.timers import Timers
-from cube_service.gateway import reporting
-from cube_service.gateway.members import Members
-from cube_service.gateway.order_entry import OrderEntry
-from cube_service.gateway.restatement import restate
-from cube_service.gateway.streams import Stream
 from cube_service.journal.output_log import Archive, Tape
-from cube_service.outputs import Outputs
 from cube_service.schema import commands
 from cube_service.schema.revisions import Behaviour
 
@@ -136,7 +136,7 @@ class Core:
         elif kind == commands.END_OF_DAY:
             self._set_phase(CLOSED, now_ns, now_ns)
             for ticket in self.members.open_tickets():  # only GTC orders are left, and they stay for the next day
-                reporting.carried_over(ticket, now_ns)
+                reports.carried_over(ticket, now_ns)
             self.day_is_over = True
         else:
             raise ValueError(f"command kind {kind} is unknown to this release")

@@ -4,12 +4,12 @@ from typing import Final
 
 from cube_protocol._native.packets import write_clear, write_trade
 from cube_protocol.feed import COMPLEX_PRODUCT, TOP_PRODUCT
+from cube_service.core.market_data import messages
+from cube_service.core.market_data.channel import Channel
 from cube_service.engine.auction import Auction
 from cube_service.engine.directory import Directory
 from cube_service.engine.events import BOOK, COA, CUBE, CUSTOMER_CROSS, QCC, LeggedTrade, Trade
 from cube_service.engine.instruments import HALTED, OPEN, Instrument, Strategy
-from cube_service.feed import messages
-from cube_service.feed.channel import Channel
 from cube_service.schema.catalog import Catalog
 
 # Trade conditions, for a series and for a strategy.

@@ -19,12 +19,12 @@ from cube_protocol.instructions import Capacity
 from cube_protocol.reasons import Reason
 from cube_protocol.stream import MIC, StreamType, stream_id
 from cube_service.base.limits import OPEN_ORDERS_PER_SESSION_MAX, THROTTLE_WINDOW_MS
+from cube_service.core.members.market_makers import Appointment, MarketMaker
+from cube_service.core.members.reference_data import ReferenceData, ReferenceStream
+from cube_service.core.members.streams import Stream
 from cube_service.engine.instruments import Instrument
 from cube_service.engine.order import CANCEL_BOTH, DAY, NO_PREVENTION, Order
 from cube_service.engine.reject import Refusal
-from cube_service.gateway.market_makers import Appointment, MarketMaker
-from cube_service.gateway.reference import ReferenceData, ReferenceStream
-from cube_service.gateway.streams import Stream
 from cube_service.journal.output_log import Archive
 from cube_service.schema.catalog import MARKET_ID
 from cube_service.schema.commands import MarketMakerSetup, SessionSetup

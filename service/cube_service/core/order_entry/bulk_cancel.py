@@ -8,12 +8,12 @@ import msgspec
 from cube_protocol.gateway import AckType, BulkAction, BulkCancel, BulkCancelBySubId, CancelAck, CancelScope, RejectType
 from cube_protocol.instructions import Capacity
 from cube_protocol.reasons import Reason
+from cube_service.core.members.member_session import Account, Firm, QuoteTicket, Ticket, text_of
+from cube_service.core.outputs import Outputs
 from cube_service.engine.engine import Engine
 from cube_service.engine.instruments import Strategy
 from cube_service.engine.order import DAY, GTX, Order, arrival
 from cube_service.engine.reject import Refusal
-from cube_service.gateway.firm import Account, Firm, QuoteTicket, Ticket, text_of
-from cube_service.outputs import Outputs
 
 _MARKET_MAKER: Final = int(Capacity.MARKET_MAKER)
 _BLOCKING: Final = (BulkAction.BLOCK_AND_CANCEL, BulkAction.UNBLOCK)

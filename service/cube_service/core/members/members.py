@@ -1,10 +1,10 @@
 """All the logins of the day, and what the operator does to them."""
 
+from cube_service.core.members.market_makers import MarketMaker
+from cube_service.core.members.member_session import Account, Firm, Ticket
+from cube_service.core.members.reference_data import ReferenceData
+from cube_service.core.members.streams import Stream
 from cube_service.engine.order import arrival
-from cube_service.gateway.firm import Account, Firm, Ticket
-from cube_service.gateway.market_makers import MarketMaker
-from cube_service.gateway.reference import ReferenceData
-from cube_service.gateway.streams import Stream
 from cube_service.journal.output_log import Archive
 from cube_service.schema.commands import SessionSetup, Setup
 

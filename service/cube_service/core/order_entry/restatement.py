@@ -2,12 +2,12 @@
 
 from cube_protocol.gateway import RejectType
 from cube_protocol.reasons import Reason
+from cube_service.core.members.members import Members
+from cube_service.core.members.stored_orders import load_order, request_of
+from cube_service.core.outputs import Outputs
 from cube_service.engine.engine import Engine
 from cube_service.engine.order import Order
 from cube_service.engine.reject import Refusal
-from cube_service.gateway.members import Members
-from cube_service.gateway.stored_orders import load_order, request_of
-from cube_service.outputs import Outputs
 from cube_service.schema.commands import Carried
 
 

@@ -12,18 +12,18 @@ from cube_protocol._native.reports import NO_USER_DATA
 from cube_protocol._native.requests import AmendRequest, CrossRequest, OrderRequest
 from cube_protocol.gateway import RejectType
 from cube_protocol.reasons import Reason
+from cube_service.core.members.member_session import Account, Firm, OrderTicket, Ticket, text_of
+from cube_service.core.members.members import Members
+from cube_service.core.order_entry.bulk_cancel import BulkCancels
+from cube_service.core.order_entry.quotes import Quoting
+from cube_service.core.order_entry.strategies import list_strategy
+from cube_service.core.order_entry.validation import MARKET, check_order, check_pairing, engine_side
+from cube_service.core.outputs import Outputs
 from cube_service.engine.auction import Pair
 from cube_service.engine.engine import Engine
 from cube_service.engine.events import CUSTOMER_CROSS, QCC
 from cube_service.engine.order import ANY_PRICE, DAY, GTX, Order, arrival, signed
 from cube_service.engine.reject import Refusal
-from cube_service.gateway.bulk_cancel import BulkCancels
-from cube_service.gateway.firm import Account, Firm, OrderTicket, Ticket, text_of
-from cube_service.gateway.members import Members
-from cube_service.gateway.quoting import Quoting
-from cube_service.gateway.strategies import list_strategy
-from cube_service.gateway.validation import MARKET, check_order, check_pairing, engine_side
-from cube_service.outputs import Outputs
 from cube_service.schema.commands import NOT_THROTTLED, THROTTLED_REJECT, VOIDED
 
 _MARKET_MAKER: Final = int(instructions.Capacity.MARKET_MAKER)

@@ -7,15 +7,15 @@ from cube_protocol._native.requests import UNITS_PER_CENT
 from cube_protocol.gateway import AckType, RejectType
 from cube_protocol.reasons import Reason
 from cube_service.base.limits import QUANTITY_MAX, QUOTES_PER_MESSAGE_MAX
+from cube_service.core.members.market_makers import Appointment
+from cube_service.core.members.member_session import Account, Firm, QuoteTicket, quote_key
+from cube_service.core.order_entry.validation import check_limit, check_text, engine_side
+from cube_service.core.outputs import Outputs
 from cube_service.engine.eligibility import check_book_order
 from cube_service.engine.engine import Engine
 from cube_service.engine.instruments import Series
 from cube_service.engine.order import CANCEL_BOTH, Order, signed
 from cube_service.engine.reject import Refusal
-from cube_service.gateway.firm import Account, Firm, QuoteTicket, quote_key
-from cube_service.gateway.market_makers import Appointment
-from cube_service.gateway.validation import check_limit, check_text, engine_side
-from cube_service.outputs import Outputs
 
 _NEW: Final = int(AckType.NEW)
 _REPLACED: Final = int(AckType.REPLACED)

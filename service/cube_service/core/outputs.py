@@ -5,15 +5,15 @@ from cube_protocol._native.reports import NO_USER_DATA, write_reject
 from cube_protocol._native.requests import OrderRequest
 from cube_protocol.gateway import RejectType
 from cube_protocol.reasons import Reason, describe
+from cube_service.core.counters import Tally
+from cube_service.core.market_data.publisher import Publisher
+from cube_service.core.members import reports
+from cube_service.core.members.member_session import Firm, Ticket
 from cube_service.engine.auction import Auction
 from cube_service.engine.events import Events, LeggedTrade, Trade
 from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.order import Order
 from cube_service.engine.reject import Refusal
-from cube_service.feed.publisher import Publisher
-from cube_service.gateway import reporting
-from cube_service.gateway.firm import Firm, Ticket
-from cube_service.tally import Tally
 
 
 class Outputs(Events):
@@ -24,24 +24,24 @@ class Outputs(Events):
         self.notes: list[str] = []  # for the log
 
     def accepted(self, order: Order, replaced: Order | None) -> None:
-        reporting.accepted(order, replaced, self.now_ns)
+        reports.accepted(order, replaced, self.now_ns)
 
     def restated(self, ticket: Ticket) -> None:
-        reporting.restated(ticket, self.now_ns)
+        reports.restated(ticket, self.now_ns)
 
     def reduced(self, order: Order) -> None:
-        reporting.reduced(order, self.now_ns)
+        reports.reduced(order, self.now_ns)
 
     def cancelled(self, order: Order, reason: Reason, own_order: Order | None) -> None:
-        reporting.cancelled(order, reason, own_order, self.now_ns)
+        reports.cancelled(order, reason, own_order, self.now_ns)
 
     def traded(self, trade: Trade) -> None:
-        reporting.traded(trade, self.now_ns)
+        reports.traded(trade, self.now_ns)
         self.publisher.trade(trade, self.now_ns)
         self.tally.count_trade(trade)
 
     def legged(self, trade: LeggedTrade) -> None:
-        reporting.legged(trade, self.now_ns)
+        reports.legged(trade, self.now_ns)
         self.publisher.legged_trade(trade, self.now_ns)
         self.tally.count_legged_trade(trade)
 
