@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Final
 
 from cube_service.base.gc_control import collect_if_due
 from cube_service.base.limits import TICKS_PER_SECOND, UNSENT_BYTES_MAX
-from cube_service.sequencer import Sequencer
-from cube_service.sessions import Session
+from cube_service.sequencer.sequencer import Sequencer
+from cube_service.sequencer.session import Session
 
 if TYPE_CHECKING:
     from cube_service.listener import Listener

@@ -6,8 +6,8 @@ from typing import cast
 
 from cube_service.base.limits import STRANGERS_MAX
 from cube_service.connection import Connection
-from cube_service.sequencer import Sequencer
-from cube_service.sessions import Session
+from cube_service.sequencer.sequencer import Sequencer
+from cube_service.sequencer.session import Session
 
 
 class Listener:

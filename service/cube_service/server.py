@@ -32,14 +32,14 @@ from cube_service.gateway.session import StreamSession
 from cube_service.journal import names
 from cube_service.journal.folder import Folder
 from cube_service.journal.records import JournalError
-from cube_service.journal.store import Day
 from cube_service.listener import Listener
 from cube_service.ports import address_of, open_sender, take_port
+from cube_service.recovery.day_store import Day
 from cube_service.replication import require_extra
 from cube_service.replication.status import Deposed, Status
 from cube_service.schema import commands
-from cube_service.sequencer import Ports
-from cube_service.sessions import Session
+from cube_service.sequencer.sequencer import Ports
+from cube_service.sequencer.session import Session
 from cube_service.timekeeping import Clocks
 from cube_service.venue import Conflict, Plan, Venue
 from cube_service.voiding import Voids

@@ -15,7 +15,7 @@ from msgspec import msgpack
 from cube_service.base.clock import spell_time
 from cube_service.engine.eligibility import LAST_SECOND_NS
 from cube_service.schema import commands
-from cube_service.sequencer import Sequencer
+from cube_service.sequencer.sequencer import Sequencer
 
 STEP_NS_MIN: Final = 100_000_000  # a smaller difference between the two clocks is left alone
 KEPT_LEAD_NS_MAX: Final = 5 * 10**9

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 
 import msgspec
 
-from cube_service.carry import carry_over, conflict, settings_for_restart
 from cube_service.core.members.streams import Stream
 from cube_service.engine.timers import NEVER
 from cube_service.feed.quotas import Quotas
 from cube_service.gateway.logins import Door, Logins
 from cube_service.journal.file import Disk, File
-from cube_service.journal.store import Day, Store
+from cube_service.recovery.day_store import Day, Store
+from cube_service.recovery.rollover import carry_over, conflict, settings_for_restart
 from cube_service.schema import commands
-from cube_service.sequencer import Ports, Sequencer
+from cube_service.sequencer.sequencer import Ports, Sequencer
 from cube_service.timekeeping import KEPT_LEAD_NS_MAX, Clocks, Timekeeper, is_another_day
 from cube_service.voiding import Voids, advice, apply_voids
 

@@ -12,7 +12,7 @@ from cube_protocol._native.integers import get_u16
 from cube_service.core.state_machine import Core
 from cube_service.engine.order import Order
 from cube_service.schema import commands
-from cube_service.sequencer import Sequencer, request_name
+from cube_service.sequencer.sequencer import Sequencer, request_name
 
 _SUSPECTS_MAX = 10
 

@@ -21,10 +21,10 @@ from cube_service.config.settings import load_config
 from cube_service.feed.recovery import Symbols
 from cube_service.feed.requests import RequestSession
 from cube_service.journal import snapshot
-from cube_service.journal.dump import dump_lines
 from cube_service.journal.file import MemoryFile
 from cube_service.journal.records import FILE_HEADER, JournalError, read_records, write_record
-from cube_service.journal.replay import replay
+from cube_service.recovery.dump import dump_lines
+from cube_service.recovery.replay import replay
 from cube_service.scenarios.comparison import compare_case
 from cube_service.schema.commands import MarketMakerSetup, SessionSetup
 from cube_service.tail.capture import CaptureError, read_frames

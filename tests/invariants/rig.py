@@ -5,12 +5,13 @@ from types import SimpleNamespace
 import msgspec
 
 from cube_protocol.stream import SeqMsg
-from cube_service.carry import carry_over
 from cube_service.core.outputs import Outputs
 from cube_service.core.state_machine import Core
 from cube_service.engine.allocation import Allocator
-from cube_service.journal import snapshot, state
+from cube_service.journal import snapshot
 from cube_service.journal.output_log import Archive
+from cube_service.recovery import snapshotting
+from cube_service.recovery.rollover import carry_over
 from cube_service.schema import commands
 from invariants.picture import SPAN, Fault
 
@@ -55,11 +56,11 @@ class Rig:
         return commands.decode_setup(msgspec.msgpack.encode(setup))
 
     def _snapshot(self):
-        return snapshot.decode(snapshot.encode(state.capture(self._core, _NO_FILE, _NO_FILE)))
+        return snapshot.decode(snapshot.encode(snapshotting.capture(self._core, _NO_FILE, _NO_FILE)))
 
     def _restored(self, saved):
         core = _new_core(commands.with_settings(self._core.setup, saved.settings), self._core.started_ns)
-        state.restore(core, saved)
+        snapshotting.restore(core, saved)
         return _joined(core)
 
 

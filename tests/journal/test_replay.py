@@ -10,7 +10,7 @@ from librt.strings import BytesWriter
 from cube_protocol import gateway
 from cube_service.journal.file import MemoryFile
 from cube_service.journal.records import FILE_HEADER, JournalError, TornTail, read_records, write_record
-from cube_service.journal.replay import replay
+from cube_service.recovery.replay import replay
 from cube_service.schema import commands
 from support.flows import play
 from support.live import ROOT, cube

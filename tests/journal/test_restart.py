@@ -11,7 +11,7 @@ from cube_service.journal import names
 from cube_service.journal.file import MemoryDisk
 from cube_service.journal.output_log import CHUNK_ITEMS
 from cube_service.journal.records import JournalError
-from cube_service.journal.store import Store
+from cube_service.recovery.day_store import Store
 from cube_service.schema import commands
 from cube_service.schema.catalog import built_in_catalog
 from cube_service.schema.commands import SessionSetup

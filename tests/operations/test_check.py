@@ -15,7 +15,7 @@ from cube_service.config.preflight import prepare, session_setups
 from cube_service.config.settings import load_config
 from cube_service.journal.folder import Folder
 from cube_service.journal.records import write_record
-from cube_service.journal.store import Store
+from cube_service.recovery.day_store import Store
 from cube_service.schema import commands
 from cube_service.server import run_venue
 from support.live import write_config

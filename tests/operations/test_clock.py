@@ -12,7 +12,7 @@ from cube_service.base.text_files import SetupError
 from cube_service.config.trading_hours import Hours
 from cube_service.engine.instruments import STATUSES
 from cube_service.journal.records import read_records
-from cube_service.journal.replay import replay
+from cube_service.recovery.replay import replay
 from cube_service.schema import commands
 from cube_service.timekeeping import Clocks
 from support.live import eventually, live_venue

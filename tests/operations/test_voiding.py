@@ -13,7 +13,7 @@ from cube_protocol import feed, gateway
 from cube_protocol.reasons import Reason
 from cube_service.console.follower import Follower
 from cube_service.console.question import Question
-from cube_service.journal.replay import replay
+from cube_service.recovery.replay import replay
 from cube_service.schema import commands
 from cube_service.voiding import Voids
 from support.cluster import PASSWORD, Cluster, Processes

@@ -6,10 +6,11 @@ from collections import Counter, defaultdict
 import msgspec
 
 from cube_protocol import feed, gateway
-from cube_service.journal import names, state
+from cube_service.journal import names
 from cube_service.journal.file import MemoryDisk
-from cube_service.journal.replay import replay
-from cube_service.journal.store import Store
+from cube_service.recovery import snapshotting
+from cube_service.recovery.day_store import Store
+from cube_service.recovery.replay import replay
 from cube_service.schema import commands
 from simulator.world import World
 
@@ -78,7 +79,7 @@ def check_state(world, day):
     disk.put(names.journal(day), bytes(world.disk.files[names.journal(day)]))
 
     def plain(day):
-        saved = msgspec.to_builtins(state.capture(day.core, day.journal, day.archive))
+        saved = msgspec.to_builtins(snapshotting.capture(day.core, day.journal, day.archive))
         for owner in saved["firms"] + saved["feed"]["channels"]:  # where chunks lie depends on when they were written
             for name in {"gt", "ref", "tape"} & set(owner):
                 del owner[name]["offsets"]

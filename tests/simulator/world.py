@@ -11,7 +11,7 @@ from cube_service.engine.timers import NEVER
 from cube_service.gateway.logins import Door, Verdict
 from cube_service.journal import names, output_log
 from cube_service.schema import commands
-from cube_service.sequencer import Ports
+from cube_service.sequencer.sequencer import Ports
 from cube_service.timekeeping import Clocks
 from cube_service.venue import Plan, Venue
 from simulator.network import Firm, Listener

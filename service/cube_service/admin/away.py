@@ -11,7 +11,7 @@ from cube_protocol._native.prices import dollars
 from cube_service.admin.access import Access
 from cube_service.engine.instruments import Series
 from cube_service.engine.order import NO_PRICE
-from cube_service.sequencer import Sequencer
+from cube_service.sequencer.sequencer import Sequencer
 
 _SERIES_PER_TURN = 200
 

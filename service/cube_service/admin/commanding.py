@@ -5,7 +5,7 @@ import asyncio
 from aiohttp import web
 
 from cube_service.admin.bodies import error
-from cube_service.sequencer import Sequencer
+from cube_service.sequencer.sequencer import Sequencer
 
 
 def refuse_if(why: str) -> None:

@@ -12,7 +12,7 @@ from cube_service.engine.directory import Legs
 from cube_service.engine.instruments import Strategy
 from cube_service.schema.catalog import SeriesListing
 from cube_service.schema.series_index import SeriesIndex
-from cube_service.sequencer import Sequencer
+from cube_service.sequencer.sequencer import Sequencer
 
 _ROWS_PER_TURN = 200
 

@@ -10,7 +10,7 @@ from cube_service.admin.access import Access
 from cube_service.admin.bodies import answer, error
 from cube_service.history.explanation import market_lines
 from cube_service.history.views import Names
-from cube_service.sequencer import Sequencer
+from cube_service.sequencer.sequencer import Sequencer
 
 LOG_LINES_KEPT_MAX = 1000
 

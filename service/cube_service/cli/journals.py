@@ -18,9 +18,9 @@ from cube_service.config.partition_choice import choose_partition
 from cube_service.config.settings import Config, load_config
 from cube_service.history.reading import counted
 from cube_service.journal import names
-from cube_service.journal.dump import dump_lines
 from cube_service.journal.records import JournalError, TornTail
-from cube_service.journal.replay import reading, replay
+from cube_service.recovery.dump import dump_lines
+from cube_service.recovery.replay import reading, replay
 from cube_service.replication import require_extra
 
 app = typer.Typer(no_args_is_help=True, help="Work with journals.")

@@ -26,7 +26,7 @@ from cube_service.config.settings import (
 from cube_service.config.trading_hours import Hours
 from cube_service.journal import names
 from cube_service.journal.records import JournalError
-from cube_service.journal.replay import read_setup, reading
+from cube_service.recovery.replay import read_setup, reading
 from cube_service.replication import require_extra
 from cube_service.schema import commands
 from cube_service.schema.catalog import Catalog, built_in_catalog

@@ -16,8 +16,8 @@ from cube_service.base import limits
 from cube_service.core.market_data.channel import Channel
 from cube_service.feed import recovery
 from cube_service.feed.quotas import Quotas
-from cube_service.sequencer import Sequencer
-from cube_service.sessions import Session
+from cube_service.sequencer.sequencer import Sequencer
+from cube_service.sequencer.session import Session
 
 Send = Callable[[bytes], None]
 _Request = feed.RetransmissionRequest | feed.RefreshRequest | feed.MappingRequest | feed.CopyRequest

@@ -28,8 +28,8 @@ from cube_service.core.members.member_session import Firm
 from cube_service.core.members.streams import Stream
 from cube_service.gateway.logins import Logins, Seat, Strikes, Verdict
 from cube_service.schema import commands
-from cube_service.sequencer import Sequencer
-from cube_service.sessions import Session
+from cube_service.sequencer.sequencer import Sequencer
+from cube_service.sequencer.session import Session
 
 _SILENCE_NS: Final = SILENCE_SECONDS_MAX * NS_PER_SECOND
 _LOGIN_POLL_NS: Final = 5_000_000

@@ -12,13 +12,13 @@ from tempfile import TemporaryDirectory, TemporaryFile
 from msgspec import msgpack
 
 from cube_service.base.text_files import SetupError
-from cube_service.carry import conflict
 from cube_service.config.preflight import CONFLICT_ADVICE, Prepared, setting
 from cube_service.journal import names
 from cube_service.journal.folder import Folder
 from cube_service.journal.records import JournalError, TornTail, read_records
-from cube_service.journal.replay import read_setup, reading
-from cube_service.journal.store import Store
+from cube_service.recovery.day_store import Store
+from cube_service.recovery.replay import read_setup, reading
+from cube_service.recovery.rollover import conflict
 from cube_service.schema import commands
 from cube_service.timekeeping import is_another_day
 

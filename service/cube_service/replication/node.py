@@ -14,7 +14,7 @@ from cube_service.config.settings import JournalSection
 from cube_service.journal import names
 from cube_service.journal.file import Disk
 from cube_service.journal.records import TornTail, read_records
-from cube_service.journal.store import Day, Store
+from cube_service.recovery.day_store import Day, Store
 from cube_service.replication.entries import IMPORT, RESIGN, Position
 from cube_service.replication.mirror import Bookmark, Mirror
 from cube_service.replication.shelf import Shelf

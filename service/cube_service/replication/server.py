@@ -11,7 +11,7 @@ from cube_service.replication import tasks
 from cube_service.replication.node import Node
 from cube_service.replication.status import Deposed
 from cube_service.schema import commands
-from cube_service.sequencer import Ports
+from cube_service.sequencer.sequencer import Ports
 from cube_service.server import Server, StoppedWaiting
 
 log = logging.getLogger("cube")

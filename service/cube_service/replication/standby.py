@@ -8,12 +8,12 @@ from contextlib import AbstractContextManager, closing
 from typing import Final, TypeVar
 
 from cube_service.base.text_files import SetupError
-from cube_service.carry import conflict
 from cube_service.config.preflight import Prepared
 from cube_service.config.settings import JournalSection
 from cube_service.journal import names
 from cube_service.journal.records import JournalError
-from cube_service.journal.store import Day, Store
+from cube_service.recovery.day_store import Day, Store
+from cube_service.recovery.rollover import conflict
 from cube_service.replication.entries import IMPORT, RESIGN, Position
 from cube_service.replication.mirror import Mirror
 from cube_service.replication.shelf import Shelf

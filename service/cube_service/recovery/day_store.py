@@ -10,12 +10,13 @@ from cube_service.core.members.streams import Stream
 from cube_service.core.outputs import Outputs
 from cube_service.core.state_machine import Core
 from cube_service.engine.allocation import Allocator
-from cube_service.journal import names, snapshot, state
+from cube_service.journal import names, snapshot
 from cube_service.journal.file import Disk, File
 from cube_service.journal.output_log import Archive
 from cube_service.journal.records import FILE_HEADER, JournalError, Record, TornTail, read_records, write_record
-from cube_service.journal.replay import Divergence, LaterRevision, apply_again, begin_again, check_revision, read_setup
 from cube_service.journal.snapshot import BadSnapshot, Snapshot
+from cube_service.recovery import snapshotting
+from cube_service.recovery.replay import Divergence, LaterRevision, apply_again, begin_again, check_revision, read_setup
 from cube_service.schema import commands, revisions
 from cube_service.schema.catalog import Catalog
 
@@ -122,14 +123,14 @@ class Store:
         streams = {}
         for session, firm in zip(saved.settings.sessions, saved.firms, strict=True):
             stream = streams[session.username] = Stream("", firm.gt_id, Archive(archive), [])
-            state.restore_tape(stream.tape, firm.gt)
+            snapshotting.restore_tape(stream.tape, firm.gt)
             stream.next_sequence = stream.end()
         return streams, archive
 
     def write_snapshot(self, day: Day) -> None:
         """It opens the files for itself, so that it can run in a forked process."""
         number = day.core.setup.session_number
-        data = snapshot.encode(state.capture(day.core, day.journal, day.archive))
+        data = snapshot.encode(snapshotting.capture(day.core, day.journal, day.archive))
         for name in day.journal.name, day.archive.name:  # a snapshot must never be ahead of them
             file = self.disk.open(name)
             try:
@@ -226,7 +227,7 @@ def _check_prefix(file: File, size: int, crc: int) -> None:
 def _restored(setup: commands.Setup, started_ns: int, saved: Snapshot) -> Core:
     try:
         core = Core(setup, started_ns, Archive(None), Outputs(), Allocator())
-        state.restore(core, saved)
+        snapshotting.restore(core, saved)
     except Exception as error:
         raise BadSnapshot(f"it cannot be restored: {error!r}") from error
     return core
