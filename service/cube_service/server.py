@@ -23,17 +23,17 @@ from cube_service.base.watchdog import BackgroundFailure, Watchdog
 from cube_service.config.passwords import Passwords
 from cube_service.config.preflight import CONFLICT_ADVICE, Prepared, prepare, setting
 from cube_service.config.settings import BUILT_IN_SESSIONS, Config
-from cube_service.connection import Connection
 from cube_service.core.counters import Histogram
-from cube_service.feed.recovery import Symbols
-from cube_service.feed.requests import RequestSession
+from cube_service.feed.request_session import RequestSession
+from cube_service.feed.retransmission import Symbols
 from cube_service.gateway.logins import Door
-from cube_service.gateway.session import StreamSession
+from cube_service.gateway.pillar_session import StreamSession
 from cube_service.journal import names
 from cube_service.journal.folder import Folder
 from cube_service.journal.records import JournalError
-from cube_service.listener import Listener
-from cube_service.ports import address_of, open_sender, take_port
+from cube_service.net.listener import Listener
+from cube_service.net.sockets import address_of, open_sender, take_port
+from cube_service.net.tcp import Connection
 from cube_service.recovery.day_store import Day
 from cube_service.replication import require_extra
 from cube_service.replication.status import Deposed, Status

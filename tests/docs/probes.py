@@ -7,8 +7,8 @@ from functools import partial
 from cube_protocol import feed, gateway, stream
 from cube_protocol._native.packets import split_packets, write_packet
 from cube_protocol.gateway import AckStatus, AckType
-from cube_service.feed.recovery import Symbols
-from cube_service.feed.requests import RequestSession
+from cube_service.feed.request_session import RequestSession
+from cube_service.feed.retransmission import Symbols
 from cube_service.schema.commands import MarketMakerSetup, SessionSetup
 from support.simulated import A, B, Peer, Simulated, new_cross, new_order, new_strategy, split_frames
 

@@ -18,8 +18,8 @@ from cube_service.config.chains import listing
 from cube_service.config.chains.reader import read_chain
 from cube_service.config.mapping_file import load_mapping_file
 from cube_service.config.settings import load_config
-from cube_service.feed.recovery import Symbols
-from cube_service.feed.requests import RequestSession
+from cube_service.feed.request_session import RequestSession
+from cube_service.feed.retransmission import Symbols
 from cube_service.journal import snapshot
 from cube_service.journal.file import MemoryFile
 from cube_service.journal.records import FILE_HEADER, JournalError, read_records, write_record

@@ -7,10 +7,10 @@ import pytest
 
 from cube_clients.addresses import split_address
 from cube_protocol import stream
-from cube_service.feed.recovery import Symbols
-from cube_service.feed.requests import RequestSession
-from cube_service.gateway.session import StreamSession
-from cube_service.listener import Listener
+from cube_service.feed.request_session import RequestSession
+from cube_service.feed.retransmission import Symbols
+from cube_service.gateway.pillar_session import StreamSession
+from cube_service.net.listener import Listener
 from support.live import eventually, served, write_config
 from support.simulated import MS, SECOND, Simulated
 

@@ -13,9 +13,9 @@ from cube_service.base.text_files import SetupError
 from cube_service.config.settings import JournalSection
 from cube_service.journal import names, snapshot
 from cube_service.journal.file import MemoryDisk
-from cube_service.replication import shelf
+from cube_service.replication import snapshot_store
 from cube_service.replication.entries import Position
-from cube_service.replication.shelf import Shelf
+from cube_service.replication.snapshot_store import Shelf
 from cube_service.replication.stream import connected
 from support.cluster import Cluster
 from support.live import ROOT
@@ -90,7 +90,7 @@ async def test_the_manuals_permissions_do_for_the_stream_and_a_large_snapshot(pr
             return len((await js.stream_info("OBJ_cube-snapshots", ">")).state.subjects)
 
         assert await subjects_after_tidying() == 7 + 3  # two pieces, a snapshot and a manifest; and the strays
-        monkeypatch.setattr(shelf, "UPLOAD_TIME_MAX", timedelta(0))
+        monkeypatch.setattr(snapshot_store, "UPLOAD_TIME_MAX", timedelta(0))
         assert await subjects_after_tidying() == 7
         assert await Shelf(stream, other).fetch_if_newer(2)
     assert (other.files == disk.files, notes) == (True, [])

@@ -6,9 +6,9 @@ from cube_clients.arbiter import Arbiter
 from cube_clients.conversation import Conversation
 from cube_clients.recovery import Recovery
 from cube_protocol import feed, stream
-from cube_service.feed.recovery import Symbols
-from cube_service.feed.requests import RequestSession
-from cube_service.gateway.session import StreamSession
+from cube_service.feed.request_session import RequestSession
+from cube_service.feed.retransmission import Symbols
+from cube_service.gateway.pillar_session import StreamSession
 from simulator.traffic import Trader
 
 

@@ -2,8 +2,8 @@
 
 from cube_protocol import feed
 from cube_protocol._native.packets import split_packets, write_packet
-from cube_service.feed.recovery import Symbols
-from cube_service.feed.requests import RequestSession
+from cube_service.feed.request_session import RequestSession
+from cube_service.feed.retransmission import Symbols
 
 TOP = {"source_id": "ME", "product": 172}
 

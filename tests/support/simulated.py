@@ -8,7 +8,7 @@ from cube_protocol import feed, gateway, stream
 from cube_protocol.instructions import Instructions
 from cube_service.config.trading_hours import Hours
 from cube_service.gateway.logins import Door, Verdict
-from cube_service.gateway.session import StreamSession
+from cube_service.gateway.pillar_session import StreamSession
 from cube_service.schema import commands
 from cube_service.schema.catalog import Catalog, SeriesListing, UnderlyingListing
 from cube_service.simulation import Simulation

@@ -12,8 +12,8 @@ from cube_protocol.reasons import Reason
 from cube_service.background import Forks
 from cube_service.base.build_info import BUILD, VERSION
 from cube_service.core.counters import BUCKETS_US, AuctionTally, Histogram
-from cube_service.feed.udp import UdpSender
-from cube_service.listener import Listener
+from cube_service.net.listener import Listener
+from cube_service.net.udp import UdpSender
 from cube_service.venue import Venue
 
 _REQUEST_NAMES = {

@@ -9,7 +9,7 @@ from cube_clients.addresses import join_address, split_address
 from cube_protocol import feed
 from cube_service.certify.transcript import Event, Source, Transcript
 from cube_service.config.preflight import setting
-from cube_service.feed.udp import UdpSender
+from cube_service.net.udp import UdpSender
 
 _RECEIVE_BUFFER_BYTES = 1 << 22
 _FATES = {"AB": "", "A": "lost on line B", "B": "lost on line A", "": "lost on both lines"}

@@ -11,7 +11,7 @@ from cube_service.config.partition_choice import check_no_journal_is_left, choos
 from cube_service.config.preflight import Prepared, prepare_each
 from cube_service.config.settings import Config, load_config
 from cube_service.journal.inspection import inspect_folder, try_folder
-from cube_service.ports import try_sockets
+from cube_service.net.sockets import try_sockets
 
 app = typer.Typer()
 

@@ -17,7 +17,7 @@ from cube_service.journal.records import TornTail, read_records
 from cube_service.recovery.day_store import Day, Store
 from cube_service.replication.entries import IMPORT, RESIGN, Position
 from cube_service.replication.mirror import Bookmark, Mirror
-from cube_service.replication.shelf import Shelf
+from cube_service.replication.snapshot_store import Shelf
 from cube_service.replication.standby import Standby, persist
 from cube_service.replication.status import Status
 from cube_service.replication.stream import Stream, Unavailable, connected

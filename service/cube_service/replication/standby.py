@@ -16,7 +16,7 @@ from cube_service.recovery.day_store import Day, Store
 from cube_service.recovery.rollover import conflict
 from cube_service.replication.entries import IMPORT, RESIGN, Position
 from cube_service.replication.mirror import Mirror
-from cube_service.replication.shelf import Shelf
+from cube_service.replication.snapshot_store import Shelf
 from cube_service.replication.status import Status
 from cube_service.replication.stream import Stream, Unavailable
 from cube_service.schema.commands import Setup

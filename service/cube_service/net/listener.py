@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import cast
 
 from cube_service.base.limits import STRANGERS_MAX
-from cube_service.connection import Connection
+from cube_service.net.tcp import Connection
 from cube_service.sequencer.sequencer import Sequencer
 from cube_service.sequencer.session import Session
 

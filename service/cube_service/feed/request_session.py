@@ -14,7 +14,7 @@ from cube_protocol._native.packets import NS_PER_SECOND, SEQUENCE_SPAN, end_of, 
 from cube_protocol.feed import Delivery, RequestStatus
 from cube_service.base import limits
 from cube_service.core.market_data.channel import Channel
-from cube_service.feed import recovery
+from cube_service.feed import retransmission
 from cube_service.feed.quotas import Quotas
 from cube_service.sequencer.sequencer import Sequencer
 from cube_service.sequencer.session import Session
@@ -30,7 +30,7 @@ class RequestSession(Session):
     def __init__(
         self,
         sequencer: Sequencer,
-        symbols: recovery.Symbols,
+        symbols: retransmission.Symbols,
         quotas: Quotas,
         recovery_lines: dict[str, Send],
         peer: str,
@@ -199,7 +199,7 @@ class RequestSession(Session):
         last = unwrap(request.last, first) if has_wrapped else request.last
         if first == 0 or not 0 <= last - first < limits.MESSAGES_PER_RETRANSMISSION_MAX:
             return RequestStatus.BAD_RANGE, iter(())
-        answer = recovery.retransmission(channel, first, last, self._clock_ns())
+        answer = retransmission.retransmission(channel, first, last, self._clock_ns())
         return self._quotas.retransmission(request.source_id), answer
 
     def _refresh(
@@ -213,9 +213,9 @@ class RequestSession(Session):
         def answer() -> Iterator[bytes]:
             wanted, count = (iter(named), len(named)) if request.symbol else symbols.all(channel)
             if isinstance(request, feed.MappingRequest):
-                yield from recovery.mappings(symbols, wanted, count)
+                yield from retransmission.mappings(symbols, wanted, count)
             else:
-                yield from recovery.refresh(symbols, channel, wanted, count)
+                yield from retransmission.refresh(symbols, channel, wanted, count)
 
         return status, answer()
 

@@ -10,7 +10,7 @@ from cube_service.base.text_files import SetupError
 from cube_service.config.partition_ports import PortUser, check_apart
 from cube_service.config.settings import Config, FeedSection
 from cube_service.config.toml_files import Mistake
-from cube_service.feed.udp import UdpSender
+from cube_service.net.udp import UdpSender
 
 _ADVICE = {
     errno.EADDRINUSE: "stop the program that has the port, or use another",

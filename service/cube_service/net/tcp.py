@@ -12,7 +12,7 @@ from cube_service.sequencer.sequencer import Sequencer
 from cube_service.sequencer.session import Session
 
 if TYPE_CHECKING:
-    from cube_service.listener import Listener
+    from cube_service.net.listener import Listener
 
 _write: Final = os.write
 _HOLD_NS: Final = 5_000_000
