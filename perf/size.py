@@ -11,7 +11,7 @@ import servers
 from cube_service.engine.timers import NEVER
 from cube_service.schema import commands
 from cube_service.schema.catalog import built_in_catalog
-from cube_service.simulation import Simulation
+from cube_service.venue.simulation import Simulation
 from markets import FIRST_SERIES, Market
 from messages import Member
 from results import Row, Section

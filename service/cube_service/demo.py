@@ -23,7 +23,7 @@ from cube_service.config.chains.chain import Chain
 from cube_service.config.own_chain import list_chain
 from cube_service.config.settings import BUILT_IN_SESSIONS, Config, MarketMaker, Session
 from cube_service.demo_folders import demo_folder
-from cube_service.server import Server, run_venue
+from cube_service.server.server import Server, run_venue
 
 _COUNTERPARTIES = {"DEMO-QUOTER": "DQTE", "DEMO-BROKER": "DBRK", "DEMO-RESPONDER-1": "DRS1", "DEMO-RESPONDER-2": "DRS2"}
 _UNDERLYING = "QRS"  # the others stay quiet, for the visitor's own auctions

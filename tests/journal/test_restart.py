@@ -15,7 +15,7 @@ from cube_service.recovery.day_store import Store
 from cube_service.schema import commands
 from cube_service.schema.catalog import built_in_catalog
 from cube_service.schema.commands import SessionSetup
-from cube_service.venue import Conflict
+from cube_service.venue.lifecycle import Conflict
 from support.disks import FaultyDisk
 from support.live import ROOT
 from support.simulated import MS, SECOND, A, B, Peer, Simulated, catalog, new_cross, new_order, payloads

@@ -28,7 +28,7 @@ def differences(target):
 
 
 def void(target):
-    from cube_service.voiding import Voids
+    from cube_service.venue.voiding import Voids
     from support.simulated import Simulated, new_cross
 
     venue = Simulated()

@@ -6,11 +6,11 @@ import signal
 from contextlib import closing, suppress
 
 from cube_clients import Client, ConnectionLost, Side
-from cube_service.background import Forks, Syncer
 from cube_service.base.watchdog import BackgroundFailure
 from cube_service.config import passwords
 from cube_service.config.settings import load_config
-from cube_service.server import run_venue
+from cube_service.server.server import run_venue
+from cube_service.server.workers import Forks, Syncer
 from support.live import eventually, write_config
 
 

@@ -14,7 +14,7 @@ from cube_service.engine.instruments import STATUSES
 from cube_service.journal.records import read_records
 from cube_service.recovery.replay import replay
 from cube_service.schema import commands
-from cube_service.timekeeping import Clocks
+from cube_service.venue.timekeeping import Clocks
 from support.live import eventually, live_venue
 from support.simulated import MS, NOON, SECOND, B, Simulated, new_cross, new_order
 

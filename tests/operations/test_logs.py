@@ -30,7 +30,7 @@ def entries(text):
 def stderr_of(code, form="json"):
     start = f"""
 import asyncio, logging, sys, threading, time, warnings
-from cube_service.background import Forks
+from cube_service.server.workers import Forks
 from cube_service.base.logs import LogFormat, start_logging
 start_logging(LogFormat({form!r}))
 """

@@ -15,7 +15,7 @@ from cube_service.console.follower import Follower
 from cube_service.console.question import Question
 from cube_service.recovery.replay import replay
 from cube_service.schema import commands
-from cube_service.voiding import Voids
+from cube_service.venue.voiding import Voids
 from support.cluster import PASSWORD, Cluster, Processes
 from support.live import ROOT, cube
 from support.poison import POISONED, RAISED, poison, poison_each_start

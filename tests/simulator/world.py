@@ -12,8 +12,8 @@ from cube_service.gateway.logins import Door, Verdict
 from cube_service.journal import names, output_log
 from cube_service.schema import commands
 from cube_service.sequencer.sequencer import Ports
-from cube_service.timekeeping import Clocks
-from cube_service.venue import Plan, Venue
+from cube_service.venue.lifecycle import Plan, Venue
+from cube_service.venue.timekeeping import Clocks
 from simulator.network import Firm, Listener
 from simulator.traffic import MPIDS
 from support.disks import Crash, FaultyDisk

@@ -5,7 +5,7 @@ filled contracts that makes its next fill raise: a number too large for compiled
 """
 
 from cube_service.base.build_info import BUILD
-from cube_service.venue import Venue
+from cube_service.venue.lifecycle import Venue
 
 POISONED = 13
 RAISED = OverflowError, ValueError, TypeError

@@ -11,7 +11,7 @@ from cube_service.gateway.logins import Door, Verdict
 from cube_service.gateway.pillar_session import StreamSession
 from cube_service.schema import commands
 from cube_service.schema.catalog import Catalog, SeriesListing, UnderlyingListing
-from cube_service.simulation import Simulation
+from cube_service.venue.simulation import Simulation
 
 MS, SECOND = 10**6, 10**9
 NOON = 1_800_014_400 * SECOND  # 2027-01-15 12:00:00 UTC

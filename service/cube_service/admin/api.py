@@ -31,7 +31,7 @@ from cube_service.base.limits import (
 from cube_service.config.settings import Config
 from cube_service.console.routes import Console
 from cube_service.schema import commands
-from cube_service.venue import Venue
+from cube_service.venue.lifecycle import Venue
 
 _Body = TypeVar("_Body")
 _BODIES_PER_TURN = 50

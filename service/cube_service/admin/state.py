@@ -8,7 +8,7 @@ from cube_service.base.build_info import BUILD, VERSION
 from cube_service.engine.instruments import OPEN, STATUSES, Series
 from cube_service.gateway.logins import Seat
 from cube_service.schema import commands, revisions
-from cube_service.venue import Venue
+from cube_service.venue.lifecycle import Venue
 
 STATE_ROWS_MAX = 200  # in each list
 _STATUS_NAMES = {status: name for name, status in STATUSES.items()}

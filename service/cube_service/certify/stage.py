@@ -16,7 +16,7 @@ from cube_service.certify.relays import Relay
 from cube_service.certify.taps import GATEWAY, REQUESTS, Tap
 from cube_service.certify.transcript import Event, Logged, Source, Transcript
 from cube_service.config.settings import Config, Session
-from cube_service.server import run_venue
+from cube_service.server.server import run_venue
 
 THROTTLE = 50  # low, so that a slow client can reach it too
 

@@ -10,8 +10,8 @@ from cube_service.cli.exits import give_up
 from cube_service.config.partition_choice import check_no_journal_is_left, choose_partition
 from cube_service.config.preflight import Prepared, prepare_each
 from cube_service.config.settings import Config, load_config
-from cube_service.journal.inspection import inspect_folder, try_folder
 from cube_service.net.sockets import try_sockets
+from cube_service.server.check import inspect_folder, try_folder
 
 app = typer.Typer()
 

@@ -15,8 +15,8 @@ from cube_service.cli.check import ConfigFile, load_settings
 from cube_service.cli.exits import give_up, stop_on_signals
 from cube_service.config.partition_choice import choose_partition
 from cube_service.config.settings import Config
-from cube_service.serving import serve_until
-from cube_service.voiding import Voids
+from cube_service.server.run import serve_until
+from cube_service.venue.voiding import Voids
 
 app = typer.Typer()
 

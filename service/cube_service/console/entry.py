@@ -32,7 +32,7 @@ from cube_service.admin.listings import Listings
 from cube_service.base.limits import LEGS_MAX, NET_PRICE_CENTS_MAX, QUANTITY_MAX, RATIO_MAX
 from cube_service.core.members.member_session import Firm
 from cube_service.schema import commands
-from cube_service.venue import Venue
+from cube_service.venue.lifecycle import Venue
 
 RESPONSES_MAX = 10
 _SESSIONS_OFFERED_MAX = 100

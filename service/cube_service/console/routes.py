@@ -14,7 +14,7 @@ from cube_service.console.child import Child
 from cube_service.console.entry import Entry, Form
 from cube_service.console.question import Question
 from cube_service.core.counters import BUCKETS_US
-from cube_service.venue import Venue
+from cube_service.venue.lifecycle import Venue
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}

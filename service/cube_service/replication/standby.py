@@ -20,8 +20,8 @@ from cube_service.replication.snapshot_store import Shelf
 from cube_service.replication.status import Status
 from cube_service.replication.stream import Stream, Unavailable
 from cube_service.schema.commands import Setup
-from cube_service.timekeeping import is_another_day
-from cube_service.venue import Conflict
+from cube_service.venue.lifecycle import Conflict
+from cube_service.venue.timekeeping import is_another_day
 
 log = logging.getLogger("cube")
 

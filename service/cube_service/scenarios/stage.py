@@ -7,7 +7,7 @@ from cube_service.core.state_machine import RULEBOOKS
 from cube_service.engine.timers import NEVER
 from cube_service.schema.catalog import Catalog, SeriesListing, UnderlyingListing
 from cube_service.schema.commands import MarketMakerSetup, Phase, SessionSetup, Setup
-from cube_service.simulation import Simulation
+from cube_service.venue.simulation import Simulation
 
 START_NS = 1_800_025_200 * 10**9  # 2027-01-15 15:00:00 UTC
 _SEED = b"scenario"

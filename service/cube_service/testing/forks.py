@@ -24,7 +24,7 @@ from cube_service.base.text_files import SetupError
 from cube_service.config.chains.reader import read_chain
 from cube_service.config.own_chain import list_chain
 from cube_service.config.settings import BUILT_IN_SESSIONS, Config, JournalSection, load_config
-from cube_service.server import Server, run_venue
+from cube_service.server.server import Server, run_venue
 
 _START_SECONDS_MAX = 120  # a mapping file may have a million rows
 _STOP_SECONDS_MAX = 15

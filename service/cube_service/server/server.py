@@ -11,8 +11,6 @@ from pathlib import Path
 from prometheus_client import CollectorRegistry
 
 from cube_service.admin.api import Api, serve_http
-from cube_service.admin.metrics import BuildCollector, VenueCollector
-from cube_service.background import Forks, Syncer
 from cube_service.base import clock
 from cube_service.base.build_info import BUILD, VERSION
 from cube_service.base.clock import Alarm, BusyAlarm, now_ns
@@ -40,9 +38,11 @@ from cube_service.replication.status import Deposed, Status
 from cube_service.schema import commands
 from cube_service.sequencer.sequencer import Ports
 from cube_service.sequencer.session import Session
-from cube_service.timekeeping import Clocks
-from cube_service.venue import Conflict, Plan, Venue
-from cube_service.voiding import Voids
+from cube_service.server.metrics import BuildCollector, VenueCollector
+from cube_service.server.workers import Forks, Syncer
+from cube_service.venue.lifecycle import Conflict, Plan, Venue
+from cube_service.venue.timekeeping import Clocks
+from cube_service.venue.voiding import Voids
 
 log = logging.getLogger("cube")
 
@@ -72,7 +72,7 @@ async def run_venue(
     kind = Server
     if config.journal.nats:
         require_extra()
-        from cube_service.replication.server import ReplicatedServer
+        from cube_service.server.replicated import ReplicatedServer
 
         kind = ReplicatedServer
     async with AsyncExitStack() as stack:

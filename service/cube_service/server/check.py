@@ -20,7 +20,7 @@ from cube_service.recovery.day_store import Store
 from cube_service.recovery.replay import read_setup, reading
 from cube_service.recovery.rollover import conflict
 from cube_service.schema import commands
-from cube_service.timekeeping import is_another_day
+from cube_service.venue.timekeeping import is_another_day
 
 
 def try_folder(folder: Path) -> bool:

@@ -11,7 +11,7 @@ from cube_service.gateway.logins import Door, Verdict
 from cube_service.journal.file import Disk, MemoryDisk
 from cube_service.schema import commands
 from cube_service.sequencer.sequencer import Ports
-from cube_service.venue import Plan, Venue
+from cube_service.venue.lifecycle import Plan, Venue
 
 
 class Simulation:

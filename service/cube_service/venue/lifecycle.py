@@ -14,8 +14,8 @@ from cube_service.recovery.day_store import Day, Store
 from cube_service.recovery.rollover import carry_over, conflict, settings_for_restart
 from cube_service.schema import commands
 from cube_service.sequencer.sequencer import Ports, Sequencer
-from cube_service.timekeeping import KEPT_LEAD_NS_MAX, Clocks, Timekeeper, is_another_day
-from cube_service.voiding import Voids, advice, apply_voids
+from cube_service.venue.timekeeping import KEPT_LEAD_NS_MAX, Clocks, Timekeeper, is_another_day
+from cube_service.venue.voiding import Voids, advice, apply_voids
 
 
 class Conflict(Exception):

@@ -9,12 +9,12 @@ from prometheus_client.registry import Collector
 
 from cube_protocol._native import requests
 from cube_protocol.reasons import Reason
-from cube_service.background import Forks
 from cube_service.base.build_info import BUILD, VERSION
 from cube_service.core.counters import BUCKETS_US, AuctionTally, Histogram
 from cube_service.net.listener import Listener
 from cube_service.net.udp import UdpSender
-from cube_service.venue import Venue
+from cube_service.server.workers import Forks
+from cube_service.venue.lifecycle import Venue
 
 _REQUEST_NAMES = {
     requests.NEW_ORDER: "new_order",

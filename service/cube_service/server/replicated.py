@@ -6,13 +6,13 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, AsyncExitStack
 
 from cube_service.admin.api import serve_http
-from cube_service.admin.standby import standby_app
 from cube_service.replication import tasks
 from cube_service.replication.node import Node
 from cube_service.replication.status import Deposed
 from cube_service.schema import commands
 from cube_service.sequencer.sequencer import Ports
-from cube_service.server import Server, StoppedWaiting
+from cube_service.server.server import Server, StoppedWaiting
+from cube_service.server.standby_routes import standby_app
 
 log = logging.getLogger("cube")
 

@@ -5,8 +5,8 @@ import asyncio
 from cube_service.base import gc_control
 from cube_service.config.settings import Config
 from cube_service.replication.status import Deposed
-from cube_service.server import StoppedWaiting, run_venue
-from cube_service.voiding import Voids
+from cube_service.server.server import StoppedWaiting, run_venue
+from cube_service.venue.voiding import Voids
 
 
 async def serve_until(stop: asyncio.Event, config: Config, new_day: bool, voids: Voids) -> bool:
