@@ -20,11 +20,11 @@ from typer.testing import CliRunner
 from cube_clients import Client
 from cube_clients.addresses import join_address, split_address
 from cube_protocol import stream
-from cube_service.certify import transcript
-from cube_service.certify.checklists import checklist
-from cube_service.certify.items import session
-from cube_service.certify.plan import Role, Rulebook
 from cube_service.cli.main import app
+from cube_service.tools.certify import transcript
+from cube_service.tools.certify.checklists import checklist
+from cube_service.tools.certify.items import session
+from cube_service.tools.certify.plan import Role, Rulebook
 from support.certification import certified, failures
 from support.live import CUBE, ROOT
 from support.plain_clients import PlainInitiator

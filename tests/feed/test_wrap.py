@@ -7,7 +7,7 @@ from cube_clients.recovery import Recovery
 from cube_protocol import feed
 from cube_protocol._native.packets import write_packet
 from cube_service.journal.output_log import CHUNK_ITEMS
-from cube_service.tail.channel import Channel, Lost
+from cube_service.tools.feed_viewer.channel import Channel, Lost
 from support.feed_requests import TOP, Line, numbered
 from support.simulated import MS, SECOND, A, Simulated, new_order
 

@@ -25,12 +25,12 @@ from cube_service.journal.file import MemoryFile
 from cube_service.journal.records import FILE_HEADER, JournalError, read_records, write_record
 from cube_service.recovery.dump import dump_lines
 from cube_service.recovery.replay import replay
-from cube_service.scenarios.comparison import compare_case
 from cube_service.schema.commands import MarketMakerSetup, SessionSetup
-from cube_service.tail.capture import CaptureError, read_frames
-from cube_service.tail.names import Names
-from cube_service.tail.playback import Playback
-from cube_service.tail.rows import as_json, as_text, row_of
+from cube_service.tools.feed_viewer.capture import CaptureError, read_frames
+from cube_service.tools.feed_viewer.names import Names
+from cube_service.tools.feed_viewer.playback import Playback
+from cube_service.tools.feed_viewer.rows import as_json, as_text, row_of
+from cube_service.tools.scenarios.comparison import compare_case
 from support.captures import LINE_A, LINE_B, LINKS, frame, pcap, pcapng
 from support.chains import LAYOUTS
 from support.simulated import SECOND, A, B, Peer, Simulated, new_cross, new_order, new_strategy

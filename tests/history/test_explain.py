@@ -9,8 +9,8 @@ from cube_clients.scenarios.player import Player
 from cube_service.history import records
 from cube_service.history.explanation import explain
 from cube_service.history.reading import records_of
-from cube_service.scenarios.files import load_cases
-from cube_service.scenarios.stage import stage
+from cube_service.tools.scenarios.files import load_cases
+from cube_service.tools.scenarios.stage import stage
 from support.live import ROOT, cube, live_venue
 from support.scenarios import as_json, invoke, write_journal
 from support.simulated import Simulated, new_cross, new_order

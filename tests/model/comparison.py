@@ -7,7 +7,7 @@ from cube_clients.scenarios.notation import CaseReader
 from cube_clients.scenarios.player import Player
 from cube_clients.scenarios.steps import Case
 from cube_clients.scenarios.words import Mistake
-from cube_service.scenarios.stage import stage
+from cube_service.tools.scenarios.stage import stage
 from model import flows, markets
 from model.tape import LegPrices
 from model.venue import Model

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cube_clients.scenarios.notation import read_cases
 from cube_clients.scenarios.player import Player
-from cube_service.scenarios.stage import stage
+from cube_service.tools.scenarios.stage import stage
 from old_days import live_days
 
 HERE = Path(__file__).parent

@@ -11,7 +11,7 @@ from decimal import Decimal
 
 import pytest
 
-from cube_service.demo_folders import DEMOS_KEPT_MAX, demo_folder
+from cube_service.cli.demo_folders import DEMOS_KEPT_MAX, demo_folder
 from support.live import CUBE, cube
 
 QUOTED = """\

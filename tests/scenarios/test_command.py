@@ -12,8 +12,8 @@ from cube_clients.scenarios import steps
 from cube_clients.scenarios.checks import Failure, check_case, check_totals
 from cube_clients.scenarios.notation import NotationError, read_cases
 from cube_clients.scenarios.player import Player
-from cube_service.scenarios.comparison import compare_case
-from cube_service.scenarios.stage import stage
+from cube_service.tools.scenarios.comparison import compare_case
+from cube_service.tools.scenarios.stage import stage
 from support.live import ROOT
 from support.scenarios import invoke
 

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from cube_service.scenarios.files import load_cases
-from cube_service.scenarios.runs import run_case
+from cube_service.tools.scenarios.files import load_cases
+from cube_service.tools.scenarios.runs import run_case
 from support.live import ROOT
 
 CASES = load_cases([])

@@ -2,7 +2,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from cube_service.testing.venues import Launcher
+from cube_service.tools.pytest_plugin.venues import Launcher
 from support.shell import Shell
 
 

@@ -3,9 +3,9 @@
 import socket
 import struct
 
-from cube_service.tail.capture import read_frames
-from cube_service.tail.names import Names
-from cube_service.tail.playback import Playback
+from cube_service.tools.feed_viewer.capture import read_frames
+from cube_service.tools.feed_viewer.names import Names
+from cube_service.tools.feed_viewer.playback import Playback
 
 LINE_A, LINE_B, OTHER = ("239.1.1.1", 5001), ("239.1.1.2", 5002), ("239.1.2.1", 5003)
 # The link type, and the header before a packet of this EtherType.

@@ -2,9 +2,9 @@
 
 import asyncio
 
-from cube_service.certify.examiner import certify
-from cube_service.certify.plan import Plan
-from cube_service.certify.results import Verdict
+from cube_service.tools.certify.examiner import certify
+from cube_service.tools.certify.plan import Plan
+from cube_service.tools.certify.results import Verdict
 
 
 class Nobody:

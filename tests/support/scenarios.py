@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 from cube_clients.scenarios.notation import read_cases
 from cube_clients.scenarios.player import Player
 from cube_service.cli.main import app
-from cube_service.scenarios.stage import stage
+from cube_service.tools.scenarios.stage import stage
 
 
 def write_journal(folder, lines, rulebook="pillar"):

@@ -11,8 +11,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cube_service.tail.capture import CaptureError, Frame, NotACapture, Truncated, read_frames
-from cube_service.tail.datagrams import Datagram, unwrap
+from cube_service.tools.feed_viewer.capture import CaptureError, Frame, NotACapture, Truncated, read_frames
+from cube_service.tools.feed_viewer.datagrams import Datagram, unwrap
 from support.captures import LINE_A, LINKS, block, frame, pcap, pcapng
 
 timed_payloads = st.lists(st.tuples(st.integers(0, 2**32 * 10**9 - 1), st.binary(max_size=40)), max_size=4)

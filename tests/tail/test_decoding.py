@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 from cube_protocol import feed
 from cube_protocol._native.packets import write_packet
 from cube_service.cli.feed import app
-from cube_service.tail.filters import TYPE_NAMES
+from cube_service.tools.feed_viewer.filters import TYPE_NAMES
 from support.captures import LINE_A, OTHER, frame, pcap, pcapng
 from support.live import CUBE, ROOT
 from support.market import BUY, SELL, Market

@@ -21,8 +21,8 @@ from cube_protocol._native.packets import write_packet, write_status
 from cube_service.cli.feed import app
 from cube_service.config.settings import FeedSection, load_config
 from cube_service.server.server import run_venue
-from cube_service.tail import live
-from cube_service.tail.sources import find_sources
+from cube_service.tools.feed_viewer import live
+from cube_service.tools.feed_viewer.sources import find_sources
 from support.live import CUBE, ROOT, served, write_config
 
 CALL, SPREAD = "XYZ 270115C00040000", "+1 XYZ 270115C00040000, -1 XYZ 270115C00045000"

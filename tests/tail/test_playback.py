@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 from cube_protocol import feed
 from cube_protocol._native.packets import write_packet, write_trade
-from cube_service.tail import playback as limits
-from cube_service.tail.capture import CaptureError, Frame
-from cube_service.tail.channel import Channel, Heartbeat, Lost
-from cube_service.tail.names import Names
+from cube_service.tools.feed_viewer import playback as limits
+from cube_service.tools.feed_viewer.capture import CaptureError, Frame
+from cube_service.tools.feed_viewer.channel import Channel, Heartbeat, Lost
+from cube_service.tools.feed_viewer.names import Names
 from support.captures import LINE_A, LINE_B, OTHER, frame, pcap, played
 from support.simulated import MS, NOON, SECOND, Simulated
 

@@ -12,14 +12,14 @@ import uvloop
 from rich.console import Console
 
 from cube_service.base.text_files import SetupError
-from cube_service.certify.plan import Plan, Role, Rulebook
 from cube_service.cli.exits import give_up
 from cube_service.config.settings import BUILT_IN_SESSIONS
+from cube_service.tools.certify.plan import Plan, Role, Rulebook
 
 if TYPE_CHECKING:  # the checklists are loaded only when they are wanted, to keep the other commands quick
-    from cube_service.certify.command import Command
-    from cube_service.certify.results import Report
-    from cube_service.certify.terminal import Terminal
+    from cube_service.tools.certify.command import Command
+    from cube_service.tools.certify.results import Report
+    from cube_service.tools.certify.terminal import Terminal
 
 app = typer.Typer()
 
@@ -85,9 +85,9 @@ def certify(
     ] = False,
 ) -> None:
     """Take a firm's client through a checklist on a venue of its own, and write a pass or fail report."""
-    from cube_service.certify import checklists, options, reports
-    from cube_service.certify.command import Command
-    from cube_service.certify.terminal import Terminal
+    from cube_service.tools.certify import checklists, options, reports
+    from cube_service.tools.certify.command import Command
+    from cube_service.tools.certify.terminal import Terminal
 
     if reference and command:
         give_up("give either --reference or a command", 2)
@@ -136,8 +136,8 @@ def certify(
 
 
 def _list(plan: Plan, console: Console, json: bool) -> None:
-    from cube_service.certify.checklists import GROUND_RULES, checklist
-    from cube_service.certify.terminal import print_item
+    from cube_service.tools.certify.checklists import GROUND_RULES, checklist
+    from cube_service.tools.certify.terminal import print_item
 
     items = [item for item in checklist(plan.role, plan.rulebook) if item.name in plan.items]
     if json:
@@ -151,7 +151,7 @@ def _list(plan: Plan, console: Console, json: bool) -> None:
 
 async def _run(plan: Plan, client: "Command | None", terminal: "Terminal") -> tuple["Report", list[int]]:
     """The report, and the signals that cut the run short."""
-    from cube_service.certify import examiner
+    from cube_service.tools.certify import examiner
 
     stop, signalled = asyncio.Event(), list[int]()
 

@@ -11,10 +11,10 @@ from cube_clients import ConnectionLost
 from cube_clients.counterparties import Unfit
 from cube_service.base.text_files import SetupError
 from cube_service.cli.chain import ChainFiles, Increments, increments_of, load_chain, with_chain_flags
+from cube_service.cli.demo_run import run_demo
 from cube_service.cli.exits import give_up, stop_on_signals
 from cube_service.cli.targets import Unreachable
 from cube_service.config.chains.chain import ChainOptions
-from cube_service.demo import run_demo
 
 app = typer.Typer()
 

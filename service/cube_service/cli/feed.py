@@ -63,7 +63,13 @@ def feed(
 
     With no options it follows both channels of the venue on this machine, over TCP, until Ctrl-C.
     """
-    from cube_service.tail import filters, names, printer, runs, sources  # here, so that other commands start sooner
+    from cube_service.tools.feed_viewer import (  # here, so that other commands start sooner
+        filters,
+        names,
+        printer,
+        runs,
+        sources,
+    )
 
     if seconds is not None and not 0 < seconds < math.inf:
         give_up(f"--seconds: {seconds:g} is not a time above 0", 2)

@@ -18,9 +18,9 @@ from cube_service.history.explanation import explain as as_text
 from cube_service.history.reading import records_of
 from cube_service.history.tables import print_table
 from cube_service.journal.file import MemoryFile
-from cube_service.scenarios.comparison import compare_case
-from cube_service.scenarios.files import load_cases
-from cube_service.scenarios.runs import Result, junit_xml, run_case
+from cube_service.tools.scenarios.comparison import compare_case
+from cube_service.tools.scenarios.files import load_cases
+from cube_service.tools.scenarios.runs import Result, junit_xml, run_case
 
 app = typer.Typer(no_args_is_help=True, help="Play scenarios on a simulated venue.")
 

@@ -1,0 +1,43 @@
+"""Each role's items, in the order in which they are taken."""
+
+import difflib
+
+from cube_service.base.text_files import SetupError
+from cube_service.tools.certify.check import Item
+from cube_service.tools.certify.items import disconnects, initiator, responder, session, subscriber
+from cube_service.tools.certify.market import BID, OFFER
+from cube_service.tools.certify.plan import Role, Rulebook
+
+_READ_BACK = "To read back a number, send an IOC order to buy that many contracts at 0.01, in the item's series."
+GROUND_RULES = {
+    Role.INITIATOR: f"Every series is quoted {BID} to {OFFER}. Send each item's orders at your own pace, and then stay "
+    f"logged in. {_READ_BACK}",
+    Role.RESPONDER: "Answer every RFR with one GTX, at its price or a better one. Auctions run until the first is "
+    f"answered, and then the items begin. {_READ_BACK}",
+    Role.SUBSCRIBER: "Listen on both lines of both channels, and connect to the request server. To read back a trade, "
+    "the start of an auction or a halt, send a Symbol Index Mapping Request for its symbol and product.",
+}
+
+
+def checklist(role: Role, rulebook: Rulebook) -> list[Item]:
+    if role is Role.SUBSCRIBER:
+        return subscriber.ITEMS
+    own = initiator.ITEMS if role is Role.INITIATOR else responder.ITEMS
+    first, last = [session.LOGIN, session.REFERENCE_DATA], [session.HEARTBEATS, session.SILENCE, session.CONDUCT]
+    return [item for item in [*first, *own, *disconnects.items(role), *last] if item.rulebook in (None, rulebook)]
+
+
+def choose(role: Role, rulebook: Rulebook, only: list[str], skip: list[str]) -> list[str]:
+    """Raises `SetupError`."""
+    names = [item.name for item in checklist(role, rulebook)]
+    for flag, given in ("--only", only), ("--skip", skip):
+        for name in given:
+            if name not in names:
+                near = "".join(f"did you mean {match}? " for match in difflib.get_close_matches(name, names, 1))
+                raise SetupError(
+                    f"{flag}: the {role} has no item {name[:40]!a} under {rulebook}; {near}--list shows them"
+                )
+    chosen = [name for name in names if (name in only or not only) and name not in skip]
+    if not chosen:
+        raise SetupError("--skip: no item is left")
+    return chosen

@@ -1,0 +1,158 @@
+"""The items of the stream layer, for both roles that use the gateway."""
+
+import itertools
+from typing import Any
+
+from cube_clients.errors import describe_status
+from cube_protocol import gateway, stream
+from cube_protocol.stream import Status, StreamType
+from cube_service.tools.certify.check import Check, Item, StatusFrame, Wait
+from cube_service.tools.certify.items.orders import Request, id_of
+from cube_service.tools.certify.transcript import Connected, Disconnected, Event, Malformed, Source
+
+_PAUSE_SECONDS_MAX = 3  # Pillar asks for a frame each second, and closes the connection after five
+_NOTICE_SECONDS_MAX = 10
+
+
+async def logged_in(check: Check, since: int = 0) -> Event[stream.LoginResponse]:
+    return await check.expect("a login", stream.LoginResponse, lambda e: e.message.status == Status.OK, since)
+
+
+async def opened(check: Check, kind: StreamType, since: int = 0) -> Event[stream.Open]:
+    """The next Open of the stream, which the venue must accept. The next item's drop may take the answer with it."""
+
+    def is_for_it(event: Event[Any]) -> bool:
+        return stream.stream_type(event.message.stream) == kind
+
+    request = await check.expect(f"an Open of {kind.name}", stream.Open, lambda e: is_for_it(e) and not e.lost, since)
+    status = (await check.expect("the OpenResponse", stream.OpenResponse, is_for_it, request.number)).message.status
+    check.require(
+        status == Status.OK, f"the Open of {kind.name} at {request.message.start} got status {describe_status(status)}"
+    )
+    return request
+
+
+async def _current_connection(check: Check) -> int:
+    check.wait = Wait("the client to be logged in")
+    ended = {event.connection for event in check.transcript.all(Disconnected, lambda e: e.place == "gateway")}
+    login = await check.transcript.first(
+        stream.LoginResponse, lambda e: e.message.status == Status.OK and e.connection not in ended
+    )
+    return login.connection
+
+
+async def _login(check: Check) -> str:
+    login = await check.expect("a Login", stream.Login)
+    answer = await check.expect("its answer", stream.LoginResponse, lambda e: e.connection == login.connection)
+    status = answer.message.status
+    check.require(status == Status.OK, f"the first login was refused with status {describe_status(status)}")
+    gt, tg = [await opened(check, kind) for kind in (StreamType.GT, StreamType.TG)]
+    return f"logged in, and opened GT at {gt.message.start} and TG at {tg.message.start}"
+
+
+async def _reference_data(check: Check) -> str:
+    request = await opened(check, StreamType.REF)
+    start = request.message.start
+    check.require(start == 1, f"REF was opened at {start}, past its first {start - 1} messages")
+    last = await check.expect("REF to be read to its end", gateway.SessionConfigurationAck, lambda e: not e.lost)
+    early: list[Event[Request]] = check.transcript.all(Request, lambda event: event.number < last.number)
+    check.cite(*early[:1])
+    check.require(not early, "a request came before the reference data had been read")
+    return f"read all {last.sequence} messages of REF before its first request"
+
+
+async def _heartbeats(check: Check) -> str:
+    def is_frame(event: Event[Any]) -> bool:
+        return event.source is Source.CLIENT and event.place == "gateway"
+
+    await _current_connection(check)
+    since = check.transcript.end()
+    for _ in range(2):
+        beat = await check.expect("a frame from the client", object, is_frame, since, within=_PAUSE_SECONDS_MAX)
+        since = beat.number + 1
+    frames = sorted(check.transcript.all(object, is_frame), key=lambda event: event.connection)
+    pauses = [pair for pair in itertools.pairwise(frames) if pair[0].connection == pair[1].connection]
+    check.require(pauses, "the client did not keep one connection")
+    before, after = max(pauses, key=lambda pair: pair[1].seconds - pair[0].seconds)
+    check.cite(before, after)
+    pause = after.seconds - before.seconds
+    check.require(pause <= _PAUSE_SECONDS_MAX, f"the client sent nothing for {pause:.1f} s")
+    return f"its longest silence was {pause:.1f} s"
+
+
+async def _silence(check: Check) -> str:
+    number = await _current_connection(check)
+    for passage in check.stage.gateway.passages:
+        if passage.number == number:
+            passage.mute()
+    muted = check.remark(f"From here on connection {number} stays open, and nothing comes on it")
+    again = await check.expect(
+        "a new connection", Connected, lambda event: event.place == "gateway", muted.number, _NOTICE_SECONDS_MAX
+    )
+    await logged_in(check, again.number)
+    return f"connected again after {again.seconds - muted.seconds:.1f} s of silence, and logged in"
+
+
+async def _conduct(check: Check) -> str:
+    def is_fault(event: Event[Any]) -> bool:
+        if isinstance(event.message, Malformed):
+            return True
+        # Other items judge the silences. A login can be quicker than the venue's news of the last connection.
+        return event.message.status not in (Status.OK, Status.HEARTBEAT_TIMEOUT, Status.ALREADY_LOGGED_IN)
+
+    requests: list[Event[Request]] = check.transcript.all(Request, lambda event: not event.lost)
+    login = await logged_in(check)
+    check.cite(*check.transcript.all(stream.Login, lambda event: event.connection == login.connection), *requests[-1:])
+    if faults := [e for e in check.transcript.all(StatusFrame | Malformed, is_fault) if e not in check.charged]:
+        check.cite(*faults)
+        check.require(False, f"frames that were malformed or refused: {len(faults)}")
+    used: dict[int, Event[Request]] = {}
+    for event in requests:
+        contra = [event.message.covered.client_id] if isinstance(event.message, gateway.NewOrderCross) else []
+        for client_id in [id_of(event.message), *contra]:
+            if used.setdefault(client_id, event) is not event and event not in check.charged:
+                check.cite(used[client_id], event)
+                check.require(False, f"ClOrdID {client_id} was used for two requests")
+    return f"no frame was malformed or refused, and {len(used)} ClOrdIDs were each used once{check.aside()}"
+
+
+LOGIN = Item(
+    "login",
+    "Log in, and open the streams",
+    "Log in at the first attempt. Open GT to read, and TG to write at the sequence that StreamAvail gives.",
+    "The MIC is AMXO and the version 1.1. GT is opened with access 1, and TG with 2 or 6. Refused logins count "
+    "towards a lock-out.",
+    _login,
+    client_leads=True,
+)
+REFERENCE_DATA = Item(
+    "reference-data",
+    "Read the reference data",
+    "Open REF at sequence 1, and read it to its end before the first request.",
+    "Series indexes hold for one day only, so look each series up on REF. StreamAvail says where REF ends.",
+    _reference_data,
+    client_leads=True,
+)
+HEARTBEATS = Item(
+    "heartbeats",
+    "Send heartbeats",
+    f"Stay logged in, and send a frame each second. A silence of over {_PAUSE_SECONDS_MAX} s at any time fails.",
+    "Send a Heartbeat from a timer whenever there is nothing else to send. The venue closes a connection that has "
+    "been silent for five seconds.",
+    _heartbeats,
+)
+SILENCE = Item(
+    "silence",
+    "Notice a dead connection",
+    f"The connection goes silent, and stays open. Within {_NOTICE_SECONDS_MAX} s, connect and log in again.",
+    "The venue sends StreamAvail each second. After five seconds without a frame, give the connection up: TCP will "
+    "not say that it is dead.",
+    _silence,
+)
+CONDUCT = Item(
+    "conduct",
+    "Keep the session clean",
+    "In the whole run, send nothing that is malformed or that the stream layer refuses, and use no ClOrdID twice.",
+    "TG's sequence rises by one with each request. Take ClOrdIDs from one counter, which outlasts a connection.",
+    _conduct,
+)

@@ -1,0 +1,86 @@
+"""What the tester sees while a certification runs."""
+
+import textwrap
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.text import Text
+
+from cube_service.tools.certify.check import Item
+from cube_service.tools.certify.checklists import GROUND_RULES
+from cube_service.tools.certify.plan import Plan
+from cube_service.tools.certify.results import Outcome, Verdict
+
+_LABELS = {
+    "CUBE_GATEWAY": "Gateway (TCP)",
+    "CUBE_USER": "Username",
+    "CUBE_PASSWORD": "Password",
+    "CUBE_MPID": "MPID",
+    "CUBE_TOP": "Top, lines A and B (UDP)",
+    "CUBE_COMPLEX": "Complex, lines A and B (UDP)",
+    "CUBE_REQUEST_SERVER": "Request server (TCP)",
+    "CUBE_TOP_RECOVERY": "Top recovery (UDP)",
+    "CUBE_COMPLEX_RECOVERY": "Complex recovery (UDP)",
+}
+_INDENT = 6
+
+
+class Terminal:
+    """A tester who drives the client is told what each item expects. One whose command does so sees the results."""
+
+    def __init__(self, console: Console, plan: Plan, by_hand: bool, password_is_secret: bool) -> None:
+        self._console = console
+        self._plan = plan
+        self._by_hand = by_hand
+        self._hidden = {"CUBE_PASSWORD": "as given"} if password_is_secret else {}
+        self._last_hint = ""
+        self.progress = Progress(
+            *(TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()),
+            console=console,
+            transient=True,
+            redirect_stdout=False,
+            disable=not console.is_terminal,
+        )
+        self._bar = self.progress.add_task("waiting for the client", total=len(plan.items))
+
+    def ready(self, settings: dict[str, str]) -> None:
+        plan = self._plan
+        self._console.print(
+            f"Certifying the {plan.role}: {len(plan.items)} items, {plan.rulebook} rulebook", style="bold"
+        )
+        shown = {
+            _LABELS[name]: value
+            for name, value in (settings | self._hidden).items()
+            if name in _LABELS and name in settings
+        }
+        for label, value in shown.items():
+            self._console.print(Text(f"  {label:<{max(map(len, shown))}}  {value}"), soft_wrap=True)
+        if self._by_hand:
+            self._console.print(
+                Text(f"\n{GROUND_RULES[plan.role]}\n\nWaiting {plan.connect_seconds:g} s for the client.")
+            )
+        self._console.print()
+
+    def begin(self, item: Item) -> None:
+        self.progress.update(self._bar, description=item.name)
+        if self._by_hand:
+            print_item(self._console, item, "NEXT  ")
+
+    def end(self, outcome: Outcome) -> None:
+        self.progress.advance(self._bar)
+        label = ("PASS  ", "bold green") if outcome.verdict is Verdict.PASSED else ("FAIL  ", "bold red")
+        self._console.print(Text.assemble(label, (outcome.name, "bold"), f": {outcome.finding}"), soft_wrap=True)
+        if outcome.hint not in ("", self._last_hint):
+            _print_indented(self._console, f"hint: {outcome.hint}")
+        self._last_hint = outcome.hint
+
+
+def print_item(console: Console, item: Item, label: str = "") -> None:
+    console.print(Text.assemble((label, "bold cyan"), (item.name, "bold"), f": {item.title}"))
+    _print_indented(console, item.expects)
+
+
+def _print_indented(console: Console, text: str) -> None:
+    console.print(
+        Text(textwrap.indent(textwrap.fill(text, max(20, console.width - _INDENT)), " " * _INDENT)), soft_wrap=True
+    )

@@ -1,0 +1,168 @@
+"""One channel's packets in, and its events out: each message once, with its sequence and time. No I/O."""
+
+from collections.abc import Callable, Container
+from typing import NamedTuple
+
+from cube_clients.arbiter import Arbiter
+from cube_protocol import feed
+from cube_protocol._native.packets import SEQUENCE_SPAN, wrap
+from cube_protocol.feed import Delivery
+from cube_service.tools.feed_viewer.gaps import Gaps
+
+RETRANSMITTED = (Delivery.ONLY_RETRANSMISSION, Delivery.RETRANSMISSION)
+_REFRESHED = range(Delivery.ONLY_REFRESH, Delivery.END_OF_REFRESH + 1)
+
+
+class Heartbeat:
+    pass
+
+
+class Lost(NamedTuple):
+    first: int
+    last: int
+
+
+class Event(NamedTuple):
+    channel: "Channel"
+    sequence: int | None  # as on the wire; a refresh has none
+    time_ns: int
+    message: object
+    is_refresh: bool = False
+
+
+class _Clock:
+    def __init__(self) -> None:
+        self._seconds = 0
+
+    def time_of(self, message: object, sent_ns: int) -> int:
+        """The message's own time, or else its packet's."""
+        if isinstance(message, feed.TimeReference):
+            self._seconds = message.seconds
+        nanoseconds: int | None = getattr(message, "nanoseconds", None)
+        if nanoseconds is None:
+            return sent_ns
+        # A quote has no seconds. Until a time reference comes, they are those that put it nearest to its packet.
+        seconds: int = getattr(message, "seconds", self._seconds) or (sent_ns - nanoseconds + 10**9 // 2) // 10**9
+        return seconds * 10**9 + nanoseconds
+
+
+class Channel(Arbiter):
+    """Shows what a subscriber's arbiter keeps to itself: heartbeats, each refresh, losses, and what comes too late."""
+
+    def __init__(
+        self,
+        name: str,
+        lines: list[str],
+        show: Callable[[Event], None],
+        starts_anywhere: bool = True,
+        shows_strays: bool = True,
+    ) -> None:
+        """A stray has no place in the day's sequence: it is of a day before, or answers another's request."""
+        super().__init__(self._show_next, starts_anywhere)
+        self.name = name  # top, complex, or nothing if a capture does not tell
+        self.lines = lines
+        self.messages = 0
+        self.malformed = 0
+        self.gaps = Gaps()
+        self._show = show
+        self._shows_strays = shows_strays
+        self._counted_from = 0  # to catch up with what was sent before this sequence is no gap, unless it fails
+        self._clock = _Clock()
+        self._beat_ns = -1
+        self._stuck = (0, 0, 0)  # the sequence that is missing, since when, and the channel's end at the time
+
+    def take(self, packet: feed.Packet) -> None:
+        header = packet.header
+        sent_ns = header.seconds * 10**9 + header.nanoseconds
+        if header.delivery in _REFRESHED:
+            self._show_aside(packet, sent_ns, None)
+            if not self._starts_anywhere:
+                super().take(feed.Packet(header, packet.messages[:2]))  # it needs only the position and the symbol
+        elif header.delivery == Delivery.UNAVAILABLE:
+            self._show_aside(packet, sent_ns, None)
+            super().take(packet)
+        elif sent_ns >= self._day_began_ns and (self.next or header.delivery not in RETRANSMITTED):
+            self._take_sequenced(packet, sent_ns)
+        elif self._shows_strays:
+            first = self.sequence_of(header)
+            self._show_aside(packet, sent_ns, range(first, first + header.count))
+
+    def holds(self) -> int:
+        """How many messages wait behind a gap."""
+        return len(self._held)
+
+    def wait(self, now_ns: int, patience_ns: int) -> None:
+        """Once nothing has moved for so long, gives up the gaps that were open all that time."""
+        sequence, since_ns, end = self._stuck
+        if sequence != self.next or end <= self.next:
+            self._stuck = self.next, now_ns, self._end
+        elif now_ns - since_ns >= patience_ns:
+            self.skip_to(end)
+
+    def finish(self) -> None:
+        """Shows all that waits."""
+        if not self.next:
+            self.start_with_what_came()
+        self.skip_to(self._end)
+
+    def start_at(self, sequence: int) -> None:
+        self.gaps.fill(1, sequence)  # the refresh stands for them
+        super().start_at(sequence)
+
+    def skip_to(self, sequence: int) -> None:
+        while (gap := self.gap()) is not None and gap[0] < sequence:
+            first = gap[0]
+            end = min(gap[1] + 1, sequence, first - wrap(first) + SEQUENCE_SPAN)  # a loss is shown in two at a wrap
+            if first < self._counted_from:
+                self.gaps.write_off(min(end, self._counted_from) - first)
+            self._clock = _Clock()  # a time reference may be among them
+            lost = Lost(wrap(first), wrap(end - 1))
+            self._show(Event(self, lost.first, self._held.get(end, (None, self._end_ns))[1], lost))
+            super().skip_to(end)
+
+    def _begin_day(self, began_ns: int) -> None:
+        super()._begin_day(began_ns)
+        self.gaps.begin_at(1)
+        self._counted_from = self._end
+
+    def _take_sequenced(self, packet: feed.Packet, sent_ns: int) -> None:
+        header, day, end, due = packet.header, self.day, self._end, self.next
+        first = self.sequence_of(header)
+        stop = first + header.count
+        if header.delivery in RETRANSMITTED:
+            self._end = max(end, stop)
+        if first < due and (header.delivery in RETRANSMITTED or sent_ns <= self._end_ns):  # so not of a new day
+            late = {sequence for part in self.gaps.fill(first, min(stop, due)) for sequence in part}
+            self._show_aside(packet, sent_ns, late)
+            if late and stop <= due:
+                return
+        elif header.count and first < due and self._delivered_ns:
+            self.skip_to(end)  # it is of a new day, and the arbiter might drop what waits of the old
+        super().take(packet)
+        if self.day != day:
+            end, first, stop = 1, header.sequence, header.sequence + header.count
+        elif not due and self.next:
+            self.gaps.begin_at(first)
+        if not end:
+            self._counted_from = first
+        elif (missing := end if self.day != day else max(end, due)) < first:
+            self.gaps.open(missing, first)
+        else:
+            self.gaps.fill(first, stop)
+        if not header.count and sent_ns > self._beat_ns:
+            self._beat_ns = sent_ns
+            self._show(Event(self, header.sequence, sent_ns, Heartbeat()))
+
+    def _show_next(self, message: object) -> None:
+        if self.next:  # or it is of the refresh, which has been shown
+            self.messages += 1
+            self._show(Event(self, wrap(self.next), self._clock.time_of(message, self._delivered_ns), message))
+
+    def _show_aside(self, packet: feed.Packet, sent_ns: int, wanted: Container[int] | None) -> None:
+        """Out of the channel's order. With no `wanted` sequences, its messages have none, and all are shown."""
+        clock, is_refresh = _Clock(), packet.header.delivery in _REFRESHED
+        for sequence, message in enumerate(packet.messages, self.sequence_of(packet.header)):
+            time_ns = clock.time_of(message, sent_ns)
+            if wanted is None or sequence in wanted:
+                self.messages += 1
+                self._show(Event(self, None if wanted is None else wrap(sequence), time_ns, message, is_refresh))

@@ -1,0 +1,156 @@
+"""An event as a row of JSON fields, and a row as a line of text."""
+
+import json
+from datetime import UTC, datetime
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any
+
+import msgspec
+
+from cube_protocol import feed
+from cube_protocol._records import Unknown
+from cube_service.tools.feed_viewer.channel import Event, Heartbeat, Lost
+from cube_service.tools.feed_viewer.names import Listing
+
+Row = dict[str, Any]
+
+UNKNOWN = "unknown"
+TYPES: dict[type, str] = {
+    feed.Rfr: "rfr",
+    feed.Trade: "trade",
+    feed.Quote: "quote",
+    feed.SeriesStatus: "status",
+    feed.SecurityStatus: "status",
+    feed.SymbolMapping: "mapping",
+    feed.SeriesMapping: "mapping",
+    feed.StrategyMapping: "mapping",
+    feed.SymbolClear: "clear",
+    feed.SequenceReset: "reset",
+    feed.TimeReference: "time",
+    feed.RefreshHeader: "refresh",
+    feed.MessageUnavailable: "unavailable",
+    Heartbeat: "heartbeat",
+    Lost: "gap",
+    Unknown: UNKNOWN,
+}
+_SIDES = {"B": "buy", "S": "sell"}
+_RFR_STATUSES = {"O": "start", "Q": "end"}
+_STATUSES = {"4": "halted", "5": "resumed", "6": "suspended", "O": "open", "P": "preopen", "X": "closed"}
+_TEXTS = {
+    "rfr": "auction {auction_id} {status}: {side} {quantity} @ {price}, type {rfr_type}",
+    "trade": "{quantity} @ {price}, condition {condition}, id {trade_id}",
+    "status": "{status}",
+    "mapping": "index {index}",
+    "reset": "product {product}, channel {channel_id}",
+    "refresh": "packet {packet} of {packets}",
+    "unavailable": "messages {first} to {last}",
+    "gap": "messages {first} to {last} are missing",
+    UNKNOWN: "type {message_type}, {length} bytes",
+}
+
+
+def number_of(message: object) -> int | None:
+    """Its type on the wire."""
+    return message.type if isinstance(message, Unknown) else getattr(message, "TYPE", None)
+
+
+def row_of(event: Event, subject: Listing | None) -> Row:
+    seconds, nanoseconds = divmod(event.time_ns, 10**9)
+    row: Row = {
+        "time": f"{_second(seconds)}.{nanoseconds:09}Z",
+        "channel": event.channel.name or None,
+        "address": event.channel.lines[0],
+        "sequence": event.sequence,
+        "type": TYPES.get(type(event.message), UNKNOWN),
+        "message_type": number_of(event.message),
+        "refresh": event.is_refresh,
+    }
+    if subject is not None:
+        row |= {"index": subject.number, "symbol": subject.symbol, "underlying": subject.underlying}
+        if subject.legs:
+            row["legs"] = [{"index": leg.number, "symbol": leg.symbol, "ratio": ratio} for ratio, leg in subject.legs]
+    row |= _fields_of(event.message, feed.PRICE_SCALE if subject is None else subject.scale)
+    return row
+
+
+def as_json(row: Row) -> str:
+    line = msgspec.json.encode(row).decode()
+    return line if line.isascii() and line.isprintable() else json.dumps(row, separators=(",", ":"))
+
+
+def as_text(row: Row) -> str:
+    kind = row["type"]
+    parts = [row["symbol"] or f"#{row['index']}"] if "index" in row else []
+    if kind == "quote":
+        parts.append(f"{_side_of(row, 'bid')}, {_side_of(row, 'ask')}" + (", halted" * (row["condition"] == "3")))
+    elif kind in _TEXTS:
+        parts.append(_TEXTS[kind].format_map(row))
+    place = "refresh" if row["refresh"] else "" if row["sequence"] is None else row["sequence"]
+    line = (
+        f"{row['time'][11:26]} {row['channel'] or row['address']:<7} {place:>7} {kind:<7} {'  '.join(parts)}".rstrip()
+    )
+    return line if line.isascii() and line.isprintable() else line.encode("unicode_escape").decode()
+
+
+def _fields_of(message: object, scale: int) -> Row:
+    match message:
+        case feed.Quote():
+            return {
+                "bid": _dollars(message.bid, scale) if message.bid_size else None,
+                "bid_size": message.bid_size,
+                "bid_customer_size": message.bid_customer_size,
+                "ask": _dollars(message.ask, scale) if message.ask_size else None,
+                "ask_size": message.ask_size,
+                "ask_customer_size": message.ask_customer_size,
+                "condition": message.condition,
+            }
+        case feed.Trade():
+            return {"price": _dollars(message.price, scale), **_pick(message, "quantity", "condition", "trade_id")}
+        case feed.Rfr():
+            return {
+                "auction_id": message.auction_id,
+                "status": _RFR_STATUSES.get(message.status, message.status),
+                "side": _SIDES.get(message.side, message.side),
+                "quantity": message.quantity,
+                "price": _dollars(message.price, scale),
+                "rfr_type": message.type,
+            }
+        case feed.SeriesStatus() | feed.SecurityStatus():
+            status = _STATUSES.get(message.status, message.status)
+            return {"status": status, **_pick(message, "market_state", "halt_condition")}
+        case feed.SeriesMapping():
+            return _pick(message, "price_scale", "multiplier")
+        case feed.SymbolMapping() | feed.StrategyMapping():
+            return {"price_scale": scale}
+        case feed.SequenceReset():
+            return {"product": message.product, "channel_id": message.channel}
+        case feed.RefreshHeader():
+            return _pick(message, "packet", "packets")
+        case feed.MessageUnavailable() | Lost():
+            return _pick(message, "first", "last")
+        case Unknown():
+            return {"length": len(message.data), "data": message.data.hex()}
+    return {}
+
+
+def _pick(message: object, *names: str) -> Row:
+    return {name: getattr(message, name) for name in names}
+
+
+def _dollars(price: Decimal, scale: int) -> str:
+    """The decoder has read it at the default scale."""
+    whole, _, fraction = f"{price.scaleb(feed.PRICE_SCALE - scale):f}".partition(".")
+    return f"{whole}.{fraction.rstrip('0'):0<2}"
+
+
+def _side_of(quote: Row, side: str) -> str:
+    if quote[side] is None:
+        return f"no {side}"
+    customers = quote[f"{side}_customer_size"]
+    return f"{side} {quote[f'{side}_size']} @ {quote[side]}" + (f" ({customers} Customer)" if customers else "")
+
+
+@lru_cache(maxsize=4)
+def _second(seconds: int) -> str:
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%S}"
