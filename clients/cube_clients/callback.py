@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
+from cube_clients.connection import Link
 from cube_clients.errors import ConnectionLost
-from cube_clients.link import Link
 from cube_clients.waiting import Countdown, time_limit
 
 WAITING_MESSAGES_MAX = 1_000_000

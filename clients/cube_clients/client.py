@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from cube_clients.addresses import Addresses, Partitioned
 from cube_clients.callback import Callback
-from cube_clients.link import Link, sending_time_ns
+from cube_clients.connection import Link, sending_time_ns
 from cube_clients.listings import SeriesIndex, Symbol, read_symbol, read_symbol_or_root
 from cube_clients.orders import Order
 from cube_clients.prices import Dollars, to_decimal

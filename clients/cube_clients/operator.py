@@ -12,8 +12,8 @@ import aiohttp
 
 from cube_clients.addresses import Addresses, Partitioned, join_address, split_addresses
 from cube_clients.errors import OperatorError
+from cube_clients.failover import TAKEOVER_SECONDS
 from cube_clients.prices import Dollars
-from cube_clients.rota import TAKEOVER_SECONDS
 from cube_clients.symbols import OccSymbol, is_occ_symbol, means_instrument
 
 _Series = TypeVar("_Series", bound=SupportsIndex | str | OccSymbol)

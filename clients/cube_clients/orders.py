@@ -3,7 +3,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from fractions import Fraction
 
-from cube_clients.link import Link
+from cube_clients.connection import Link
 from cube_protocol.gateway import AckType, CancelAck, ExecutionReport, Multileg, OrderAck
 from cube_protocol.instructions import Side
 

@@ -5,8 +5,8 @@ from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any
 
 from cube_clients.addresses import Addresses, Partitioned
+from cube_clients.connection import Link
 from cube_clients.errors import Rejected
-from cube_clients.link import Link
 from cube_clients.session import ReferenceData, Session
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_protocol.partitions import partition_of_id, partition_of_strategy

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cube_clients.addresses import Addresses
-from cube_clients.conversation import Conversation
+from cube_clients.connection import Link
 from cube_clients.errors import ConnectionLost, Rejected
-from cube_clients.link import Link
 from cube_clients.orders import Order
+from cube_clients.stream_state import Conversation
 from cube_protocol import gateway
 from cube_protocol.reasons import Reason
 from cube_protocol.stream import StreamType

@@ -15,10 +15,10 @@ from typing import Any, Self, TypeVar
 from cube_clients.addresses import Addresses, Partitioned, join_address, split_address
 from cube_clients.arbiter import Arbiter
 from cube_clients.backlog import Backlog
+from cube_clients.failover import TAKEOVER_SECONDS, Rota, describe_fault
 from cube_clients.listings import Symbol
 from cube_clients.recovery import GAP_WAIT_NS, Recovery
 from cube_clients.rfr_filter import FeedListings, RfrFilter
-from cube_clients.rota import TAKEOVER_SECONDS, Rota, describe_fault
 from cube_clients.waiting import Countdown, time_limit
 from cube_protocol import MalformedMessage, feed
 from cube_protocol.partitions import PARTITIONS_MAX

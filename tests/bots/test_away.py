@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import aiohttp
 
-from cube_clients.counterparties.events import Traded
+from cube_clients.bots.events import Traded
 from cube_protocol import feed
 from support.live import TOKEN, cube
 from support.sparring import sparring

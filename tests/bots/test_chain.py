@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cube_clients.counterparties.chain import Chain
-from cube_clients.counterparties.survey import SERIES_QUOTED_MAX, share_out
+from cube_clients.bots.chain import Chain
+from cube_clients.bots.survey import SERIES_QUOTED_MAX, share_out
 from cube_protocol.gateway import MpvLevel, SeriesReference
 from cube_service.schema.catalog import INCREMENTS
 

@@ -8,8 +8,8 @@ from decimal import Decimal
 import pytest
 
 from cube_clients import Capacity, Rejected, Side
-from cube_clients.counterparties import Outcome, Role
-from cube_clients.counterparties.events import Staged
+from cube_clients.bots import Outcome, Role
+from cube_clients.bots.events import Staged
 from cube_protocol import feed
 from cube_protocol.reasons import Reason
 from cube_service.history.reading import read_history

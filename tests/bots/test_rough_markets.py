@@ -5,8 +5,8 @@ from decimal import Decimal
 import pytest
 
 from cube_clients import Side
-from cube_clients.counterparties import Unfit
-from cube_clients.counterparties.events import Idle, Market, Traded
+from cube_clients.bots import Unfit
+from cube_clients.bots.events import Idle, Market, Traded
 from support.live import live_venue
 from support.sparring import rejects_of, sparring, together
 

@@ -8,8 +8,8 @@ from decimal import Decimal
 import pytest
 
 from cube_clients import ConnectionLost, Side
-from cube_clients.counterparties import Kind, Outcome, Role, Unfit
-from cube_clients.counterparties.events import Lost, Ready, Refused, Responded, Staged, Stopped, Traded
+from cube_clients.bots import Kind, Outcome, Role, Unfit
+from cube_clients.bots.events import Lost, Ready, Refused, Responded, Staged, Stopped, Traded
 from cube_service.history.reading import read_history
 from support.live import eventually, live_venue
 from support.sparring import metrics_of, sparring, together
@@ -69,7 +69,7 @@ async def test_they_respond_to_a_tester_but_keep_to_their_underlying(venue):
 
 @pytest.mark.parametrize("logins", ["QUOTER", "MAKER"])
 async def test_a_quote_that_trades_out_or_is_killed_comes_back(venue, monkeypatch, logins):
-    monkeypatch.setattr("cube_clients.counterparties.makers._RETRY_SECONDS", 0.2)
+    monkeypatch.setattr("cube_clients.bots.makers._RETRY_SECONDS", 0.2)
     outcomes = [Outcome.OUTBID] if logins == "MAKER" else []  # which keeps its broker quiet
 
     async def until_open(count):

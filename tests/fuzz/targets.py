@@ -8,9 +8,9 @@ from pathlib import Path
 from librt.strings import BytesWriter
 
 from cube_clients.arbiter import Arbiter
-from cube_clients.conversation import Conversation
 from cube_clients.recovery import Recovery
 from cube_clients.scenarios.notation import NotationError, read_cases
+from cube_clients.stream_state import Conversation
 from cube_protocol import MalformedMessage, feed, gateway, stream
 from cube_protocol._native.packets import write_packet
 from cube_service.base.text_files import SetupError

@@ -3,8 +3,8 @@
 from collections import defaultdict
 
 from cube_clients.arbiter import Arbiter
-from cube_clients.conversation import Conversation
 from cube_clients.recovery import Recovery
+from cube_clients.stream_state import Conversation
 from cube_protocol import feed, stream
 from cube_service.feed.request_session import RequestSession
 from cube_service.feed.retransmission import Symbols

@@ -6,9 +6,9 @@ from contextlib import asynccontextmanager
 
 import aiohttp
 
-from cube_clients.counterparties import Plan, run_bots
-from cube_clients.counterparties.away import AdminApi
-from cube_clients.counterparties.events import Ready
+from cube_clients.bots import Plan, run_bots
+from cube_clients.bots.away import AdminApi
+from cube_clients.bots.events import Ready
 from cube_service.cli.targets import Target
 from cube_service.config.settings import BUILT_IN_SESSIONS, Config
 from support.live import TOKEN, eventually

@@ -12,8 +12,8 @@ import msgspec
 import typer
 
 from cube_clients.addresses import split_address
-from cube_clients.counterparties import Event, Kind, Outcome, Plan, Role, Unfit, run_bots
-from cube_clients.counterparties.away import AdminApi
+from cube_clients.bots import Event, Kind, Outcome, Plan, Role, Unfit, run_bots
+from cube_clients.bots.away import AdminApi
 from cube_service.cli.exits import give_up
 from cube_service.cli.targets import Login, Target, Unreachable, find_target, run, with_options
 

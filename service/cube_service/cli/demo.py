@@ -8,7 +8,7 @@ import typer
 import uvloop
 
 from cube_clients import ConnectionLost
-from cube_clients.counterparties import Unfit
+from cube_clients.bots import Unfit
 from cube_service.base.text_files import SetupError
 from cube_service.cli.chain import ChainFiles, Increments, increments_of, load_chain, with_chain_flags
 from cube_service.cli.demo_run import run_demo

@@ -13,9 +13,9 @@ from rich.console import Console
 from rich.text import Text
 
 from cube_clients.addresses import join_address, split_address
-from cube_clients.counterparties import Event, Plan, run_bots
-from cube_clients.counterparties.away import AdminApi
-from cube_clients.counterparties.events import Ready, Stopped, Traded
+from cube_clients.bots import Event, Plan, run_bots
+from cube_clients.bots.away import AdminApi
+from cube_clients.bots.events import Ready, Stopped, Traded
 from cube_service.base.build_info import BUILD, VERSION
 from cube_service.cli.chain import summary_of
 from cube_service.cli.demo_folders import demo_folder

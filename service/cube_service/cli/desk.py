@@ -13,9 +13,9 @@ import typer
 
 from cube_clients import Order, Rejected, Side
 from cube_clients.symbols import Legs, Name
-from cube_clients.visitor import Visitor
 from cube_service.cli import rejects, targets
 from cube_service.cli.exits import give_up
+from cube_service.cli.one_shot_client import Visitor
 from cube_service.cli.progress import Bar
 from cube_service.cli.reports import Reports
 from cube_service.cli.tickets import find_index, find_legs

@@ -3,10 +3,10 @@
 import asyncio
 import re
 
+from cube_clients.bots.chain import PRICE_CENTS_MAX, Chain, dollars
+from cube_clients.bots.desk import Desk
+from cube_clients.bots.plan import Plan, Unfit
 from cube_clients.client import ReferenceData
-from cube_clients.counterparties.chain import PRICE_CENTS_MAX, Chain, dollars
-from cube_clients.counterparties.desk import Desk
-from cube_clients.counterparties.plan import Plan, Unfit
 from cube_clients.errors import Rejected
 from cube_clients.symbols import OccSymbol, find_series
 from cube_protocol.gateway import SeriesReference

@@ -4,15 +4,15 @@ import asyncio
 import time
 from contextlib import AsyncExitStack, suppress
 
-from cube_clients.counterparties.away import AwayMarket
-from cube_clients.counterparties.crowd import Crowd
-from cube_clients.counterparties.desk import Desk
-from cube_clients.counterparties.events import Event, Lost, Ready, Report, Stopped
-from cube_clients.counterparties.halts import Halts
-from cube_clients.counterparties.outcomes import pause
-from cube_clients.counterparties.plan import Outcome, Plan, Venue
-from cube_clients.counterparties.survey import is_classic, list_chains
-from cube_clients.counterparties.tape import Tape
+from cube_clients.bots.away import AwayMarket
+from cube_clients.bots.crowd import Crowd
+from cube_clients.bots.desk import Desk
+from cube_clients.bots.events import Event, Lost, Ready, Report, Stopped
+from cube_clients.bots.halts import Halts
+from cube_clients.bots.outcomes import pause
+from cube_clients.bots.plan import Outcome, Plan, Venue
+from cube_clients.bots.survey import is_classic, list_chains
+from cube_clients.bots.tape import Tape
 from cube_clients.errors import ConnectionLost, OperatorError, Rejected
 
 _WIND_UP_SECONDS_MAX = 5

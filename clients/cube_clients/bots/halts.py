@@ -1,6 +1,6 @@
 """The halts that the bots declare."""
 
-from cube_clients.counterparties.plan import Venue
+from cube_clients.bots.plan import Venue
 from cube_clients.errors import OperatorError
 
 

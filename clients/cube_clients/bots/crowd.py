@@ -6,19 +6,19 @@ from collections.abc import Iterator
 from contextlib import suppress
 from random import Random
 
-from cube_clients.counterparties.away import AwayMarket
-from cube_clients.counterparties.brokers import Brokers
-from cube_clients.counterparties.chain import Chain, dollars
-from cube_clients.counterparties.desk import Desk
-from cube_clients.counterparties.events import Idle, Market, Ready, Report, Staged
-from cube_clients.counterparties.halts import Halts
-from cube_clients.counterparties.makers import Maker
-from cube_clients.counterparties.outcomes import NoRoom, Stage, pause, verdict
-from cube_clients.counterparties.plan import Kind, Outcome, Plan, Role, Unfit
-from cube_clients.counterparties.responders import Responders
-from cube_clients.counterparties.survey import SERIES_QUOTED_MAX, share_out, some_of
-from cube_clients.counterparties.tape import Auction, Tape, describe
-from cube_clients.counterparties.tickets import (
+from cube_clients.bots.away import AwayMarket
+from cube_clients.bots.brokers import Brokers
+from cube_clients.bots.chain import Chain, dollars
+from cube_clients.bots.desk import Desk
+from cube_clients.bots.events import Idle, Market, Ready, Report, Staged
+from cube_clients.bots.halts import Halts
+from cube_clients.bots.makers import Maker
+from cube_clients.bots.outcomes import NoRoom, Stage, pause, verdict
+from cube_clients.bots.plan import Kind, Outcome, Plan, Role, Unfit
+from cube_clients.bots.responders import Responders
+from cube_clients.bots.survey import SERIES_QUOTED_MAX, share_out, some_of
+from cube_clients.bots.tape import Auction, Tape, describe
+from cube_clients.bots.tickets import (
     BUTTERFLY,
     NONCONFORMING,
     SERIES_TRADED_MAX,

@@ -5,9 +5,9 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 
-from cube_clients.counterparties.chain import Chain, dollars
-from cube_clients.counterparties.desk import Desk
-from cube_clients.counterparties.tape import Tape, sign_of
+from cube_clients.bots.chain import Chain, dollars
+from cube_clients.bots.desk import Desk
+from cube_clients.bots.tape import Tape, sign_of
 from cube_clients.errors import Rejected
 from cube_clients.orders import Order
 from cube_protocol.instructions import Side

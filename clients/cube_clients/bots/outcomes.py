@@ -6,12 +6,12 @@ The guarantee and the other responses are hidden. So the bots respond at the bou
 import asyncio
 from contextlib import suppress
 
-from cube_clients.counterparties.chain import PRICE_CENTS_MAX, dollars
-from cube_clients.counterparties.desk import Desk
-from cube_clients.counterparties.events import Staged
-from cube_clients.counterparties.halts import Halts
-from cube_clients.counterparties.plan import Outcome, Plan, Role
-from cube_clients.counterparties.tape import Auction, Tape
+from cube_clients.bots.chain import PRICE_CENTS_MAX, dollars
+from cube_clients.bots.desk import Desk
+from cube_clients.bots.events import Staged
+from cube_clients.bots.halts import Halts
+from cube_clients.bots.plan import Outcome, Plan, Role
+from cube_clients.bots.tape import Auction, Tape
 from cube_clients.errors import Rejected
 from cube_clients.orders import Order
 from cube_protocol.instructions import Capacity

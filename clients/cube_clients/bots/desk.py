@@ -2,10 +2,10 @@
 
 from contextlib import AsyncExitStack
 
+from cube_clients.bots.chain import dollars
+from cube_clients.bots.plan import Venue
+from cube_clients.bots.tape import Auction
 from cube_clients.client import ReferenceData
-from cube_clients.counterparties.chain import dollars
-from cube_clients.counterparties.plan import Venue
-from cube_clients.counterparties.tape import Auction
 from cube_clients.orders import Order
 from cube_protocol import gateway
 from cube_protocol.instructions import Capacity

@@ -7,8 +7,8 @@ from enum import StrEnum
 from random import Random
 from typing import Any, Protocol
 
+from cube_clients.bots.away import AdminApi
 from cube_clients.client import Client
-from cube_clients.counterparties.away import AdminApi
 from cube_clients.operator import Operator
 from cube_clients.subscriber import Subscriber
 

@@ -4,11 +4,11 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from decimal import Decimal
 
-from cube_clients.counterparties.chain import PRICE_CENTS_MAX, dollars
-from cube_clients.counterparties.desk import Desk
-from cube_clients.counterparties.events import Fill, Refused, Report, Traded
-from cube_clients.counterparties.tape import FEED_WAIT_SECONDS_MAX, Auction, Tape, describe, sign_of
-from cube_clients.counterparties.tickets import OrderType, Ticket
+from cube_clients.bots.chain import PRICE_CENTS_MAX, dollars
+from cube_clients.bots.desk import Desk
+from cube_clients.bots.events import Fill, Refused, Report, Traded
+from cube_clients.bots.tape import FEED_WAIT_SECONDS_MAX, Auction, Tape, describe, sign_of
+from cube_clients.bots.tickets import OrderType, Ticket
 from cube_clients.errors import Rejected
 from cube_clients.orders import Order
 from cube_protocol.instructions import Capacity, TimeInForce

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from random import Random
 
-from cube_clients.counterparties.chain import PRICE_CENTS_MAX, Chain, Legs
-from cube_clients.counterparties.tape import Tape, describe, sign_of
+from cube_clients.bots.chain import PRICE_CENTS_MAX, Chain, Legs
+from cube_clients.bots.tape import Tape, describe, sign_of
 from cube_protocol.instructions import Side
 
 Shape = tuple[int, ...]  # the ratios of neighbouring strikes

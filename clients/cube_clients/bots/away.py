@@ -10,7 +10,7 @@ from typing import NamedTuple
 import aiohttp
 import msgspec
 
-from cube_clients.counterparties.chain import Chain, in_cents
+from cube_clients.bots.chain import Chain, in_cents
 
 _TIMEOUT = aiohttp.ClientTimeout(total=60, connect=3, sock_read=5)
 

@@ -8,9 +8,9 @@ from contextlib import closing
 from typing import Any, TypeVar
 
 from cube_clients.addresses import Addresses
-from cube_clients.conversation import Conversation
 from cube_clients.errors import ConnectionLost, VenueBehind
-from cube_clients.rota import TAKEOVER_SECONDS, Rota, describe_fault
+from cube_clients.failover import TAKEOVER_SECONDS, Rota, describe_fault
+from cube_clients.stream_state import Conversation
 from cube_clients.waiting import TICK_SECONDS, Countdown, time_limit
 from cube_protocol import stream
 

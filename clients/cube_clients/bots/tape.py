@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from cube_clients.counterparties.chain import Chain, Legs, in_cents
+from cube_clients.bots.chain import Chain, Legs, in_cents
 from cube_clients.subscriber import Subscriber
 from cube_clients.symbols import OccSymbol
 from cube_protocol import feed

@@ -3,10 +3,10 @@
 import math
 from random import Random
 
-from cube_clients.counterparties.chain import PRICE_CENTS_MAX, dollars
-from cube_clients.counterparties.desk import Desk
-from cube_clients.counterparties.events import Refused, Report, Responded
-from cube_clients.counterparties.tape import Auction, Tape
+from cube_clients.bots.chain import PRICE_CENTS_MAX, dollars
+from cube_clients.bots.desk import Desk
+from cube_clients.bots.events import Refused, Report, Responded
+from cube_clients.bots.tape import Auction, Tape
 from cube_clients.errors import Rejected
 from cube_protocol.reasons import Reason
 
