@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.config.chains import collector, reader
 from cube_service.config.chains.chain import ChainOptions
 from cube_service.config.chains.reader import read_chain

@@ -3,7 +3,7 @@
 import pytest
 from typer.testing import CliRunner
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.cli.main import app
 from cube_service.config.partition_choice import check_no_journal_is_left, choose_partition
 from cube_service.config.preflight import prepare

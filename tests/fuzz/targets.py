@@ -13,7 +13,7 @@ from cube_clients.scenarios.notation import NotationError, read_cases
 from cube_clients.stream_state import Conversation
 from cube_protocol import MalformedMessage, feed, gateway, stream
 from cube_protocol._native.packets import write_packet
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.config.chains import listing
 from cube_service.config.chains.reader import read_chain
 from cube_service.config.mapping_file import load_mapping_file

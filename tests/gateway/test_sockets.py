@@ -11,9 +11,9 @@ import pytest
 from cube_clients import Side
 from cube_clients.addresses import split_address
 from cube_protocol import stream
+from cube_service.journal.reading import reading
 from cube_service.journal.records import TornTail, read_records
 from cube_service.net import listener
-from cube_service.recovery.replay import reading
 from cube_service.server import server
 from support.live import eventually, live_venue, served, write_config
 from support.simulated import MS, new_order, split_frames

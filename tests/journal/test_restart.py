@@ -12,10 +12,10 @@ from cube_service.journal.file import MemoryDisk
 from cube_service.journal.output_log import CHUNK_ITEMS
 from cube_service.journal.records import JournalError
 from cube_service.recovery.day_store import Store
+from cube_service.recovery.rollover import Conflict
 from cube_service.schema import commands
 from cube_service.schema.catalog import built_in_catalog
 from cube_service.schema.commands import SessionSetup
-from cube_service.venue.lifecycle import Conflict
 from support.disks import FaultyDisk
 from support.live import ROOT
 from support.simulated import MS, SECOND, A, B, Peer, Simulated, catalog, new_cross, new_order, payloads

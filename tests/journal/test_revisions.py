@@ -4,8 +4,9 @@ import msgspec
 import pytest
 from librt.strings import BytesWriter
 
-from cube_service.journal.records import FILE_HEADER, JournalError, write_record
-from cube_service.recovery.replay import read_setup, reading, replay
+from cube_service.journal.reading import reading
+from cube_service.journal.records import FILE_HEADER, JournalError, read_setup, write_record
+from cube_service.recovery.replay import replay
 from cube_service.schema import revisions
 from cube_service.schema.revisions import Behaviour
 from support.live import ROOT, cube, write_config

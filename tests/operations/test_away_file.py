@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.config.partition_choice import choose_partition
 from cube_service.config.preflight import prepare
 from cube_service.config.settings import load_config

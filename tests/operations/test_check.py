@@ -8,7 +8,7 @@ from librt.strings import BytesWriter
 from typer.testing import CliRunner
 
 from cube_clients.addresses import join_address
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.cli.main import app
 from cube_service.config.mapping_file import read_mapping_file
 from cube_service.config.preflight import prepare, session_setups

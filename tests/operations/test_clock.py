@@ -8,7 +8,7 @@ import pytest
 from cube_clients import Side
 from cube_protocol import gateway
 from cube_service.base import clock
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.config.trading_hours import Hours
 from cube_service.engine.instruments import STATUSES
 from cube_service.journal.records import read_records

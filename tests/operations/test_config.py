@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.config.preflight import prepare, session_setups
 from cube_service.config.settings import Config, load_config
 from cube_service.config.trading_hours import Hours

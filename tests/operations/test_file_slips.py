@@ -2,7 +2,7 @@
 
 import pytest
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.config.preflight import prepare
 from cube_service.config.settings import load_config
 

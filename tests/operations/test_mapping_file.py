@@ -2,7 +2,7 @@
 
 import pytest
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.config.mapping_file import load_mapping_file
 from cube_service.schema.catalog import Catalog, SeriesListing, StrategyListing, UnderlyingListing
 from support.live import ROOT

@@ -4,14 +4,8 @@ import gzip
 
 import pytest
 
-from cube_service.base.text_files import (
-    EncodingError,
-    SetupError,
-    decode_text,
-    did_you_mean,
-    read_text,
-    take_separator_line,
-)
+from cube_service.base.errors import SetupError
+from cube_service.base.text_files import EncodingError, decode_text, did_you_mean, read_text, take_separator_line
 
 
 def test_a_code_page_is_read_only_when_it_is_named():

@@ -9,7 +9,7 @@ from datetime import timedelta
 import nkeys
 import pytest
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.config.settings import JournalSection
 from cube_service.journal import names, snapshot
 from cube_service.journal.file import MemoryDisk

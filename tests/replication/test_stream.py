@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cube_service.base import limits
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.config.settings import JournalSection
 from cube_service.journal import names
 from cube_service.journal.file import MemoryDisk

@@ -3,7 +3,8 @@
 from collections import Counter
 
 from cube_protocol import gateway
-from cube_service.recovery.replay import reading, replay
+from cube_service.journal.reading import reading
+from cube_service.recovery.replay import replay
 from cube_service.schema import commands
 
 

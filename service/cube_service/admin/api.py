@@ -29,7 +29,6 @@ from cube_service.base.limits import (
     SILENCE_SECONDS_MAX,
 )
 from cube_service.config.settings import Config
-from cube_service.console.routes import Console
 from cube_service.schema import commands
 from cube_service.venue.lifecycle import Venue
 
@@ -73,10 +72,10 @@ class Api:
         self._sequencer = sequencer = venue.sequencer
         self._registry = registry
         self.app = web.Application(client_max_size=HTTP_BODY_BYTES_MAX)
-        self._access = Access(config.admin.token, self.app)
-        self._listings = Listings(sequencer)
-        self._state = State(venue)
-        self._away_market = AwayMarket(sequencer, self._access)
+        self.access = Access(config.admin.token, self.app)
+        self.listings = Listings(sequencer)
+        self.state = State(venue)
+        self._away_market = AwayMarket(sequencer, self.access)
         self.app.add_routes(
             [
                 web.get("/healthz", self._health),
@@ -89,10 +88,9 @@ class Api:
                 web.post("/api/kill", self._kill),
                 web.post("/api/limit", self._limit),
                 web.post("/api/roll", self._roll),
-                web.get("/internal/reject", Rejects(sequencer, config.venue.data_dir, self._access).tell),
+                web.get("/internal/reject", Rejects(sequencer, config.venue.data_dir, self.access).tell),
             ]
         )
-        Console(venue, config.venue.data_dir, self._access, self._state, self._listings).add_to(self.app)
 
     async def _health(self, _: web.Request) -> web.Response:
         return web.Response(text="ok\n")
@@ -111,12 +109,12 @@ class Api:
         return web.Response(body=b"".join(parts) + ending, headers={"Content-Type": content_type})
 
     async def _read_state(self, request: web.Request) -> web.Response:
-        self._access.check(request)
-        return answer(self._state.now())
+        self.access.check(request)
+        return answer(self.state.now())
 
     async def _away(self, request: web.Request) -> web.Response:
         skips = request.query.get("unlisted") == "skip"
-        find = self._listings.series_if_listed if skips else self._listings.series
+        find = self.listings.series_if_listed if skips else self.listings.series
         quotes = [
             # A bid of 0 is how markets write "no bid".
             (await find(away.series), _cents(away.bid, "bid", 0) or None, _cents(away.ask, "ask", 1))
@@ -130,7 +128,7 @@ class Api:
     async def _status(self, request: web.Request) -> web.Response:
         changes = [await self._change(status) async for status in self._read(request, _Status)]
         self._run(commands.STATUS, changes)
-        self._state.note(changes)
+        self.state.note(changes)
         return await self._answer()
 
     async def _kill(self, request: web.Request) -> web.Response:
@@ -150,14 +148,14 @@ class Api:
         return await self._answer()
 
     async def _roll(self, request: web.Request) -> web.Response:
-        self._access.check(request)
+        self.access.check(request)
         refuse_if(self._venue.why_not_ready())
         self._venue.roll()
         return await self._answer()
 
     async def _read(self, request: web.Request, body: type[_Body]) -> AsyncIterator[_Body]:
         """One body or each of a list, from a caller who may give commands."""
-        self._access.check(request)
+        self.access.check(request)
         data = (await request.read()).removeprefix(b"\xef\xbb\xbf")
         is_list = data.lstrip().startswith(b"[")
         bodies = decode(data, list[body]) if is_list else [decode(data, body)]  # type: ignore[valid-type]
@@ -168,10 +166,10 @@ class Api:
 
     async def _change(self, body: _Status) -> commands.StatusChange:
         if body.series is not None and body.underlying is None:
-            return commands.StatusChange(body.status, await self._listings.series(body.series), is_underlying=False)
+            return commands.StatusChange(body.status, await self.listings.series(body.series), is_underlying=False)
         if body.series is not None or body.underlying is None:
             raise error(web.HTTPBadRequest, "give either `series` or `underlying`")
-        return commands.StatusChange(body.status, await self._listings.underlying(body.underlying), is_underlying=True)
+        return commands.StatusChange(body.status, await self.listings.underlying(body.underlying), is_underlying=True)
 
     def _run(self, kind: int, body: object) -> None:
         refuse_if(self._venue.hindrance())

@@ -8,10 +8,10 @@ from aiohttp import web
 
 from cube_clients.symbols import Name, NotListed, OccSymbol, bare, match_name, parse_instrument, parse_name
 from cube_service.admin.bodies import error
+from cube_service.admin.series_index import SeriesIndex
 from cube_service.engine.directory import Legs
 from cube_service.engine.instruments import Strategy
 from cube_service.schema.catalog import SeriesListing
-from cube_service.schema.series_index import SeriesIndex
 from cube_service.sequencer.sequencer import Sequencer
 
 _ROWS_PER_TURN = 200

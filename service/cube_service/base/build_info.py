@@ -1,6 +1,6 @@
 from importlib.metadata import version
 
-from cube_service.engine import engine
+from cube_service.base import clock
 
 VERSION = version("cube-auction")
-BUILD = "interpreted" if engine.__file__.endswith(".py") else "compiled"
+BUILD = "interpreted" if clock.__file__.endswith(".py") else "compiled"

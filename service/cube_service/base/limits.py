@@ -1,5 +1,6 @@
 """Every limit of the venue. docs/limits.md says what happens at each."""
 
+import re
 from typing import Final
 
 # Pillar's own.
@@ -44,6 +45,7 @@ REQUEST_CONNECTIONS_MAX: Final = 500
 REQUESTS_PER_TURN_MAX: Final = 16
 WAITING_REQUESTS_MAX: Final = 1000  # of one connection
 RECOVERY_PACKETS_PER_TURN_MAX: Final = 16
+SOURCE_ID: Final = re.compile(r"[A-Za-z0-9_-]{1,10}")
 SOURCE_IDS_MAX: Final = 10_000
 
 # Operations.

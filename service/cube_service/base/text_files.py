@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
 
+from cube_service.base.errors import SetupError
 from cube_service.base.limits import TEXT_FILE_BYTES_MAX
 
 _MARKS = [
@@ -23,10 +24,6 @@ _NOT_TEXT = {
 }
 _SEPARATOR_LINE = re.compile(r'("?)sep=([^\n])\1[,;\t| ]*(?=\n|\Z)', re.IGNORECASE)
 SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z][A-Z/0_]*[!?])|#{3,}|Err:[0-9]{3}", re.IGNORECASE)  # a whole cell
-
-
-class SetupError(Exception):
-    """The venue cannot start as it was asked to. The message names the place, the cause and the way out."""
 
 
 class EncodingError(SetupError):

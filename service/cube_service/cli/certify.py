@@ -11,7 +11,7 @@ import typer
 import uvloop
 from rich.console import Console
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.cli.exits import give_up
 from cube_service.config.settings import BUILT_IN_SESSIONS
 from cube_service.tools.certify.plan import Plan, Role, Rulebook

@@ -14,7 +14,8 @@ from typing import Annotated, Any
 
 import typer
 
-from cube_service.base.text_files import SetupError, did_you_mean
+from cube_service.base.errors import SetupError
+from cube_service.base.text_files import did_you_mean
 from cube_service.cli.exits import give_up
 from cube_service.cli.progress import Bar
 from cube_service.config.chains.chain import MEANINGS, MEANINGS_BY_SIDE, Chain, ChainOptions, shown

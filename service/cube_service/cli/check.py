@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.cli.exits import give_up
 from cube_service.config.partition_choice import check_no_journal_is_left, choose_partition
 from cube_service.config.preflight import Prepared, prepare_each

@@ -9,7 +9,7 @@ import uvloop
 
 from cube_clients import ConnectionLost
 from cube_clients.bots import Unfit
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.cli.chain import ChainFiles, Increments, increments_of, load_chain, with_chain_flags
 from cube_service.cli.demo_run import run_demo
 from cube_service.cli.exits import give_up, stop_on_signals

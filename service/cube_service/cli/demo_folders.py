@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 
 DEMOS_KEPT_MAX = 10
 _PREFIX = "cube-demo-"

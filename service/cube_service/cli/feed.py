@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.cli.exits import give_up
 from cube_service.config.settings import Config, load_config
 

@@ -11,7 +11,8 @@ from typing import Annotated
 
 import typer
 
-from cube_service.base.text_files import SetupError, read_text
+from cube_service.base.errors import SetupError
+from cube_service.base.text_files import read_text
 from cube_service.cli.chain import ChainFiles, Increments, increments_of, load_chain, summary_of, with_chain_flags
 from cube_service.cli.exits import give_up
 from cube_service.cli.progress import Bar

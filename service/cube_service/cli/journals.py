@@ -11,17 +11,18 @@ from typing import Annotated
 
 import typer
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.cli.exits import give_up
 from cube_service.cli.progress import Bar
+from cube_service.config.nats import require_extra
 from cube_service.config.partition_choice import choose_partition
 from cube_service.config.settings import Config, load_config
 from cube_service.history.reading import counted
 from cube_service.journal import names
+from cube_service.journal.reading import reading
 from cube_service.journal.records import JournalError, TornTail
 from cube_service.recovery.dump import dump_lines
-from cube_service.recovery.replay import reading, replay
-from cube_service.replication import require_extra
+from cube_service.recovery.replay import replay
 
 app = typer.Typer(no_args_is_help=True, help="Work with journals.")
 

@@ -9,7 +9,7 @@ import msgspec
 
 from cube_protocol.gateway import Reject, RejectType
 from cube_protocol.reasons import Reason, describe
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.cli.targets import Target
 from cube_service.config.client_tls import trust_only
 

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from cube_clients.scenarios.steps import RULEBOOKS, Case
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.cli.exits import give_up
 from cube_service.cli.progress import Bar
 from cube_service.history import records

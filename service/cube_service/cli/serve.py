@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 import uvloop
 
+from cube_service.base.errors import SetupError
 from cube_service.base.limits import OPEN_FILES_WANTED
 from cube_service.base.logs import LogFormat, start_logging
-from cube_service.base.text_files import SetupError
 from cube_service.cli.check import ConfigFile, load_settings
 from cube_service.cli.exits import give_up, stop_on_signals
 from cube_service.config.partition_choice import choose_partition

@@ -22,8 +22,8 @@ import uvloop
 from cube_clients import Client, ConnectionLost, LoginFailed, Operator, OperatorError, Subscriber
 from cube_clients.addresses import join_address, split_address
 from cube_protocol.stream import Status
+from cube_service.base.errors import SetupError
 from cube_service.base.limits import LOCKOUT_SECONDS, SILENCE_SECONDS_MAX
-from cube_service.base.text_files import SetupError
 from cube_service.cli.exits import give_up
 from cube_service.config import passwords
 from cube_service.config.client_tls import trust_only

@@ -4,7 +4,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from cube_clients.symbols import bare
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.config.chains.reader import read_chain
 from cube_service.schema import commands
 from cube_service.schema.catalog import Catalog

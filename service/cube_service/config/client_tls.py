@@ -4,7 +4,8 @@ import re
 import ssl
 from pathlib import Path
 
-from cube_service.base.text_files import SetupError, read_text
+from cube_service.base.errors import SetupError
+from cube_service.base.text_files import read_text
 
 _CERTIFICATE = re.compile(r"-----BEGIN CERTIFICATE-----[A-Za-z0-9+/=\s]+?-----END CERTIFICATE-----", re.ASCII)
 

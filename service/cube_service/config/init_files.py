@@ -12,7 +12,7 @@ from contextlib import ExitStack, suppress
 from datetime import date, timedelta
 from pathlib import Path
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.schema.catalog import MARKET_ID, Catalog, SeriesListing, built_in_catalog
 
 SERIES_FILE, AWAY_FILE = "series.txt", "away.csv"

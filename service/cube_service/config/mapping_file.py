@@ -10,7 +10,8 @@ from typing import Final
 
 from cube_clients.symbols import OccSymbol, bare, short_symbol
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
-from cube_service.base.text_files import SetupError, read_text, take_separator_line
+from cube_service.base.errors import SetupError
+from cube_service.base.text_files import read_text, take_separator_line
 from cube_service.config import mapping_cells
 from cube_service.engine.directory import normalize
 from cube_service.engine.order import BUY

@@ -4,9 +4,11 @@ import base64
 import binascii
 import re
 import ssl
+from importlib.util import find_spec
 from pathlib import Path
 
-from cube_service.base.text_files import SetupError, read_text
+from cube_service.base.errors import SetupError
+from cube_service.base.text_files import read_text
 from cube_service.config.settings import JournalSection
 
 _CREDENTIALS = re.compile(r"BEGIN NATS USER JWT-+\s+[\w.=-]+\s.*BEGIN USER NKEY SEED-+\s+(SU[A-Z2-7]{56})\s", re.S)
@@ -45,3 +47,9 @@ def checked_tls(settings: JournalSection) -> ssl.SSLContext | None:
             "have no passphrase"
         ) from None
     return context
+
+
+def require_extra() -> None:
+    """Call it before importing any module that speaks to NATS."""
+    if find_spec("nats") is None:
+        raise SetupError("journal.nats: the NATS client is not installed; install cube-auction with its [nats] extra")

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from cube_service.base.errors import setting
 from cube_service.config.chains.chain import Chain
 from cube_service.config.init_files import AWAY_FILE, SERIES_FILE
-from cube_service.config.preflight import setting
 from cube_service.config.settings import Config
 
 

@@ -4,7 +4,8 @@ import re
 import struct
 from fnmatch import translate
 
-from cube_service.base.text_files import SetupError, did_you_mean
+from cube_service.base.errors import SetupError
+from cube_service.base.text_files import did_you_mean
 from cube_service.config.settings import PartitionSection
 from cube_service.schema.catalog import Catalog, Partition
 

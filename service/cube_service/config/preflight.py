@@ -4,16 +4,17 @@ import os
 import pickle
 import ssl
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from cube_service.base.build_info import VERSION
 from cube_service.base.clock import now_ns
-from cube_service.base.text_files import SetupError, did_you_mean
+from cube_service.base.errors import SetupError, setting
+from cube_service.base.text_files import did_you_mean
 from cube_service.config import expansion
 from cube_service.config.mapping_file import read_mapping_file
-from cube_service.config.nats import checked_credentials, checked_tls
+from cube_service.config.nats import checked_credentials, checked_tls, require_extra
 from cube_service.config.partition_map import divide, share_of, some_of
 from cube_service.config.settings import (
     BUILT_IN_SESSIONS,
@@ -25,9 +26,8 @@ from cube_service.config.settings import (
 )
 from cube_service.config.trading_hours import Hours
 from cube_service.journal import names
-from cube_service.journal.records import JournalError
-from cube_service.recovery.replay import read_setup, reading
-from cube_service.replication import require_extra
+from cube_service.journal.reading import reading
+from cube_service.journal.records import JournalError, read_setup
 from cube_service.schema import commands
 from cube_service.schema.catalog import Catalog, built_in_catalog
 
@@ -194,14 +194,6 @@ def session_setups(config: Config, catalog: Catalog) -> list[commands.SessionSet
         )
         for session in config.sessions or BUILT_IN_SESSIONS
     ]
-
-
-@contextmanager
-def setting(what: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise SetupError(f"{what}: {error.strerror}") from None
 
 
 def _tls(key: str, section: TlsSection) -> ssl.SSLContext | None:

@@ -14,14 +14,14 @@ from msgspec.structs import asdict, replace
 from cube_clients.addresses import split_address
 from cube_protocol.instructions import SelfTradeType
 from cube_protocol.partitions import PARTITIONS_MAX
-from cube_service.base.limits import FEED_DESTINATIONS_MAX, NATS_SERVERS_MAX, QUANTITY_MAX, SESSIONS_MAX
-from cube_service.base.text_files import SetupError, did_you_mean, read_text
+from cube_service.base.errors import SetupError
+from cube_service.base.limits import FEED_DESTINATIONS_MAX, NATS_SERVERS_MAX, QUANTITY_MAX, SESSIONS_MAX, SOURCE_ID
+from cube_service.base.text_files import did_you_mean, read_text
 from cube_service.config import expansion, passwords
 from cube_service.config.partition_ports import PortUser, check_apart, shifted, usual_spelling
 from cube_service.config.toml_files import Mistake, blaming, mistake_in, read_toml
 from cube_service.config.trading_hours import Hours
-from cube_service.core.state_machine import RULEBOOKS
-from cube_service.feed.quotas import SOURCE_ID
+from cube_service.engine.editions import RULEBOOKS
 
 PARTITION_FOLDER = "partition-"  # in data_dir, before its number
 _FILE_KEYS = ("instruments", "away", "credentials", "tls_ca", "tls_certificate", "tls_key")

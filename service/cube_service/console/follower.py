@@ -16,8 +16,8 @@ from cube_service.base.logs import log_like_the_venue
 from cube_service.console.question import Answer, Question
 from cube_service.console.today import Today
 from cube_service.journal import names
+from cube_service.journal.reading import reading
 from cube_service.journal.records import JournalError, TornTail, read_records
-from cube_service.recovery.replay import reading
 
 _TURN_SECONDS = 0.01  # of replaying, between questions
 _REST_SECONDS = 0.25  # at the journal's end

@@ -6,10 +6,8 @@ from pathlib import Path
 import msgspec
 from aiohttp import web
 
-from cube_service.admin.access import Access
+from cube_service.admin.api import Api
 from cube_service.admin.bodies import answer, decode, error
-from cube_service.admin.listings import Listings
-from cube_service.admin.state import State
 from cube_service.console.child import Child
 from cube_service.console.entry import Entry, Form
 from cube_service.console.question import Question
@@ -21,12 +19,12 @@ _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".
 
 
 class Console:
-    def __init__(self, venue: Venue, data_dir: str, access: Access, state: State, listings: Listings) -> None:
+    def __init__(self, venue: Venue, data_dir: str, api: Api) -> None:
         self._sequencer = venue.sequencer
-        self._access = access
-        self._state = state
+        self._access = api.access
+        self._state = api.state
         self._child = Child(data_dir)
-        self._entry = Entry(venue, listings)
+        self._entry = Entry(venue, api.listings)
 
     def add_to(self, app: web.Application) -> None:
         app.add_routes(

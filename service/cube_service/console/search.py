@@ -5,10 +5,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from cube_clients.symbols import Name, NotListed, bare, match_name, means_instrument, parse_instrument
+from cube_service.admin.series_index import SeriesIndex
 from cube_service.engine.instruments import Instrument
 from cube_service.engine.reject import Refusal
 from cube_service.history.replaying import Replay
-from cube_service.schema.series_index import SeriesIndex
 
 
 @dataclass

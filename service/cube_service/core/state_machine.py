@@ -18,19 +18,15 @@ from cube_service.core.order_entry.orders import OrderEntry
 from cube_service.core.order_entry.restatement import restate
 from cube_service.core.outputs import Outputs
 from cube_service.engine.allocation import Allocator
-from cube_service.engine.classic import Classic
 from cube_service.engine.directory import Directory
+from cube_service.engine.editions import RULEBOOKS
 from cube_service.engine.engine import Engine
 from cube_service.engine.instruments import CLOSED, STATUSES
 from cube_service.engine.order import IOC, Order, arrival
-from cube_service.engine.pillar import Pillar
-from cube_service.engine.rulebook import Rulebook
 from cube_service.engine.timers import Timers
 from cube_service.journal.output_log import Archive, Tape
 from cube_service.schema import commands
 from cube_service.schema.revisions import Behaviour
-
-RULEBOOKS: Final[dict[str, type[Rulebook]]] = {"pillar": Pillar, "classic": Classic}
 
 _decode_away: Final = msgpack.Decoder(list[commands.AwayQuote]).decode
 _decode_statuses: Final = msgpack.Decoder(list[commands.StatusChange]).decode

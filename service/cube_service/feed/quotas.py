@@ -1,17 +1,15 @@
 """What each SourceID may ask of the request server in a day: common client specification 5.1.1.2 and 5.1.6."""
 
-import re
 from collections import Counter
 
 from cube_protocol.feed import RequestStatus
 from cube_service.base.limits import (
     REFRESHES_PER_DAY_MAX,
     RETRANSMISSIONS_PER_DAY_MAX,
+    SOURCE_ID,
     SOURCE_IDS_MAX,
     WILDCARD_REQUESTS_PER_DAY_MAX,
 )
-
-SOURCE_ID = re.compile(r"[A-Za-z0-9_-]{1,10}")
 
 
 class Quotas:

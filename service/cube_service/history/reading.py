@@ -9,8 +9,9 @@ from cube_service.history.recorder import Recorder, RecordingAllocator
 from cube_service.history.records import Record
 from cube_service.history.views import Names
 from cube_service.journal.output_log import Archive
-from cube_service.journal.records import Read, TornTail, read_records
-from cube_service.recovery.replay import apply_again, begin_again, read_setup, reading
+from cube_service.journal.reading import reading
+from cube_service.journal.records import Read, TornTail, read_records, read_setup
+from cube_service.recovery.replay import apply_again, begin_again
 from cube_service.schema import commands
 from cube_service.schema.catalog import Catalog
 

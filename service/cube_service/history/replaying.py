@@ -4,8 +4,8 @@ from cube_service.history import records
 from cube_service.history.recorder import Recorder, RecordingAllocator
 from cube_service.history.views import Names
 from cube_service.journal.output_log import Archive
-from cube_service.journal.records import Read, Record
-from cube_service.recovery.replay import apply_again, begin_again, read_setup
+from cube_service.journal.records import Read, Record, read_setup
+from cube_service.recovery.replay import apply_again, begin_again
 from cube_service.schema import commands
 
 

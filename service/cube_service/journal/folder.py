@@ -8,7 +8,7 @@ import threading
 import time
 from pathlib import Path
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.journal.file import Disk, File
 
 _PRIVATE = 0o600  # the files hold hidden orders, and the seed of the intervals

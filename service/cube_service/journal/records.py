@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterator
 from typing import Final
 
 from librt.strings import BytesWriter
+from msgspec import DecodeError
 from zlib_ng.zlib_ng import crc32
 
 from cube_protocol._native.integers import U32_MAX, get_u32, get_u64, put_u32, put_u64
+from cube_service.schema import commands
 
 MAGIC: Final = b"CUBEJRNL"
 VERSION: Final = 1
@@ -118,3 +120,17 @@ def _only_zeros(read: Read, offset: int) -> bool:
             return False
         offset += len(block)
     return True
+
+
+def read_setup(read: Read) -> tuple[Record, commands.Setup]:
+    try:
+        record = next(read_records(read), None)
+    except TornTail as tail:  # a journal is put in place with its set-up whole
+        raise JournalError(f"the set-up, at offset {tail.offset}, is cut short") from None
+    if record is None or record.kind != commands.SETUP:
+        raise JournalError("the journal does not start with the venue's set-up, at offset 12")
+    try:
+        setup = commands.decode_setup(record.body)
+    except DecodeError as error:
+        raise JournalError(f"the set-up, at offset {record.offset}, cannot be read: {error}") from None
+    return record, setup

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from cube_clients.addresses import join_address, split_address
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.config.partition_ports import PortUser, check_apart
 from cube_service.config.settings import Config, FeedSection
 from cube_service.config.toml_files import Mistake

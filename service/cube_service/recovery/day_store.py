@@ -13,12 +13,21 @@ from cube_service.engine.allocation import Allocator
 from cube_service.journal import names, snapshot
 from cube_service.journal.file import Disk, File
 from cube_service.journal.output_log import Archive
-from cube_service.journal.records import FILE_HEADER, JournalError, Record, TornTail, read_records, write_record
-from cube_service.journal.snapshot import BadSnapshot, Snapshot
+from cube_service.journal.records import (
+    FILE_HEADER,
+    JournalError,
+    Record,
+    TornTail,
+    read_records,
+    read_setup,
+    write_record,
+)
+from cube_service.journal.snapshot import BadSnapshot
 from cube_service.recovery import snapshotting
-from cube_service.recovery.replay import Divergence, LaterRevision, apply_again, begin_again, check_revision, read_setup
+from cube_service.recovery.replay import Divergence, LaterRevision, apply_again, begin_again, check_revision
 from cube_service.schema import commands, revisions
 from cube_service.schema.catalog import Catalog
+from cube_service.schema.snapshot import Snapshot
 
 _SNAPSHOTS_KEPT = 2
 

@@ -8,8 +8,7 @@ import msgspec
 from cube_protocol import MalformedMessage, gateway
 from cube_protocol._native.integers import get_u16
 from cube_service.base.clock import spell_time
-from cube_service.journal.records import Read, Record, TornTail, read_records
-from cube_service.recovery.replay import read_setup
+from cube_service.journal.records import Read, Record, TornTail, read_records, read_setup
 from cube_service.schema import commands
 
 _REQUEST_NOTES = {

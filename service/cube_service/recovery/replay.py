@@ -1,18 +1,13 @@
 """Runs a journal's commands again, and holds each to the output that it had when it was written."""
 
-import os
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-
-from msgspec import DecodeError
 
 from cube_service.base.build_info import VERSION
 from cube_service.core.outputs import Outputs
 from cube_service.core.state_machine import Core
 from cube_service.engine.allocation import Allocator
 from cube_service.journal.output_log import Archive
-from cube_service.journal.records import JournalError, Read, Record, TornTail, read_records
+from cube_service.journal.records import JournalError, Read, Record, read_records, read_setup
 from cube_service.schema import commands, revisions
 
 
@@ -35,34 +30,6 @@ class LaterRevision(JournalError):
             f"the day began under revision {setup.revision} of the venue's behaviour, and release {VERSION} knows only "
             f"up to revision {revisions.CURRENT}. Use release {setup.release} or a later one"
         )
-
-
-@contextmanager
-def reading(path: Path) -> Iterator[Read]:
-    """Names the file in each error. The venue may be writing it."""
-    try:
-        with path.open("rb") as file:
-            yield lambda offset, size: os.pread(file.fileno(), min(size, os.fstat(file.fileno()).st_size), offset)
-    except OSError as error:
-        if isinstance(error, BrokenPipeError):
-            raise
-        raise JournalError(f"{path}: {error.strerror}") from None
-    except JournalError as error:
-        raise JournalError(f"{path}: {error}") from None
-
-
-def read_setup(read: Read) -> tuple[Record, commands.Setup]:
-    try:
-        record = next(read_records(read), None)
-    except TornTail as tail:  # a journal is put in place with its set-up whole
-        raise JournalError(f"the set-up, at offset {tail.offset}, is cut short") from None
-    if record is None or record.kind != commands.SETUP:
-        raise JournalError("the journal does not start with the venue's set-up, at offset 12")
-    try:
-        setup = commands.decode_setup(record.body)
-    except DecodeError as error:
-        raise JournalError(f"the set-up, at offset {record.offset}, cannot be read: {error}") from None
-    return record, setup
 
 
 def check_revision(setup: commands.Setup) -> None:

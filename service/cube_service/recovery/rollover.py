@@ -1,5 +1,6 @@
 """What one trading day hands to the next, and which settings can change within one."""
 
+from collections.abc import Callable
 from decimal import Decimal
 from operator import attrgetter
 
@@ -12,6 +13,7 @@ from cube_service.schema.catalog import Catalog, Partition, SeriesListing, Strat
 
 _STATUS_NAMES = {status: name for name, status in STATUSES.items()}
 _TERMS = attrgetter("underlying", "root", "multiplier", "maturity", "call")
+EARLY_START_NS_MAX = 60 * 10**9  # so that a small step back over the roll does not roll the day twice
 _STRATEGY_INDEX_MAX = 4 * 10**9  # from which the next day starts again at the first
 
 
@@ -77,6 +79,14 @@ def _statuses(core: Core, catalog: Catalog, kept: set[int]) -> list[commands.Sta
     ]
 
 
+def is_another_day(next_roll_ns: Callable[[int], int], started_ns: int, machine_ns: int) -> bool:
+    """Whether a roll lies between a day's start and the machine's time. That start may be in the
+    future, if the clock was wrong."""
+    if started_ns - machine_ns > EARLY_START_NS_MAX:
+        return started_ns >= next_roll_ns(machine_ns)
+    return machine_ns >= next_roll_ns(started_ns)
+
+
 def conflict(today: commands.Setup, wanted: commands.Setup) -> str:
     """Why the day cannot go on with these settings; empty if it can."""
     if wanted.rulebook != today.rulebook:
@@ -129,3 +139,7 @@ def _first_difference(today: Catalog, wanted: Catalog) -> str:
     if wanted.partition != today.partition:
         return "another partition's rows have changed since the day began"
     return "the rows are in another order than when the day began"
+
+
+class Conflict(Exception):
+    """The settings do not fit the day that is in the journal."""

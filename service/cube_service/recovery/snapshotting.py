@@ -15,10 +15,10 @@ from cube_service.engine.leg_prices import LegMarket
 from cube_service.engine.markets import DerivedMarket, derive_market
 from cube_service.engine.order import BUY, NO_PRICE, SELL, Order, arrival
 from cube_service.engine.triggers import set_triggers, watch_of
-from cube_service.journal import snapshot as stored
 from cube_service.journal.file import File
 from cube_service.journal.output_log import Tape
 from cube_service.schema import commands
+from cube_service.schema import snapshot as stored
 
 
 def capture(core: Core, journal: File, archive: File) -> stored.Snapshot:

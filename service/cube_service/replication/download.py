@@ -4,7 +4,7 @@ import asyncio
 from contextlib import closing
 from pathlib import Path
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.config.settings import JournalSection
 from cube_service.journal.folder import Folder
 from cube_service.replication.entries import Position

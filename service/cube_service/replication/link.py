@@ -7,7 +7,7 @@ from typing import Any, Final
 
 from nats.aio.client import Client, RawCredentials
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.config.nats import checked_credentials, checked_tls
 from cube_service.config.settings import JournalSection
 from cube_service.replication.tasks import end

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, AsyncExitStack, closing, suppress
 from typing import Final
 
+from cube_service.base.errors import SetupError
 from cube_service.base.limits import UNSYNCED_BYTES_MAX
-from cube_service.base.text_files import SetupError
 from cube_service.config.preflight import Prepared
 from cube_service.config.settings import JournalSection
 from cube_service.journal import names

@@ -7,21 +7,19 @@ from collections.abc import Awaitable, Callable
 from contextlib import AbstractContextManager, closing
 from typing import Final, TypeVar
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.config.preflight import Prepared
 from cube_service.config.settings import JournalSection
 from cube_service.journal import names
 from cube_service.journal.records import JournalError
 from cube_service.recovery.day_store import Day, Store
-from cube_service.recovery.rollover import conflict
+from cube_service.recovery.rollover import Conflict, conflict, is_another_day
 from cube_service.replication.entries import IMPORT, RESIGN, Position
 from cube_service.replication.mirror import Mirror
 from cube_service.replication.snapshot_store import Shelf
 from cube_service.replication.status import Status
 from cube_service.replication.stream import Stream, Unavailable
 from cube_service.schema.commands import Setup
-from cube_service.venue.lifecycle import Conflict
-from cube_service.venue.timekeeping import is_another_day
 
 log = logging.getLogger("cube")
 

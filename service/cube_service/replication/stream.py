@@ -15,8 +15,8 @@ from nats.aio.subscription import Subscription
 from nats.js import JetStreamContext, api
 from nats.js.errors import APIError, NotFoundError
 
+from cube_service.base.errors import SetupError
 from cube_service.base.limits import NATS_MESSAGE_BYTES_MAX, NATS_MESSAGES_IN_FLIGHT_MAX
-from cube_service.base.text_files import SetupError
 from cube_service.config.settings import JournalSection
 from cube_service.replication.entries import CLAIM, VERSION, Entry, Position
 from cube_service.replication.link import Link

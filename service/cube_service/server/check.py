@@ -11,16 +11,15 @@ from tempfile import TemporaryDirectory, TemporaryFile
 
 from msgspec import msgpack
 
-from cube_service.base.text_files import SetupError
-from cube_service.config.preflight import CONFLICT_ADVICE, Prepared, setting
+from cube_service.base.errors import SetupError, setting
+from cube_service.config.preflight import CONFLICT_ADVICE, Prepared
 from cube_service.journal import names
 from cube_service.journal.folder import Folder
-from cube_service.journal.records import JournalError, TornTail, read_records
+from cube_service.journal.reading import reading
+from cube_service.journal.records import JournalError, TornTail, read_records, read_setup
 from cube_service.recovery.day_store import Store
-from cube_service.recovery.replay import read_setup, reading
-from cube_service.recovery.rollover import conflict
+from cube_service.recovery.rollover import conflict, is_another_day
 from cube_service.schema import commands
-from cube_service.venue.timekeeping import is_another_day
 
 
 def try_folder(folder: Path) -> bool:

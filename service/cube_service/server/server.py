@@ -14,13 +14,14 @@ from cube_service.admin.api import Api, serve_http
 from cube_service.base import clock
 from cube_service.base.build_info import BUILD, VERSION
 from cube_service.base.clock import Alarm, BusyAlarm, now_ns
+from cube_service.base.errors import SetupError, setting
 from cube_service.base.limited_log import LimitedLog
 from cube_service.base.limits import CONNECTIONS_MAX, REQUEST_CONNECTIONS_MAX, SILENCE_SECONDS_MAX, TICKS_PER_SECOND
-from cube_service.base.text_files import SetupError
 from cube_service.base.watchdog import BackgroundFailure, Watchdog
-from cube_service.config.passwords import Passwords
-from cube_service.config.preflight import CONFLICT_ADVICE, Prepared, prepare, setting
+from cube_service.config.nats import require_extra
+from cube_service.config.preflight import CONFLICT_ADVICE, Prepared, prepare
 from cube_service.config.settings import BUILT_IN_SESSIONS, Config
+from cube_service.console.routes import Console
 from cube_service.core.counters import Histogram
 from cube_service.feed.request_session import RequestSession
 from cube_service.feed.retransmission import Symbols
@@ -33,14 +34,15 @@ from cube_service.net.listener import Listener
 from cube_service.net.sockets import address_of, open_sender, take_port
 from cube_service.net.tcp import Connection
 from cube_service.recovery.day_store import Day
-from cube_service.replication import require_extra
+from cube_service.recovery.rollover import Conflict
 from cube_service.replication.status import Deposed, Status
 from cube_service.schema import commands
 from cube_service.sequencer.sequencer import Ports
 from cube_service.sequencer.session import Session
 from cube_service.server.metrics import BuildCollector, VenueCollector
+from cube_service.server.password_checker import Passwords
 from cube_service.server.workers import Forks, Syncer
-from cube_service.venue.lifecycle import Conflict, Plan, Venue
+from cube_service.venue.lifecycle import Plan, Venue
 from cube_service.venue.timekeeping import Clocks
 from cube_service.venue.voiding import Voids
 
@@ -170,6 +172,7 @@ class Server:
             with setting(f"{key}.listen: cannot listen on {address_of(taken)}"):
                 taken.listen()
         api = Api(venue, self._config, self._registry)
+        Console(venue, self._config.venue.data_dir, api).add_to(api.app)
         await stack.enter_async_context(serve_http(api.app, self._sockets["admin"], self._prepared.admin_tls))
         tls = self._prepared.gateway_tls
         servers = [

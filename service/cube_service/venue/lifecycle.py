@@ -11,15 +11,11 @@ from cube_service.feed.quotas import Quotas
 from cube_service.gateway.logins import Door, Logins
 from cube_service.journal.file import Disk, File
 from cube_service.recovery.day_store import Day, Store
-from cube_service.recovery.rollover import carry_over, conflict, settings_for_restart
+from cube_service.recovery.rollover import Conflict, carry_over, conflict, is_another_day, settings_for_restart
 from cube_service.schema import commands
 from cube_service.sequencer.sequencer import Ports, Sequencer
-from cube_service.venue.timekeeping import KEPT_LEAD_NS_MAX, Clocks, Timekeeper, is_another_day
+from cube_service.venue.timekeeping import KEPT_LEAD_NS_MAX, Clocks, Timekeeper
 from cube_service.venue.voiding import Voids, advice, apply_voids
-
-
-class Conflict(Exception):
-    """The settings do not fit the day that is in the journal."""
 
 
 @dataclass(kw_only=True)

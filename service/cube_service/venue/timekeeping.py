@@ -14,12 +14,12 @@ from msgspec import msgpack
 
 from cube_service.base.clock import spell_time
 from cube_service.engine.eligibility import LAST_SECOND_NS
+from cube_service.recovery.rollover import EARLY_START_NS_MAX
 from cube_service.schema import commands
 from cube_service.sequencer.sequencer import Sequencer
 
 STEP_NS_MIN: Final = 100_000_000  # a smaller difference between the two clocks is left alone
 KEPT_LEAD_NS_MAX: Final = 5 * 10**9
-EARLY_START_NS_MAX: Final = 60 * 10**9  # so that a small step back over the roll does not roll the day twice
 
 
 @dataclass(frozen=True)
@@ -38,13 +38,6 @@ class Clocks:
             return lead_ns if lead_ns >= STEP_NS_MIN else 0
         self.move(-lead_ns)
         return 0
-
-
-def is_another_day(next_roll_ns: Callable[[int], int], started_ns: int, machine_ns: int) -> bool:
-    """Whether a roll lies between the day's start and the machine's time. That start may be in the future."""
-    if started_ns - machine_ns > EARLY_START_NS_MAX:
-        return started_ns >= next_roll_ns(machine_ns)
-    return machine_ns >= next_roll_ns(started_ns)
 
 
 class Timekeeper:

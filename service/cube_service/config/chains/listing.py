@@ -7,7 +7,8 @@ from decimal import Decimal
 from pathlib import Path
 
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
-from cube_service.base.text_files import SetupError, did_you_mean
+from cube_service.base.errors import SetupError
+from cube_service.base.text_files import did_you_mean
 from cube_service.config.chains.chain import Chain
 from cube_service.config.chains.numbers import EXACT
 from cube_service.config.init_files import AWAY_FILE, SERIES_FILE, mapping_lines, write_together

@@ -6,7 +6,8 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from cube_service.base.text_files import SPREADSHEET_ERROR, SetupError
+from cube_service.base.errors import SetupError
+from cube_service.base.text_files import SPREADSHEET_ERROR
 from cube_service.config.chains import dates, names, numbers
 from cube_service.config.chains.cells import Cells
 from cube_service.config.chains.chain import Chain, ChainOptions, Unreadable, Unsettled

@@ -5,7 +5,8 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from cube_service.base.text_files import EncodingError, SetupError, decode_text, read_bytes, take_separator_line
+from cube_service.base.errors import SetupError
+from cube_service.base.text_files import EncodingError, decode_text, read_bytes, take_separator_line
 from cube_service.config.chains.columns import count_known
 from cube_service.config.chains.names import contract_named
 

@@ -7,9 +7,10 @@ from cube_protocol._native.requests import COVERED
 from cube_protocol.gateway import AckType, Multileg
 from cube_protocol.reasons import Reason
 from cube_service.core.members.member_session import QuoteTicket, Ticket
+from cube_service.core.members.sides import wire_side
 from cube_service.engine.events import BOOK, COA, CUBE, CUSTOMER_CROSS, QCC, LegFill, LeggedTrade, Trade
 from cube_service.engine.instruments import Strategy
-from cube_service.engine.order import ANY_PRICE, BUY, Order, signed
+from cube_service.engine.order import ANY_PRICE, Order, signed
 
 _NEW: Final = int(AckType.NEW)
 _REPLACED: Final = int(AckType.REPLACED)
@@ -26,10 +27,6 @@ _LIQUIDITY: Final[dict[str, tuple[bytes, bytes]]] = {
     QCC: (b"XQ\0\0", b"XQ\0\0"),
     CUSTOMER_CROSS: (b"XC\0\0", b"XC\0\0"),
 }
-
-
-def wire_side(side: int) -> int:
-    return 1 if side == BUY else 2
 
 
 def accepted(order: Order, replaced: Order | None, now_ns: int) -> None:

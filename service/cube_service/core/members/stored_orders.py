@@ -4,7 +4,7 @@ from cube_protocol._native.quotes import BulkQuoteRequest
 from cube_protocol._native.requests import OrderRequest
 from cube_protocol.gateway import BulkQuote, Quote
 from cube_service.core.members.member_session import Firm, OrderTicket, QuoteTicket, Ticket, quote_key
-from cube_service.core.order_entry.validation import engine_side
+from cube_service.core.members.sides import engine_side
 from cube_service.engine.directory import Directory
 from cube_service.schema.commands import OrderState
 

@@ -14,10 +14,11 @@ from cube_protocol.gateway import RejectType
 from cube_protocol.reasons import Reason
 from cube_service.core.members.member_session import Account, Firm, OrderTicket, Ticket, text_of
 from cube_service.core.members.members import Members
+from cube_service.core.members.sides import engine_side
 from cube_service.core.order_entry.bulk_cancel import BulkCancels
 from cube_service.core.order_entry.quotes import Quoting
 from cube_service.core.order_entry.strategies import list_strategy
-from cube_service.core.order_entry.validation import MARKET, check_order, check_pairing, engine_side
+from cube_service.core.order_entry.validation import MARKET, check_order, check_pairing
 from cube_service.core.outputs import Outputs
 from cube_service.engine.auction import Pair
 from cube_service.engine.engine import Engine

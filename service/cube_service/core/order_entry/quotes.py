@@ -9,7 +9,8 @@ from cube_protocol.reasons import Reason
 from cube_service.base.limits import QUANTITY_MAX, QUOTES_PER_MESSAGE_MAX
 from cube_service.core.members.market_makers import Appointment
 from cube_service.core.members.member_session import Account, Firm, QuoteTicket, quote_key
-from cube_service.core.order_entry.validation import check_limit, check_text, engine_side
+from cube_service.core.members.sides import engine_side
+from cube_service.core.order_entry.validation import check_limit, check_text
 from cube_service.core.outputs import Outputs
 from cube_service.engine.eligibility import check_book_order
 from cube_service.engine.engine import Engine

@@ -4,8 +4,7 @@ from cube_protocol import gateway
 from cube_protocol.reasons import Reason
 from cube_service.base.limits import STRATEGIES_PER_SESSION_MAX
 from cube_service.core.members.member_session import Firm
-from cube_service.core.members.reports import wire_side
-from cube_service.core.order_entry.validation import engine_side
+from cube_service.core.members.sides import engine_side, wire_side
 from cube_service.core.outputs import Outputs
 from cube_service.engine.directory import Directory
 from cube_service.engine.engine import Engine

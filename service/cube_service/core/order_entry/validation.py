@@ -19,15 +19,14 @@ from cube_protocol._native.requests import (
 )
 from cube_protocol._native.terms import Terms
 from cube_protocol.gateway import AddOn
-from cube_protocol.instructions import Capacity, OpenClose, OrdType, Side
+from cube_protocol.instructions import Capacity, OpenClose, OrdType
 from cube_protocol.reasons import Reason
 from cube_service.base.limits import NET_PRICE_CENTS_MAX, QUANTITY_MAX, SERIES_PRICE_CENTS_MAX
 from cube_service.engine.instruments import Instrument, Series, Strategy
-from cube_service.engine.order import BUY, GTX, SELL
+from cube_service.engine.order import GTX
 from cube_service.engine.reject import Refusal
 
 MARKET: Final = int(OrdType.MARKET)
-_WIRE_BUY: Final = int(Side.BUY)
 _MARKET_MAKER: Final = int(Capacity.MARKET_MAKER)
 _AWAY_MARKET_MAKER: Final = int(Capacity.AWAY_MARKET_MAKER)
 _OPENING: Final = int(OpenClose.OPEN)
@@ -86,10 +85,6 @@ def _check_instructions(terms: Terms, is_complex: bool, cross_role: int) -> None
         if value not in values:
             name = field.title().replace("_", "")
             raise Refusal(reason, f"{name} {value} is not supported on this order; send one of {values}")
-
-
-def engine_side(side: int) -> int:
-    return BUY if side == _WIRE_BUY else SELL
 
 
 def check_order(request: OrderRequest, instrument: Instrument) -> None:

@@ -2,7 +2,7 @@
 
 import difflib
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.tools.certify.check import Item
 from cube_service.tools.certify.items import disconnects, initiator, responder, session, subscriber
 from cube_service.tools.certify.market import BID, OFFER

@@ -7,7 +7,7 @@ import signal
 import subprocess
 from contextlib import suppress
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.tools.certify.limits import OUTPUT_BYTES_MAX, STOP_SECONDS_MAX
 from cube_service.tools.junit import printable
 

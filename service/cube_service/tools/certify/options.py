@@ -5,9 +5,8 @@ import re
 from pathlib import Path
 
 from cube_clients.addresses import split_address
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError, setting
 from cube_service.config import passwords
-from cube_service.config.preflight import setting
 from cube_service.tools.certify.market import sessions
 from cube_service.tools.certify.plan import Plan, Role
 

@@ -6,8 +6,7 @@ from contextlib import ExitStack
 from random import Random
 
 from cube_clients.addresses import join_address, split_address
-from cube_service.base.text_files import SetupError
-from cube_service.config.preflight import setting
+from cube_service.base.errors import SetupError, setting
 
 _PORTS = range(20_000, 32_768)  # under those that the system hands out, which any new socket could take meanwhile
 _TRIES_MAX = 100

@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 
 from cube_clients.addresses import join_address, split_address
 from cube_protocol import feed
-from cube_service.config.preflight import setting
+from cube_service.base.errors import setting
 from cube_service.net.udp import UdpSender
 from cube_service.tools.certify.transcript import Event, Source, Transcript
 

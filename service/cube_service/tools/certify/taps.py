@@ -11,8 +11,8 @@ from cube_clients.addresses import join_address, split_address
 from cube_protocol import MalformedMessage, feed, gateway, stream
 from cube_protocol._native.frames import FrameBuffer, read_sequenced
 from cube_protocol._native.requests import well_formed
+from cube_service.base.errors import setting
 from cube_service.base.limits import FRAME_BYTES_MAX
-from cube_service.config.preflight import setting
 from cube_service.tools.certify.limits import CONNECTIONS_MAX
 from cube_service.tools.certify.transcript import Connected, Disconnected, Event, Malformed, Source, Transcript
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from cube_clients.symbols import Legs, Name, NotListed, OccSymbol, bare, find_series, match_name, parse_instrument
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.tools.feed_viewer.channel import Event, Lost
 from cube_service.tools.feed_viewer.names import Listing, Names
 from cube_service.tools.feed_viewer.rows import TYPES, UNKNOWN, number_of

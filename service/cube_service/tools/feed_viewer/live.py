@@ -13,7 +13,7 @@ from cube_clients.addresses import join_address, split_address
 from cube_clients.recovery import Recovery
 from cube_protocol import MalformedMessage, feed
 from cube_protocol._native.frames import FrameBuffer
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.config.partition_ports import shifted
 from cube_service.config.settings import FeedSection
 from cube_service.tools.feed_viewer.channel import Channel

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.tools.feed_viewer.capture import NANOSECOND_MAGIC
 from cube_service.tools.feed_viewer.datagrams import ETHERNET, wrap
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, DownloadColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
 from cube_service.tools.feed_viewer.capture import CHUNK_BYTES, CaptureError, NotACapture, Truncated, read_frames
 from cube_service.tools.feed_viewer.live import NoFeed, Receiver, follow
 from cube_service.tools.feed_viewer.playback import Playback

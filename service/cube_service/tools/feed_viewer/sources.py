@@ -9,11 +9,10 @@ from typing import Any
 
 from cube_clients.addresses import join_address, split_address
 from cube_protocol.feed import COMPLEX_PRODUCT, TOP_PRODUCT
-from cube_service.base.limits import FEED_DESTINATIONS_MAX
-from cube_service.base.text_files import SetupError
+from cube_service.base.errors import SetupError
+from cube_service.base.limits import FEED_DESTINATIONS_MAX, SOURCE_ID
 from cube_service.config.partition_choice import choose_partition
 from cube_service.config.settings import Config, FeedSection
-from cube_service.feed.quotas import SOURCE_ID
 
 PRODUCTS = {"top": TOP_PRODUCT, "complex": COMPLEX_PRODUCT}
 USUAL_LINES = {line: name for name, lines in FeedSection().destinations().items() for line in lines}

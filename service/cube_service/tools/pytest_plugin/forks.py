@@ -19,8 +19,8 @@ from pathlib import Path
 import uvloop
 
 from cube_clients.addresses import join_address
+from cube_service.base.errors import SetupError
 from cube_service.base.logs import LogFormat, start_logging
-from cube_service.base.text_files import SetupError
 from cube_service.config.chains.reader import read_chain
 from cube_service.config.own_chain import list_chain
 from cube_service.config.settings import BUILT_IN_SESSIONS, Config, JournalSection, load_config

@@ -5,7 +5,8 @@ from pathlib import Path
 from cube_clients.scenarios import LIBRARY
 from cube_clients.scenarios.notation import NotationError, read_cases
 from cube_clients.scenarios.steps import Case
-from cube_service.base.text_files import SetupError, read_text
+from cube_service.base.errors import SetupError
+from cube_service.base.text_files import read_text
 
 
 def load_cases(paths: list[Path]) -> list[tuple[Path, Case]]:

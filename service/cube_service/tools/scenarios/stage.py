@@ -3,7 +3,7 @@
 from cube_clients.scenarios.instruments import FIRST_SERIES, UNDERLYING
 from cube_clients.scenarios.player import quoting_login
 from cube_clients.scenarios.steps import SERIES, Case
-from cube_service.core.state_machine import RULEBOOKS
+from cube_service.engine.editions import RULEBOOKS
 from cube_service.engine.timers import NEVER
 from cube_service.schema.catalog import Catalog, SeriesListing, UnderlyingListing
 from cube_service.schema.commands import MarketMakerSetup, Phase, SessionSetup, Setup

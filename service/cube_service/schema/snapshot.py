@@ -1,0 +1,113 @@
+"""The core's state at one point of a journal. These records are stored by their field names: add fields with
+defaults, and change none. Prices are the engine's ranks."""
+
+import msgspec
+
+from cube_service.schema.commands import OrderState, Settings
+
+LegMarketState = tuple[int, int, int, int, bool, bool]  # side, ratio, bid, offer, and whether each is a Customer's
+
+
+class TapeState(msgspec.Struct):
+    first_recent: int
+    recent: list[bytes]
+    firsts: list[int]
+    offsets: list[int]
+    sizes: list[int]
+
+
+class BlockState(msgspec.Struct):
+    everything: bool
+    symbols: dict[int, bool]
+    groups: list[tuple[int, int]]
+
+
+class MarketMakerState(msgspec.Struct):
+    mpid: str
+    mmid: str
+    order_block: BlockState
+    quote_block: BlockState
+
+
+class FirmState(msgspec.Struct):
+    gt_id: int
+    tg_next_sequence: int
+    gt: TapeState
+    ref: TapeState
+    strategies_listed: int
+    cancel_on_disconnect: int
+    self_trade_prevention: int
+    throttle_preference: int
+    priority_update_subscription: int
+    operators_quantity_max: int | None
+
+
+class SeriesState(msgspec.Struct, array_like=True):
+    """Only of a series that is not as the day began."""
+
+    index: int
+    declared_status: int
+    away_bid: int
+    away_ask: int
+    watchers: list[int]
+
+
+class AuctionState(msgspec.Struct):
+    id: int
+    order_id: int
+    contra_id: int  # 0 in a COA
+    auto_match: bool
+    all_or_none: bool
+    surrender_pct: int
+    bound: int
+    initiating_price: int
+    opening_nbb: int
+    market: list[LegMarketState] | None
+    opening_market: list[LegMarketState] | None
+    deadline_ns: int
+    due_ns: int
+    gtx_ids: list[int]
+    cancel_rest: int | None
+    pricing_market: list[LegMarketState] | None = None  # It is stored only where it is not `market`.
+
+
+class EngineState(msgspec.Struct):
+    phase: int
+    close_ns: int
+    next_order_id: int
+    next_sequence: int
+    next_trade_id: int
+    next_auction_id: int
+    next_strategy_index: int
+    strategies: list[tuple[int, list[tuple[int, int]]]]  # those that the day did not begin with
+    series: list[SeriesState]
+    auctions: list[AuctionState]
+
+
+class ChannelState(msgspec.Struct):
+    next_sequence: int
+    second: int
+    tape: TapeState
+
+
+class FeedState(msgspec.Struct):
+    channels: list[ChannelState]
+    symbol_sequences: dict[int, int]
+    underlyings: list[tuple[int, int, int, int]]  # index, status, declared status and sequence
+
+
+class Snapshot(msgspec.Struct):
+    # The files as they were: their sizes and CRC-32s.
+    journal: tuple[int, int]
+    archive: tuple[int, int]
+    time_ns: int
+    digest: int
+    settings: Settings
+    draining: bool
+    day_is_over: bool
+    killed_mpids: list[str]
+    firms: list[FirmState]
+    market_makers: list[MarketMakerState]
+    orders: list[OrderState]
+    engine: EngineState
+    feed: FeedState
