@@ -52,7 +52,7 @@ COMPILED = [
         )
     ),
     *(f"service/cube_service/journal/{name}.py" for name in ("file", "folder", "records")),
-    "service/cube_service/history/exposure.py",
+    "service/cube_service/history/recording/exposure.py",
     # These subclass compiled classes, which interpreted code cannot.
     *(f"service/cube_service/history/{name}.py" for name in ("recorder", "tracing")),
 ]

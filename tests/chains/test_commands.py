@@ -8,7 +8,7 @@ import pytest
 
 from cube_service.config.chains import listing
 from cube_service.config.chains.reader import read_chain
-from cube_service.config.mapping_file import load_mapping_file
+from cube_service.config.mapping.reader import load_mapping_file
 from cube_service.config.settings import load_config
 from support.chains import LAYOUTS, WANTED
 from support.live import served

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from cube_service.config.mapping_file import load_mapping_file
+from cube_service.config.mapping.reader import load_mapping_file
 from cube_service.config.settings import load_config
 from docs.commands import is_run
 from docs.outputs import matches, missing_from

@@ -16,7 +16,7 @@ from cube_protocol._native.packets import write_packet
 from cube_service.base.errors import SetupError
 from cube_service.config.chains import listing
 from cube_service.config.chains.reader import read_chain
-from cube_service.config.mapping_file import load_mapping_file
+from cube_service.config.mapping.reader import load_mapping_file
 from cube_service.config.settings import load_config
 from cube_service.feed.request_session import RequestSession
 from cube_service.feed.retransmission import Symbols

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from cube_clients.addresses import join_address
 from cube_service.base.errors import SetupError
 from cube_service.cli.main import app
-from cube_service.config.mapping_file import read_mapping_file
+from cube_service.config.mapping.reader import read_mapping_file
 from cube_service.config.preflight import prepare, session_setups
 from cube_service.config.settings import load_config
 from cube_service.journal.folder import Folder

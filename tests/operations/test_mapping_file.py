@@ -3,7 +3,7 @@
 import pytest
 
 from cube_service.base.errors import SetupError
-from cube_service.config.mapping_file import load_mapping_file
+from cube_service.config.mapping.reader import load_mapping_file
 from cube_service.schema.catalog import Catalog, SeriesListing, StrategyListing, UnderlyingListing
 from support.live import ROOT
 from support.simulated import Simulated, new_order, new_strategy

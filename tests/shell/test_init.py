@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cube_service.config import init_files
-from cube_service.config.mapping_file import load_mapping_file
+from cube_service.config.mapping.reader import load_mapping_file
 from cube_service.config.settings import load_config
 from cube_service.schema.catalog import built_in_catalog
 from support.live import served, write_config

@@ -13,7 +13,7 @@ from cube_service.base.clock import now_ns
 from cube_service.base.errors import SetupError, setting
 from cube_service.base.text_files import did_you_mean
 from cube_service.config import expansion
-from cube_service.config.mapping_file import read_mapping_file
+from cube_service.config.mapping.reader import read_mapping_file
 from cube_service.config.nats import checked_credentials, checked_tls, require_extra
 from cube_service.config.partition_map import divide, share_of, some_of
 from cube_service.config.settings import (

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from cube_service.engine.directory import Directory
-from cube_service.history.recorder import Recorder, RecordingAllocator
+from cube_service.history.recording.recorder import Recorder, RecordingAllocator
 from cube_service.history.records import Record
 from cube_service.history.views import Names
 from cube_service.journal.output_log import Archive

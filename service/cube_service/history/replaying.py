@@ -1,7 +1,7 @@
 """One day's journal, replayed a command at a time under the recorder."""
 
 from cube_service.history import records
-from cube_service.history.recorder import Recorder, RecordingAllocator
+from cube_service.history.recording.recorder import Recorder, RecordingAllocator
 from cube_service.history.views import Names
 from cube_service.journal.output_log import Archive
 from cube_service.journal.records import Read, Record, read_setup

@@ -12,7 +12,7 @@ from cube_service.base.text_files import did_you_mean
 from cube_service.config.chains.chain import Chain
 from cube_service.config.chains.numbers import EXACT
 from cube_service.config.init_files import AWAY_FILE, SERIES_FILE, mapping_lines, write_together
-from cube_service.config.mapping_file import load_mapping_file
+from cube_service.config.mapping.reader import load_mapping_file
 from cube_service.schema.catalog import INCREMENT_BREAK_CENTS, INCREMENTS, Catalog, SeriesListing, UnderlyingListing
 
 EVERY_UNDERLYING = ""  # as a key of `increments`

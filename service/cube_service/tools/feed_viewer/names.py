@@ -10,7 +10,7 @@ from typing import NamedTuple
 from cube_clients.symbols import OccSymbol
 from cube_protocol import feed
 from cube_service.base.text_files import read_text
-from cube_service.config.mapping_file import load_mapping_file
+from cube_service.config.mapping.reader import load_mapping_file
 
 LISTINGS_MAX = 10_000_000
 _STRIKE = re.compile(r" *(?:[0-9]+\.?[0-9]*|\.[0-9]+)")

@@ -2,12 +2,13 @@
 
 from typing import cast
 
+from cube_protocol.reasons import Reason
+
 from cube_protocol._native.quotes import BulkQuoteRequest, QuoteRequest
 from cube_protocol._native.reports import NO_USER_DATA
 from cube_protocol._native.requests import OrderRequest
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX, RejectType
 from cube_protocol.instructions import SpecialOrdType
-from cube_protocol.reasons import Reason
 from cube_service.core.members.member_session import Firm, QuoteTicket, Ticket
 from cube_service.core.outputs import Outputs
 from cube_service.engine.allocation import Allocator, Fill
@@ -18,8 +19,8 @@ from cube_service.engine.order import ANY_PRICE, GTX, Order
 from cube_service.engine.reject import Refusal
 from cube_service.engine.rulebook import Rulebook
 from cube_service.history import records
-from cube_service.history.exposure import Exposure, TradingClock
-from cube_service.history.tracing import TracedAllocation
+from cube_service.history.recording.exposure import Exposure, TradingClock
+from cube_service.history.recording.tracing import TracedAllocation
 from cube_service.history.views import Names, guarantee_of, party, plain
 
 

@@ -12,7 +12,7 @@ from cube_clients.symbols import OccSymbol, bare, short_symbol
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_service.base.errors import SetupError
 from cube_service.base.text_files import read_text, take_separator_line
-from cube_service.config import mapping_cells
+from cube_service.config.mapping import cells
 from cube_service.engine.directory import normalize
 from cube_service.engine.order import BUY
 from cube_service.engine.reject import Refusal
@@ -39,7 +39,7 @@ def read_mapping_file(path: Path) -> tuple[Catalog, Counter[str], str]:
     """As `load_mapping_file`, but a row that can be read and is ambiguous raises nothing: the message about the first
     such row is returned. A day that began with such a file is in some journals, and must be able to go on."""
     named, text = take_separator_line(read_text(path))
-    found = mapping_cells.ROW_START.search(text)  # NYSE's separator is the bar; a spreadsheet saves another
+    found = cells.ROW_START.search(text)  # NYSE's separator is the bar; a spreadsheet saves another
     loader = _Loader(text.split("\n"), found[1] if found else named or "|")
     try:
         loader.load()
@@ -56,7 +56,7 @@ def read_mapping_file(path: Path) -> tuple[Catalog, Counter[str], str]:
 
 
 def _fields_of(line: str, separator: str) -> list[str]:
-    fields = line.split(separator) if _is_plain(line, separator) else mapping_cells.split_row(line, separator)
+    fields = line.split(separator) if _is_plain(line, separator) else cells.split_row(line, separator)
     while fields and not fields[-1]:
         fields.pop()
     return fields
@@ -112,7 +112,7 @@ class _Loader:
         headings: set[str] = set()
         for number, line in enumerate(self._lines):
             self.line = number
-            if "#" in line and (cell := mapping_cells.error_cell(line, separator)):
+            if "#" in line and (cell := cells.error_cell(line, separator)):
                 self._doubt(f"{_shown(cell)} is a spreadsheet's error; put the cell's value back, or delete the row")
             fields = ["50"] if line.startswith(series_start) else _fields_of(line, separator)
             if not fields:
@@ -123,7 +123,7 @@ class _Loader:
                 strategy_lines.append(number)
             elif fields[0] == "3":
                 self._add_underlying(fields)
-            elif not (self._underlyings or self._series_lines or strategy_lines) and mapping_cells.is_heading(fields):
+            elif not (self._underlyings or self._series_lines or strategy_lines) and cells.is_heading(fields):
                 headings.add(line)
             elif line not in headings:
                 advice = "put # before a comment" + ("" if self._underlyings else f". {_CHAIN_ADVICE}")
@@ -215,7 +215,7 @@ class _Loader:
 
     def _checked_strike(self, field: str) -> tuple[str, int]:
         """Its text with a decimal point, and a number that only equal strikes share."""
-        strike = field if self._separator == "|" else mapping_cells.with_decimal_point(field, self._mark_in(field))
+        strike = field if self._separator == "|" else cells.with_decimal_point(field, self._mark_in(field))
         if not _STRIKE.fullmatch(strike):
             advice = "use a decimal point, and no thousands mark"
             raise _BadRow(f"strike {_shown(field)} is not a number of up to 10 characters; {advice}")
@@ -231,11 +231,11 @@ class _Loader:
 
     def _mark_in(self, strike: str) -> str:
         """The decimal mark. For a strike such as 1,250, the file's other strikes must show which it is."""
-        if not mapping_cells.has_either_mark(strike):
+        if not cells.has_either_mark(strike):
             return "."
         if self._decimal_mark is None:
             rows = (_fields_of(self._lines[number], self._separator) for number in self._series_lines)
-            self._decimal_mark = mapping_cells.decimal_mark_of({row[8] for row in rows if len(row) > 8})
+            self._decimal_mark = cells.decimal_mark_of({row[8] for row in rows if len(row) > 8})
         if self._decimal_mark or (self._separator == "," and "." in strike):
             return self._decimal_mark or "."
         whole, fraction = strike[:-4], strike[-3:]
@@ -333,7 +333,7 @@ def _number(field: str, name: str, least: int, most: int) -> int:
     if not least <= value <= most:
         if field.endswith(".0") and field[:-2].isdigit():  # pandas writes so a column that some rows lack
             return _number(field[:-2], name, least, most)
-        advice = mapping_cells.damage_to(field)
+        advice = cells.damage_to(field)
         raise _BadRow(f"{name} {_shown(field)} is not a whole number from {least} to {most}{advice}")
     return value
 
