@@ -11,50 +11,12 @@ from pathlib import Path
 from setuptools import setup
 from setuptools.command.build_ext import build_ext
 
+# Each package is compiled whole, with the packages under it.
 COMPILED = [
-    "protocol/cube_protocol/_native/[a-z]*.py",
-    "protocol/cube_protocol/reasons.py",
-    "service/cube_service/engine/[a-z]*.py",
-    *(
-        f"service/cube_service/{name}.py"
-        for name in (
-            "clock",
-            "connection",
-            "core",
-            "garbage",
-            "limits",
-            "mapping_file",
-            "outputs",
-            "sequencer",
-            "sessions",
-            "tally",
-            "tapes",
-        )
-    ),
-    *(f"service/cube_service/feed/{name}.py" for name in ("channel", "messages", "publisher", "udp")),
-    *(
-        f"service/cube_service/gateway/{name}.py"
-        for name in (
-            "bulk_cancel",
-            "firm",
-            "logins",
-            "market_makers",
-            "members",
-            "order_entry",
-            "quoting",
-            "reference",
-            "reporting",
-            "session",
-            "strategies",
-            "streams",
-            "throttle",
-            "validation",
-        )
-    ),
-    *(f"service/cube_service/journal/{name}.py" for name in ("file", "folder", "records")),
-    "service/cube_service/history/recording/exposure.py",
-    # These subclass compiled classes, which interpreted code cannot.
-    *(f"service/cube_service/history/{name}.py" for name in ("recorder", "tracing")),
+    "protocol/cube_protocol/_native",
+    *(f"service/cube_service/{name}" for name in ("base", "journal", "engine", "core", "sequencer", "gateway", "net")),
+    "service/cube_service/config/mapping",  # A mapping file may have a million rows.
+    "service/cube_service/history/recording",  # It subclasses compiled classes, which interpreted code cannot.
 ]
 
 
@@ -77,7 +39,7 @@ def extensions() -> list[object]:
     if not can_compile():
         warn_interpreted("this machine has no C compiler or no Python headers")
         return []
-    paths = sorted(path for pattern in COMPILED for path in glob(pattern))
+    paths = sorted(path for package in COMPILED for path in glob(f"{package}/**/[a-z]*.py", recursive=True))
     try:
         from mypyc.build import mypycify
 

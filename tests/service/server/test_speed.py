@@ -17,7 +17,7 @@ from cube_service.base import gc_control
 from cube_service.config.settings import Config
 from cube_service.engine.order import NO_PRICE
 from cube_service.net.udp import UdpSender
-from operations.test_http import call
+from service.admin.test_http import call
 from support.flows import play
 from support.live import served, write_config
 from support.market import Market

@@ -2,13 +2,12 @@
 
 from typing import cast
 
-from cube_protocol.reasons import Reason
-
 from cube_protocol._native.quotes import BulkQuoteRequest, QuoteRequest
 from cube_protocol._native.reports import NO_USER_DATA
 from cube_protocol._native.requests import OrderRequest
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX, RejectType
 from cube_protocol.instructions import SpecialOrdType
+from cube_protocol.reasons import Reason
 from cube_service.core.members.member_session import Firm, QuoteTicket, Ticket
 from cube_service.core.outputs import Outputs
 from cube_service.engine.allocation import Allocator, Fill

@@ -10,6 +10,7 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack, asynccontextmanager
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -23,7 +24,7 @@ from cube_service.config.settings import FeedSection, load_config
 from cube_service.server.server import run_venue
 from cube_service.tools.feed_viewer import live
 from cube_service.tools.feed_viewer.sources import find_sources
-from support.live import CUBE, ROOT, served, write_config
+from support.live import CUBE, served, write_config
 
 CALL, SPREAD = "XYZ 270115C00040000", "+1 XYZ 270115C00040000, -1 XYZ 270115C00045000"
 
@@ -274,7 +275,7 @@ def test_no_flags_beside_another_subscriber_and_multicast_in_a_network_namespace
         or subprocess.run([*isolated, "true"], capture_output=True).returncode
     ):
         pytest.skip("no network namespace can be made here")
-    script = ROOT / "tests" / "tail" / "own_network.py"
+    script = Path(__file__).with_name("own_network.py")
     command = [*isolated, sys.executable, script, tmp_path, os.readlink("/proc/self/ns/net")]
     result = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert (result.returncode, result.stdout) == (0, "all ran\n"), result.stderr
