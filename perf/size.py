@@ -46,7 +46,7 @@ def _auction_seconds(responses: int) -> tuple[float, float]:
         ending = time.perf_counter()
         venue.wait_for_auctions()
         found.append((time.perf_counter() - started, time.perf_counter() - ending))
-    if venue.sequencer.tally.rejects:
+    if venue.sequencer.counters.rejects:
         raise SystemExit(venue.log[-1])
     return median(whole for whole, _ in found), median(end for _, end in found)
 

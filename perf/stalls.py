@@ -54,7 +54,7 @@ def _spreads(count: int) -> Simulated:
 def _legging(count: int) -> float:
     venue = _spreads(count)
     micros = _orders(venue, 1, side=2, quantity=count, price="2.00")
-    if venue.sequencer.tally.complex_contracts["legging"] != 2 * count:
+    if venue.sequencer.counters.complex_contracts["legging"] != 2 * count:
         raise SystemExit("not every strategy legged in")
     return micros
 

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
-from cube_clients.connection import Link
+from cube_clients.connection import Connection
 from cube_clients.errors import ConnectionLost
 from cube_clients.waiting import Countdown, time_limit
 
@@ -20,7 +20,7 @@ log = logging.getLogger("cube_clients")
 class Callback:
     """An error ends the client's `links`, so that its calls raise it. If none soon does, it is logged."""
 
-    def __init__(self, on_message: Callable[[object], object] | None, links: Callable[[], list[Link]]) -> None:
+    def __init__(self, on_message: Callable[[object], object] | None, links: Callable[[], list[Connection]]) -> None:
         is_generator = inspect.isgeneratorfunction(on_message) or inspect.isasyncgenfunction(on_message)
         if is_generator or not (on_message is None or callable(on_message)):
             raise TypeError(f"on_message must be a function of one message, plain or async, and not {on_message!r}")

@@ -8,13 +8,13 @@ from typing import Any, Self
 
 from cube_clients.addresses import Addresses, Partitioned
 from cube_clients.callback import Callback
-from cube_clients.connection import Link, sending_time_ns
+from cube_clients.connection import Connection, sending_time_ns
 from cube_clients.listings import SeriesIndex, Symbol, read_symbol, read_symbol_or_root
 from cube_clients.orders import Order
 from cube_clients.prices import Dollars, to_decimal
 from cube_clients.router import Router, each
+from cube_clients.session import PartitionSession
 from cube_clients.session import ReferenceData as ReferenceData
-from cube_clients.session import Session
 from cube_clients.split_quotes import send_by_underlying
 from cube_clients.symbols import Legs, Name, OccSymbol, match_name, parse_legs, strategy_name
 from cube_protocol import gateway
@@ -75,13 +75,15 @@ class Client:
         read_from = None if read_from is None else whole_number(read_from)
         self._router = Router(
             address,
-            lambda own: Session(own, username, password, self._callback.take, read_from, reconnect_seconds, tls),
+            lambda own: PartitionSession(
+                own, username, password, self._callback.take, read_from, reconnect_seconds, tls
+            ),
         )
         if len(self._router.sessions) > 1 and read_from not in (None, 1):
             raise ValueError("each partition numbers its own GT stream, so read_from can only be 1")
 
     @property
-    def _link(self) -> Link:
+    def _link(self) -> Connection:
         """The first partition's."""
         return self._router.sessions[0].link
 
@@ -138,7 +140,7 @@ class Client:
             ),
         )
 
-        async def ask(session: Session) -> gateway.ComplexSeriesAck:
+        async def ask(session: PartitionSession) -> gateway.ComplexSeriesAck:
             ack: gateway.ComplexSeriesAck = await session.ask(request.encode(), request.client_id)
             self._router.note_strategy(ack.symbol, session)
             return ack

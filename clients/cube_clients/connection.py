@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 from cube_clients.addresses import Addresses
 from cube_clients.errors import ConnectionLost, VenueBehind
-from cube_clients.failover import TAKEOVER_SECONDS, Rota, describe_fault
-from cube_clients.stream_state import Conversation
+from cube_clients.failover import TAKEOVER_SECONDS, FailoverList, describe_fault
+from cube_clients.stream_state import StreamState
 from cube_clients.waiting import TICK_SECONDS, Countdown, time_limit
 from cube_protocol import stream
 
@@ -25,14 +25,14 @@ def sending_time_ns() -> int:
     return max(time.time_ns(), 1)
 
 
-class Link:
+class Connection:
     def __init__(
-        self, conversation: Conversation, address: Addresses, tls: ssl.SSLContext | None, reconnect_seconds: float
+        self, conversation: StreamState, address: Addresses, tls: ssl.SSLContext | None, reconnect_seconds: float
     ) -> None:
         self.conversation = conversation
         self.failure: BaseException | None = None
         self.raised: BaseException | None = None  # the failure, once a caller has been given it
-        self._rota = Rota(address)
+        self._rota = FailoverList(address)
         self._tls = tls
         self._reconnect_seconds = reconnect_seconds
         self._wire: _Wire | None = None
@@ -64,7 +64,7 @@ class Link:
 
     def flush(self) -> None:
         if self._wire is not None:
-            self._wire.write(self.conversation.take_output())
+            self._wire.write(self.conversation.drain_output())
 
     async def until(self, holds: Callable[[], bool]) -> None:
         while not holds():
@@ -161,7 +161,7 @@ class _Wire(asyncio.Protocol):
 
     _transport: asyncio.Transport
 
-    def __init__(self, link: Link, rota: Rota) -> None:
+    def __init__(self, link: Connection, rota: FailoverList) -> None:
         self.lost = asyncio.Event()
         self.why = ""
         self._link = link

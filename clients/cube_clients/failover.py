@@ -8,7 +8,7 @@ TAKEOVER_SECONDS = 6  # for which a first connection goes on trying, since nobod
 _FIRST_PAUSE_SECONDS, _PAUSE_SECONDS_MAX = 0.02, 0.5
 
 
-class Rota:
+class FailoverList:
     def __init__(self, addresses: Addresses) -> None:
         self._addresses = split_addresses(addresses)  # the one whose turn it is comes first
         self._faults: dict[tuple[str, int], str] = {}

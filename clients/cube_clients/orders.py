@@ -3,7 +3,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from fractions import Fraction
 
-from cube_clients.connection import Link
+from cube_clients.connection import Connection
 from cube_protocol.gateway import AckType, CancelAck, ExecutionReport, Multileg, OrderAck
 from cube_protocol.instructions import Side
 
@@ -11,7 +11,7 @@ from cube_protocol.instructions import Side
 class Order:
     """An accepted order. The client keeps it up to date as reports arrive."""
 
-    def __init__(self, ack: OrderAck, link: Link) -> None:
+    def __init__(self, ack: OrderAck, link: Connection) -> None:
         self.ack = ack
         self.client_id = ack.client_id  # a reduction changes it
         self.leaves = ack.leaves
@@ -22,7 +22,7 @@ class Order:
         self._link = link
         self._legs_due_since: int | None = None
         self._changes = asyncio.Lock()  # shared with its replacements
-        self._asked_on: Link | None = None  # while a request to change it has had no answer
+        self._asked_on: Connection | None = None  # while a request to change it has had no answer
         self._replacement: Order | None = None
 
     async def done(self) -> list[ExecutionReport]:

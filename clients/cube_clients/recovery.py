@@ -47,7 +47,7 @@ class Recovery:
         self._gap_request = 0  # the number of the latest request for a retransmission
         self._ask(feed.CopyRequest(source_id=self._source_id, product=self._product, live=self._live))
 
-    def take_output(self) -> bytes:
+    def drain_output(self) -> bytes:
         output, self._output = self._output, []
         return b"".join(output)
 

@@ -5,23 +5,23 @@ from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any
 
 from cube_clients.addresses import Addresses, Partitioned
-from cube_clients.connection import Link
+from cube_clients.connection import Connection
 from cube_clients.errors import Rejected
-from cube_clients.session import ReferenceData, Session
+from cube_clients.session import PartitionSession, ReferenceData
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_protocol.partitions import partition_of_id, partition_of_strategy
 from cube_protocol.reasons import Reason
 
 
 class Router:
-    def __init__(self, address: Addresses | Partitioned, new_session: Callable[[Addresses], Session]) -> None:
+    def __init__(self, address: Addresses | Partitioned, new_session: Callable[[Addresses], PartitionSession]) -> None:
         by_number = address if isinstance(address, Mapping) else {0: address}
         if not by_number:
             raise ValueError("the mapping of partitions to addresses is empty")
         self.is_divided = isinstance(address, Mapping)
         self._by_number = {number: new_session(addresses) for number, addresses in by_number.items()}
         self.sessions = list(self._by_number.values())
-        self._strategies: dict[int, Session] = {}  # where each was last found
+        self._strategies: dict[int, PartitionSession] = {}  # where each was last found
         self._merged: tuple[list[ReferenceData], ReferenceData] = [], ReferenceData()
 
     async def connect(self) -> None:
@@ -32,7 +32,7 @@ class Router:
     async def close(self) -> None:
         await each(link.close() for link in self.links())
 
-    def links(self) -> list[Link]:
+    def links(self) -> list[Connection]:
         return [session.last_link for session in self.sessions if session.last_link is not None]
 
     async def reference_data(self) -> ReferenceData:
@@ -55,7 +55,7 @@ class Router:
         known = [part for session in self.sessions if (part := session.whole_reference()) is not None]
         return any(part.appointments for part in known or await self._parts())
 
-    async def find(self, symbol: int, table: str = "series") -> tuple[Session, ReferenceData] | None:
+    async def find(self, symbol: int, table: str = "series") -> tuple[PartitionSession, ReferenceData] | None:
         """Where an index is among the `series` or the `underlyings`. It waits only after a roll."""
         for session in self.sessions:
             if (reference := session.whole_reference()) is not None and symbol in getattr(reference, table):
@@ -65,7 +65,7 @@ class Router:
                 return session, reference
         return None
 
-    async def route(self, symbol: int, ask: Callable[[Session], Awaitable[Any]], auction_id: int = 0) -> Any:
+    async def route(self, symbol: int, ask: Callable[[PartitionSession], Awaitable[Any]], auction_id: int = 0) -> Any:
         """A symbol that none lists goes to the first, for its reject."""
         if not self.is_divided:
             return await ask(self.sessions[0])
@@ -84,11 +84,13 @@ class Router:
                     raise
         return await self._ask_in(last, symbol, ask)
 
-    def note_strategy(self, symbol: int, session: Session) -> None:
+    def note_strategy(self, symbol: int, session: PartitionSession) -> None:
         if self.is_divided:
             self._strategies[symbol] = session
 
-    async def _ask_in(self, session: Session, symbol: int, ask: Callable[[Session], Awaitable[Any]]) -> Any:
+    async def _ask_in(
+        self, session: PartitionSession, symbol: int, ask: Callable[[PartitionSession], Awaitable[Any]]
+    ) -> Any:
         answer = await ask(session)
         self.note_strategy(symbol, session)
         return answer

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cube_clients.addresses import Addresses
-from cube_clients.connection import Link
+from cube_clients.connection import Connection
 from cube_clients.errors import ConnectionLost, Rejected
 from cube_clients.orders import Order
-from cube_clients.stream_state import Conversation
+from cube_clients.stream_state import StreamState
 from cube_protocol import gateway
 from cube_protocol.reasons import Reason
 from cube_protocol.stream import StreamType
@@ -24,7 +24,7 @@ class ReferenceData:
     appointments: list[gateway.AppointmentReference] = field(default_factory=list)
 
 
-class Session:
+class PartitionSession:
     def __init__(
         self,
         address: Addresses,
@@ -35,13 +35,13 @@ class Session:
         reconnect_seconds: float,
         tls: ssl.SSLContext | None,
     ) -> None:
-        self._new_link: Callable[[], Link] = lambda: Link(
-            Conversation(username, password, read_from, self._take, self._begin_new_day),
+        self._new_link: Callable[[], Connection] = lambda: Connection(
+            StreamState(username, password, read_from, self._take, self._begin_new_day),
             address,
             tls,
             reconnect_seconds,
         )
-        self.last_link: Link | None = None
+        self.last_link: Connection | None = None
         self._on_message = on_message
         self._answers: dict[int, asyncio.Future[Any]] = {}
         self._orders: dict[int, Order] = {}  # those that are not done, by OrderID
@@ -51,7 +51,7 @@ class Session:
         self._is_whole = False  # the reference data
 
     @property
-    def link(self) -> Link:
+    def link(self) -> Connection:
         if self.last_link is None:
             raise ConnectionLost("the client has not logged in; use it inside `async with`")
         return self.last_link

@@ -6,13 +6,13 @@ from msgspec.structs import replace
 
 from cube_clients.errors import Rejected
 from cube_clients.router import Router, each
-from cube_clients.session import Session
+from cube_clients.session import PartitionSession
 from cube_protocol.gateway import AckType, BulkQuoteAckWithIds, BulkQuoteWithIds, Quote, QuoteAckWithId, Reject
 
 
 async def send_by_underlying(request: BulkQuoteWithIds, router: Router, ids: Iterator[int]) -> BulkQuoteAckWithIds:
     """A message holds one underlying. If some are rejected and others not, their rows have the reason."""
-    groups: dict[tuple[Session, int], list[int]] = {}  # the places of each underlying's quotes
+    groups: dict[tuple[PartitionSession, int], list[int]] = {}  # the places of each underlying's quotes
     for place, quote in enumerate(request.quotes):
         found = await router.find(quote.symbol)
         key = (found[0], found[1].series[quote.symbol].underlying) if found else (router.sessions[0], 0)

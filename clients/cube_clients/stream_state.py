@@ -17,7 +17,7 @@ UNCONFIRMED_BYTES_MAX = 64 << 20
 _PASSING = (Status.ALREADY_LOGGED_IN, Status.HEARTBEAT_TIMEOUT, Status.LOGIN_TIMEOUT)
 
 
-class Conversation:
+class StreamState:
     """Its methods raise `ConnectionError` for a fault that no new connection to the same address can mend."""
 
     def __init__(
@@ -51,7 +51,7 @@ class Conversation:
         self.disconnected()
         self._output.append(self._login)
 
-    def take_output(self) -> bytes:
+    def drain_output(self) -> bytes:
         output, self._output = self._output, []
         return b"".join(output)
 

@@ -15,7 +15,7 @@ from typing import Any, Self, TypeVar
 from cube_clients.addresses import Addresses, Partitioned, join_address, split_address
 from cube_clients.arbiter import Arbiter
 from cube_clients.backlog import Backlog
-from cube_clients.failover import TAKEOVER_SECONDS, Rota, describe_fault
+from cube_clients.failover import TAKEOVER_SECONDS, FailoverList, describe_fault
 from cube_clients.listings import Symbol
 from cube_clients.recovery import GAP_WAIT_NS, Recovery
 from cube_clients.rfr_filter import FeedListings, RfrFilter
@@ -43,7 +43,9 @@ def _marked_async(method: _Method) -> _Method:
 
 
 class _Channel:
-    def __init__(self, lines: list[str], rota: Rota | None, deliver: Callable[["_Channel", object], None]) -> None:
+    def __init__(
+        self, lines: list[str], rota: FailoverList | None, deliver: Callable[["_Channel", object], None]
+    ) -> None:
         self.lines = lines
         self.rota = rota  # of the request servers
         self.arbiter = Arbiter(partial(deliver, self), rota is None)
@@ -175,7 +177,7 @@ class Subscriber:
         self._channels: list[_Channel] = []
         self._has_joined = False
         for product, number, lines, servers in self._plan:
-            channel = _Channel(list(lines), Rota(servers) if servers else None, self._deliver)
+            channel = _Channel(list(lines), FailoverList(servers) if servers else None, self._deliver)
             self._channels.append(channel)
             if channel.rota is not None:
                 channel.recovery = Recovery(
@@ -229,7 +231,7 @@ class Subscriber:
         arbiter, now_ns = channel.arbiter, channel.waited_ns
         if channel.recovery is not None and channel.writer is not None and not channel.writer.is_closing():
             channel.recovery.tick(now_ns)
-            channel.writer.write(channel.recovery.take_output())
+            channel.writer.write(channel.recovery.drain_output())
         patience_ns = _SERVER_WAIT_NS if channel.recovery else _OTHER_LINE_WAIT_NS * (len(channel.lines) > 1)
         while (gap := arbiter.gap()) is not None:
             if channel.stuck[0] != gap[0]:
@@ -247,7 +249,9 @@ class Subscriber:
         channel.waited_ns += GAP_WAIT_NS
         self._mind_the_gap(channel)
 
-    async def _keep_connected(self, channel: _Channel, recovery: Recovery, rota: Rota, joining: Countdown) -> None:
+    async def _keep_connected(
+        self, channel: _Channel, recovery: Recovery, rota: FailoverList, joining: Countdown
+    ) -> None:
         with closing(Countdown(_SERVER_WAIT_NS / 1e9)) as absence:
             while not recovery.refusal:
                 try:
@@ -268,7 +272,7 @@ class Subscriber:
         if channel.arbiter.next == 0:
             channel.arbiter.start_with_what_came()
 
-    async def _converse(self, channel: _Channel, recovery: Recovery, rota: Rota) -> None:
+    async def _converse(self, channel: _Channel, recovery: Recovery, rota: FailoverList) -> None:
         patience = rota.try_seconds()
         async with time_limit(patience):
             reader, writer = await asyncio.open_connection(*rota.address())

@@ -99,7 +99,7 @@ async def test_a_former_leader_that_is_behind_is_passed_over(tmp_path, standby):
             await broker.order(10000, Side.BUY, 1, "1.00")
             broker._link._wire.abort("a break in the network")
             assert (await broker.order(10000, Side.BUY, 2, "1.00")).ack.order_id == 2
-            assert former.venue.day.core.members.open_tickets() == []
+            assert former.venue.day.core.members.open_orders() == []
 
 
 async def test_the_first_connection_passes_over_a_frozen_address(venue, standby):

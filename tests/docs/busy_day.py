@@ -31,9 +31,9 @@ def heard():
             stage.status(status, 1, is_underlying=True)
         stage.run(commands.FAILOVER, b"")
         stage.sequencer.send_feed_heartbeats(stage.now)
-        firms = list(stage.firms.values())
+        firms = list(stage.sessions.values())
         stage.venue.roll()
-        for firm in [*firms, *stage.firms.values()]:
+        for firm in [*firms, *stage.sessions.values()]:
             for name, source in ("gt", firm.gt), ("ref", firm.ref):
                 frames = split_frames(source.read(1, source.next_sequence))
                 said[name] += [decode_exactly(frame[stream.SeqMsg.SIZE :]) for frame in frames]
@@ -50,10 +50,10 @@ def _unpack(packets, said, channel):
 
 
 def _connect(stage, said):
-    peer, gt = Peer(stage), stage.firms["ONE"].gt.id
+    peer, gt = Peer(stage), stage.sessions["ONE"].gt.id
     said["stream"] += peer.login() + peer.send(stream.Open(stream=gt, start=1, access=1))
     said["stream"] += peer.send(stream.Close(stream=gt))
-    stage.ports.start_sync = lambda *_: None  # a journal that keeps the venue waiting
+    stage.io.start_sync = lambda *_: None  # a journal that keeps the venue waiting
     stage.request(gateway.SequencedFiller())
     for seconds in 1, 2:
         peer.session.tick(stage.now + seconds * SECOND)

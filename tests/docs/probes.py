@@ -66,7 +66,7 @@ class Request(Probe):
         self.login = login
 
     def send_bytes(self, payload):
-        stage, firm = self.stage, self.stage.firms[self.login]
+        stage, firm = self.stage, self.stage.sessions[self.login]
         marks = [(source, source.next_sequence) for source in (firm.gt, firm.ref)]
 
         def reports():
@@ -174,7 +174,7 @@ class Frame(Probe):
     """One of the stream layer, on a connection that has TG and GT open, unless the frame is its login."""
 
     def __init__(self, stage, make, name="tg"):
-        self.peer, firm = Peer(stage), stage.firms["ONE"]
+        self.peer, firm = Peer(stage), stage.sessions["ONE"]
         source = None if name == "tg" else getattr(firm, name)
         self.stream_id = firm.tg_id if source is None else source.id
         self.next_sequence = firm.tg_next_sequence if source is None else source.next_sequence
@@ -209,9 +209,9 @@ class Line:
         self.session.receive(write_packet(feed.Delivery.ORIGINAL, 1, 1, 0, request))
 
     def read(self, with_answers=True):
-        data = self.session.take_output(with_answers)
+        data = self.session.drain_output(with_answers)
         while with_answers and self.session.has_backlog():
-            data += self.session.take_output()
+            data += self.session.drain_output()
         return [feed.decode(packet) for packet in split_packets(data)]
 
 

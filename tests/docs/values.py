@@ -111,7 +111,7 @@ def _cross_id(probe):
 
 
 def _phrases(probe, field):
-    firms, sequence = probe.stage.firms, getattr(probe, "next_sequence", 0)
+    firms, sequence = probe.stage.sessions, getattr(probe, "next_sequence", 0)
     own = probe.login if "username" in field else "MM1" if field == "market_maker" else MPIDS[probe.login]
     return {
         "blank": "",

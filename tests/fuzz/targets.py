@@ -10,7 +10,7 @@ from librt.strings import BytesWriter
 from cube_clients.arbiter import Arbiter
 from cube_clients.recovery import Recovery
 from cube_clients.scenarios.notation import NotationError, read_cases
-from cube_clients.stream_state import Conversation
+from cube_clients.stream_state import StreamState
 from cube_protocol import MalformedMessage, feed, gateway, stream
 from cube_protocol._native.packets import write_packet
 from cube_service.base.errors import SetupError
@@ -55,7 +55,7 @@ def drain(session, data):
     more = session.receive(data)
     for _ in range(len(data) + 1):
         more = more and session.work()
-        session.take_output()
+        session.drain_output()
         if not (more or session.has_backlog()):
             return
     raise AssertionError("it does not come to an end")
@@ -123,7 +123,7 @@ def capture(data):
 
 def venue_frames(data):
     with suppress(ConnectionError):
-        Conversation("ONE", "secret", None, lambda _: None, lambda: None).receive(data)
+        StreamState("ONE", "secret", None, lambda _: None, lambda: None).receive(data)
 
 
 def journal(data):

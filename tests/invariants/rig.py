@@ -9,7 +9,7 @@ from cube_service.core.outputs import Outputs
 from cube_service.core.state_machine import Core
 from cube_service.engine.allocation import Allocator
 from cube_service.journal import snapshot
-from cube_service.journal.output_log import Archive
+from cube_service.journal.output_log import OutputFile
 from cube_service.recovery import snapshotting
 from cube_service.recovery.rollover import carry_over
 from cube_service.schema import commands
@@ -24,18 +24,18 @@ class Rig:
         self._core.start_day()
 
     def apply(self, kind, now_ns, body):
-        """Returns what `take_output` does."""
+        """Returns what `drain_output` does."""
         self._core.apply(kind, now_ns, body)
-        output = self.take_output()
+        output = self.drain_output()
         if self._copy is not None:
             self._copy.apply(kind, now_ns, body)
-            if _take_output(self._copy) != output or self._copy.archive.digest != self._core.archive.digest:
+            if _drain_output(self._copy) != output or self._copy.output_file.digest != self._core.output_file.digest:
                 raise Fault("snapshot", "the restored copy has other output than the original")
         return output
 
-    def take_output(self):
+    def drain_output(self):
         """The reports and the feed's packets, in the order in which they were made."""
-        return _take_output(self._core)
+        return _drain_output(self._core)
 
     def restore_copy(self):
         self._copy = self._restored(self._snapshot())
@@ -46,7 +46,7 @@ class Rig:
         saved.engine.next_trade_id = saved.engine.next_sequence = SPAN - left // 5
         saved.feed.symbol_sequences = dict.fromkeys(saved.feed.symbol_sequences, SPAN - left // 10)
         for channel in saved.feed.channels:
-            channel.next_sequence, channel.tape = SPAN - left, snapshot.TapeState(SPAN - left, [], [], [], [])
+            channel.next_sequence, channel.tape = SPAN - left, snapshot.MessageLogState(SPAN - left, [], [], [], [])
         self._core, self._copy = self._restored(saved), None
 
     def tomorrow(self):
@@ -65,20 +65,20 @@ class Rig:
 
 
 def _new_core(setup, now_ns):
-    return Core(setup, now_ns, Archive(None), Outputs(), Allocator())
+    return Core(setup, now_ns, OutputFile(None), Outputs(), Allocator())
 
 
 def _joined(core):
     """All sessions write to one stream and both feeds to one channel, so that the order of their messages shows."""
-    for firm in core.members.firms:
-        firm.gt = core.members.firms[0].gt
+    for firm in core.members.sessions:
+        firm.gt = core.members.sessions[0].gt
     core.publisher.complex = core.publisher.top
     return core
 
 
-def _take_output(core):
-    stream = core.members.firms[0].gt
-    frames = stream.tape.recent[stream.next_sequence - stream.tape.first_recent :]
+def _drain_output(core):
+    stream = core.members.sessions[0].gt
+    frames = stream.message_log.recent[stream.next_sequence - stream.message_log.first_recent :]
     output = [frame[SeqMsg.SIZE :] for frame in frames], list(core.publisher.top.packets)
     core.release_quietly()
     return output

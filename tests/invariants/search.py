@@ -33,7 +33,7 @@ class Run:
         self.rig = Rig(setup, self._now_ns)
         picture = Picture(setup.rulebook == "classic", self.reached)
         self.watcher = Watcher(picture, (setup.min_ms * MS, setup.max_ms * MS))
-        self.watcher.read(commands.SETUP, setup, self._now_ns, *self.rig.take_output())
+        self.watcher.read(commands.SETUP, setup, self._now_ns, *self.rig.drain_output())
 
     def _play(self, step):
         self.reached[commands.NAMES.get(step.kind, step.kind)] += 1

@@ -44,7 +44,7 @@ def play(header, lines):
             compare_events(model.state.tape.events, blotter.events)
             compare_quotes(model.state, blotter.quotes)
             if any(event[0] == "ended" for _, event in blotter.events):
-                compare_causes(model.state.tape.reached, venue.sequencer.tally)
+                compare_causes(model.state.tape.reached, venue.sequencer.counters)
             model.state.tape.events.clear()
             blotter.events.clear()
         if not model.state.auctions:

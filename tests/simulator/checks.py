@@ -9,7 +9,7 @@ from cube_protocol import feed, gateway
 from cube_service.journal import names
 from cube_service.journal.file import MemoryDisk
 from cube_service.recovery import snapshotting
-from cube_service.recovery.day_store import Store
+from cube_service.recovery.day_store import DayStore
 from cube_service.recovery.replay import replay
 from cube_service.schema import commands
 from simulator.world import World
@@ -31,7 +31,7 @@ def run_seed(seed):
     world.seen["torn tails"] += sum("torn tail" in line for line in world.log)
     world.seen["starts from a snapshot"] += sum(line.startswith("restored") for line in world.log)
     world.seen["streams that reached the archive"] += sum(
-        len(firm.gt.tape.firsts) > 0 for firm in world.venue.day.core.members.firms
+        len(firm.gt.message_log.firsts) > 0 for firm in world.venue.day.core.members.sessions
     )
     heard = repr([[dict(firm.heard) for firm in world.firms], [listener.heard for listener in world.listeners]])
     return world.seen, hashlib.sha256(heard.encode()).hexdigest()
@@ -79,10 +79,10 @@ def check_state(world, day):
     disk.put(names.journal(day), bytes(world.disk.files[names.journal(day)]))
 
     def plain(day):
-        saved = msgspec.to_builtins(snapshotting.capture(day.core, day.journal, day.archive))
+        saved = msgspec.to_builtins(snapshotting.capture(day.core, day.journal, day.output_file))
         for owner in saved["firms"] + saved["feed"]["channels"]:  # where chunks lie depends on when they were written
             for name in {"gt", "ref", "tape"} & set(owner):
                 del owner[name]["offsets"]
         return saved | {"archive": saved["archive"][0]}
 
-    assert plain(world.venue.day) == plain(Store(disk, print, print).recover(day))
+    assert plain(world.venue.day) == plain(DayStore(disk, print, print).recover(day))

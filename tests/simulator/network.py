@@ -4,11 +4,11 @@ from collections import defaultdict
 
 from cube_clients.arbiter import Arbiter
 from cube_clients.recovery import Recovery
-from cube_clients.stream_state import Conversation
+from cube_clients.stream_state import StreamState
 from cube_protocol import feed, stream
 from cube_service.feed.request_session import RequestSession
 from cube_service.feed.retransmission import Symbols
-from cube_service.gateway.pillar_session import StreamSession
+from cube_service.gateway.pillar_session import PillarSession
 from simulator.traffic import Trader
 
 
@@ -22,10 +22,10 @@ class Pipe:
         client.connected()
 
     def flush(self):
-        self.down += self.session.take_output(not self.congested)
+        self.down += self.session.drain_output(not self.congested)
 
     def to_venue(self, whole=False):
-        self.up += self.client.take_output()
+        self.up += self.client.drain_output()
         if self.resume_ns:
             if self.world.now >= self.resume_ns:
                 self.resume_ns = self.session.work()
@@ -54,12 +54,12 @@ class Firm:
         self.trader = Trader(world.random, username)
         self.day = 1
         self.heard, self.sent = defaultdict(list), defaultdict(list)  # by day
-        self.client = Conversation(username, "secret", 1, self._hear, self._begin_new_day)
+        self.client = StreamState(username, "secret", 1, self._hear, self._begin_new_day)
 
     def connect(self):
         venue = self.world.venue
         self.pipe = Pipe(
-            self.world, self.client, lambda flush: StreamSession(venue.sequencer, venue.logins, "firm:1", flush)
+            self.world, self.client, lambda flush: PillarSession(venue.sequencer, venue.logins, "firm:1", flush)
         )
 
     def lose_connection(self):
@@ -67,7 +67,7 @@ class Firm:
         self.client.disconnected()
 
     def beat(self):
-        self.pipe.up += self.client.take_output() + stream.Heartbeat().encode()
+        self.pipe.up += self.client.drain_output() + stream.Heartbeat().encode()
 
     def send(self):
         payload = self.trader.request().encode()

@@ -8,11 +8,11 @@ import msgspec
 from cube_protocol.feed import COMPLEX_PRODUCT, TOP_PRODUCT
 from cube_service.config.trading_hours import Hours
 from cube_service.engine.timers import NEVER
-from cube_service.gateway.logins import Door, Verdict
+from cube_service.gateway.logins import LoginPolicy, PasswordCheck
 from cube_service.journal import names, output_log
 from cube_service.schema import commands
-from cube_service.sequencer.sequencer import Ports
-from cube_service.venue.lifecycle import Plan, Venue
+from cube_service.sequencer.sequencer import SequencerIO
+from cube_service.venue.lifecycle import Venue, VenueOptions
 from cube_service.venue.timekeeping import Clocks
 from simulator.network import Firm, Listener
 from simulator.traffic import MPIDS
@@ -40,16 +40,16 @@ class World:
         setup = commands.Setup(
             0, rulebook, 100, random.choice([100, 400]), b"", throttle, hours.phase_at(NOON)[0], sessions, catalog()
         )
-        self.plan = Plan(
+        self.plan = VenueOptions(
             setup=setup,
-            door=Door(lambda *_: Verdict(True), 0),
+            login_policy=LoginPolicy(lambda *_: PasswordCheck(True), 0),
             new_seed=lambda: random.randbytes(8),
             warn=self.log.append,
             snapshot_every=random.choice([0, 10, 40]),
             in_background=self._snapshot,
             clocks=Clocks(lambda: self.lead, self._move_clock),
         )
-        self.ports = Ports(
+        self.ports = SequencerIO(
             clock_ns=self._read_clock,
             phase_at=hours.phase_at,
             set_alarm=lambda due: setattr(self, "alarm", due),

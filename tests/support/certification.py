@@ -3,7 +3,7 @@
 import asyncio
 
 from cube_service.tools.certify.examiner import certify
-from cube_service.tools.certify.plan import Plan
+from cube_service.tools.certify.plan import CertifyOptions
 from cube_service.tools.certify.results import Verdict
 
 
@@ -23,7 +23,7 @@ async def certified(role, make_client, items, **terms):
                 await asyncio.wait([client], timeout=1)
         return "the client returned"
 
-    plan = Plan(role, list(items), **{"item_seconds": 4, **terms})
+    plan = CertifyOptions(role, list(items), **{"item_seconds": 4, **terms})
     return await certify(plan, make_client and launch, Nobody(), asyncio.Event())
 
 

@@ -17,7 +17,7 @@ class Line:
         )
 
     def _flush(self):
-        self.unread += self.session.take_output(self.reads)
+        self.unread += self.session.drain_output(self.reads)
 
     def read(self):
         while self.session.has_backlog():

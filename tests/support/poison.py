@@ -12,7 +12,7 @@ RAISED = OverflowError, ValueError, TypeError
 
 
 def poison(core):
-    for ticket in core.members.open_tickets():
+    for ticket in core.members.open_orders():
         if ticket.quantity == POISONED:
             ticket.filled = 2**70 if BUILD == "compiled" else None
 

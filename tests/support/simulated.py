@@ -7,8 +7,8 @@ import msgspec
 from cube_protocol import feed, gateway, stream
 from cube_protocol.instructions import Instructions
 from cube_service.config.trading_hours import Hours
-from cube_service.gateway.logins import Door, Verdict
-from cube_service.gateway.pillar_session import StreamSession
+from cube_service.gateway.logins import LoginPolicy, PasswordCheck
+from cube_service.gateway.pillar_session import PillarSession
 from cube_service.schema import commands
 from cube_service.schema.catalog import Catalog, SeriesListing, UnderlyingListing
 from cube_service.venue.simulation import Simulation
@@ -119,7 +119,9 @@ class Simulated(Simulation):
             listed or catalog(),
             "0.0",
         )
-        super().__init__(setup, now, phase_at, disk, Door(lambda _, password: Verdict(password == "secret"), lockout))
+        super().__init__(
+            setup, now, phase_at, disk, LoginPolicy(lambda _, password: PasswordCheck(password == "secret"), lockout)
+        )
 
     def request(self, request, firm="ONE"):
         self.send(firm, request.encode())
@@ -137,7 +139,7 @@ class Simulated(Simulation):
 
     def reports(self, firm="ONE", name="gt"):
         """What is new on one of a firm's streams."""
-        source = getattr(self.firms[firm], name)
+        source = getattr(self.sessions[firm], name)
         first, self._taken[source.id] = self._taken.get(source.id, 1), source.next_sequence
         return [decode_exactly(frame[32:]) for frame in split_frames(source.read(first, source.next_sequence))]
 
@@ -156,8 +158,8 @@ class Peer:
     """A firm's end of a stream session."""
 
     def __init__(self, venue, username="ONE", host="peer"):
-        self.venue, self.username, self.firm = venue, username, venue.firms[username]
-        self.session = StreamSession(venue.sequencer, venue.venue.logins, f"{host}:1", lambda: None)
+        self.venue, self.username, self.firm = venue, username, venue.sessions[username]
+        self.session = PillarSession(venue.sequencer, venue.venue.logins, f"{host}:1", lambda: None)
         self.sequence = self.firm.tg_next_sequence
         self.resume_ns = 0
 
@@ -167,9 +169,9 @@ class Peer:
         return self.read()
 
     def read(self):
-        data = self.session.take_output()
+        data = self.session.drain_output()
         while self.session.has_backlog():
-            data += self.session.take_output()
+            data += self.session.drain_output()
         return [stream.decode(frame) for frame in split_frames(data)]
 
     def login(self, **fields):

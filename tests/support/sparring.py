@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 
 import aiohttp
 
-from cube_clients.bots import Plan, run_bots
+from cube_clients.bots import BotOptions, run_bots
 from cube_clients.bots.away import AdminApi
 from cube_clients.bots.events import Ready
 from cube_service.cli.targets import Target
@@ -41,7 +41,7 @@ async def sparring(venue, logins="QUOTER MAKER", token=TOKEN, **plan):
     """A login that is not built in has its name for a password."""
     heard, stop = Heard(), asyncio.Event()
     usual = {"pause_seconds": 0, "admin": AdminApi(venue.admin, token)}
-    plan = Plan(logins=[(name, PASSWORDS.get(name, name)) for name in logins.split()], **{**usual, **plan})
+    plan = BotOptions(logins=[(name, PASSWORDS.get(name, name)) for name in logins.split()], **{**usual, **plan})
     heard.task = asyncio.create_task(run_bots(target_of(venue, token), plan, stop, heard.append))
     try:
         await heard.next(Ready)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import aiohttp
 import msgspec
 
-from cube_clients.bots.chain import Chain, in_cents
+from cube_clients.bots.chain import PricedChain, in_cents
 
 _TIMEOUT = aiohttp.ClientTimeout(total=60, connect=3, sock_read=5)
 
@@ -32,7 +32,7 @@ class _Unreadable(Exception):
 
 
 class AwayMarket:
-    def __init__(self, admin: AdminApi | None, chains: list[Chain]) -> None:
+    def __init__(self, admin: AdminApi | None, chains: list[PricedChain]) -> None:
         self.trouble = ""  # why it cannot be read; the bots then do not ask again
         self._admin = admin
         self._chains = chains

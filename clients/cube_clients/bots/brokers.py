@@ -5,17 +5,17 @@ from collections.abc import Awaitable, Callable
 from decimal import Decimal
 
 from cube_clients.bots.chain import PRICE_CENTS_MAX, dollars
-from cube_clients.bots.desk import Desk
+from cube_clients.bots.desk import BotSession
 from cube_clients.bots.events import Fill, Refused, Report, Traded
-from cube_clients.bots.tape import FEED_WAIT_SECONDS_MAX, Auction, Tape, describe, sign_of
-from cube_clients.bots.tickets import OrderType, Ticket
+from cube_clients.bots.tape import FEED_WAIT_SECONDS_MAX, Auction, FeedView, describe, sign_of
+from cube_clients.bots.tickets import OrderType, PlannedOrder
 from cube_clients.errors import Rejected
 from cube_clients.orders import Order
 from cube_protocol.instructions import Capacity, TimeInForce
 
 
 class Brokers:
-    def __init__(self, tape: Tape, report: Report) -> None:
+    def __init__(self, tape: FeedView, report: Report) -> None:
         self._tape = tape
         self._report = report
         self._sending = asyncio.Lock()
@@ -30,7 +30,9 @@ class Brokers:
         self._claimed.put_nowait(auction)
         return True
 
-    async def send(self, desk: Desk, ticket: Ticket, cents: int, during: Callable[[Auction], Awaitable[None]]) -> None:
+    async def send(
+        self, desk: BotSession, ticket: PlannedOrder, cents: int, during: Callable[[Auction], Awaitable[None]]
+    ) -> None:
         """Sends the order, runs `during` if it starts an auction, and reports how it ended."""
         try:
             symbol = next(iter(ticket.legs))
@@ -51,7 +53,9 @@ class Brokers:
             await contra.done()
         self._report(_traded(ticket, order, contra))
 
-    async def _enter(self, desk: Desk, ticket: Ticket, limit: int, symbol: int) -> tuple[Order, Order | None]:
+    async def _enter(
+        self, desk: BotSession, ticket: PlannedOrder, limit: int, symbol: int
+    ) -> tuple[Order, Order | None]:
         client, type_, sign = desk.client, ticket.type, sign_of(ticket.side)
         terms = symbol, ticket.side, ticket.quantity
         match type_:
@@ -77,7 +81,7 @@ class Brokers:
                 return await client.cross(*terms, dollars(limit), customer_to_customer=customers)
 
 
-def _traded(ticket: Ticket, order: Order, contra: Order | None) -> Traded:
+def _traded(ticket: PlannedOrder, order: Order, contra: Order | None) -> Traded:
     type_, ack, saving = ticket.type, order.ack, Decimal(0)
     price = ack.working_price if ack.auction_id else ack.price
     parts = [", ".join(f"{fill.quantity} @ {fill.price}" for fill in order.fills) or "cancelled with no trade"]

@@ -31,7 +31,7 @@ def in_cents(price: Decimal) -> int:
     return int(price * 100)
 
 
-class Chain:
+class PricedChain:
     def __init__(
         self, symbol: str, series: Iterable[SeriesReference], levels: Sequence[MpvLevel], random: Random
     ) -> None:

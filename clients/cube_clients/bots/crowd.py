@@ -8,16 +8,16 @@ from random import Random
 
 from cube_clients.bots.away import AwayMarket
 from cube_clients.bots.brokers import Brokers
-from cube_clients.bots.chain import Chain, dollars
-from cube_clients.bots.desk import Desk
+from cube_clients.bots.chain import PricedChain, dollars
+from cube_clients.bots.desk import BotSession
 from cube_clients.bots.events import Idle, Market, Ready, Report, Staged
 from cube_clients.bots.halts import Halts
 from cube_clients.bots.makers import Maker
 from cube_clients.bots.outcomes import NoRoom, Stage, pause, verdict
-from cube_clients.bots.plan import Kind, Outcome, Plan, Role, Unfit
+from cube_clients.bots.plan import BotOptions, BotRole, Kind, Outcome, Unfit
 from cube_clients.bots.responders import Responders
 from cube_clients.bots.survey import SERIES_QUOTED_MAX, share_out, some_of
-from cube_clients.bots.tape import Auction, Tape, describe
+from cube_clients.bots.tape import Auction, FeedView, describe
 from cube_clients.bots.tickets import (
     BUTTERFLY,
     NONCONFORMING,
@@ -25,8 +25,8 @@ from cube_clients.bots.tickets import (
     SINGLE,
     VERTICAL,
     OrderType,
+    PlannedOrder,
     Shape,
-    Ticket,
     Tickets,
 )
 from cube_protocol.instructions import Side
@@ -58,13 +58,13 @@ _ROUTINE = [
 ]
 
 
-class Crowd:
+class BotRunner:
     def __init__(
         self,
-        plan: Plan,
-        desks: list[Desk],
-        chains: list[Chain],
-        tape: Tape,
+        plan: BotOptions,
+        desks: list[BotSession],
+        chains: list[PricedChain],
+        tape: FeedView,
         away: AwayMarket,
         classic: bool,
         halts: Halts,
@@ -113,7 +113,7 @@ class Crowd:
             finally:
                 self._tape.on_start = lambda auction: None
 
-    def _appoint(self, stand_in: Desk | None) -> Iterator[Maker]:
+    def _appoint(self, stand_in: BotSession | None) -> Iterator[Maker]:
         """An ordinary login quotes the chains in which no market maker is appointed."""
         random = self._plan.random("makers")
         for chain, series in self._quoted.items():
@@ -123,7 +123,7 @@ class Crowd:
 
     def _rounds(self) -> list[tuple[OrderType, Shape, bool]]:
         plan = self._plan
-        if not self._broker_desks or (plan.outcomes and plan.role is Role.INITIATOR):
+        if not self._broker_desks or (plan.outcomes and plan.role is BotRole.INITIATOR):
             return []
         routine = [(OrderType.STOP, shape, False) for shape in (SINGLE, VERTICAL)] if plan.outcomes else _ROUTINE
         rounds = [
@@ -165,7 +165,7 @@ class Crowd:
             await pause(self._stop, self._plan.pause_seconds)
         await self._stop.wait()
 
-    async def _draw(self, type_: OrderType, shape: Shape) -> tuple[Ticket, int] | None:
+    async def _draw(self, type_: OrderType, shape: Shape) -> tuple[PlannedOrder, int] | None:
         """An order that the venue will take, and its price. The market moves first, unless outcomes are staged."""
         await self._follow_away()
         for attempt in range(_DRAWS_MAX):
@@ -177,7 +177,7 @@ class Crowd:
                 return ticket, cents
         return None
 
-    async def _start_with(self, outcome: Outcome, desk: Desk, ticket: Ticket, cents: int) -> None:
+    async def _start_with(self, outcome: Outcome, desk: BotSession, ticket: PlannedOrder, cents: int) -> None:
         staged: list[Staged] = []
 
         async def during(auction: Auction) -> None:
@@ -188,7 +188,9 @@ class Crowd:
         for event in staged:
             self._report(event)
 
-    async def _start_freely(self, desk: Desk, ticket: Ticket, cents: int, early: bool, random: Random) -> None:
+    async def _start_freely(
+        self, desk: BotSession, ticket: PlannedOrder, cents: int, early: bool, random: Random
+    ) -> None:
         async def during(auction: Auction) -> None:
             await self._responders.answer(auction, random, desk)
             if early:
@@ -211,7 +213,7 @@ class Crowd:
         if not self._plan.outcomes:
             if not is_one_too_many:
                 await self._responders.answer(auction, self._random)
-        elif self._plan.role is Role.INITIATOR:
+        elif self._plan.role is BotRole.INITIATOR:
             outcome = next(self._outcomes)
             if is_one_too_many:
                 why = f"the bots are busy with {AUCTIONS_AT_ONCE_MAX} other auctions"
@@ -223,7 +225,7 @@ class Crowd:
                 await self._refresh()  # first, so that the tester may take the report as a sign to go on
                 self._report(staged)
 
-    async def _move(self, chain: Chain) -> None:
+    async def _move(self, chain: PricedChain) -> None:
         chain.step()
         for maker in self._makers:
             if maker.chain is chain:
@@ -272,7 +274,7 @@ class Crowd:
             ask_words = "has no offer" if ask is None else f"{'' if bid else 'is '}offered at {ask}"
             lines.append(f"{market.instrument} (series {index}) {bid_words}, and {ask_words}")
         if plan.outcomes:
-            whose = "each CUBE Order that you send" if plan.role is Role.INITIATOR else "each of the bots' auctions"
+            whose = "each CUBE Order that you send" if plan.role is BotRole.INITIATOR else "each of the bots' auctions"
             lines.append(f"{whose} gets: {', then '.join(plan.outcomes)}")
         if self._away.trouble:
             why = f"they cannot read the away market: {self._away.trouble}"

@@ -3,7 +3,7 @@
 from contextlib import AsyncExitStack
 
 from cube_clients.bots.chain import dollars
-from cube_clients.bots.plan import Venue
+from cube_clients.bots.plan import BotTarget
 from cube_clients.bots.tape import Auction
 from cube_clients.client import ReferenceData
 from cube_clients.orders import Order
@@ -11,10 +11,10 @@ from cube_protocol import gateway
 from cube_protocol.instructions import Capacity
 
 
-class Desk:
+class BotSession:
     reference: ReferenceData
 
-    def __init__(self, venue: Venue, login: tuple[str, str]) -> None:
+    def __init__(self, venue: BotTarget, login: tuple[str, str]) -> None:
         self.name = login[0]
         # After any break the bots start afresh, since their quotes are gone and the chain may be another.
         self.client = venue.client(login, on_message=self._take, reconnect_seconds=0)

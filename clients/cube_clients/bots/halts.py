@@ -1,13 +1,13 @@
 """The halts that the bots declare."""
 
-from cube_clients.bots.plan import Venue
+from cube_clients.bots.plan import BotTarget
 from cube_clients.errors import OperatorError
 
 
 class Halts:
     """It outlasts the bots' connections, because a halt outlasts a restart of the venue."""
 
-    def __init__(self, venue: Venue) -> None:
+    def __init__(self, venue: BotTarget) -> None:
         self.standing: set[int] = set()
         self.allowed = False
         self._venue = venue

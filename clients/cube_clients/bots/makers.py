@@ -5,9 +5,9 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 
-from cube_clients.bots.chain import Chain, dollars
-from cube_clients.bots.desk import Desk
-from cube_clients.bots.tape import Tape, sign_of
+from cube_clients.bots.chain import PricedChain, dollars
+from cube_clients.bots.desk import BotSession
+from cube_clients.bots.tape import FeedView, sign_of
 from cube_clients.errors import Rejected
 from cube_clients.orders import Order
 from cube_protocol.instructions import Side
@@ -22,7 +22,7 @@ _Quote = tuple[int, Side, int, int]  # the series, the side, the size and cents;
 class Maker:
     """Keeps a quote in each of these series: Bulk Quotes from a market maker's login, and Day orders from any other."""
 
-    def __init__(self, desk: Desk, chain: Chain, series: Sequence[int], size: int, tape: Tape) -> None:
+    def __init__(self, desk: BotSession, chain: PricedChain, series: Sequence[int], size: int, tape: FeedView) -> None:
         self.desk = desk
         self.chain = chain
         self._size = size

@@ -7,11 +7,11 @@ import asyncio
 from contextlib import suppress
 
 from cube_clients.bots.chain import PRICE_CENTS_MAX, dollars
-from cube_clients.bots.desk import Desk
+from cube_clients.bots.desk import BotSession
 from cube_clients.bots.events import Staged
 from cube_clients.bots.halts import Halts
-from cube_clients.bots.plan import Outcome, Plan, Role
-from cube_clients.bots.tape import Auction, Tape
+from cube_clients.bots.plan import BotOptions, BotRole, Outcome
+from cube_clients.bots.tape import Auction, FeedView
 from cube_clients.errors import Rejected
 from cube_clients.orders import Order
 from cube_protocol.instructions import Capacity
@@ -42,7 +42,14 @@ class Stage:
     """`rival` responds as a firm, and `agent` sends the Customers' orders."""
 
     def __init__(
-        self, plan: Plan, rival: Desk, agent: Desk, tape: Tape, halts: Halts, classic: bool, stop: asyncio.Event
+        self,
+        plan: BotOptions,
+        rival: BotSession,
+        agent: BotSession,
+        tape: FeedView,
+        halts: Halts,
+        classic: bool,
+        stop: asyncio.Event,
     ) -> None:
         self._plan = plan
         self._rival = rival
@@ -73,7 +80,7 @@ class Stage:
         advice = (
             "Your guarantee was at that price or auto-matched it, or another response was there. Give a stop, or an "
             "auto-match limit, that is at least a cent short of it"
-            if self._plan.role is Role.INITIATOR
+            if self._plan.role is BotRole.INITIATOR
             else "Another response was at that price too. Respond at least a cent short of it"
         )
         raise NoRoom(f"{self._rival.name} got {filled} of {quantity} at {price}, the best price allowed. {advice}")
@@ -98,7 +105,7 @@ class Stage:
             )
         return f"a Customer responded for 1 at {price}, and the responses could not fill all {quantity}"
 
-    async def _respond(self, desk: Desk, auction: Auction, quantity: int, customer: bool) -> tuple[int, str]:
+    async def _respond(self, desk: BotSession, auction: Auction, quantity: int, customer: bool) -> tuple[int, str]:
         """What the response traded in the auction, and its price."""
         sign, price = auction.sign, auction.price_cents
         cents = self._tape.bound(auction.rfr.symbol, auction.legs, auction.side, self._classic)

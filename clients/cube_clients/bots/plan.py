@@ -21,7 +21,7 @@ class Outcome(StrEnum):
     HALT = "halt"
 
 
-class Role(StrEnum):
+class BotRole(StrEnum):
     """The tester's."""
 
     INITIATOR = "initiator"
@@ -38,13 +38,13 @@ class Unfit(Exception):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class BotOptions:
     logins: Sequence[tuple[str, str]]
     seed: int = 1
     underlyings: Sequence[str] = ()  # all, if empty
     series: Sequence[str] = ()  # the only ones that the brokers trade, by OCC symbol or index
     outcomes: Sequence[Outcome] = ()
-    role: Role = Role.INITIATOR
+    role: BotRole = BotRole.INITIATOR
     kind: Kind | None = None
     quotes: bool = True
     admin: AdminApi | None = None  # where the away market can be read
@@ -60,7 +60,7 @@ class Plan:
         return Random(f"{self.seed} {purpose}")
 
 
-class Venue(Protocol):
+class BotTarget(Protocol):
     """The ways in. Each raises an `OSError` that says in words why it is shut."""
 
     def client(self, login: Any, **options: Any) -> Client: ...

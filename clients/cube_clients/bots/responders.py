@@ -4,21 +4,21 @@ import math
 from random import Random
 
 from cube_clients.bots.chain import PRICE_CENTS_MAX, dollars
-from cube_clients.bots.desk import Desk
+from cube_clients.bots.desk import BotSession
 from cube_clients.bots.events import Refused, Report, Responded
-from cube_clients.bots.tape import Auction, Tape
+from cube_clients.bots.tape import Auction, FeedView
 from cube_clients.errors import Rejected
 from cube_protocol.reasons import Reason
 
 
 class Responders:
-    def __init__(self, desks: list[Desk], tape: Tape, classic: bool, report: Report) -> None:
+    def __init__(self, desks: list[BotSession], tape: FeedView, classic: bool, report: Report) -> None:
         self._desks = desks
         self._tape = tape
         self._classic = classic
         self._report = report
 
-    async def answer(self, auction: Auction, random: Random, initiator: Desk | None = None) -> None:
+    async def answer(self, auction: Auction, random: Random, initiator: BotSession | None = None) -> None:
         """Most of them respond, between the initiating price and the value. None answers its own auction."""
         rfr, chain, sign, price = auction.rfr, auction.chain, auction.sign, auction.price_cents
         room = min(sign * (price - chain.value_cents(auction.legs)), sum(map(chain.half_width_cents, auction.legs)))

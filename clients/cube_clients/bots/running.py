@@ -5,21 +5,21 @@ import time
 from contextlib import AsyncExitStack, suppress
 
 from cube_clients.bots.away import AwayMarket
-from cube_clients.bots.crowd import Crowd
-from cube_clients.bots.desk import Desk
+from cube_clients.bots.crowd import BotRunner
+from cube_clients.bots.desk import BotSession
 from cube_clients.bots.events import Event, Lost, Ready, Report, Stopped
 from cube_clients.bots.halts import Halts
 from cube_clients.bots.outcomes import pause
-from cube_clients.bots.plan import Outcome, Plan, Venue
+from cube_clients.bots.plan import BotOptions, BotTarget, Outcome
 from cube_clients.bots.survey import is_classic, list_chains
-from cube_clients.bots.tape import Tape
+from cube_clients.bots.tape import FeedView
 from cube_clients.errors import ConnectionLost, OperatorError, Rejected
 
 _WIND_UP_SECONDS_MAX = 5
 _FIRST_RETRY_SECONDS, _RETRY_SECONDS_MAX = 0.1, 2  # too seldom to bring a lock-out
 
 
-async def run_bots(venue: Venue, plan: Plan, stop: asyncio.Event, report: Report) -> bool:
+async def run_bots(venue: BotTarget, plan: BotOptions, stop: asyncio.Event, report: Report) -> bool:
     """Runs until `stop` is set, and says whether nothing was left behind.
 
     Raises `Unfit`, or an `OSError` or `OperatorError` if the venue is not there at the start or does not come back.
@@ -38,7 +38,7 @@ async def run_bots(venue: Venue, plan: Plan, stop: asyncio.Event, report: Report
 
 
 class _Run:
-    def __init__(self, venue: Venue, plan: Plan, stop: asyncio.Event, report: Report) -> None:
+    def __init__(self, venue: BotTarget, plan: BotOptions, stop: asyncio.Event, report: Report) -> None:
         self.was_ready = False
         self._is_ready = False
         self._venue = venue
@@ -89,7 +89,7 @@ class _Run:
     async def _work(self) -> None:
         plan = self._plan
         async with AsyncExitStack() as stack:
-            desks = [Desk(self._venue, login) for login in plan.logins]
+            desks = [BotSession(self._venue, login) for login in plan.logins]
             for desk in desks:
                 await desk.log_in(stack)
                 stack.push_async_callback(self._withdraw, desk)
@@ -102,14 +102,14 @@ class _Run:
                 with suppress(OSError, OperatorError):  # few early ends need a halt
                     await self._halts.check_access()
             chains = await list_chains(plan, desks[0])
-            tape, away = Tape(chains), AwayMarket(plan.admin, chains)
+            tape, away = FeedView(chains), AwayMarket(plan.admin, chains)
             await away.open(stack)
             subscriber = await stack.enter_async_context(self._venue.subscriber())
             async with asyncio.TaskGroup() as group:
                 follower = group.create_task(tape.follow(subscriber))
                 await tape.until(lambda: tape.status_ns(chains[0].by_interest[0]))
                 classic = await is_classic(desks, chains[0]) if plan.classic is None else plan.classic
-                await Crowd(plan, desks, chains, tape, away, classic, self._halts, self._stop, self._take).work()
+                await BotRunner(plan, desks, chains, tape, away, classic, self._halts, self._stop, self._take).work()
                 follower.cancel()
 
     def _take(self, event: Event) -> None:
@@ -117,7 +117,7 @@ class _Run:
             self.was_ready = self._is_ready = True
         self._report(event)
 
-    async def _withdraw(self, desk: Desk) -> None:
+    async def _withdraw(self, desk: BotSession) -> None:
         if desk.resting:
             self._with_orders.add(desk.name)
         with suppress(OSError, Rejected):

@@ -3,9 +3,9 @@
 import asyncio
 import re
 
-from cube_clients.bots.chain import PRICE_CENTS_MAX, Chain, dollars
-from cube_clients.bots.desk import Desk
-from cube_clients.bots.plan import Plan, Unfit
+from cube_clients.bots.chain import PRICE_CENTS_MAX, PricedChain, dollars
+from cube_clients.bots.desk import BotSession
+from cube_clients.bots.plan import BotOptions, Unfit
 from cube_clients.client import ReferenceData
 from cube_clients.errors import Rejected
 from cube_clients.symbols import OccSymbol, find_series
@@ -16,7 +16,7 @@ from cube_protocol.reasons import Reason
 SERIES_QUOTED_MAX = 5000
 
 
-async def list_chains(plan: Plan, desk: Desk) -> list[Chain]:
+async def list_chains(plan: BotOptions, desk: BotSession) -> list[PricedChain]:
     reference = desk.reference
     series: dict[int, list[SeriesReference]] = {}
     for row in reference.series.values():
@@ -30,7 +30,7 @@ async def list_chains(plan: Plan, desk: Desk) -> list[Chain]:
             raise Unfit(f"the venue lists no series in {symbol[:24]!a}; it has {some_of(list(listed))}")
         underlying = listed[symbol]
         levels = desk.levels.get(underlying.mpv_class, [])
-        chains.append(Chain(symbol, series[underlying.index], levels, plan.random(symbol)))
+        chains.append(PricedChain(symbol, series[underlying.index], levels, plan.random(symbol)))
         chains[-1].choose(list(dict.fromkeys(row.index for row in chosen if row.underlying == underlying.index)))
         await asyncio.sleep(0)  # heartbeats go between the chains of a whole market
     chains = [chain for chain in chains if chain.by_interest]
@@ -52,7 +52,7 @@ def _find(name: str, reference: ReferenceData) -> SeriesReference:
     return found
 
 
-async def is_classic(desks: list[Desk], chain: Chain) -> bool:
+async def is_classic(desks: list[BotSession], chain: PricedChain) -> bool:
     """Only pillar refuses an all-or-none order. This one is an IOC at a price that nobody pays."""
     for desk in desks:
         if not desk.is_market_maker:
@@ -65,7 +65,7 @@ async def is_classic(desks: list[Desk], chain: Chain) -> bool:
     return True  # whose prices are safe under both
 
 
-def share_out(chains: list[Chain]) -> dict[Chain, list[int]]:
+def share_out(chains: list[PricedChain]) -> dict[PricedChain, list[int]]:
     """The series to quote. What a short chain does not need of its share goes to the longer ones."""
     shares, left = {}, SERIES_QUOTED_MAX
     for place, chain in enumerate(sorted(chains, key=lambda chain: len(chain.by_interest))):

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from cube_clients.bots.chain import Chain, Legs, in_cents
+from cube_clients.bots.chain import Legs, PricedChain, in_cents
 from cube_clients.subscriber import Subscriber
 from cube_clients.symbols import OccSymbol
 from cube_protocol import feed
@@ -26,7 +26,7 @@ def _time_ns(message: feed.Rfr | feed.SeriesStatus) -> int:
 @dataclass
 class Auction:
     rfr: feed.Rfr
-    chain: Chain
+    chain: PricedChain
     legs: Legs
     traded: int = 0
     ended_ns: int = 0
@@ -54,17 +54,17 @@ class Auction:
             await self._ended.wait()
 
 
-def describe(chain: Chain, legs: Legs) -> str:
+def describe(chain: PricedChain, legs: Legs) -> str:
     names = [str(OccSymbol.of(chain.series[index])) for index in legs]
     if len(legs) == 1:
         return names[0]
     return " ".join(f"{ratio:+d} {name}" for ratio, name in zip(legs.values(), names, strict=True))
 
 
-class Tape:
+class FeedView:
     """It follows only the given chains. `on_start` gets each auction in them."""
 
-    def __init__(self, chains: list[Chain]) -> None:
+    def __init__(self, chains: list[PricedChain]) -> None:
         self.on_start: Callable[[Auction], None] = lambda auction: None
         self._running: dict[int, Auction] = {}
         self._chains = {index: chain for chain in chains for index in chain.series}

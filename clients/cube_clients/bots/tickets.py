@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from random import Random
 
-from cube_clients.bots.chain import PRICE_CENTS_MAX, Chain, Legs
-from cube_clients.bots.tape import Tape, describe, sign_of
+from cube_clients.bots.chain import PRICE_CENTS_MAX, Legs, PricedChain
+from cube_clients.bots.tape import FeedView, describe, sign_of
 from cube_protocol.instructions import Side
 
 Shape = tuple[int, ...]  # the ratios of neighbouring strikes
@@ -34,11 +34,11 @@ _SIZES = {OrderType.ALL_OR_NONE: 500, OrderType.TIGHT_ALL_OR_NONE: 500, OrderTyp
 
 
 @dataclass
-class Ticket:
+class PlannedOrder:
     """A rank is a price times the sign of the side, so that a higher one is always the more aggressive."""
 
     type: OrderType
-    chain: Chain
+    chain: PricedChain
     legs: Legs  # as the venue lists them: by index, and the first a buy
     side: Side
     quantity: int
@@ -46,7 +46,7 @@ class Ticket:
     def __str__(self) -> str:
         return f"{self.side.name.lower()} {self.quantity} {describe(self.chain, self.legs)}"
 
-    def price_cents(self, tape: Tape, classic: bool) -> int | None:
+    def price_cents(self, tape: FeedView, classic: bool) -> int | None:
         """None if the market leaves no price that the venue would take for an order of this type."""
         if any(_is_crossed(tape, index) for index in self.legs):
             return None
@@ -65,7 +65,7 @@ class Ticket:
             high = min(high, PRICE_CENTS_MAX - 1 if sign > 0 else -2)
         return sign * max(low, min(self._wanted_rank(tape), high)) if low <= high else None
 
-    def _wanted_rank(self, tape: Tape) -> int:
+    def _wanted_rank(self, tape: FeedView) -> int:
         """Half way from the value to the far side, and inside the market. But where the market is only a cent wide,
         it is the far side, so that a response can improve on it."""
         sign, chain = sign_of(self.side), self.chain
@@ -78,7 +78,7 @@ class Ticket:
             rank = min(rank, sign * far - (near is None or sign * (far - near) > 1))
         return rank
 
-    def _range(self, tape: Tape, classic: bool) -> tuple[int, int]:
+    def _range(self, tape: FeedView, classic: bool) -> tuple[int, int]:
         """The lowest and the highest rank at which an auction can start and keep within the NBBO."""
         sizes = [abs(ratio) for ratio in self.legs.values()]
         is_single = len(sizes) == 1
@@ -108,12 +108,12 @@ class Ticket:
         return sum(ratio * self.chain.quote_cents(index)[(ratio > 0) == buys] for index, ratio in self.legs.items())
 
 
-def _is_crossed(tape: Tape, series: int) -> bool:
+def _is_crossed(tape: FeedView, series: int) -> bool:
     bid, ask = (tape.national(series, side) for side in Side)
     return bid is not None and ask is not None and bid > ask
 
 
-def tradable(chain: Chain) -> list[int]:
+def tradable(chain: PricedChain) -> list[int]:
     """The tester's series; or else those nearest the money, by preference with an away quote, and with a bid that is
     no less than their spread."""
     near = [
@@ -128,7 +128,7 @@ def tradable(chain: Chain) -> list[int]:
 
 
 class Tickets:
-    def __init__(self, chains: Sequence[Chain], random: Random) -> None:
+    def __init__(self, chains: Sequence[PricedChain], random: Random) -> None:
         self._random = random
         chains = [chain for chain in chains if chain.chosen] or chains
         self._series = {chain: series for chain in chains if (series := tradable(chain))}
@@ -136,7 +136,7 @@ class Tickets:
     def can_make(self, shape: Shape) -> bool:
         return any(len(series) >= len(shape) for series in self._series.values())
 
-    def draw(self, type_: OrderType, shape: Shape) -> Ticket:
+    def draw(self, type_: OrderType, shape: Shape) -> PlannedOrder:
         random = self._random
         chain = random.choice([chain for chain, series in self._series.items() if len(series) >= len(shape)])
 
@@ -149,4 +149,6 @@ class Tickets:
         legs = sorted(zip(ladder[random.randint(0, len(ladder) - len(shape)) :], shape, strict=False))
         turn = 1 if legs[0][1] > 0 else -1
         side, quantity = random.choice(list(Side)), random.choice([10, 25, 50, 100, 200])
-        return Ticket(type_, chain, {index: turn * ratio for index, ratio in legs}, side, _SIZES.get(type_, quantity))
+        return PlannedOrder(
+            type_, chain, {index: turn * ratio for index, ratio in legs}, side, _SIZES.get(type_, quantity)
+        )

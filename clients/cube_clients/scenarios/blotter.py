@@ -22,7 +22,7 @@ class Auction:
 
 
 @dataclass(eq=False)
-class Ticket:
+class TrackedOrder:
     name: str
     on: str
     side: int
@@ -46,30 +46,30 @@ class Blotter:
     """`events` has each message in short, with the login or channel that it came on."""
 
     def __init__(self, instruments: Instruments) -> None:
-        self.tickets: list[Ticket] = []
-        self.named: dict[str, Ticket] = {}  # a name that is used again means the later order
+        self.tickets: list[TrackedOrder] = []
+        self.named: dict[str, TrackedOrder] = {}  # a name that is used again means the later order
         self.refused: dict[str, int] = {}  # reason codes that no expectation has taken yet
         self.quotes: dict[str, tuple[Level | None, Level | None]] = {}
-        self.running: dict[int, Ticket] = {}  # by auction id
-        self.ended: list[Ticket] = []
+        self.running: dict[int, TrackedOrder] = {}  # by auction id
+        self.ended: list[TrackedOrder] = []
         self._last_trade_ids: Counter[str] = Counter()  # by channel
         self.feed_gaps: list[str] = []
         self.events: list[tuple[str, tuple[object, ...]]] = []
         self.step: Step | None = None  # the one being played
         self._instruments = instruments
-        self._requests: dict[int, list[Ticket]] = {}  # by ClOrdID
-        self._by_order_id: dict[int, Ticket] = {}
-        self._standing: dict[tuple[str, str, int], Ticket] = {}  # quotes, by login, series and side
-        self._auctioned: dict[int, Ticket] = {}  # by auction id
+        self._requests: dict[int, list[TrackedOrder]] = {}  # by ClOrdID
+        self._by_order_id: dict[int, TrackedOrder] = {}
+        self._standing: dict[tuple[str, str, int], TrackedOrder] = {}  # quotes, by login, series and side
+        self._auctioned: dict[int, TrackedOrder] = {}  # by auction id
         self._next_sequences: dict[str, int] = {}
 
-    def add(self, *tickets: Ticket) -> None:
+    def add(self, *tickets: TrackedOrder) -> None:
         """One order, or the sides of a Bulk Quote."""
         self.tickets += tickets
         self.named |= {ticket.name: ticket for ticket in tickets}
         self._requests[tickets[0].client_id] = list(tickets)
 
-    def amend(self, client_id: int, ticket: Ticket) -> None:
+    def amend(self, client_id: int, ticket: TrackedOrder) -> None:
         self._requests[client_id] = [ticket]
 
     def take_report(self, login: str, report: object) -> None:
@@ -112,10 +112,10 @@ class Blotter:
                 bid, ask = (bid, ask)[:: instruments.sign]
                 self.quotes[on] = bid if bid[1] else None, ask if ask[1] else None
 
-    def standing_quotes(self, login: str) -> list[Ticket]:
+    def standing_quotes(self, login: str) -> list[TrackedOrder]:
         return [ticket for ticket in self._standing.values() if ticket.login == login and ticket.leaves]
 
-    def _reject(self, ticket: Ticket, reason: int, whole: bool) -> None:
+    def _reject(self, ticket: TrackedOrder, reason: int, whole: bool) -> None:
         if whole:
             ticket.rejected = reason
         else:
@@ -123,11 +123,11 @@ class Blotter:
         self.refused[ticket.name.removesuffix(".contra") if whole else ticket.name] = reason
         self.events.append((ticket.login, ("rejected", ticket.name, reason)))
 
-    def _cancel(self, ticket: Ticket, reason: int) -> None:
+    def _cancel(self, ticket: TrackedOrder, reason: int) -> None:
         ticket.leaves, ticket.cancel_reason = 0, reason
         self.events.append((ticket.login, ("cancelled", ticket.name, reason)))
 
-    def _accept(self, ticket: Ticket, order_id: int, price: int | None, replaced: Ticket | None) -> None:
+    def _accept(self, ticket: TrackedOrder, order_id: int, price: int | None, replaced: TrackedOrder | None) -> None:
         if replaced is not None and replaced.leaves:
             replaced.leaves, replaced.replaced = 0, True
         ticket.leaves, self._by_order_id[order_id] = ticket.quantity, ticket

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from operator import itemgetter
 
 from cube_clients.scenarios import steps
-from cube_clients.scenarios.blotter import Ticket
+from cube_clients.scenarios.blotter import TrackedOrder
 from cube_clients.scenarios.player import Player
 from cube_clients.scenarios.steps import Case, Step
 from cube_protocol._native.prices import dollars
@@ -48,7 +48,7 @@ def spell_fills(fills: Mapping[int, int]) -> str:
     return "+".join(f"{size}@{dollars(price)}" for price, size in sorted(fills.items()))
 
 
-def spell_state(ticket: Ticket) -> str:
+def spell_state(ticket: TrackedOrder) -> str:
     if ticket.rejected:
         return f"rejected with {describe(ticket.rejected)}"
     if ticket.cancel_reason is not None:
@@ -121,7 +121,7 @@ def _spell_quote(*prices: int | None) -> str:
     return " ".join("-" if price is None else dollars(price) for price in prices)
 
 
-def _spell_auction(ticket: Ticket) -> str:
+def _spell_auction(ticket: TrackedOrder) -> str:
     auction = ticket.auction
     if auction is None:
         return f"{ticket.name} started no auction"

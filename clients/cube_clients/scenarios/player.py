@@ -5,7 +5,7 @@ import re
 from typing import Protocol
 
 from cube_clients.scenarios import steps
-from cube_clients.scenarios.blotter import Blotter, Ticket
+from cube_clients.scenarios.blotter import Blotter, TrackedOrder
 from cube_clients.scenarios.instruments import UNDERLYING, Instruments
 from cube_clients.scenarios.steps import BROKER, Case, Step
 from cube_protocol import feed, gateway
@@ -26,7 +26,7 @@ from cube_protocol.instructions import (
 _NO_SUCH_AUCTION = 2**63 - 1
 
 
-class Venue(Protocol):
+class ScenarioTarget(Protocol):
     """Each firm has a login and an MPID of its own name, and a market maker's login with that MMID."""
 
     def send(self, login: str, payload: bytes) -> None: ...
@@ -35,8 +35,8 @@ class Venue(Protocol):
     def set_status(self, series: int, status: str) -> None: ...
     def wait(self, ns: int) -> None: ...
     def wait_for_auctions(self) -> None: ...
-    def take_reports(self) -> list[tuple[str, bytes]]: ...
-    def take_packets(self) -> list[tuple[str, bytes]]: ...
+    def drain_reports(self) -> list[tuple[str, bytes]]: ...
+    def drain_packets(self) -> list[tuple[str, bytes]]: ...
 
 
 def quoting_login(firm: str) -> str:
@@ -44,7 +44,7 @@ def quoting_login(firm: str) -> str:
 
 
 class Player:
-    def __init__(self, case: Case, venue: Venue, mirrored: bool = False) -> None:
+    def __init__(self, case: Case, venue: ScenarioTarget, mirrored: bool = False) -> None:
         self.instruments = Instruments(case, mirrored)
         self.blotter = Blotter(self.instruments)
         self._venue = venue
@@ -81,9 +81,9 @@ class Player:
             case steps.Wait():
                 venue.wait_for_auctions()
         self.blotter.step = step
-        for login, payload in venue.take_reports():
+        for login, payload in venue.drain_reports():
             self.blotter.take_report(login, gateway.decode(payload))
-        for channel, packet in venue.take_packets():
+        for channel, packet in venue.drain_packets():
             self.blotter.take_packet(channel, feed.decode(packet))
 
     def _send(self, login: str, request: Message) -> None:
@@ -95,10 +95,12 @@ class Player:
             for series, ratio in legs
         ]
         self._send(BROKER, gateway.NewComplexSeries(client_id=next(self._ids), mpid=BROKER, legs=tuple(wire_legs)))
-        ((_, payload),) = self._venue.take_reports()
+        ((_, payload),) = self._venue.drain_reports()
         self.instruments.add(name, gateway.ComplexSeriesAck.decode(payload).symbol)
 
-    def _new_order(self, ticket: Ticket, price: int | None, capacity: int, time_in_force: int) -> gateway.NewOrder:
+    def _new_order(
+        self, ticket: TrackedOrder, price: int | None, capacity: int, time_in_force: int
+    ) -> gateway.NewOrder:
         is_complex = bool(self.instruments.legs(ticket.on))
         self.blotter.add(ticket)
         return gateway.NewOrder(
@@ -122,7 +124,9 @@ class Player:
         replaced = self.blotter.named.get(step.replaces)
         auctioned = self.blotter.named.get(step.auction)
         login = step.firm if replaced is None else replaced.login
-        ticket = Ticket(step.name, self.instruments.resolve(step.on), step.side, login, next(self._ids), step.quantity)
+        ticket = TrackedOrder(
+            step.name, self.instruments.resolve(step.on), step.side, login, next(self._ids), step.quantity
+        )
         ticket.may_rest = step.price is not None and step.time_in_force in (TimeInForce.DAY, TimeInForce.GTC)
         order = self._new_order(ticket, step.price, step.capacity, step.time_in_force)
         order.sub_id, order.original_id = step.desk, 0 if replaced is None else replaced.client_id
@@ -136,9 +140,9 @@ class Player:
 
     def _cross(self, step: steps.Cross) -> None:
         on = self.instruments.resolve(step.on)
-        order = Ticket(step.name, on, step.side, step.firm, next(self._ids), step.quantity)
+        order = TrackedOrder(step.name, on, step.side, step.firm, next(self._ids), step.quantity)
         order.is_cube_order = step.kind in (SpecialOrdType.CUBE, SpecialOrdType.AON_CUBE)
-        contra = Ticket(f"{step.name}.contra", on, -step.side, step.firm, next(self._ids), step.contra_quantity)
+        contra = TrackedOrder(f"{step.name}.contra", on, -step.side, step.firm, next(self._ids), step.contra_quantity)
         exposed = self._new_order(order, step.price, step.capacity, TimeInForce.IOC)
         covered = self._new_order(contra, step.contra_price, step.contra_capacity, TimeInForce.IOC)
         exposed.instructions.special_ord_type = covered.instructions.special_ord_type = step.kind
@@ -153,7 +157,7 @@ class Player:
         login, client_id, instruments = quoting_login(step.firm), next(self._ids), self.instruments
         self._groups[client_id] = step.group
         self.blotter.add(
-            *[Ticket(q.name, q.on, q.side, login, client_id, q.quantity, may_rest=True) for q in step.sides]
+            *[TrackedOrder(q.name, q.on, q.side, login, client_id, q.quantity, may_rest=True) for q in step.sides]
         )
         quotes = [
             gateway.Quote(

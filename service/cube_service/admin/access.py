@@ -25,7 +25,7 @@ _HEADERS = {
 }
 
 
-class Access:
+class AdminAccess:
     def __init__(self, token: str, app: web.Application) -> None:
         self.needs_token = bool(token)
         self._token = token.encode()

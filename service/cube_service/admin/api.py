@@ -14,7 +14,7 @@ from prometheus_client import CollectorRegistry, Metric
 from prometheus_client.exposition import choose_encoder
 from prometheus_client.registry import Collector
 
-from cube_service.admin.access import Access
+from cube_service.admin.access import AdminAccess
 from cube_service.admin.away import AwayMarket
 from cube_service.admin.bodies import answer, cents, decode, error
 from cube_service.admin.commanding import journalled, refuse_if
@@ -72,7 +72,7 @@ class Api:
         self._sequencer = sequencer = venue.sequencer
         self._registry = registry
         self.app = web.Application(client_max_size=HTTP_BODY_BYTES_MAX)
-        self.access = Access(config.admin.token, self.app)
+        self.access = AdminAccess(config.admin.token, self.app)
         self.listings = Listings(sequencer)
         self.state = State(venue)
         self._away_market = AwayMarket(sequencer, self.access)
@@ -172,7 +172,7 @@ class Api:
         return commands.StatusChange(body.status, await self.listings.underlying(body.underlying), is_underlying=True)
 
     def _run(self, kind: int, body: object) -> None:
-        refuse_if(self._venue.hindrance())
+        refuse_if(self._venue.unavailable_reason())
         self._sequencer.run(kind, msgspec.msgpack.encode(body))
 
     async def _answer(self) -> web.Response:

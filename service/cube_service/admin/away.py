@@ -8,7 +8,7 @@ import msgspec
 from aiohttp import web
 
 from cube_protocol._native.prices import dollars
-from cube_service.admin.access import Access
+from cube_service.admin.access import AdminAccess
 from cube_service.engine.instruments import Series
 from cube_service.engine.order import NO_PRICE
 from cube_service.sequencer.sequencer import Sequencer
@@ -19,7 +19,7 @@ _SERIES_PER_TURN = 200
 class AwayMarket:
     """A caller that sends the last answer's ETag gets 304 if nothing has changed, so it can afford to ask often."""
 
-    def __init__(self, sequencer: Sequencer, access: Access) -> None:
+    def __init__(self, sequencer: Sequencer, access: AdminAccess) -> None:
         self._sequencer = sequencer
         self._access = access
         self.note_change()

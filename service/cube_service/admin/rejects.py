@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 from aiohttp import web
 
-from cube_service.admin.access import Access
+from cube_service.admin.access import AdminAccess
 from cube_service.admin.bodies import answer, error
 from cube_service.history.explanation import market_lines
 from cube_service.history.views import Names
@@ -24,12 +24,12 @@ class _Question(msgspec.Struct):
 class Rejects:
     """The cause in words is in the sequencer's log, so this keeps the latest lines on their way there."""
 
-    def __init__(self, sequencer: Sequencer, data_dir: str, access: Access) -> None:
+    def __init__(self, sequencer: Sequencer, data_dir: str, access: AdminAccess) -> None:
         self._sequencer = sequencer
         self._data_dir = str(Path(data_dir).absolute())
         self._access = access
         self._lines: deque[str] = deque(maxlen=LOG_LINES_KEPT_MAX)
-        self._log, sequencer.ports.log = sequencer.ports.log, self._keep
+        self._log, sequencer.io.log = sequencer.io.log, self._keep
 
     async def tell(self, request: web.Request) -> web.Response:
         """The market is as it is now, a moment after the reject."""

@@ -6,7 +6,7 @@ from itertools import chain, islice
 from cube_service.admin.listings import occ_symbol
 from cube_service.base.build_info import BUILD, VERSION
 from cube_service.engine.instruments import OPEN, STATUSES, Series
-from cube_service.gateway.logins import Seat
+from cube_service.gateway.logins import LoginSlot
 from cube_service.schema import commands, revisions
 from cube_service.venue.lifecycle import Venue
 
@@ -38,8 +38,8 @@ class State:
 
     def now(self) -> dict[str, object]:
         core, why = self._venue.sequencer.core, self._venue.why_not_ready()
-        seats, killed = self._venue.logins.seats.values(), core.members.killed_mpids()
-        logged_in_first = chain((seat for seat in seats if seat.taken), (seat for seat in seats if not seat.taken))
+        slots, killed = self._venue.logins.slots.values(), core.members.killed_mpids()
+        logged_in_first = chain((slot for slot in slots if slot.taken), (slot for slot in slots if not slot.taken))
         listed = core.engine.directory.series
         statuses = chain(
             ({"underlying": self._symbols[i], "status": _STATUS_NAMES[s]} for i, s in self._underlyings.items()),
@@ -49,7 +49,7 @@ class State:
             ),
         )
         counts = {
-            "sessions": len(seats),
+            "sessions": len(slots),
             "killed_mpids": len(killed),
             "statuses": len(self._underlyings) + len(self._series),
         }
@@ -64,7 +64,7 @@ class State:
             "ready": not why,
             "why_not_ready": why,
             "auctions_running": core.engine.running_auctions(),
-            "sessions": [_session(seat) for seat in islice(logged_in_first, STATE_ROWS_MAX)],
+            "sessions": [_session(slot) for slot in islice(logged_in_first, STATE_ROWS_MAX)],
             "killed_mpids": killed[:STATE_ROWS_MAX],
             "statuses": list(islice(statuses, STATE_ROWS_MAX)),
             "left_out": {name: max(count - STATE_ROWS_MAX, 0) for name, count in counts.items()},
@@ -87,12 +87,12 @@ class State:
                 self._series.pop(series.index, None)
 
 
-def _session(seat: Seat) -> dict[str, object]:
-    firm = seat.firm
+def _session(slot: LoginSlot) -> dict[str, object]:
+    member = slot.member
     return {
-        "username": firm.username,
-        "mpids": firm.session.mpids,
-        "logged_in": seat.taken,
-        "open_orders": firm.open_orders,
-        "max_order_quantity": firm.quantity_max(),
+        "username": member.username,
+        "mpids": member.session.mpids,
+        "logged_in": slot.taken,
+        "open_orders": member.open_order_count,
+        "max_order_quantity": member.quantity_max(),
     }

@@ -21,7 +21,7 @@ def now_ns() -> int:
     return _read_clock(_STEADY) + _offset_ns
 
 
-def spell_time(time_ns: int) -> str:
+def format_time(time_ns: int) -> str:
     seconds, ns = divmod(time_ns, 10**9)
     return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%S}.{ns // 1000:06d}Z"
 
@@ -30,7 +30,7 @@ def why_unusable() -> str:
     """Empty unless the machine's clock shows a time that the wire cannot carry."""
     if (machine_ns := time.time_ns()) < _TIME_NS_MAX:
         return ""
-    return f"the machine's clock says {spell_time(machine_ns)}, and the feed can carry no year after 2105"
+    return f"the machine's clock says {format_time(machine_ns)}, and the feed can carry no year after 2105"
 
 
 def lead_ns() -> int:

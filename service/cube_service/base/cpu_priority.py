@@ -5,7 +5,7 @@ import sys
 from contextlib import suppress
 
 
-def give_way(pid: int) -> None:
+def lower_priority(pid: int) -> None:
     """0 is this process."""
     with suppress(OSError):
         os.setpriority(os.PRIO_PROCESS, pid, 19)

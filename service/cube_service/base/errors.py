@@ -12,7 +12,7 @@ class SetupError(Exception):
 
 
 @contextmanager
-def setting(what: str) -> Iterator[None]:
+def as_setup_error(what: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -12,7 +12,7 @@ import msgspec
 import typer
 
 from cube_clients.addresses import split_address
-from cube_clients.bots import Event, Kind, Outcome, Plan, Role, Unfit, run_bots
+from cube_clients.bots import BotOptions, BotRole, Event, Kind, Outcome, Unfit, run_bots
 from cube_clients.bots.away import AdminApi
 from cube_service.cli.exits import give_up
 from cube_service.cli.targets import Login, Target, Unreachable, find_target, run, with_options
@@ -20,7 +20,7 @@ from cube_service.cli.targets import Login, Target, Unreachable, find_target, ru
 _LOGINS_MAX = 20
 _PREFIX = "BOT"
 # Of the built-in logins, those that the tester does not need.
-_SPARE = {Role.INITIATOR: ["QUOTER", "MAKER"], Role.RESPONDER: ["QUOTER", "BROKER"]}
+_SPARE = {BotRole.INITIATOR: ["QUOTER", "MAKER"], BotRole.RESPONDER: ["QUOTER", "BROKER"]}
 
 app = typer.Typer()
 
@@ -37,7 +37,7 @@ def bots(
             help=f"Stage this in every auction: {', '.join(Outcome)}. Repeat it to have several in turn.",
         ),
     ] = None,
-    role: Annotated[Role, typer.Option("--as", case_sensitive=False, help="Your own part.")] = Role.INITIATOR,
+    role: Annotated[BotRole, typer.Option("--as", case_sensitive=False, help="Your own part.")] = BotRole.INITIATOR,
     underlying: Annotated[
         list[str] | None, typer.Option(metavar="SYMBOL", help="Keep to this underlying. It may be repeated.")
     ] = None,
@@ -68,8 +68,8 @@ def bots(
     if seconds is not None and not math.isfinite(seconds):
         give_up("--seconds: give a number, or leave it out to run until Ctrl-C", 2)
     if after_ms is None:  # a response is hidden, so the bots can only allow time for it
-        after_ms = target.config.interval_ms()[0] // 2 if role is Role.RESPONDER else 0
-    plan = Plan(
+        after_ms = target.config.interval_ms()[0] // 2 if role is BotRole.RESPONDER else 0
+    plan = BotOptions(
         logins=_logins(target, login or [], role),
         seed=seed,
         underlyings=[symbol.strip().upper() for symbol in underlying or []],
@@ -98,7 +98,7 @@ def _admin(target: Target) -> AdminApi | None:
     return AdminApi(target.admin, target.token, target.admin_tls)
 
 
-def _logins(target: Target, given: list[str], role: Role) -> list[Login]:
+def _logins(target: Target, given: list[str], role: BotRole) -> list[Login]:
     known = {session.username: session.password for session in target.sessions}
     if not given:
         given = [name for name in known if name.upper().startswith(_PREFIX)] if target.config.sessions else _SPARE[role]
@@ -116,7 +116,7 @@ def _logins(target: Target, given: list[str], role: Role) -> list[Login]:
     return list(logins.values())
 
 
-async def _run(target: Target, plan: Plan, seconds: float | None, as_json: bool) -> bool:
+async def _run(target: Target, plan: BotOptions, seconds: float | None, as_json: bool) -> bool:
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
     for number in signal.SIGTERM, signal.SIGINT, signal.SIGHUP:
         loop.add_signal_handler(number, stop.set)

@@ -14,7 +14,7 @@ from rich.console import Console
 from cube_service.base.errors import SetupError
 from cube_service.cli.exits import give_up
 from cube_service.config.settings import BUILT_IN_SESSIONS
-from cube_service.tools.certify.plan import Plan, Role, Rulebook
+from cube_service.tools.certify.plan import CertifyOptions, CertifyRole, RulebookName
 
 if TYPE_CHECKING:  # the checklists are loaded only when they are wanted, to keep the other commands quick
     from cube_service.tools.certify.command import Command
@@ -39,13 +39,15 @@ def _seconds(least: float, text: str, default: str) -> object:
 
 @app.command()
 def certify(
-    role: Annotated[Role, typer.Option(case_sensitive=False, help="What the client does.")],
+    role: Annotated[CertifyRole, typer.Option(case_sensitive=False, help="What the client does.")],
     command: Annotated[
         list[str] | None,
         typer.Argument(metavar="[-- COMMAND...]", help="Start the client, with its settings in CUBE_* variables."),
     ] = None,
     reference: Annotated[bool, typer.Option("--reference", help="Start the reference client, to see a pass.")] = False,
-    rulebook: Annotated[Rulebook, typer.Option(case_sensitive=False, help="The venue's rules.")] = Rulebook.PILLAR,
+    rulebook: Annotated[
+        RulebookName, typer.Option(case_sensitive=False, help="The venue's rules.")
+    ] = RulebookName.PILLAR,
     list_items: Annotated[
         bool, typer.Option("--list", help="Show what each item expects, and run none.", rich_help_panel=_CHOICE)
     ] = False,
@@ -57,7 +59,7 @@ def certify(
     timeout: Annotated[float | None, _seconds(2, "For each step of the client's.", "10; 120 with no command")] = None,
     interval_ms: Annotated[
         int, typer.Option(min=100, max=1000, help="How long an auction runs.", rich_help_panel=_TIME)
-    ] = Plan.interval_ms,
+    ] = CertifyOptions.interval_ms,
     gateway: Annotated[list[str] | None, _texts("HOST:PORT", _WIRE, "Where the gateway listens.")] = None,
     request_server: Annotated[list[str] | None, _texts("HOST:PORT", _WIRE, "Where the request server listens.")] = None,
     top: Annotated[list[str] | None, _texts("A,B", _WIRE, "Where the top channel's two lines go.")] = None,
@@ -92,11 +94,11 @@ def certify(
     if reference and command:
         give_up("give either --reference or a command", 2)
     words = [sys.executable, "-m", "cube_clients.reference"] if reference else command or []
-    by_hand, usual = not words, BUILT_IN_SESSIONS[role is Role.RESPONDER]
+    by_hand, usual = not words, BUILT_IN_SESSIONS[role is CertifyRole.RESPONDER]
     console = Console(highlight=False, stderr=json)
     html, junit = html or Path(f"certification-{role}.html"), junit or Path(f"certification-{role}.xml")
     try:
-        plan = Plan(
+        plan = CertifyOptions(
             role, checklists.choose(role, rulebook, options.words(only), options.words(skip)), rulebook, interval_ms
         )
         if list_items:
@@ -135,7 +137,7 @@ def certify(
     raise typer.Exit(0 if report.passed else 128 + signalled[0] if signalled else 1)
 
 
-def _list(plan: Plan, console: Console, json: bool) -> None:
+def _list(plan: CertifyOptions, console: Console, json: bool) -> None:
     from cube_service.tools.certify.checklists import GROUND_RULES, checklist
     from cube_service.tools.certify.terminal import print_item
 
@@ -149,7 +151,7 @@ def _list(plan: Plan, console: Console, json: bool) -> None:
         print_item(console, item)
 
 
-async def _run(plan: Plan, client: "Command | None", terminal: "Terminal") -> tuple["Report", list[int]]:
+async def _run(plan: CertifyOptions, client: "Command | None", terminal: "Terminal") -> tuple["Report", list[int]]:
     """The report, and the signals that cut the run short."""
     from cube_service.tools.certify import examiner
 

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.text import Text
 
 from cube_clients.addresses import join_address, split_address
-from cube_clients.bots import Event, Plan, run_bots
+from cube_clients.bots import BotOptions, Event, run_bots
 from cube_clients.bots.away import AdminApi
 from cube_clients.bots.events import Ready, Stopped, Traded
 from cube_service.base.build_info import BUILD, VERSION
@@ -22,7 +22,7 @@ from cube_service.cli.demo_folders import demo_folder
 from cube_service.cli.targets import Login, Target
 from cube_service.config.chains.chain import Chain
 from cube_service.config.own_chain import list_chain
-from cube_service.config.settings import BUILT_IN_SESSIONS, Config, MarketMaker, Session
+from cube_service.config.settings import BUILT_IN_SESSIONS, Config, MarketMakerConfig, SessionConfig
 from cube_service.server.server import Server, run_venue
 
 _COUNTERPARTIES = {"DEMO-QUOTER": "DQTE", "DEMO-BROKER": "DBRK", "DEMO-RESPONDER-1": "DRS1", "DEMO-RESPONDER-2": "DRS2"}
@@ -54,7 +54,7 @@ async def run_demo(
             "admin": server.admin_address,
             "request-server": server.request_address,
         }
-        plan = Plan(
+        plan = BotOptions(
             logins=[Login(username, password) for username in _COUNTERPARTIES],
             underlyings=[_UNDERLYING] if chain is None else [],
             pause_seconds=_PAUSE_SECONDS,
@@ -79,8 +79,8 @@ async def run_demo(
 
 
 def _configure(data_dir: str, password: str) -> Config:
-    quoter, *others = [Session(name, [mpid], password) for name, mpid in _COUNTERPARTIES.items()]
-    quoter.market_makers = [MarketMaker("DEMO1", quoter.mpids[0])]
+    quoter, *others = [SessionConfig(name, [mpid], password) for name, mpid in _COUNTERPARTIES.items()]
+    quoter.market_makers = [MarketMakerConfig("DEMO1", quoter.mpids[0])]
     config = Config(sessions=[*BUILT_IN_SESSIONS, quoter, *others])
     config.venue.data_dir = data_dir
     return config

@@ -15,7 +15,7 @@ from cube_clients import Order, Rejected, Side
 from cube_clients.symbols import Legs, Name
 from cube_service.cli import rejects, targets
 from cube_service.cli.exits import give_up
-from cube_service.cli.one_shot_client import Visitor
+from cube_service.cli.one_shot_client import OneShotClient
 from cube_service.cli.progress import Bar
 from cube_service.cli.reports import Reports
 from cube_service.cli.tickets import find_index, find_legs
@@ -43,8 +43,8 @@ class Listed:
 
 
 @dataclass
-class Desk:
-    client: Visitor
+class SendSession:
+    client: OneShotClient
     reports: Reports
     username: str
 
@@ -101,10 +101,10 @@ class Sender:
     journal_flags: list[str]  # for `cube explain`
 
     @asynccontextmanager
-    async def desk(self, place: int = 0, catch_up: bool = False) -> AsyncIterator[Desk]:
+    async def desk(self, place: int = 0, catch_up: bool = False) -> AsyncIterator[SendSession]:
         """`place` chooses the login if none is named. A reject ends the command."""
         target, login = self.target, self.target.login(self.user, self.password, place)
-        client = Visitor(
+        client = OneShotClient(
             target.gateway,
             *login,
             catch_up=catch_up,
@@ -119,7 +119,7 @@ class Sender:
             reports = Reports(await client.reference_data(), self.as_json)
             client.on_news = reports.take
             try:
-                yield Desk(client, reports, login.username)
+                yield SendSession(client, reports, login.username)
             except Rejected as rejected:
                 details = await rejects.ask_why(self.api, login.username, rejected.reject)
                 reports.reject(rejected.reject, details.cause)

@@ -13,7 +13,7 @@ from cube_protocol.stream import StreamType
 _T = TypeVar("_T")
 
 
-class Visitor(Client):
+class OneShotClient(Client):
     """With `catch_up`, it reads the day's GT stream first, so that `open_orders` has those of earlier visits.
     `on_news` gets the messages that come after the login, and `on_past` is called for each of the others."""
 

@@ -12,7 +12,7 @@ from cube_clients import Capacity, Order, Side, Subscriber, TimeInForce
 from cube_protocol.feed import Rfr
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_service.cli import tickets
-from cube_service.cli.desk import Desk, Sender, find_sender
+from cube_service.cli.desk import Sender, SendSession, find_sender
 from cube_service.cli.exits import give_up
 from cube_service.cli.targets import run, with_options
 from cube_service.cli.tickets import SIGNED_WORDS, read_dollars
@@ -230,7 +230,7 @@ def cancel(
     run(work())
 
 
-def _capacity(desk: Desk, account: Account | None) -> Capacity:
+def _capacity(desk: SendSession, account: Account | None) -> Capacity:
     if account is None:
         return Capacity.MARKET_MAKER if desk.client.is_market_maker else Capacity.FIRM
     return Capacity.PROFESSIONAL_CUSTOMER if account is Account.PROFESSIONAL else Capacity[account.name]

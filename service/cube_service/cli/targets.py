@@ -28,7 +28,7 @@ from cube_service.cli.exits import give_up
 from cube_service.config import passwords
 from cube_service.config.client_tls import trust_only
 from cube_service.config.partition_choice import choose_partition
-from cube_service.config.settings import BUILT_IN_SESSIONS, Config, Session, TlsSection, load_config
+from cube_service.config.settings import BUILT_IN_SESSIONS, Config, SessionConfig, TlsSection, load_config
 
 _T = TypeVar("_T")
 _Client = TypeVar("_Client", bound=Client)
@@ -102,7 +102,7 @@ class Target:
         return self.tls or _pinned(self.config.admin)
 
     @property
-    def sessions(self) -> list[Session]:
+    def sessions(self) -> list[SessionConfig]:
         return self.config.sessions or BUILT_IN_SESSIONS
 
     def login(self, username: str = "", password: str = "", place: int = 0) -> Login:

@@ -15,7 +15,7 @@ from cube_service.cli.exits import give_up
 SIGNED_WORDS = {"ignore_unknown_options": True}
 
 
-class Ticket(NamedTuple):
+class TypedOrder(NamedTuple):
     side: Side
     quantity: int
     instrument: Name | Legs
@@ -29,13 +29,13 @@ def split(arguments: list[str]) -> list[str]:
     return " ".join(arguments).replace("\N{MINUS SIGN}", "-").replace("@ ", "@").split()
 
 
-def read_ticket(arguments: list[str], or_market: bool = False) -> Ticket:
+def read_ticket(arguments: list[str], or_market: bool = False) -> TypedOrder:
     words = split(arguments)
     if len(words) < 4:
         give_up("give a side, a quantity, an instrument and a price, such as: buy 50 XYZ 350119C00050000 1.20", 2)
     side, quantity, *instrument, last = words
     at_market = or_market and last.lower().lstrip("@") == "market"
-    return Ticket(
+    return TypedOrder(
         read_side(side), read_quantity(quantity), read_instrument(instrument), None if at_market else read_dollars(last)
     )
 

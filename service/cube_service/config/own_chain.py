@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from cube_service.base.errors import setting
+from cube_service.base.errors import as_setup_error
 from cube_service.config.chains.chain import Chain
 from cube_service.config.init_files import AWAY_FILE, SERIES_FILE
 from cube_service.config.settings import Config
@@ -13,6 +13,6 @@ def list_chain(config: Config, chain: Chain, folder: Path, increments: Mapping[s
     """Writes the chain's files in the folder, and points the configuration at them. Raises `SetupError`."""
     from cube_service.config.chains.listing import write_market  # only a command that reads a chain pays for the import
 
-    with setting(f"cannot write in {folder}"):
+    with as_setup_error(f"cannot write in {folder}"):
         write_market(chain, folder, increments)
     config.venue.instruments, config.venue.away = str(folder / SERIES_FILE), str(folder / AWAY_FILE)

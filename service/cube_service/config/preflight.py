@@ -10,7 +10,7 @@ from pathlib import Path
 
 from cube_service.base.build_info import VERSION
 from cube_service.base.clock import now_ns
-from cube_service.base.errors import SetupError, setting
+from cube_service.base.errors import SetupError, as_setup_error
 from cube_service.base.text_files import did_you_mean
 from cube_service.config import expansion
 from cube_service.config.mapping.reader import read_mapping_file
@@ -20,7 +20,7 @@ from cube_service.config.settings import (
     BUILT_IN_SESSIONS,
     SELF_TRADE_PREVENTION,
     Config,
-    MarketMaker,
+    MarketMakerConfig,
     PartitionConfig,
     TlsSection,
 )
@@ -175,7 +175,7 @@ def session_setups(config: Config, catalog: Catalog) -> list[commands.SessionSet
     """The sessions as the journal records them: with no passwords, and with their appointments looked up."""
     indexes = {underlying.symbol.upper(): underlying.index for underlying in catalog.underlyings}
 
-    def appointed(maker: MarketMaker) -> commands.MarketMakerSetup:
+    def appointed(maker: MarketMakerConfig) -> commands.MarketMakerSetup:
         symbols = list(indexes) if maker.appointments is None else [name.strip().upper() for name in maker.appointments]
         if unknown := [symbol for symbol in symbols if symbol not in indexes]:
             advice = did_you_mean(unknown[0], indexes)
@@ -205,7 +205,7 @@ def _tls(key: str, section: TlsSection) -> ssl.SSLContext | None:
 
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     for name, path in ("tls_certificate", section.tls_certificate), ("tls_key", section.tls_key):
-        with setting(f"{key}.{name}: cannot read {path}"):
+        with as_setup_error(f"{key}.{name}: cannot read {path}"):
             Path(path or section.tls_certificate).open("rb").close()
     try:
         context.load_cert_chain(section.tls_certificate, section.tls_key or None, no_passphrase)

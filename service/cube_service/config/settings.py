@@ -108,13 +108,13 @@ class PartitionSection(_Section):
     complex_recovery: _Destinations | None = None
 
 
-class MarketMaker(_Section):
+class MarketMakerConfig(_Section):
     mmid: str
     mpid: str = ""  # the session's first
     appointments: list[str] | None = None  # the symbols of underlyings; all if left out
 
 
-class Session(_Section):
+class SessionConfig(_Section):
     username: str
     mpids: Annotated[list[str], Meta(min_length=1)]
     password: str = ""
@@ -123,13 +123,13 @@ class Session(_Section):
     cancel_on_disconnect: Annotated[int, Meta(ge=0, le=2)] | bool = 0
     self_trade_prevention: str = "none"
     aon_notice_given: bool = True
-    market_makers: list[MarketMaker] = []
+    market_makers: list[MarketMakerConfig] = []
 
 
 BUILT_IN_SESSIONS = [
-    Session("BROKER", ["BRKR"], "broker"),
-    Session("MAKER", ["MAKR"], "maker"),
-    Session("QUOTER", ["QUOT"], "quoter", market_makers=[MarketMaker("QUOTER1", "QUOT")]),
+    SessionConfig("BROKER", ["BRKR"], "broker"),
+    SessionConfig("MAKER", ["MAKR"], "maker"),
+    SessionConfig("QUOTER", ["QUOT"], "quoter", market_makers=[MarketMakerConfig("QUOTER1", "QUOT")]),
 ]
 SELF_TRADE_PREVENTION = {kind.name.lower(): int(kind) for kind in SelfTradeType if kind}
 
@@ -141,7 +141,7 @@ class Config(_Section):
     admin: AdminSection = field(default_factory=AdminSection)
     feed: FeedSection = field(default_factory=FeedSection)
     journal: JournalSection = field(default_factory=JournalSection)
-    sessions: Annotated[list[Session], Meta(max_length=SESSIONS_MAX)] = []
+    sessions: Annotated[list[SessionConfig], Meta(max_length=SESSIONS_MAX)] = []
     partitions: Annotated[list[PartitionSection], Meta(max_length=PARTITIONS_MAX)] = []
 
     def of_partition(self, number: int) -> "PartitionConfig":
@@ -332,7 +332,7 @@ def _check_feed(feed: FeedSection) -> None:
             raise mistake_in("feed.source_ids", f"{source_id!a} must be 1 to 10 letters, digits, _ or -")
 
 
-def _check_session(session: Session, usernames: set[str]) -> None:
+def _check_session(session: SessionConfig, usernames: set[str]) -> None:
     if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,15}", session.username):
         message = f"username {session.username!a} must be 1 to 16 letters, digits, or _ . - after the first"
         raise Mistake(message, "username")

@@ -5,7 +5,7 @@ from itertools import chain, islice
 
 from cube_clients.symbols import bare
 from cube_service.console.search import Search
-from cube_service.core.members.member_session import QuoteTicket, Ticket
+from cube_service.core.members.member_session import MemberOrder, QuoteSide
 from cube_service.engine.book import BookSide, Level
 from cube_service.engine.instruments import STATUSES, Instrument, Series
 from cube_service.engine.order import BUY, NO_PRICE, SELL, Order
@@ -70,9 +70,13 @@ class Books:
         return view
 
     def _with_orders_first(self) -> Iterator[Instrument]:
-        accounts = (account for firm in self._core.members.firms for account in firm.accounts)
-        tickets = chain.from_iterable(chain(each.tickets.values(), each.quotes.values()) for each in accounts)
-        active = {ticket.instrument.index for ticket in islice(tickets, _ORDERS_SEARCHED_MAX) if ticket.can_rest()}
+        accounts = (account for member in self._core.members.sessions for account in member.accounts)
+        orders = chain.from_iterable(chain(each.orders.values(), each.quotes.values()) for each in accounts)
+        active = {
+            member_order.instrument.index
+            for member_order in islice(orders, _ORDERS_SEARCHED_MAX)
+            if member_order.can_rest()
+        }
         yield from (self._directory.instruments[index] for index in sorted(active))
         yield from (series for series in self._directory.series.values() if series.index not in active)
 
@@ -91,8 +95,8 @@ def _displayed(book: BookSide) -> Iterator[Order]:
 
 
 def _row_of(order: Order) -> dict[str, object]:
-    assert isinstance(order, Ticket)
-    who = party(order.account.firm.username, order.request, order.id, isinstance(order, QuoteTicket))
+    assert isinstance(order, MemberOrder)
+    who = party(order.account.member.username, order.request, order.id, isinstance(order, QuoteSide))
     return {
         "cents": order.side * order.rank,
         "size": order.leaves,

@@ -10,7 +10,7 @@ from contextlib import closing, suppress
 
 import msgspec
 
-from cube_service.base.cpu_priority import give_way
+from cube_service.base.cpu_priority import lower_priority
 from cube_service.console.question import Answer, Question
 
 log = logging.getLogger("cube")
@@ -74,7 +74,7 @@ class Child:
             env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},  # the same release, however this was started
             process_group=0,  # Ctrl-C is for the venue
         )
-        give_way(process.pid)
+        lower_priority(process.pid)
         return process
 
     async def _pass_on(self, line: socket.socket) -> None:

@@ -30,7 +30,7 @@ from cube_service.admin.bodies import cents, error
 from cube_service.admin.commanding import journalled, refuse_if
 from cube_service.admin.listings import Listings
 from cube_service.base.limits import LEGS_MAX, NET_PRICE_CENTS_MAX, QUANTITY_MAX, RATIO_MAX
-from cube_service.core.members.member_session import Firm
+from cube_service.core.members.member_session import MemberSession
 from cube_service.schema import commands
 from cube_service.venue.lifecycle import Venue
 
@@ -83,31 +83,31 @@ class _Terms:
         self._sign = sign
         self._side = Side.BUY if (form.side == "buy") == (sign > 0) else Side.SELL
 
-    def cross(self, firm: Firm, client_id: int) -> bytes:
+    def cross(self, member: MemberSession, client_id: int) -> bytes:
         form = self._form
-        exposed = self._order(firm, client_id, self._side, form)
+        exposed = self._order(member, client_id, self._side, form)
         price = Decimal(0) if form.guarantee == "auto_match" else form.guarantee_price
         contra = _Order(session=form.session, quantity=form.quantity, price=price)
-        covered = self._order(firm, client_id + 1, self._side.opposite, contra)
+        covered = self._order(member, client_id + 1, self._side.opposite, contra)
         covered.instructions.ord_type = _GUARANTEES[form.guarantee]
         kind = SpecialOrdType.AON_CUBE if form.all_or_none else SpecialOrdType.CUBE
         exposed.instructions.special_ord_type = covered.instructions.special_ord_type = kind
         return gateway.NewOrderCross(cross_id=client_id, exposed=exposed, covered=covered).encode()
 
-    def response(self, response: _Response, auction_id: int) -> Callable[[Firm, int], bytes]:
-        def write(firm: Firm, client_id: int) -> bytes:
-            order = self._order(firm, client_id, self._side.opposite, response)
+    def response(self, response: _Response, auction_id: int) -> Callable[[MemberSession, int], bytes]:
+        def write(member: MemberSession, client_id: int) -> bytes:
+            order = self._order(member, client_id, self._side.opposite, response)
             order.instructions.time_in_force, order.auction_id = TimeInForce.GTX, auction_id
             return order.encode()
 
         return write
 
-    def _order(self, firm: Firm, client_id: int, side: Side, order: _Order) -> gateway.NewOrder:
-        is_complex, makers = self._symbol >= gateway.FIRST_COMPLEX_INDEX, firm.session.market_makers
+    def _order(self, member: MemberSession, client_id: int, side: Side, order: _Order) -> gateway.NewOrder:
+        is_complex, makers = self._symbol >= gateway.FIRST_COMPLEX_INDEX, member.session.market_makers
         capacity = Capacity.MARKET_MAKER if makers else Capacity.CUSTOMER if order.customer else Capacity.FIRM
         return gateway.NewOrder(
             symbol=self._symbol,
-            mpid=_mpid(firm),
+            mpid=_mpid(member),
             market_maker=makers[0].mmid if makers else "",
             client_id=client_id,
             instructions=Instructions(
@@ -123,7 +123,7 @@ class _Terms:
         )
 
 
-class Entry:
+class AuctionForm:
     def __init__(self, venue: Venue, listings: Listings) -> None:
         self._venue = venue
         self._sequencer = venue.sequencer
@@ -131,15 +131,15 @@ class Entry:
         self._sent = Counter[int]()  # by TG stream, whose id is new each day
 
     def free_sessions(self) -> list[dict[str, object]]:
-        firms = (seat.firm for seat in self._venue.logins.seats.values() if not seat.taken)
+        sessions = (slot.member for slot in self._venue.logins.slots.values() if not slot.taken)
         return [
             {
-                "username": firm.username,
-                "mpid": _mpid(firm),
-                "market_maker": firm.is_market_maker,
-                "used_by_client": firm.tg_next_sequence - 1 > self._sent[firm.tg_id],
+                "username": member.username,
+                "mpid": _mpid(member),
+                "market_maker": member.is_market_maker,
+                "used_by_client": member.tg_next_sequence - 1 > self._sent[member.tg_id],
             }
-            for firm in islice(firms, _SESSIONS_OFFERED_MAX)
+            for member in islice(sessions, _SESSIONS_OFFERED_MAX)
         ]
 
     async def run(self, form: Form) -> Outcome:
@@ -157,7 +157,7 @@ class Entry:
         for order in orders:
             if why := self._obstacle(order.session):
                 raise error(web.HTTPConflict, why)
-            if order.customer and self._venue.logins.seats[order.session].firm.is_market_maker:
+            if order.customer and self._venue.logins.slots[order.session].member.is_market_maker:
                 why = f"{order.session} is a market maker's session, and cannot send a Customer's order"
                 raise error(web.HTTPBadRequest, why)
         try:
@@ -172,7 +172,7 @@ class Entry:
         return outcome
 
     async def _respond(self, responses: list[_Response], terms: _Terms, auction_id: int) -> list[str]:
-        clock_ns, refusals = self._sequencer.ports.clock_ns, []
+        clock_ns, refusals = self._sequencer.io.clock_ns, []
         started_ns = clock_ns()
         for number, response in sorted(enumerate(responses, 1), key=lambda pair: pair[1].after_ms):
             await asyncio.sleep(max(response.after_ms / 1e3 - (clock_ns() - started_ns) / 1e9, 0))
@@ -188,7 +188,8 @@ class Entry:
             return legs[0][0], 1
         wire = tuple(gateway.Leg(symbol=s, ratio=abs(r), side=Side.BUY if r > 0 else Side.SELL) for s, r in legs)
         self._send(
-            username, lambda firm, id_: gateway.NewComplexSeries(client_id=id_, mpid=_mpid(firm), legs=wire).encode()
+            username,
+            lambda member, id_: gateway.NewComplexSeries(client_id=id_, mpid=_mpid(member), legs=wire).encode(),
         )
         directory = self._sequencer.core.engine.directory
         listed, sign = directory.normalize(legs)
@@ -197,20 +198,20 @@ class Entry:
         return strategy.index, sign
 
     def _obstacle(self, username: str) -> str:
-        seat = self._venue.logins.seats.get(username)
-        if seat is None:
+        slot = self._venue.logins.slots.get(username)
+        if slot is None:
             return f"there is no session {username[:40]!a}"
-        return f"a client is logged in as {username}; choose another session" if seat.taken else ""
+        return f"a client is logged in as {username}; choose another session" if slot.taken else ""
 
-    def _send(self, username: str, write: Callable[[Firm, int], bytes]) -> None:
+    def _send(self, username: str, write: Callable[[MemberSession, int], bytes]) -> None:
         """`write` is given the session and a ClOrdID, and may also use the next. Raises `_Refused`."""
-        if why := self._venue.hindrance() or self._obstacle(username):
+        if why := self._venue.unavailable_reason() or self._obstacle(username):
             raise _Refused(f"not sent: {why}")
-        sequencer, firm = self._sequencer, self._venue.logins.seats[username].firm
-        client_id = _FIRST_CLIENT_ID + 2 * firm.tg_next_sequence
-        body = firm.index.to_bytes(2, "little") + bytes([commands.NOT_THROTTLED]) + write(firm, client_id)
-        self._sent[firm.tg_id] += 1
-        sequencer.submit(commands.REQUEST, sequencer.ports.clock_ns(), body)
+        sequencer, member = self._sequencer, self._venue.logins.slots[username].member
+        client_id = _FIRST_CLIENT_ID + 2 * member.tg_next_sequence
+        body = member.index.to_bytes(2, "little") + bytes([commands.NOT_THROTTLED]) + write(member, client_id)
+        self._sent[member.tg_id] += 1
+        sequencer.submit(commands.REQUEST, sequencer.io.clock_ns(), body)
         notes = list(sequencer.core.outputs.notes)  # the log's, which alone have a reject's cause in words
         sequencer.commit()
         if sequencer.failed:
@@ -220,6 +221,6 @@ class Entry:
                 raise _Refused(note.removeprefix(start))
 
 
-def _mpid(firm: Firm) -> str:
-    makers = firm.session.market_makers
-    return makers[0].mpid if makers else firm.session.mpids[0]
+def _mpid(member: MemberSession) -> str:
+    makers = member.session.market_makers
+    return makers[0].mpid if makers else member.session.mpids[0]

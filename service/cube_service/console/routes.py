@@ -9,7 +9,7 @@ from aiohttp import web
 from cube_service.admin.api import Api
 from cube_service.admin.bodies import answer, decode, error
 from cube_service.console.child import Child
-from cube_service.console.entry import Entry, Form
+from cube_service.console.entry import AuctionForm, Form
 from cube_service.console.question import Question
 from cube_service.core.counters import BUCKETS_US
 from cube_service.venue.lifecycle import Venue
@@ -24,7 +24,7 @@ class Console:
         self._access = api.access
         self._state = api.state
         self._child = Child(data_dir)
-        self._entry = Entry(venue, api.listings)
+        self._entry = AuctionForm(venue, api.listings)
 
     def add_to(self, app: web.Application) -> None:
         app.add_routes(

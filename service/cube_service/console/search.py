@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from cube_clients.symbols import Name, NotListed, bare, match_name, means_instrument, parse_instrument
 from cube_service.admin.series_index import SeriesIndex
 from cube_service.engine.instruments import Instrument
-from cube_service.engine.reject import Refusal
+from cube_service.engine.reject import Rejection
 from cube_service.history.replaying import Replay
 
 
@@ -62,7 +62,7 @@ class Searches:
         elif isinstance(name, list):
             try:
                 legs, _ = self._directory.normalize([(self._series(series), ratio) for series, ratio in name])
-            except Refusal as refusal:
+            except Rejection as refusal:
                 raise NotListed(refusal.why) from None
             search.instrument = self._directory.find_strategy(legs)
             search.hint = "" if search.instrument else "no firm has listed that strategy today"

@@ -44,7 +44,7 @@ class Histogram:
         self.sum_ns += elapsed_ns * times
 
 
-class AuctionTally:
+class AuctionCounters:
     """For one kind of auction."""
 
     def __init__(self) -> None:
@@ -54,13 +54,13 @@ class AuctionTally:
         self.improvement_cents = 0
 
 
-class Tally:
+class Counters:
     def __init__(self) -> None:
         self.requests = [0] * _MESSAGE_TYPES  # by type
         self.rejects: dict[int, int] = {}  # by reason code
-        self.single_leg = AuctionTally()
-        self.complex = AuctionTally()
-        self.coa = AuctionTally()
+        self.single_leg = AuctionCounters()
+        self.complex = AuctionCounters()
+        self.coa = AuctionCounters()
         # By mechanism.
         self.single_leg_contracts = dict.fromkeys([CUBE, BOOK, QCC, CUSTOMER_CROSS], 0)
         self.complex_contracts = dict.fromkeys([CUBE, BOOK, QCC, CUSTOMER_CROSS, COA, LEGGING], 0)
@@ -88,7 +88,7 @@ class Tally:
         if auction.end_cause == TIMER:
             self.end_lateness.observe(now_ns - auction.due_ns)
 
-    def _of(self, auction: Auction) -> AuctionTally:
+    def _of(self, auction: Auction) -> AuctionCounters:
         if auction.pair is None:
             return self.coa
         return self.complex if isinstance(auction.instrument, Strategy) else self.single_leg

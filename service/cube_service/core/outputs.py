@@ -5,29 +5,29 @@ from cube_protocol._native.reports import NO_USER_DATA, write_reject
 from cube_protocol._native.requests import OrderRequest
 from cube_protocol.gateway import RejectType
 from cube_protocol.reasons import Reason, describe
-from cube_service.core.counters import Tally
+from cube_service.core.counters import Counters
 from cube_service.core.market_data.publisher import Publisher
 from cube_service.core.members import reports
-from cube_service.core.members.member_session import Firm, Ticket
+from cube_service.core.members.member_session import MemberOrder, MemberSession
 from cube_service.engine.auction import Auction
 from cube_service.engine.events import Events, LeggedTrade, Trade
 from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.order import Order
-from cube_service.engine.reject import Refusal
+from cube_service.engine.reject import Rejection
 
 
 class Outputs(Events):
     def __init__(self) -> None:
         self.now_ns = 0
         self.publisher = Publisher()
-        self.tally = Tally()
+        self.counters = Counters()
         self.notes: list[str] = []  # for the log
 
     def accepted(self, order: Order, replaced: Order | None) -> None:
         reports.accepted(order, replaced, self.now_ns)
 
-    def restated(self, ticket: Ticket) -> None:
-        reports.restated(ticket, self.now_ns)
+    def restated(self, member_order: MemberOrder) -> None:
+        reports.restated(member_order, self.now_ns)
 
     def reduced(self, order: Order) -> None:
         reports.reduced(order, self.now_ns)
@@ -38,20 +38,20 @@ class Outputs(Events):
     def traded(self, trade: Trade) -> None:
         reports.traded(trade, self.now_ns)
         self.publisher.trade(trade, self.now_ns)
-        self.tally.count_trade(trade)
+        self.counters.count_trade(trade)
 
     def legged(self, trade: LeggedTrade) -> None:
         reports.legged(trade, self.now_ns)
         self.publisher.legged_trade(trade, self.now_ns)
-        self.tally.count_legged_trade(trade)
+        self.counters.count_legged_trade(trade)
 
     def auction_started(self, auction: Auction) -> None:
         self.publisher.rfr(auction, self.now_ns)
-        self.tally.count_start(auction)
+        self.counters.count_start(auction)
 
     def auction_ended(self, auction: Auction) -> None:
         self.publisher.rfr(auction, self.now_ns)
-        self.tally.count_end(auction, self.now_ns)
+        self.counters.count_end(auction, self.now_ns)
 
     def quoted(self, instrument: Instrument) -> None:
         self.publisher.quote(instrument, self.now_ns)
@@ -62,20 +62,26 @@ class Outputs(Events):
     def listed(self, strategy: Strategy) -> None:
         self.publisher.strategy(strategy, self.now_ns)
 
-    def refused_orders(self, firm: Firm, refusal: Refusal, requests: list[OrderRequest], surrender_pct: int) -> None:
+    def rejected_orders(
+        self, member: MemberSession, rejection: Rejection, requests: list[OrderRequest], surrender_pct: int
+    ) -> None:
         """One order, or the two sides of a cross."""
         reject_type = RejectType.CROSS if len(requests) == 2 else RejectType.ORDER
         for request in requests:
-            self.refused(firm, refusal, reject_type, request.symbol, request.mpid, request.client_id, request.user_data)
+            self.rejected(
+                member, rejection, reject_type, request.symbol, request.mpid, request.client_id, request.user_data
+            )
 
-    def refused_quote(self, firm: Firm, refusal: Refusal, bulk: BulkQuoteRequest, quote: QuoteRequest) -> None:
+    def rejected_quote(
+        self, member: MemberSession, rejection: Rejection, bulk: BulkQuoteRequest, quote: QuoteRequest
+    ) -> None:
         """The firm learns of it in the message's acknowledgement."""
-        self._note(firm, refusal, f"the quote in {quote.symbol} of ClOrdID {bulk.client_id}")
+        self._note(member, rejection, f"the quote in {quote.symbol} of ClOrdID {bulk.client_id}")
 
-    def refused(
+    def rejected(
         self,
-        firm: Firm,
-        refusal: Refusal,
+        member: MemberSession,
+        rejection: Rejection,
         reject_type: int,
         symbol: int,
         mpid: bytes,
@@ -87,14 +93,14 @@ class Outputs(Events):
             symbol=symbol,
             mpid=mpid,
             client_id=client_id,
-            reason=int(refusal.reason),
+            reason=int(rejection.reason),
             reject_type=reject_type,
             user_data=user_data,
         )
-        firm.gt.publish(reject, self.now_ns)
-        self._note(firm, refusal, f"ClOrdID {client_id}")
+        member.gt.publish(reject, self.now_ns)
+        self._note(member, rejection, f"ClOrdID {client_id}")
 
-    def _note(self, firm: Firm, refusal: Refusal, what: str) -> None:
-        reason = int(refusal.reason)
-        self.tally.rejects[reason] = self.tally.rejects.get(reason, 0) + 1
-        self.notes.append(f"{firm.username}: {what} rejected with {describe(reason)}: {refusal.why}")
+    def _note(self, member: MemberSession, rejection: Rejection, what: str) -> None:
+        reason = int(rejection.reason)
+        self.counters.rejects[reason] = self.counters.rejects.get(reason, 0) + 1
+        self.notes.append(f"{member.username}: {what} rejected with {describe(reason)}: {rejection.why}")

@@ -24,7 +24,7 @@ from cube_service.engine.engine import Engine
 from cube_service.engine.instruments import CLOSED, STATUSES
 from cube_service.engine.order import IOC, Order, arrival
 from cube_service.engine.timers import Timers
-from cube_service.journal.output_log import Archive, Tape
+from cube_service.journal.output_log import MessageLog, OutputFile
 from cube_service.schema import commands
 from cube_service.schema.revisions import Behaviour
 
@@ -34,19 +34,19 @@ _decode_statuses: Final = msgpack.Decoder(list[commands.StatusChange]).decode
 
 class Core:
     def __init__(
-        self, setup: commands.Setup, now_ns: int, archive: Archive, outputs: Outputs, allocator: Allocator
+        self, setup: commands.Setup, now_ns: int, output_file: OutputFile, outputs: Outputs, allocator: Allocator
     ) -> None:
         """A replay that wants to watch brings subclasses of the last two."""
         self.setup, partition = setup, setup.catalog.partition
         self.started_ns = self.now_ns = now_ns
         self.day_is_over = False
-        self.archive = archive
+        self.output_file = output_file
         self.outputs = outputs
         self.publisher = outputs.publisher
         for channel in self.publisher.channels:
-            channel.tape, channel.id = Tape(archive, 1), partition.system_id()
-        self.grown_streams: list[Stream] = []  # those with frames that no commit has seen
-        self.members = Members(setup, now_ns, archive, self.grown_streams)
+            channel.message_log, channel.id = MessageLog(output_file, 1), partition.system_id()
+        self.dirty_streams: list[Stream] = []  # those with frames that no commit has seen
+        self.members = Members(setup, now_ns, output_file, self.dirty_streams)
         phase = STATUSES[setup.phase.status]
         self._timers = Timers(setup.min_ms, setup.max_ms, setup.seed)
         self.engine = Engine(
@@ -59,10 +59,10 @@ class Core:
             close_ns=setup.phase.close_ns,
             first_id=partitions.first_id(setup.session_number, partition.number),
         )
-        ledger = self.engine.ledger
-        ledger.next_trade_id = setup.carried.next_trade_id
+        executor = self.engine.executor
+        executor.next_trade_id = setup.carried.next_trade_id
         if partition.number:  # one message can take several ids
-            ledger.order_id_max = ledger.next_order_id + partitions.IDS_PER_PARTITION - QUOTES_PER_MESSAGE_MAX
+            executor.order_id_max = executor.next_order_id + partitions.IDS_PER_PARTITION - QUOTES_PER_MESSAGE_MAX
         self.order_entry = OrderEntry(self.engine, outputs, self.members)
 
     def start_day(self) -> None:
@@ -91,7 +91,7 @@ class Core:
             self._void(msgpack.decode(body, type=commands.Void), now_ns)
         self.advance(now_ns)
         if kind == commands.REQUEST:
-            self.order_entry.take(self.members.firms[get_u16(body, 0)], body[3:], body[2])
+            self.order_entry.handle(self.members.sessions[get_u16(body, 0)], body[3:], body[2])
         elif kind == commands.AWAY:
             self.engine.set_away(_decode_away(body))
         elif kind != commands.TICK and kind != commands.VOID:
@@ -104,9 +104,9 @@ class Core:
         for channel in self.publisher.channels:
             channel.packets.clear()
             channel.release(channel.next_sequence)
-        while self.grown_streams:
-            stream = self.grown_streams.pop()
-            stream.is_grown = False
+        while self.dirty_streams:
+            stream = self.dirty_streams.pop()
+            stream.is_dirty = False
             stream.release(stream.end())
         self.outputs.notes.clear()
 
@@ -117,7 +117,7 @@ class Core:
             phase = msgpack.decode(body, type=commands.Phase)
             self._set_phase(STATUSES[phase.status], phase.close_ns, now_ns)
         elif kind == commands.DISCONNECT:
-            self.order_entry.disconnected([self.members.firms[get_u16(body, 0)]])
+            self.order_entry.disconnected([self.members.sessions[get_u16(body, 0)]])
         elif kind == commands.DRAIN:
             self.order_entry.draining = True
         elif kind == commands.RESTART:
@@ -131,8 +131,8 @@ class Core:
                 self._limit(limit, now_ns)
         elif kind == commands.END_OF_DAY:
             self._set_phase(CLOSED, now_ns, now_ns)
-            for ticket in self.members.open_tickets():  # only GTC orders are left, and they stay for the next day
-                reports.carried_over(ticket, now_ns)
+            for member_order in self.members.open_orders():  # only GTC orders are left, and they stay for the next day
+                reports.carried_over(member_order, now_ns)
             self.day_is_over = True
         else:
             raise ValueError(f"command kind {kind} is unknown to this release")
@@ -144,10 +144,10 @@ class Core:
     def _restart(self, settings: commands.Settings, now_ns: int) -> None:
         """Every connection was lost."""
         self.order_entry.draining = False
-        self.order_entry.disconnected(self.members.firms)
+        self.order_entry.disconnected(self.members.sessions)
         self.setup = commands.with_settings(self.setup, settings)
         self._timers.set_interval(settings.min_ms, settings.max_ms)
-        self.members.take_settings(settings.sessions, settings.throttle, now_ns)
+        self.members.apply_settings(settings.sessions, settings.throttle, now_ns)
 
     def _kill(self, switches: list[commands.Kill]) -> None:
         """The pair of a running auction, whose time in force is IOC, goes on: it is a guarantee."""
@@ -156,7 +156,7 @@ class Core:
         orders: list[Order] = []
         for mpid in {switch.mpid for switch in switches if switch.killed}:
             for account in self.members.accounts[mpid]:
-                orders += [order for order in account.open_tickets() if order.time_in_force != IOC or order.wants_coa]
+                orders += [order for order in account.open_orders() if order.time_in_force != IOC or order.wants_coa]
         self.engine.cancel(sorted(orders, key=arrival), Reason.RISK_KILL_SWITCH)
 
     def _void(self, void: commands.Void, now_ns: int) -> None:
@@ -164,7 +164,7 @@ class Core:
         self.now_ns = self.outputs.now_ns = now_ns
         auction_ids, order_ids = set(void.auction_ids), set(void.order_ids)
         orders: list[Order] = []
-        for order in self.members.open_tickets():
+        for order in self.members.open_orders():
             if order.id in order_ids or (order.auction is not None and order.auction.id in auction_ids):
                 orders.append(order)
         self.engine.void(orders, now_ns)

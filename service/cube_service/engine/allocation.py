@@ -36,17 +36,17 @@ class PriceLevel:
         self.size = 0
 
 
-def responses_to(auction: Auction, newcomers: list[Order]) -> list[Order]:
-    """Those that are inside the range, in time order. `newcomers` are the book orders that ended the auction."""
+def responses_to(auction: Auction, ending_orders: list[Order]) -> list[Order]:
+    """Those that are inside the range, in time order. `ending_orders` are the book orders that ended the auction."""
     initiating_price = auction.range.initiating_price
     orders = auction.instrument.book(-auction.side).orders_from(-initiating_price)
     orders += auction.gtx_orders.values()
-    for newcomer in newcomers:
-        if newcomer.side != auction.side and not newcomer.all_or_none:
-            orders.append(newcomer)
+    for ending_order in ending_orders:
+        if ending_order.side != auction.side and not ending_order.all_or_none:
+            orders.append(ending_order)
     orders.sort(key=arrival)
-    referee = auction.referee
-    return [o for o in orders if auction.price_of(o) <= initiating_price and referee.takes_part(auction, o)]
+    rules = auction.rules
+    return [o for o in orders if auction.price_of(o) <= initiating_price and rules.takes_part(auction, o)]
 
 
 def entitlement_pct(responses: int) -> int:

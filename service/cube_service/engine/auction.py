@@ -12,7 +12,7 @@ from cube_service.engine.markets import DerivedMarket, widest_market
 from cube_service.engine.order import NO_PRICE, Order
 
 if TYPE_CHECKING:
-    from cube_service.engine.rulebook import Referee
+    from cube_service.engine.rulebook import AuctionRules
 
 # Why an auction ends.
 TIMER: Final = "timer"
@@ -70,12 +70,12 @@ class Range:
 
 class Auction:
     def __init__(
-        self, id_: int, order: Order, pair: Pair | None, referee: Referee, range_: Range, deadline_ns: int
+        self, id_: int, order: Order, pair: Pair | None, rules: AuctionRules, range_: Range, deadline_ns: int
     ) -> None:
         self.id = id_
         self.order = order
         self.pair = pair  # None in a COA
-        self.referee = referee
+        self.rules = rules
         self.instrument = order.instrument
         self.side = order.side
         self.range = range_

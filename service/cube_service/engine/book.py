@@ -22,13 +22,13 @@ class SizeIndex:
     def add(self, order: Order) -> None:
         self.orders[-order.leaves, order.sequence] = order
         if order.prevention != NO_PREVENTION:
-            self.preventing[order.firm] = self.preventing.get(order.firm, 0) + 1
+            self.preventing[order.mpid] = self.preventing.get(order.mpid, 0) + 1
 
     def remove(self, order: Order, leaves: int) -> None:
         """`leaves` is what the order had when it was added."""
         del self.orders[-leaves, order.sequence]
         if order.prevention != NO_PREVENTION:
-            self.preventing[order.firm] -= 1
+            self.preventing[order.mpid] -= 1
 
 
 class Queue:
@@ -74,7 +74,7 @@ class Queue:
         orders: list[Order] = []
         if self._count >= max(_DEEP_ORDERS_MIN, _DEEP_ORDERS_PER_CONTRACT * quantity):
             index = self._size_index()
-            if incoming is None or incoming.prevention == NO_PREVENTION or not index.preventing.get(incoming.firm):
+            if incoming is None or incoming.prevention == NO_PREVENTION or not index.preventing.get(incoming.mpid):
                 return sorted([index.orders[key] for key in islice(index.orders, quantity)], key=arrival)
         self.collect(orders)
         return orders

@@ -21,8 +21,15 @@ from cube_service.engine.auction import (
 from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.markets import DerivedMarket
 from cube_service.engine.order import ANY_PRICE, CANCEL_OLDEST, GTX, NO_PRICE, Order
-from cube_service.engine.ranges import bid_clear_of_customers, check_range, coa_bid, existing, outside, uncrossed_nbbo
-from cube_service.engine.reject import Refusal
+from cube_service.engine.ranges import (
+    bid_clear_of_customers,
+    check_range,
+    coa_bid,
+    range_rejection,
+    require_market,
+    uncrossed_nbbo,
+)
+from cube_service.engine.reject import Rejection
 from cube_service.engine.rulebook import Rulebook
 from cube_service.schema.revisions import Behaviour
 
@@ -40,7 +47,7 @@ class Classic(Rulebook):
 
     def open_range(self, pair: Pair) -> Range:
         if pair.surrender_pct:
-            raise Refusal(Reason.INVALID_ALLOCATION_PCT, "the classic rulebook has no surrender")
+            raise Rejection(Reason.INVALID_ALLOCATION_PCT, "the classic rulebook has no surrender")
         instrument = pair.order.instrument
         return self._complex_range(pair, instrument) if isinstance(instrument, Strategy) else _single_leg_range(pair)
 
@@ -53,19 +60,19 @@ class Classic(Rulebook):
             return "S"
         return "P" if isinstance(auction.instrument, Strategy) or _is_small(auction.order) else "F"
 
-    def follow(self, auction: Auction) -> Range:
+    def current_range(self, auction: Auction) -> Range:
         instrument, was = auction.instrument, auction.range
         if not isinstance(instrument, Strategy):
             return Range(_single_leg_bound(auction.order, was.opening_nbb), was.initiating_price, None, was.opening_nbb)
-        return self.follow_strategy(auction, instrument)
+        return self.current_complex_range(auction, instrument)
 
     def complex_bound(self, strategy: Strategy, market: DerivedMarket, side: int) -> int:
         """The CUBE BB: 971.2NY(a)(2)."""
         return max(strategy.book(side).best_rank() + 1, market.rank(side) + strategy.ratio_min)
 
-    def end_before_trading(self, auction: Auction, incoming: Order | None) -> str:
+    def early_end_before_trading(self, auction: Auction, incoming: Order | None) -> str:
         if incoming is None:
-            return self.end_after_trading(auction, self.follow(auction))
+            return self.early_end_after_trading(auction, self.current_range(auction))
         instrument, same_side = auction.instrument, incoming.side == auction.side
         moves_bound = same_side and incoming.can_rest() and not incoming.all_or_none
         if isinstance(instrument, Strategy):
@@ -79,7 +86,7 @@ class Classic(Rulebook):
         cause = self._passed_by(auction, incoming.rank + cent) if moves_bound else ""
         return cause or _all_or_none_end(auction, incoming, self.behaviour)
 
-    def end_after_trading(self, auction: Auction, moved: Range) -> str:
+    def early_end_after_trading(self, auction: Auction, moved: Range) -> str:
         cause, market, was = self._passed_by(auction, moved.bound), moved.market, auction.range.market
         if cause or market is None or was is None:
             return cause or _all_or_none_end(auction, None, self.behaviour)
@@ -105,19 +112,19 @@ class Classic(Rulebook):
 
     def check_all_or_none(self, order: Order) -> None:
         if order.can_rest() and order.instrument.book(order.side).all_or_none_count >= ALL_OR_NONE_PER_SIDE_MAX:
-            raise Refusal(Reason.SYSTEM_FULL, f"this side already has {ALL_OR_NONE_PER_SIDE_MAX} all-or-none orders")
+            raise Rejection(Reason.SYSTEM_FULL, f"this side already has {ALL_OR_NONE_PER_SIDE_MAX} all-or-none orders")
 
     def _complex_range(self, pair: Pair, strategy: Strategy) -> Range:
         if not strategy.conforming:
             why = "under the classic rulebook no auction has ratios beyond 3:1"
-            raise Refusal(Reason.OPTION_LEG_RATIO_TOO_HIGH, why)
-        market, side = existing(strategy.market), pair.order.side
+            raise Rejection(Reason.OPTION_LEG_RATIO_TOO_HIGH, why)
+        market, side = require_market(strategy.market), pair.order.side
         initiating_price = min(pair.order.rank, -self.complex_bound(strategy, market, -side))  # 971.2NY(a)(3)
         bound = max(self.complex_bound(strategy, market, side), coa_bid(strategy, side, self.behaviour) + 1)
         range_ = Range(bound, initiating_price, market)
         check_range(pair, range_)
         if not pair.auto_match and -pair.contra.rank < range_.bound:  # 971.2NY(b)(1)(A)
-            raise outside(pair, range_, f"the stop of {dollars(-side * pair.contra.rank)} is through the bound")
+            raise range_rejection(pair, range_, f"the stop of {dollars(-side * pair.contra.rank)} is through the bound")
         return range_
 
     def _passed_by(self, auction: Auction, bound: int) -> str:

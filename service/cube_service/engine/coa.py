@@ -7,11 +7,11 @@ from cube_service.engine.markets import DerivedMarket
 from cube_service.engine.matching import can_fill_at_once
 from cube_service.engine.order import GTX, NO_PRICE, Order
 from cube_service.engine.ranges import complex_bid_clear_of_customers, displayed_bid
-from cube_service.engine.rulebook import Referee
+from cube_service.engine.rulebook import AuctionRules
 from cube_service.schema.revisions import Behaviour
 
 
-class Coa(Referee):
+class Coa(AuctionRules):
     def open_range(self, order: Order, strategy: Strategy) -> Range | None:
         """None if the order starts no auction, and so is an ordinary one."""
         market, side = strategy.market, order.side
@@ -23,17 +23,17 @@ class Coa(Referee):
     def rfr_type(self, auction: Auction) -> str:
         return "C"
 
-    def follow(self, auction: Auction) -> Range:
+    def current_range(self, auction: Auction) -> Range:
         strategy = auction.instrument
         assert isinstance(strategy, Strategy)
-        return self.follow_strategy(auction, strategy)
+        return self.current_complex_range(auction, strategy)
 
     def complex_bound(self, strategy: Strategy, market: DerivedMarket, side: int) -> int:
         if self.behaviour.coa_bound_clears_customers:
             return max(complex_bid_clear_of_customers(strategy, market, side), market.inside_rank(side))
         return max(displayed_bid(strategy, side), market.inside_rank(side))
 
-    def end_before_trading(self, auction: Auction, incoming: Order | None) -> str:
+    def early_end_before_trading(self, auction: Auction, incoming: Order | None) -> str:
         """Rule 980NY(e)(6)(A)(i) and (B)(i), as note 52 of the SEC's 2018 order gives them. A GTX only responds."""
         opening = auction.opening_market
         assert opening is not None
@@ -42,7 +42,7 @@ class Coa(Referee):
         is_better = incoming.side == auction.side and incoming.rank > auction.order.rank
         return MARKETABLE if incoming.rank + opening.rank(-incoming.side) >= 0 and not is_better else ""
 
-    def end_after_trading(self, auction: Auction, moved: Range) -> str:
+    def early_end_after_trading(self, auction: Auction, moved: Range) -> str:
         if moved.bound > moved.initiating_price:
             return BOUND
         market = moved.market

@@ -8,7 +8,7 @@ from cube_protocol.reasons import Reason
 from cube_service.base.limits import LEGS_MAX, RATIO_MAX
 from cube_service.engine.instruments import Increments, Instrument, Leg, Series, Strategy, with_added
 from cube_service.engine.order import BUY, SELL
-from cube_service.engine.reject import Refusal
+from cube_service.engine.reject import Rejection
 from cube_service.schema.catalog import Catalog
 
 Legs = list[tuple[int, int]]  # series and ratio, negative for a leg that is sold
@@ -18,19 +18,19 @@ _INDEX_MAX: Final = 0xFFFF_FFFF
 def normalize(legs: Legs, underlying_of: dict[int, int]) -> tuple[Legs, int]:
     """The legs as they are listed (by series, the first a buy), and the side that was asked for."""
     if not 2 <= len(legs) <= LEGS_MAX:
-        raise Refusal(Reason.NUMBER_OF_LEGS_INCORRECT, f"a strategy has 2 to {LEGS_MAX} legs, not {len(legs)}")
+        raise Rejection(Reason.NUMBER_OF_LEGS_INCORRECT, f"a strategy has 2 to {LEGS_MAX} legs, not {len(legs)}")
     for index, ratio in legs:
         if index not in underlying_of:
-            raise Refusal(Reason.INVALID_LEG_SYMBOL, f"leg {index} is not a listed series")
+            raise Rejection(Reason.INVALID_LEG_SYMBOL, f"leg {index} is not a listed series")
         if not 1 <= abs(ratio) <= RATIO_MAX:
-            raise Refusal(Reason.INVALID_LEG_RATIO_QTY, f"the ratio of leg {index} is not 1 to {RATIO_MAX:,}")
+            raise Rejection(Reason.INVALID_LEG_RATIO_QTY, f"the ratio of leg {index} is not 1 to {RATIO_MAX:,}")
     if len({index for index, _ in legs}) < len(legs):
-        raise Refusal(Reason.DUPLICATE_LEG_SYMBOL, "a series is in more than one leg")
+        raise Rejection(Reason.DUPLICATE_LEG_SYMBOL, "a series is in more than one leg")
     if len({underlying_of[index] for index, _ in legs}) > 1:
-        raise Refusal(Reason.SYMBOL_NOT_IN_UNDERLYING, "the legs have different underlyings")
+        raise Rejection(Reason.SYMBOL_NOT_IN_UNDERLYING, "the legs have different underlyings")
     divisor = gcd(*[ratio for _, ratio in legs])
     if divisor > 1:
-        raise Refusal(Reason.LEG_RATIOS_NOT_REDUCED, f"the ratios are not in lowest terms; divide them by {divisor}")
+        raise Rejection(Reason.LEG_RATIOS_NOT_REDUCED, f"the ratios are not in lowest terms; divide them by {divisor}")
     ordered = sorted(legs)
     side = BUY if ordered[0][1] > 0 else SELL
     return [(index, side * ratio) for index, ratio in ordered], side
@@ -81,14 +81,14 @@ class Directory:
         """The other partition that has this series or strategy, or 0."""
         return self.partition.other_owner(index) if self._number and index not in self.instruments else 0
 
-    def misrouted(self, index: int, otherwise: Refusal) -> Refusal:
+    def misrouted(self, index: int, otherwise: Rejection) -> Rejection:
         """Whatever else is wrong with a request, the first thing to say is that it came to the wrong partition."""
         owner = self.other_owner(index)
         return self.wrong_partition(f"SymbolID {index}", owner) if owner else otherwise
 
-    def wrong_partition(self, what: str, owner: int) -> Refusal:
+    def wrong_partition(self, what: str, owner: int) -> Rejection:
         why = f"{what} is on partition {owner}, and this is partition {self._number}; send it to that one's gateway"
-        return Refusal(Reason.NO_SYMBOL_PERMISSION, why)
+        return Rejection(Reason.NO_SYMBOL_PERMISSION, why)
 
     def add(self, index: int, normalized: Legs) -> Strategy:
         strategy = Strategy(index, [Leg(self.series[series], ratio) for series, ratio in normalized])

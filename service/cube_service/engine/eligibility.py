@@ -7,7 +7,7 @@ from cube_protocol.reasons import Reason
 from cube_service.engine.auction import Pair
 from cube_service.engine.instruments import CLOSED, HALTED, PREOPEN, Series, Strategy
 from cube_service.engine.order import ANY_PRICE, NO_PRICE, Order, signed
-from cube_service.engine.reject import Refusal
+from cube_service.engine.reject import Rejection
 
 AON_CONTRACTS_MIN: Final = 500
 LAST_SECOND_NS: Final = 1_000_000_000
@@ -18,38 +18,40 @@ def check_pair(pair: Pair, session_left_ns: int) -> None:
     order, contra, instrument = pair.order, pair.contra, pair.order.instrument
     # No interval is over a second, so this also keeps every auction from running past the close.
     if session_left_ns < LAST_SECOND_NS and instrument.status < CLOSED:
-        raise Refusal(Reason.MARKET_CLOSED, "no auction starts in the last second of the session")
+        raise Rejection(Reason.MARKET_CLOSED, "no auction starts in the last second of the session")
     check_open(instrument.status)
     if contra.customer:
-        raise Refusal(Reason.INVALID_CUSTOMER_OR_FIRM, "the Contra Order is a Customer's")
+        raise Rejection(Reason.INVALID_CUSTOMER_OR_FIRM, "the Contra Order is a Customer's")
     check_sizes_agree(order, contra)
     if pair.all_or_none and order.quantity * instrument.ratio_min < AON_CONTRACTS_MIN:
-        raise Refusal(Reason.INVALID_ORDER_QTY, f"all-or-none needs {AON_CONTRACTS_MIN} contracts in every leg")
+        raise Rejection(Reason.INVALID_ORDER_QTY, f"all-or-none needs {AON_CONTRACTS_MIN} contracts in every leg")
     if pair.all_or_none and pair.auto_match:
-        raise Refusal(Reason.INVALID_ORD_TYPE, "all-or-none needs a stop price, not auto-match")
+        raise Rejection(Reason.INVALID_ORD_TYPE, "all-or-none needs a stop price, not auto-match")
     if contra.rank == ANY_PRICE and isinstance(instrument, Strategy):
-        raise Refusal(Reason.INVALID_ORD_TYPE, "auto-match on a strategy needs a limit")
+        raise Rejection(Reason.INVALID_ORD_TYPE, "auto-match on a strategy needs a limit")
     if pair.surrender_pct > 100:
-        raise Refusal(Reason.INVALID_ALLOCATION_PCT, f"a surrender of {pair.surrender_pct}% is over 100%")
+        raise Rejection(Reason.INVALID_ALLOCATION_PCT, f"a surrender of {pair.surrender_pct}% is over 100%")
     if pair.surrender_pct and (pair.auto_match or pair.all_or_none):
-        raise Refusal(Reason.INVALID_ALLOCATION_PCT, "surrender goes with neither auto-match nor all-or-none")
+        raise Rejection(Reason.INVALID_ALLOCATION_PCT, "surrender goes with neither auto-match nor all-or-none")
 
 
 def check_book_order(order: Order) -> None:
     instrument = order.instrument
     check_open(instrument.status)
     if isinstance(instrument, Strategy) and not instrument.conforming:
-        raise Refusal(Reason.OPTION_LEG_RATIO_TOO_HIGH, "only a CUBE Order, a GTX or a QCC may have ratios beyond 3:1")
+        raise Rejection(
+            Reason.OPTION_LEG_RATIO_TOO_HIGH, "only a CUBE Order, a GTX or a QCC may have ratios beyond 3:1"
+        )
     if order.rank == ANY_PRICE:
         if instrument.book(-order.side).national_rank() == NO_PRICE:
-            raise Refusal(Reason.NO_MARKET_FOR_MARKET_ORDER, "the NBBO has no price on the other side")
+            raise Rejection(Reason.NO_MARKET_FOR_MARKET_ORDER, "the NBBO has no price on the other side")
     else:
         check_increment(order)
 
 
 def check_sizes_agree(order: Order, contra: Order) -> None:
     if contra.quantity != order.quantity:
-        raise Refusal(Reason.INVALID_ORDER_QTY, f"the sizes differ: {order.quantity} and {contra.quantity}")
+        raise Rejection(Reason.INVALID_ORDER_QTY, f"the sizes differ: {order.quantity} and {contra.quantity}")
 
 
 def check_increment(order: Order) -> None:
@@ -58,13 +60,13 @@ def check_increment(order: Order) -> None:
         cents = signed(order.side, order.rank)
         increment = instrument.increments.at(cents)
         if cents % increment:
-            raise Refusal(Reason.INVALID_PRICE, f"{dollars(cents)} is not a multiple of {dollars(increment)}")
+            raise Rejection(Reason.INVALID_PRICE, f"{dollars(cents)} is not a multiple of {dollars(increment)}")
 
 
 def check_open(status: int) -> None:
     if status == PREOPEN:
-        raise Refusal(Reason.SERIES_NOT_OPEN, "trading has not opened")
+        raise Rejection(Reason.SERIES_NOT_OPEN, "trading has not opened")
     if status == CLOSED:
-        raise Refusal(Reason.MARKET_CLOSED, "trading has closed")
+        raise Rejection(Reason.MARKET_CLOSED, "trading has closed")
     if status == HALTED:
-        raise Refusal(Reason.SERIES_HALTED, "trading is halted")
+        raise Rejection(Reason.SERIES_HALTED, "trading is halted")

@@ -1,4 +1,4 @@
-"""The engine's commands. Each either raises `Refusal` having changed nothing, or runs to a settled state."""
+"""The engine's commands. Each either raises `Rejection` having changed nothing, or runs to a settled state."""
 
 from heapq import heappop, heappush
 
@@ -11,12 +11,12 @@ from cube_service.engine.crosses import cross_at_once
 from cube_service.engine.directory import Directory, Legs
 from cube_service.engine.eligibility import LAST_SECOND_NS, check_book_order, check_pair
 from cube_service.engine.events import Events
-from cube_service.engine.executor import Ledger
+from cube_service.engine.executor import Executor
 from cube_service.engine.instruments import CLOSED, HALTED, Instrument, Series, Strategy
 from cube_service.engine.markets import derive_market
 from cube_service.engine.matching import fill_all_or_none
 from cube_service.engine.order import DAY, GTX, NO_PRICE, Order, arrival
-from cube_service.engine.reject import Refusal
+from cube_service.engine.reject import Rejection
 from cube_service.engine.resting import may_trade, trade_resting
 from cube_service.engine.rulebook import Rulebook
 from cube_service.engine.timers import Timers
@@ -43,8 +43,8 @@ class Engine:
         self.rulebook = rulebook
         self._timers = timers
         self._events = events
-        self.ledger = Ledger(events, first_id, rulebook.behaviour)
-        self.auctioneer = Auctioneer(rulebook, allocator, self.ledger, timers, first_id)
+        self.executor = Executor(events, first_id, rulebook.behaviour)
+        self.auctioneer = Auctioneer(rulebook, allocator, self.executor, timers, first_id)
 
     def running_auctions(self) -> int:
         return self.auctioneer.running
@@ -71,13 +71,13 @@ class Engine:
     def cross(self, order: Order, contra: Order, mechanism: str) -> None:
         """A QCC or a Customer-to-Customer cross. It changes no book, and so no auction."""
         _refresh_market(order.instrument)
-        cross_at_once(order, contra, mechanism, self.rulebook, self.ledger)
+        cross_at_once(order, contra, mechanism, self.rulebook, self.executor)
 
     def enter(self, order: Order, auction_id: int = 0, replaced: Order | None = None) -> None:
         if replaced is not None:
             _check_changeable(replaced)
             if (replaced.time_in_force == GTX) != (order.time_in_force == GTX):
-                raise Refusal(Reason.INVALID_TIME_IN_FORCE, "a GTX and a book order cannot replace each other")
+                raise Rejection(Reason.INVALID_TIME_IN_FORCE, "a GTX and a book order cannot replace each other")
         if order.time_in_force == GTX:
             self.auctioneer.respond(order, auction_id, replaced)
             self._settle_if_changed()
@@ -88,7 +88,7 @@ class Engine:
         _refresh_market(order.instrument)
         if not (order.wants_coa and self._start_coa(order, replaced)):
             order.working_rank = min(order.rank, order.instrument.rank_max(order.side))
-            self.ledger.accept(order, replaced)
+            self.executor.accept(order, replaced)
             self.auctioneer.process(order)
         self._settle()
 
@@ -96,9 +96,9 @@ class Engine:
         """A market maker's message is one event: its old quotes all go before a new one can trade with them. Each
         new quote has passed `check_book_order`, and comes with the one that it replaces."""
         for old, reason in withdrawn:
-            self.ledger.cancel(old, reason)
+            self.executor.cancel(old, reason)
         for new, replaced in quotes:
-            self.ledger.accept(new, replaced)
+            self.executor.accept(new, replaced)
         self.auctioneer.process_together([new for new, _ in quotes])
         self._settle()
 
@@ -108,7 +108,7 @@ class Engine:
             if order.auction is not None and order.is_auctioned():
                 order.auction.cancel_rest = reason
             else:
-                self.ledger.cancel(order, reason)
+                self.executor.cancel(order, reason)
         self._settle()
 
     def void(self, orders: list[Order], now_ns: int) -> None:
@@ -119,18 +119,18 @@ class Engine:
             if order.auction is not None and order.is_auctioned():
                 self.auctioneer.void(order.auction)
         for order in orders:
-            self.ledger.cancel(order, Reason.CANCELLED_BY_EXCHANGE)
+            self.executor.cancel(order, Reason.CANCELLED_BY_EXCHANGE)
         self._settle()
 
     def reduce(self, order: Order, quantity: int) -> None:
         """`quantity` is the new total. If the order has traded that much already, it is cancelled."""
         _check_changeable(order)
         if quantity >= order.quantity:
-            raise Refusal(Reason.INVALID_ORDER_QTY, f"{quantity} is no reduction of {order.quantity}")
+            raise Rejection(Reason.INVALID_ORDER_QTY, f"{quantity} is no reduction of {order.quantity}")
         if quantity <= order.filled:
-            self.ledger.cancel(order, Reason.OK)
+            self.executor.cancel(order, Reason.OK)
         else:
-            self.ledger.shrink(order, order.quantity - quantity)
+            self.executor.shrink(order, order.quantity - quantity)
             order.quantity = quantity
             self._events.reduced(order)
         self._settle()
@@ -138,8 +138,8 @@ class Engine:
     def restate(self, orders: list[Order]) -> None:
         """Rests orders that an earlier day accepted, in this order."""
         for order in orders:
-            self.ledger.requeue(order)
-            self.ledger.rest(order)
+            self.executor.requeue(order)
+            self.executor.rest(order)
         self._settle()
 
     def list_strategy(self, normalized: Legs) -> Strategy:
@@ -152,7 +152,7 @@ class Engine:
         for index, bid, ask in quotes:
             series = self.directory.series[index]
             series.set_away(NO_PRICE if bid is None else bid, NO_PRICE if ask is None else -ask)
-            self.ledger.touch(series)
+            self.executor.mark_dirty(series)
         self._settle()
 
     def declare_statuses(self, statuses: list[tuple[Series, int]]) -> None:
@@ -189,31 +189,31 @@ class Engine:
         for instrument, status in changes:
             was, instrument.status = instrument.status, status
             self._events.status_changed(instrument, was)
-            self.ledger.touch(instrument)
+            self.executor.mark_dirty(instrument)
         for instrument in affected.values():
             if self.phase == CLOSED or any(series.declared_status == CLOSED for series in instrument.all_series()):
                 for order in sorted(instrument.bids.orders() + instrument.asks.orders(), key=arrival):
                     if order.time_in_force == DAY:
-                        self.ledger.cancel(order, Reason.DONE_FOR_DAY)
+                        self.executor.cancel(order, Reason.DONE_FOR_DAY)
         self._settle()
 
     def _settle_if_changed(self) -> None:
         """Saves the work for the usual CUBE Order or GTX, which touches no book and ends no auction."""
-        if self.ledger.has_changes() or self._timers.may_have_freed_one():
+        if self.executor.has_changes() or self._timers.may_have_freed_one():
             self._settle()
 
     def _settle(self) -> None:
         """Follows a command's consequences until none is left. An auction's end may move other ranges, or free
         a later auction that was waiting for it."""
         while True:
-            while self.ledger.has_changes():
-                self.auctioneer.judge_after_trading(self._trade_resting_orders())
+            while self.executor.has_changes():
+                self.auctioneer.end_auctions_after_trading(self._trade_resting_orders())
             auction = self._timers.next_to_end(self._now_ns)
             if auction is None:
                 break
             auction.end_cause = TIMER
             self.auctioneer.conclude([auction])
-        self.ledger.publish_quotes()
+        self.executor.publish_quotes()
 
     def _trade_resting_orders(self) -> list[Instrument]:
         """Always in the lowest instrument that can trade. Returns all whose markets have changed."""
@@ -221,16 +221,16 @@ class Engine:
         waiting: dict[int, int] = {}  # Each index has the round in which its market was last derived.
         rounds = 0
         lowest_first: list[int] = []  # The same indexes, as a heap.
-        while self.ledger.has_changes() or waiting:
-            if self.ledger.has_changes():
-                fresh = self.ledger.take_changed()
+        while self.executor.has_changes() or waiting:
+            if self.executor.has_changes():
+                fresh = self.executor.drain_changed()
                 changed += fresh
                 rounds += 1
                 for instrument in fresh:
                     # A strategy that is about to be tried needs no triggers until then, unless it has an auction.
                     if isinstance(instrument, Strategy) and (instrument.auctions or not may_trade(instrument)):
                         set_triggers(instrument)
-                self.auctioneer.judge_before_trading(fresh)
+                self.auctioneer.end_auctions_before_trading(fresh)
                 for instrument in fresh:
                     if may_trade(instrument):
                         if instrument.index not in waiting:
@@ -246,12 +246,12 @@ class Engine:
     def _try_to_trade(self, instrument: Instrument) -> None:
         """A trade touches the instrument, which brings it here again."""
         if not isinstance(instrument, Strategy):
-            fill_all_or_none(instrument, self.ledger)
+            fill_all_or_none(instrument, self.executor)
             return
-        if not coa_is_first_at_the_legs(instrument, self.ledger.behaviour):
-            trade_resting(instrument, instrument.market, self.ledger)
-        if self.ledger.has_changes():  # Self-trade prevention may have changed only its legs.
-            self.ledger.touch(instrument)
+        if not coa_is_first_at_the_legs(instrument, self.executor.behaviour):
+            trade_resting(instrument, instrument.market, self.executor)
+        if self.executor.has_changes():  # Self-trade prevention may have changed only its legs.
+            self.executor.mark_dirty(instrument)
         else:
             set_triggers(instrument)
 
@@ -264,4 +264,4 @@ def _refresh_market(instrument: Instrument) -> None:
 def _check_changeable(order: Order) -> None:
     """Rule 971.2NYP(c)."""
     if order.is_auctioned():
-        raise Refusal(Reason.PENDING_AUCTION_RUNNING, "the order cannot be changed while its auction runs")
+        raise Rejection(Reason.PENDING_AUCTION_RUNNING, "the order cannot be changed while its auction runs")

@@ -5,12 +5,12 @@ from cube_service.engine.events import BOOK, Events, LegFill, LeggedTrade, Trade
 from cube_service.engine.instruments import Instrument, Series, Strategy
 from cube_service.engine.markets import DerivedMarket, derive_market
 from cube_service.engine.order import BUY, GTX, SELL, Order
-from cube_service.engine.reject import Refusal
+from cube_service.engine.reject import Rejection
 from cube_service.engine.triggers import watch_legs_if_active
 from cube_service.schema.revisions import Behaviour
 
 
-class Ledger:
+class Executor:
     def __init__(self, events: Events, first_id: int, behaviour: Behaviour) -> None:
         self.events = events
         self.behaviour = behaviour
@@ -25,7 +25,7 @@ class Ledger:
 
     def check_ids_left(self) -> None:
         if self.next_order_id > self.order_id_max:
-            raise Refusal(Reason.SYSTEM_FULL, "the partition has used all of today's order ids")
+            raise Rejection(Reason.SYSTEM_FULL, "the partition has used all of today's order ids")
 
     def accept(self, order: Order, replaced: Order | None = None) -> None:
         if replaced is not None:
@@ -41,8 +41,8 @@ class Ledger:
         self.next_sequence += 1
 
     def rest(self, order: Order) -> None:
-        order.instrument.own_book(order.side).add(order)
-        self._touch_if_it_counts(order)
+        order.instrument.writable_book(order.side).add(order)
+        self._mark_dirty_if_it_counts(order)
 
     def trade(
         self, taker: Order, maker: Order, cents: int, quantity: int, market: DerivedMarket | None, mechanism: str = BOOK
@@ -72,7 +72,7 @@ class Ledger:
     def shrink(self, order: Order, quantity: int) -> None:
         order.leaves -= quantity
         if order.level is not None or order.all_or_none:
-            self._touch_if_it_counts(order)
+            self._mark_dirty_if_it_counts(order)
             order.instrument.book(order.side).shrink(order, quantity)
         elif order.leaves == 0 and order.time_in_force == GTX and order.auction is not None:
             del order.auction.gtx_orders[order.id]
@@ -82,14 +82,14 @@ class Ledger:
         order.filled += quantity
         self.shrink(order, quantity)
 
-    def _touch_if_it_counts(self, resting: Order) -> None:
+    def _mark_dirty_if_it_counts(self, resting: Order) -> None:
         """Behind a series' best price, an order matters only to all-or-none orders."""
         instrument = resting.instrument
         at_best = resting.level is instrument.book(resting.side).best
         if at_best or isinstance(instrument, Strategy) or instrument.has_all_or_none():
-            self.touch(instrument)
+            self.mark_dirty(instrument)
 
-    def touch(self, instrument: Instrument) -> None:
+    def mark_dirty(self, instrument: Instrument) -> None:
         if not instrument.changed and _has_consequences(instrument):
             instrument.changed = True
             self._changed.append(instrument)
@@ -100,14 +100,14 @@ class Ledger:
     def has_changes(self) -> bool:
         return len(self._changed) > 0
 
-    def take_changed(self) -> list[Instrument]:
+    def drain_changed(self) -> list[Instrument]:
         """The instruments that were touched, and the strategies that this wakes, with fresh derived markets. The caller
         sets the triggers of those strategies again."""
         for place in range(len(self._changed)):
             instrument = self._changed[place]
             if isinstance(instrument, Series):
                 for strategy in self._woken_by(instrument):
-                    self.touch(strategy)
+                    self.mark_dirty(strategy)
         changed, self._changed = self._changed, []
         for instrument in changed:
             instrument.changed = False

@@ -13,10 +13,10 @@ from cube_service.engine.rulebook import Rulebook
 
 
 def earlier_auctions_ended(
-    event: list[Order], ended: list[Auction], newcomers: dict[int, list[Order]], rulebook: Rulebook
+    event: list[Order], ended: list[Auction], ending_orders: dict[int, list[Order]], rulebook: Rulebook
 ) -> list[Auction]:
     """Sets the `end_cause` of the complex auctions that began before one of those in `ended` and that the event ends
-    too, and returns them. `newcomers` has, by auction id, the event's orders that are not in the book yet."""
+    too, and returns them. `ending_orders` has, by auction id, the event's orders that are not in the book yet."""
     latest, earlier = max([auction.id for auction in ended]), {}
     for order in event:
         for series in order.instrument.all_series():
@@ -25,9 +25,9 @@ def earlier_auctions_ended(
                     earlier[auction.id] = auction
     if not earlier:
         return []
-    resting = [order for auction in ended for order in _sure_to_rest(auction, newcomers[auction.id], rulebook)]
+    resting = [order for auction in ended for order in _sure_to_rest(auction, ending_orders[auction.id], rulebook)]
     for order in resting:
-        order.instrument.own_book(order.side).add(order)
+        order.instrument.writable_book(order.side).add(order)
     for auction in earlier.values():
         auction.end_cause = _end_in_the_market_as_it_is(auction, resting)
     for order in resting:
@@ -39,7 +39,7 @@ def _end_in_the_market_as_it_is(auction: Auction, waiting: list[Order]) -> str:
     strategy = auction.instrument
     assert isinstance(strategy, Strategy)
     known, strategy.market = strategy.market, derive_market(strategy)
-    cause = auction.referee.end_after_trading(auction, auction.referee.follow(auction))
+    cause = auction.rules.early_end_after_trading(auction, auction.rules.current_range(auction))
     strategy.market = known
     # A COA that the legs have come to meet waits until the order is in the book, so that it can trade with it.
     is_met = auction.pair is None and cause == LEG_MARKET
@@ -54,17 +54,17 @@ def _can_take_in_legs(order: Order, strategy: Strategy, waiting: list[Order]) ->
     return any(other.level is level for other in waiting for level in levels)
 
 
-def _sure_to_rest(auction: Auction, newcomers: list[Order], rulebook: Rulebook) -> list[Order]:
+def _sure_to_rest(auction: Auction, ending_orders: list[Order], rulebook: Rulebook) -> list[Order]:
     """The newcomers of which something will be displayed, after the allocation and all that they can then trade."""
     series, resting = auction.instrument, []
-    fills = Allocation(auction, responses_to(auction, newcomers), rulebook).run()
+    fills = Allocation(auction, responses_to(auction, ending_orders), rulebook).run()
     allocated = {fill.order.id: fill.quantity for fill in fills}
-    for order in newcomers:
+    for order in ending_orders:
         book = series.book(-order.side)
         if not order.can_rest() or order.all_or_none or order.rank + book.away_rank >= 0:
             continue
         met = book.orders_from(-order.rank) + book.all_or_none_from(-order.rank)
-        met += [other for other in newcomers if other.side != order.side and other.rank + order.rank >= 0]
+        met += [other for other in ending_orders if other.side != order.side and other.rank + order.rank >= 0]
         if order.side == auction.side:
             met += [gtx for gtx in auction.gtx_orders.values() if auction.price_of(gtx) <= order.rank]
         may_be_cancelled = order.prevention != NO_PREVENTION and any(map(order.must_not_trade_with, met))

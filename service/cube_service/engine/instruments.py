@@ -49,7 +49,7 @@ class Instrument:
     def book(self, side: int) -> BookSide:
         return self.bids if side == BUY else self.asks
 
-    def own_book(self, side: int) -> BookSide:
+    def writable_book(self, side: int) -> BookSide:
         """The way to a book that is to be changed."""
         if self.bids is _NO_BOOK:
             self.bids, self.asks = BookSide(), BookSide()
@@ -92,7 +92,7 @@ class Series(Instrument):
         return [] if self.watch is None else list(self.watch.strategies.values())
 
     def set_away(self, bid_rank: int, ask_rank: int) -> None:
-        self.own_book(BUY).away_rank, self.own_book(SELL).away_rank = bid_rank, ask_rank
+        self.writable_book(BUY).away_rank, self.writable_book(SELL).away_rank = bid_rank, ask_rank
 
 
 class Leg:

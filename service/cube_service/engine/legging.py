@@ -6,9 +6,9 @@ from cube_protocol.reasons import Reason
 from cube_service.base.limits import NET_PRICE_CENTS_MAX
 from cube_service.engine.book import Level
 from cube_service.engine.events import LegFill
-from cube_service.engine.executor import Ledger
+from cube_service.engine.executor import Executor
 from cube_service.engine.instruments import Strategy
-from cube_service.engine.match_plan import Plan
+from cube_service.engine.match_plan import MatchPlan
 from cube_service.engine.order import NO_PRICE, Order, signed
 
 _ANY_NUMBER: Final = 1 << 60
@@ -37,16 +37,16 @@ def legs_hold_customer(strategy: Strategy, side: int) -> bool:
     return any(book.has_customer_at(book.best_rank()) for book in books)
 
 
-def leg_in(order: Order, strategy: Strategy, units: int, ledger: Ledger) -> int:
+def leg_in(order: Order, strategy: Strategy, units: int, executor: Executor) -> int:
     """Trades units that `top_of_legs` has offered."""
     plans = []
     for leg in strategy.legs:
-        level, plan = leg.series.book(-order.side * leg.side).best, Plan(order, units * leg.ratio)
+        level, plan = leg.series.book(-order.side * leg.side).best, MatchPlan(order, units * leg.ratio)
         assert level is not None
-        plan.take_level(level)
+        plan.match_level(level)
         plans.append(plan)
     if any(plan.meets_own_order() for plan in plans):
-        _prevent_self_trade(order, plans, ledger)
+        _prevent_self_trade(order, plans, executor)
         return PREVENTED
     legs_rank = top_of_legs(strategy, order.side)[0]
     if legs_rank > NET_PRICE_CENTS_MAX:
@@ -56,7 +56,7 @@ def leg_in(order: Order, strategy: Strategy, units: int, ledger: Ledger) -> int:
         for number, plan in enumerate(plans)
         for claim in plan.claims
     ]
-    ledger.trade_legs(order, -order.side * legs_rank, units, fills)
+    executor.trade_legs(order, -order.side * legs_rank, units, fills)
     return TRADED
 
 
@@ -84,12 +84,12 @@ class _Depth:
         self.ratio = ratio
 
 
-def _prevent_self_trade(order: Order, plans: list[Plan], ledger: Ledger) -> None:
+def _prevent_self_trade(order: Order, plans: list[MatchPlan], executor: Executor) -> None:
     """The complex order counts as the newer one, even where it was resting."""
     for plan in plans:
         for claim in plan.claims:
             if claim.quantity == 0:
-                ledger.cancel(claim.order, Reason.STP_CANCEL, order)
+                executor.cancel(claim.order, Reason.STP_CANCEL, order)
     for plan in plans:
         if plan.stopped_by is not None:
-            ledger.cancel(order, Reason.STP_CANCEL, plan.stopped_by)
+            executor.cancel(order, Reason.STP_CANCEL, plan.stopped_by)

@@ -33,7 +33,7 @@ _NO_CLAIMS: Final[list[Claim]] = []
 
 
 @mypyc_attr(acyclic=True)
-class Plan:
+class MatchPlan:
     def __init__(self, incoming: Order, quantity: int) -> None:
         self.incoming = incoming
         self.left = quantity
@@ -46,30 +46,30 @@ class Plan:
     def meets_own_order(self) -> bool:
         return self.stopped_by is not None or any(claim.quantity == 0 for claim in self.claims)
 
-    def take_level(self, level: Level) -> None:
+    def match_level(self, level: Level) -> None:
         order = level.customers.first
         while order is not None and self.goes_on():
-            self.take_one(order, level.rank)
+            self.match_one(order, level.rank)
             order = order.behind
         if level.others.size and self.goes_on():
-            self._take_pro_rata(level.others.sharers(self.incoming, self.left), level.rank, level.others.size)
+            self._match_pro_rata(level.others.sharers(self.incoming, self.left), level.rank, level.others.size)
 
-    def take_as_one_level(self, orders: list[Order], rank: int) -> None:
+    def match_as_one_level(self, orders: list[Order], rank: int) -> None:
         orders.sort(key=arrival)
         for order in orders:
             if order.customer and self.goes_on():
-                self.take_one(order, rank)
+                self.match_one(order, rank)
         if self.goes_on():
             others = [order for order in orders if not order.customer]
-            self._take_pro_rata(others, rank, sum(order.leaves for order in others))
+            self._match_pro_rata(others, rank, sum(order.leaves for order in others))
 
-    def take_one(self, order: Order, rank: int) -> None:
+    def match_one(self, order: Order, rank: int) -> None:
         if self.incoming.must_not_trade_with(order):
             self._prevent(order, rank)
         else:
             self._claim(order, rank, min(order.leaves, self.left))
 
-    def _take_pro_rata(self, orders: list[Order], rank: int, total: int) -> None:
+    def _match_pro_rata(self, orders: list[Order], rank: int, total: int) -> None:
         incoming = self.incoming
         if incoming.prevention != NO_PREVENTION:
             for order in orders:
@@ -92,10 +92,10 @@ class Plan:
             self.stopped_by = resting
 
 
-def plan_match(incoming: Order, rank_min: int, rank_max: int, hidden_rank_max: int = ANY_PRICE) -> Plan:
+def plan_match(incoming: Order, rank_min: int, rank_max: int, hidden_rank_max: int = ANY_PRICE) -> MatchPlan:
     """Resting orders trade from `rank_max` down to `rank_min`; those beyond `rank_max` trade at it, as one level.
     All-or-none orders beyond `hidden_rank_max` trade at that, in time order."""
-    book, plan = incoming.instrument.book(-incoming.side), Plan(incoming, incoming.leaves)
+    book, plan = incoming.instrument.book(-incoming.side), MatchPlan(incoming, incoming.leaves)
     level, place = book.best, 0
     waiting = _hidden_claims(book, rank_min, hidden_rank_max) if book.all_or_none_count else _NO_CLAIMS
     while plan.goes_on():
@@ -104,14 +104,14 @@ def plan_match(incoming: Order, rank_min: int, rank_max: int, hidden_rank_max: i
             hidden, place = waiting[place], place + 1
             # At its own price it would trade through a displayed order, so it waits until it can take that too.
             if hidden.quantity <= plan.left and not _is_through_displayed(hidden):
-                plan.take_one(hidden.order, hidden.rank)
+                plan.match_one(hidden.order, hidden.rank)
         elif level is None or rank < rank_min:
             break
         else:
             if level.rank > rank_max:
-                plan.take_as_one_level(book.orders_from(rank_max), rank_max)
+                plan.match_as_one_level(book.orders_from(rank_max), rank_max)
             else:
-                plan.take_level(level)
+                plan.match_level(level)
             level = book.level_under(rank) if plan.left and rank > rank_min else None
     return plan
 

@@ -1,61 +1,61 @@
 """What an incoming order does in the book: it trades, and what is left of it rests or is cancelled."""
 
 from cube_protocol.reasons import Reason
-from cube_service.engine.executor import Ledger
+from cube_service.engine.executor import Executor
 from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.legging import BEYOND_WIRE, leg_in, top_of_legs, units_within_limit
 from cube_service.engine.markets import DerivedMarket, derive_market
-from cube_service.engine.match_plan import Plan, plan_match
+from cube_service.engine.match_plan import MatchPlan, plan_match
 from cube_service.engine.order import ANY_PRICE, IOC, NO_PRICE, Order, signed
 from cube_service.engine.resting import trade_resting
 
 
-def enter_book(order: Order, ledger: Ledger) -> None:
-    match(order, ledger)
-    rest_or_cancel(order, ledger)
+def enter_book(order: Order, executor: Executor) -> None:
+    match(order, executor)
+    rest_or_cancel(order, executor)
 
 
-def match(order: Order, ledger: Ledger) -> None:
+def match(order: Order, executor: Executor) -> None:
     instrument = order.instrument
     if isinstance(instrument, Strategy):
-        _match_complex(order, instrument, ledger)
+        _match_complex(order, instrument, executor)
         return
     book = instrument.book(-order.side)
     rank_min = max(book.away_rank, -order.rank)
     if order.all_or_none and not book.holds(order.leaves, rank_min):  # It spares a plan that visits every order.
         return
     if (book.best is not None and book.best_rank() >= rank_min) or book.all_or_none_count:
-        plan = plan_match(order, rank_min, ANY_PRICE, hidden_rank_max(instrument, -order.side, ledger))
+        plan = plan_match(order, rank_min, ANY_PRICE, hidden_rank_max(instrument, -order.side, executor))
         if not (order.all_or_none and plan.left):
-            _carry_out(plan, None, ledger)
+            _carry_out(plan, None, executor)
 
 
-def fill_all_or_none(instrument: Instrument, ledger: Ledger) -> None:
+def fill_all_or_none(instrument: Instrument, executor: Executor) -> None:
     """Each that can now be filled takes what it needs, as if it had just arrived: the earlier side first."""
     if instrument.has_all_or_none():
         bids, asks = instrument.bids.all_or_none, instrument.asks.all_or_none
         for order in asks + bids if bids and asks and asks[0].sequence < bids[0].sequence else bids + asks:
             if order.leaves:
-                match(order, ledger)
+                match(order, executor)
 
 
-def hidden_rank_max(instrument: Instrument, side: int, ledger: Ledger) -> int:
+def hidden_rank_max(instrument: Instrument, side: int, executor: Executor) -> int:
     """The furthest that an order which is not displayed may trade on this side: the away market's other side."""
-    return -instrument.book(-side).away_rank if ledger.behaviour.hidden_orders_work_at_away_price else ANY_PRICE
+    return -instrument.book(-side).away_rank if executor.behaviour.hidden_orders_work_at_away_price else ANY_PRICE
 
 
-def rest_or_cancel(order: Order, ledger: Ledger) -> None:
+def rest_or_cancel(order: Order, executor: Executor) -> None:
     if not order.leaves:
         return
     away_rank = order.instrument.book(-order.side).away_rank
     if order.time_in_force == IOC:
-        ledger.cancel(order, Reason.CANCEL_REMAINING_IOC)
+        executor.cancel(order, Reason.CANCEL_REMAINING_IOC)
     elif away_rank != NO_PRICE and order.rank + away_rank >= 0:  # the venue does not route
-        ledger.cancel(order, Reason.LOCKING_CROSSING_AWAY_QUOTE)
+        executor.cancel(order, Reason.LOCKING_CROSSING_AWAY_QUOTE)
     elif order.rank == ANY_PRICE:
-        ledger.cancel(order, Reason.NO_MARKET_FOR_MARKET_ORDER)
+        executor.cancel(order, Reason.NO_MARKET_FOR_MARKET_ORDER)
     else:
-        ledger.rest(order)
+        executor.rest(order)
 
 
 def can_fill_at_once(order: Order, strategy: Strategy) -> bool:
@@ -65,7 +65,7 @@ def can_fill_at_once(order: Order, strategy: Strategy) -> bool:
     return left <= (0 if order.complex_only else units_within_limit(order, strategy))
 
 
-def _match_complex(order: Order, strategy: Strategy, ledger: Ledger) -> None:
+def _match_complex(order: Order, strategy: Strategy, executor: Executor) -> None:
     """Where the legs and the complex book have one price, the legs go first."""
     while order.leaves:
         legs_rank, units = top_of_legs(strategy, order.side)
@@ -73,35 +73,35 @@ def _match_complex(order: Order, strategy: Strategy, ledger: Ledger) -> None:
         rank_min = legs_rank + 1 if can_leg else -order.rank
         # The market is derived afresh, since this command may already have moved the legs.
         market = derive_market(strategy) if strategy.book(-order.side).best_rank() >= -order.rank else None
-        if (can_leg or market is not None) and _let_earlier_orders_trade(order, strategy, ledger):
+        if (can_leg or market is not None) and _let_earlier_orders_trade(order, strategy, executor):
             continue
         if market is not None:
-            _carry_out(_plan_complex(order, market, rank_min), market, ledger)
-        if not (can_leg and order.leaves) or leg_in(order, strategy, min(units, order.leaves), ledger) == BEYOND_WIRE:
+            _carry_out(_plan_complex(order, market, rank_min), market, executor)
+        if not (can_leg and order.leaves) or leg_in(order, strategy, min(units, order.leaves), executor) == BEYOND_WIRE:
             return
 
 
-def _let_earlier_orders_trade(order: Order, strategy: Strategy, ledger: Ledger) -> bool:
+def _let_earlier_orders_trade(order: Order, strategy: Strategy, executor: Executor) -> bool:
     """This command may have moved the legs so that a resting order on this side, priced as well as this one, can now
     trade. Says whether resting orders have traded."""
     return (
-        ledger.has_changes()
-        and ledger.behaviour.resting_complex_orders_go_first
+        executor.has_changes()
+        and executor.behaviour.resting_complex_orders_go_first
         and strategy.book(order.side).best_rank() >= order.rank
-        and trade_resting(strategy, derive_market(strategy), ledger)
+        and trade_resting(strategy, derive_market(strategy), executor)
     )
 
 
-def _plan_complex(order: Order, market: DerivedMarket, rank_min: int) -> Plan:
+def _plan_complex(order: Order, market: DerivedMarket, rank_min: int) -> MatchPlan:
     return plan_match(order, max(market.inside_rank(-order.side), rank_min), -market.inside_rank(order.side))
 
 
-def _carry_out(plan: Plan, market: DerivedMarket | None, ledger: Ledger) -> None:
+def _carry_out(plan: MatchPlan, market: DerivedMarket | None, executor: Executor) -> None:
     incoming = plan.incoming
     for claim in plan.claims:
         if claim.quantity:
-            ledger.trade(incoming, claim.order, signed(-incoming.side, claim.rank), claim.quantity, market)
+            executor.trade(incoming, claim.order, signed(-incoming.side, claim.rank), claim.quantity, market)
         else:
-            ledger.cancel(claim.order, Reason.STP_CANCEL, incoming)
+            executor.cancel(claim.order, Reason.STP_CANCEL, incoming)
     if plan.stopped_by is not None:
-        ledger.cancel(incoming, Reason.STP_CANCEL, plan.stopped_by)
+        executor.cancel(incoming, Reason.STP_CANCEL, plan.stopped_by)

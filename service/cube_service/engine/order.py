@@ -42,8 +42,8 @@ class Order:
         self.complex_only = False
         self.wants_coa = False
         self.prevention = NO_PREVENTION
-        self.firm = ""  # with `desk`, whose order it is for self-trade prevention
-        self.desk: str | None = None  # None for the whole firm
+        self.mpid = ""  # with `sub_id`, whose order it is for self-trade prevention
+        self.sub_id: str | None = None  # None for the whole firm
         self.id = 0  # given on acceptance
         self.sequence = 0  # its place in time
         self.leaves = quantity
@@ -66,8 +66,8 @@ class Order:
         return (
             self.prevention != NO_PREVENTION
             and other.prevention != NO_PREVENTION
-            and self.firm == other.firm
-            and (self.desk is None or other.desk is None or self.desk == other.desk)
+            and self.mpid == other.mpid
+            and (self.sub_id is None or other.sub_id is None or self.sub_id == other.sub_id)
         )
 
 

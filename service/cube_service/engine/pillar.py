@@ -10,10 +10,10 @@ from cube_service.engine.ranges import (
     check_range,
     coa_bid,
     complex_bid_clear_of_customers,
-    existing,
+    require_market,
     uncrossed_nbbo,
 )
-from cube_service.engine.reject import Refusal
+from cube_service.engine.reject import Rejection
 from cube_service.engine.rulebook import Rulebook
 
 
@@ -41,21 +41,21 @@ class Pillar(Rulebook):
     def rfr_type(self, auction: Auction) -> str:
         return "S" if auction.pair is not None and auction.pair.all_or_none else "P"
 
-    def follow(self, auction: Auction) -> Range:
+    def current_range(self, auction: Auction) -> Range:
         instrument, side, was = auction.instrument, auction.side, auction.range
         if not isinstance(instrument, Strategy):
             bound = max(was.opening_nbb, bid_clear_of_customers(instrument, side))
             return was if bound == was.bound else Range(bound, was.initiating_price, None, was.opening_nbb)
-        return self.follow_strategy(auction, instrument)
+        return self.current_complex_range(auction, instrument)
 
     def complex_bound(self, strategy: Strategy, market: DerivedMarket, side: int) -> int:
         """The CUBE BB: 971.2NYP(a)(1)(A)(iii) and (vii)(a)."""
         return max(complex_bid_clear_of_customers(strategy, market, side), market.inside_rank(side))
 
-    def end_before_trading(self, auction: Auction, incoming: Order | None) -> str:
+    def early_end_before_trading(self, auction: Auction, incoming: Order | None) -> str:
         return ""
 
-    def end_after_trading(self, auction: Auction, moved: Range) -> str:
+    def early_end_after_trading(self, auction: Auction, moved: Range) -> str:
         if moved.bound > moved.initiating_price:  # 971.2NYP(c)(3)(A)
             return BOUND
         market = moved.market
@@ -78,12 +78,12 @@ class Pillar(Rulebook):
         return True
 
     def check_all_or_none(self, order: Order) -> None:
-        raise Refusal(Reason.INVALID_EXEC_INST, "all-or-none orders rest only under the classic rulebook")
+        raise Rejection(Reason.INVALID_EXEC_INST, "all-or-none orders rest only under the classic rulebook")
 
     def _complex_range(self, order: Order, strategy: Strategy) -> Range:
-        market, side = existing(strategy.market), order.side
+        market, side = require_market(strategy.market), order.side
         if not market.every_leg_has_a_price:
-            raise Refusal(Reason.PRICE_OUTSIDE_ALLOWABLE_RANGE, "a leg has no price that is clear of Customers")
+            raise Rejection(Reason.PRICE_OUTSIDE_ALLOWABLE_RANGE, "a leg has no price that is clear of Customers")
         bound = max(self.complex_bound(strategy, market, side), coa_bid(strategy, side, self.behaviour, True))
         return Range(bound, min(order.rank, -market.inside_rank(-side)), market)  # 971.2NYP(a)(1)(A)(v)
 

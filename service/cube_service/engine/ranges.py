@@ -7,7 +7,7 @@ from cube_service.engine.auction import Pair, Range
 from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.markets import DerivedMarket, has_side
 from cube_service.engine.order import ANY_PRICE, BUY, NO_PRICE
-from cube_service.engine.reject import Refusal
+from cube_service.engine.reject import Rejection
 from cube_service.schema.revisions import Behaviour
 
 
@@ -16,13 +16,13 @@ def uncrossed_nbbo(series: Instrument, side: int) -> tuple[int, int]:
     nbb, nbo = series.book(side).national_rank(), -series.book(-side).national_rank()
     if nbb > nbo:
         bid, ask = dollars(series.bids.national_rank()), dollars(-series.asks.national_rank())
-        raise Refusal(Reason.BOOK_IS_LOCKED_CROSSED, f"the NBBO is crossed, at {bid} bid and {ask} offered")
+        raise Rejection(Reason.BOOK_IS_LOCKED_CROSSED, f"the NBBO is crossed, at {bid} bid and {ask} offered")
     return max(nbb, 1 if side == BUY else -SERIES_PRICE_CENTS_MAX), nbo
 
 
-def existing(market: DerivedMarket | None) -> DerivedMarket:
+def require_market(market: DerivedMarket | None) -> DerivedMarket:
     if market is None:
-        raise Refusal(Reason.NO_MARKET_FOR_CROSS, "the strategy has no market: a leg has no offer, or is crossed")
+        raise Rejection(Reason.NO_MARKET_FOR_CROSS, "the strategy has no market: a leg has no offer, or is crossed")
     return market
 
 
@@ -55,13 +55,15 @@ def displayed_bid(strategy: Strategy, side: int) -> int:
 
 def check_range(pair: Pair, range_: Range) -> None:
     if range_.initiating_price < range_.bound:  # 971.2NY(b)(2), 971.2NYP(a)(2)
-        raise outside(pair, range_, "the initiating price does not reach the bound")
+        raise range_rejection(pair, range_, "the initiating price does not reach the bound")
     if -pair.contra.rank > range_.initiating_price:  # 971.2NY(b)(1)
         guarantee = dollars(pair.contra.side * pair.contra.rank)
-        raise outside(pair, range_, f"the guarantee of {guarantee} does not reach the initiating price")
+        raise range_rejection(pair, range_, f"the guarantee of {guarantee} does not reach the initiating price")
 
 
-def outside(pair: Pair, range_: Range, why: str) -> Refusal:
+def range_rejection(pair: Pair, range_: Range, why: str) -> Rejection:
     side = pair.order.side
     initiating_price, bound = dollars(side * range_.initiating_price), dollars(side * range_.bound)
-    return Refusal(Reason.PRICE_OUTSIDE_ALLOWABLE_RANGE, f"{why} (initiating price {initiating_price}, bound {bound})")
+    return Rejection(
+        Reason.PRICE_OUTSIDE_ALLOWABLE_RANGE, f"{why} (initiating price {initiating_price}, bound {bound})"
+    )

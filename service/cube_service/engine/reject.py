@@ -1,7 +1,7 @@
 from cube_protocol.reasons import Reason
 
 
-class Refusal(Exception):
+class Rejection(Exception):
     """A request that is turned down. It is raised before the request has changed anything."""
 
     def __init__(self, reason: Reason, why: str) -> None:

@@ -2,7 +2,7 @@
 
 from cube_protocol.reasons import Reason
 from cube_service.engine.book import Level
-from cube_service.engine.executor import Ledger
+from cube_service.engine.executor import Executor
 from cube_service.engine.instruments import OPEN, Instrument, Strategy
 from cube_service.engine.legging import PREVENTED, TRADED, leg_in, top_of_legs
 from cube_service.engine.markets import DerivedMarket
@@ -18,16 +18,16 @@ def may_trade(instrument: Instrument) -> bool:
     return instrument.has_all_or_none()
 
 
-def trade_resting(strategy: Strategy, market: DerivedMarket | None, ledger: Ledger) -> bool:
+def trade_resting(strategy: Strategy, market: DerivedMarket | None, executor: Executor) -> bool:
     """Makes the first kind of trade that is possible, and says whether there was one."""
     return (
-        _uncross(strategy, market, 1, ledger)
-        or _leg_in_best(strategy, ledger)
-        or _uncross(strategy, market, 0, ledger)  # at the edge of the DBBO, where the legs have had the first turn
+        _uncross(strategy, market, 1, executor)
+        or _leg_in_best(strategy, executor)
+        or _uncross(strategy, market, 0, executor)  # at the edge of the DBBO, where the legs have had the first turn
     )
 
 
-def _leg_in_best(strategy: Strategy, ledger: Ledger) -> bool:
+def _leg_in_best(strategy: Strategy, executor: Executor) -> bool:
     """The best price among the complex orders that can leg in shares what the legs offer."""
     sides: list[tuple[int, int, Level]] = []
     for side in (BUY, SELL):
@@ -43,7 +43,7 @@ def _leg_in_best(strategy: Strategy, ledger: Ledger) -> bool:
         return False
     _, units, chosen = sides[0] if sides[0][0] <= sides[-1][0] else sides[-1]
     for claim in share_legs(chosen, units):
-        outcome = leg_in(claim.order, strategy, claim.quantity, ledger)
+        outcome = leg_in(claim.order, strategy, claim.quantity, executor)
         if outcome != TRADED:
             return outcome == PREVENTED
     return True
@@ -61,7 +61,7 @@ def _first_to_leg_in(level: Level) -> int:
     return min(arrivals)
 
 
-def _uncross(strategy: Strategy, market: DerivedMarket | None, inset: int, ledger: Ledger) -> bool:
+def _uncross(strategy: Strategy, market: DerivedMarket | None, inset: int, executor: Executor) -> bool:
     """Trades the best bids and offers that the DBBO had kept apart, if both are `inset` cents inside it."""
     if market is None:
         return False
@@ -77,9 +77,9 @@ def _uncross(strategy: Strategy, market: DerivedMarket | None, inset: int, ledge
             seller = sellers[place]
             traded = min(buyer.quantity, seller.quantity)
             if buyer.order.sequence > seller.order.sequence:
-                done = _trade_pair(buyer.order, seller.order, -ask_rank, traded, market, ledger)
+                done = _trade_pair(buyer.order, seller.order, -ask_rank, traded, market, executor)
             else:
-                done = _trade_pair(seller.order, buyer.order, bid_rank, traded, market, ledger)
+                done = _trade_pair(seller.order, buyer.order, bid_rank, traded, market, executor)
             if not done:
                 return True
             buyer.quantity -= traded
@@ -89,13 +89,15 @@ def _uncross(strategy: Strategy, market: DerivedMarket | None, inset: int, ledge
     return True
 
 
-def _trade_pair(later: Order, earlier: Order, cents: int, quantity: int, market: DerivedMarket, ledger: Ledger) -> bool:
+def _trade_pair(
+    later: Order, earlier: Order, cents: int, quantity: int, market: DerivedMarket, executor: Executor
+) -> bool:
     """At the earlier order's price. False if self-trade prevention cancels one or both instead."""
     if not later.must_not_trade_with(earlier):
-        ledger.trade(later, earlier, cents, quantity, market)
+        executor.trade(later, earlier, cents, quantity, market)
         return True
     if later.prevention != CANCEL_NEWEST:
-        ledger.cancel(earlier, Reason.STP_CANCEL, later)
+        executor.cancel(earlier, Reason.STP_CANCEL, later)
     if later.prevention != CANCEL_OLDEST:
-        ledger.cancel(later, Reason.STP_CANCEL, earlier)
+        executor.cancel(later, Reason.STP_CANCEL, earlier)
     return False

@@ -7,7 +7,7 @@ from cube_service.engine.order import Order, signed
 from cube_service.schema.revisions import Behaviour
 
 
-class Referee:
+class AuctionRules:
     """Follows a running auction. A cause is one of those in `auction`, and is empty if the auction goes on."""
 
     def __init__(self, behaviour: Behaviour) -> None:
@@ -17,8 +17,8 @@ class Referee:
         """The bound of an auction on this side, given the strategy's book and these leg markets."""
         raise NotImplementedError
 
-    def follow_strategy(self, auction: Auction, strategy: Strategy) -> Range:
-        """`follow`, for a complex auction."""
+    def current_complex_range(self, auction: Auction, strategy: Strategy) -> Range:
+        """`current_range`, for a complex auction."""
         market, was, side = strategy.market, auction.range, auction.side
         if market is not None:
             return Range(self.complex_bound(strategy, market, side), was.initiating_price, market)
@@ -35,15 +35,15 @@ class Referee:
     def rfr_type(self, auction: Auction) -> str:
         raise NotImplementedError
 
-    def follow(self, auction: Auction) -> Range:
+    def current_range(self, auction: Auction) -> Range:
         """The auction's range in the market as it is now."""
         raise NotImplementedError
 
-    def end_before_trading(self, auction: Auction, incoming: Order | None) -> str:
+    def early_end_before_trading(self, auction: Auction, incoming: Order | None) -> str:
         """Why it ends before this order trades or, with none, before the book trades on a change in the market."""
         raise NotImplementedError
 
-    def end_after_trading(self, auction: Auction, moved: Range) -> str:
+    def early_end_after_trading(self, auction: Auction, moved: Range) -> str:
         """Why it ends, now that the book is at rest, rather than take this range."""
         raise NotImplementedError
 
@@ -52,7 +52,7 @@ class Referee:
         raise NotImplementedError
 
 
-class Rulebook(Referee):
+class Rulebook(AuctionRules):
     @staticmethod
     def usual_interval_ms() -> tuple[int, int]:
         """The shortest and the longest response interval, where the venue is not set otherwise."""

@@ -17,7 +17,7 @@ from cube_service.core.market_data.channel import Channel
 from cube_service.feed import retransmission
 from cube_service.feed.quotas import Quotas
 from cube_service.sequencer.sequencer import Sequencer
-from cube_service.sequencer.session import Session
+from cube_service.sequencer.session import PeerSession
 
 Send = Callable[[bytes], None]
 _Request = feed.RetransmissionRequest | feed.RefreshRequest | feed.MappingRequest | feed.CopyRequest
@@ -26,7 +26,7 @@ _REQUESTS = {
 }
 
 
-class RequestSession(Session):
+class RequestSession(PeerSession):
     def __init__(
         self,
         sequencer: Sequencer,
@@ -43,7 +43,7 @@ class RequestSession(Session):
         self._recovery_lines = recovery_lines  # by the channel's name
         self._peer = peer
         self._on_output = on_output
-        self._clock_ns = sequencer.ports.clock_ns
+        self._clock_ns = sequencer.io.clock_ns
         self._packets = FrameBuffer(feed.PACKET_SIZE_MAX, length_at=0)
         self._replies: list[bytes] = []
         self._answers: deque[tuple[Iterator[bytes], Send]] = deque()
@@ -99,7 +99,7 @@ class RequestSession(Session):
         if self._unanswered_since_ns:
             self._unanswered_since_ns = min(self._unanswered_since_ns + span_ns, now_ns)
 
-    def take_output(self, with_streams: bool = True) -> bytes:
+    def drain_output(self, with_streams: bool = True) -> bytes:
         """The replies, and one turn's share of the answers and of the live copy."""
         if with_streams and not self.closed:
             if self._answers and not self._held:
@@ -240,10 +240,10 @@ class RequestSession(Session):
 
     def _count_reject(self, status: RequestStatus) -> None:
         self._rejects += 1
-        self._sequencer.ports.log(f"{self._peer}: feed request rejected: {status.name.lower().replace('_', ' ')}")
+        self._sequencer.io.log(f"{self._peer}: feed request rejected: {status.name.lower().replace('_', ' ')}")
         if self._rejects == limits.REJECTED_REQUESTS_MAX:
             self._close(f"{self._rejects} of its requests were rejected")
 
     def _close(self, why: str) -> None:
         self.closed = True
-        self._sequencer.ports.log(f"{self._peer}: feed request connection closed: {why}")
+        self._sequencer.io.log(f"{self._peer}: feed request connection closed: {why}")

@@ -6,14 +6,14 @@ from typing import Final
 from cube_protocol._native.packets import NS_PER_SECOND
 from cube_protocol.stream import MIC, VERSION, Login, Status
 from cube_service.base.limits import LOCKOUT_RECORDS_MAX, LOCKOUT_SECONDS
-from cube_service.core.members.member_session import Firm
+from cube_service.core.members.member_session import MemberSession
 from cube_service.core.members.streams import Stream
 from cube_service.gateway.throttle import Throttle
 
 _LOCKOUT_NS: Final = LOCKOUT_SECONDS * NS_PER_SECOND
 
 
-class Verdict:
+class PasswordCheck:
     """On a password. A hash takes a while, and another thread then fills this in."""
 
     def __init__(self, right: bool | None) -> None:
@@ -21,13 +21,13 @@ class Verdict:
         self.wanted = True
 
 
-class Door:
-    def __init__(self, check_password: Callable[[str, str], Verdict], lockout: int) -> None:
+class LoginPolicy:
+    def __init__(self, check_password: Callable[[str, str], PasswordCheck], lockout: int) -> None:
         self.check_password = check_password  # given a username and a password
         self.lockout = lockout  # the logins, or the session-level rejects, that bring one; 0 for none
 
 
-class Strikes:
+class Lockout:
     """Gateway specification 6.3, for one username at one address. So nobody can lock a firm out from elsewhere."""
 
     def __init__(self, limit: int) -> None:
@@ -53,34 +53,34 @@ class Strikes:
         return True
 
 
-class Seat:
+class LoginSlot:
     """One login. Its throttle outlasts a connection, so that reconnecting gains nothing."""
 
-    def __init__(self, firm: Firm, yesterday: Stream | None) -> None:
-        self.firm = firm
+    def __init__(self, member: MemberSession, yesterday: Stream | None) -> None:
+        self.member = member
         self.yesterday = yesterday  # its GT stream of the day before
-        self.throttle = Throttle(firm.throttle)
+        self.throttle = Throttle(member.throttle)
         self.taken = False
 
     def readable(self, stream_id: int) -> Stream | None:
-        for source in self.firm.gt, self.firm.ref, self.yesterday:
+        for source in self.member.gt, self.member.ref, self.yesterday:
             if source is not None and source.id == stream_id:
                 return source
         return None
 
 
 class Logins:
-    def __init__(self, firms: list[Firm], yesterday: dict[str, Stream], door: Door) -> None:
-        self.seats = {firm.username: Seat(firm, yesterday.get(firm.username)) for firm in firms}
-        self.door = door
-        self._strikes: dict[tuple[str, str], Strikes] = {}
+    def __init__(self, sessions: list[MemberSession], yesterday: dict[str, Stream], login_policy: LoginPolicy) -> None:
+        self.slots = {member.username: LoginSlot(member, yesterday.get(member.username)) for member in sessions}
+        self.login_policy = login_policy
+        self._strikes: dict[tuple[str, str], Lockout] = {}
 
-    def strikes(self, username: str, host: str) -> Strikes:
+    def strikes(self, username: str, host: str) -> Lockout:
         strikes = self._strikes.get((username, host))
         if strikes is None:
             if len(self._strikes) >= LOCKOUT_RECORDS_MAX:
                 del self._strikes[next(iter(self._strikes))]
-            strikes = self._strikes[username, host] = Strikes(self.door.lockout)
+            strikes = self._strikes[username, host] = Lockout(self.login_policy.lockout)
         return strikes
 
     def check(self, login: Login, host: str, now_ns: int) -> tuple[Status, str]:
@@ -90,7 +90,7 @@ class Logins:
             return Status.BAD_VERSION, f"the version is not {VERSION}"
         if login.mic != MIC:
             return Status.BAD_LOGIN, f"the MIC is not {MIC}"
-        if login.username not in self.seats:
+        if login.username not in self.slots:
             return Status.BAD_LOGIN, "there is no session with that username"
         if not self.strikes(login.username, host).admit_login(now_ns):
             return Status.DENIAL_OF_SERVICE, f"{login.username} is locked out, for {LOCKOUT_SECONDS} seconds in all"

@@ -24,12 +24,12 @@ from cube_service.base.limits import (
     SILENCE_SECONDS_MAX,
     TURN_NS_MAX,
 )
-from cube_service.core.members.member_session import Firm
+from cube_service.core.members.member_session import MemberSession
 from cube_service.core.members.streams import Stream
-from cube_service.gateway.logins import Logins, Seat, Strikes, Verdict
+from cube_service.gateway.logins import Lockout, Logins, LoginSlot, PasswordCheck
 from cube_service.schema import commands
 from cube_service.sequencer.sequencer import Sequencer
-from cube_service.sequencer.session import Session
+from cube_service.sequencer.session import PeerSession
 
 _SILENCE_NS: Final = SILENCE_SECONDS_MAX * NS_PER_SECOND
 _LOGIN_POLL_NS: Final = 5_000_000
@@ -51,21 +51,21 @@ class _Reader:
         return min(self.source.next_sequence, self.end)
 
 
-class StreamSession(Session):
+class PillarSession(PeerSession):
     def __init__(self, sequencer: Sequencer, logins: Logins, peer: str, on_output: Callable[[], None]) -> None:
         super().__init__()
         self._sequencer = sequencer
-        self._clock_ns = sequencer.ports.clock_ns
+        self._clock_ns = sequencer.io.clock_ns
         self._logins = logins
         self._name = peer
         self._host = peer.rpartition(":")[0]
-        self._strikes = Strikes(0)
-        self._claimed: tuple[Seat, Verdict] | None = None
+        self._strikes = Lockout(0)
+        self._claimed: tuple[LoginSlot, PasswordCheck] | None = None
         self._close_polls = 0
         self._day_ended_ns = 0
         self._on_output = on_output
         self._frames = FrameBuffer(FRAME_BYTES_MAX)
-        self._seat: Seat | None = None
+        self._slot: LoginSlot | None = None
         self._firm_prefix = b""
         self._readers: list[_Reader] = []
         self._replies: list[bytes] = []
@@ -78,7 +78,7 @@ class StreamSession(Session):
         self._heard_ns = self._received_ns = self._advertised_ns = self._clock_ns()
 
     def is_known(self) -> bool:
-        return self._seat is not None
+        return self._slot is not None
 
     def receive(self, data: bytes) -> int:
         self._received_ns = self._clock_ns()
@@ -98,14 +98,14 @@ class StreamSession(Session):
         return resume_ns
 
     def tick(self, now_ns: int) -> None:
-        seat = self._seat
+        slot = self._slot
         if self.closed:
             return
         if self._day_ended_ns:
             self.closed = now_ns - self._day_ended_ns > _SILENCE_NS
             self._on_output()
         elif now_ns - self._heard_ns > _SILENCE_NS:
-            status, what = (Status.LOGIN_TIMEOUT, "login") if seat is None else (Status.HEARTBEAT_TIMEOUT, "heartbeat")
+            status, what = (Status.LOGIN_TIMEOUT, "login") if slot is None else (Status.HEARTBEAT_TIMEOUT, "heartbeat")
             self._close(status, f"no {what} within {SILENCE_SECONDS_MAX} seconds")
             self._on_output()
         elif self._heartbeat_due_ns:
@@ -113,9 +113,9 @@ class StreamSession(Session):
                 self._heartbeat_due_ns = now_ns + NS_PER_SECOND
                 self._replies.append(_HEARTBEAT)
                 self._on_output()
-        elif seat is not None and now_ns - self._advertised_ns >= NS_PER_SECOND:
+        elif slot is not None and now_ns - self._advertised_ns >= NS_PER_SECOND:
             self._advertised_ns = now_ns - (now_ns - self._advertised_ns) % NS_PER_SECOND
-            self._advertise(seat.firm)
+            self._advertise(slot.member)
 
     def excuse(self, span_ns: int, now_ns: int) -> None:
         self._heard_ns = min(self._heard_ns + span_ns, now_ns)
@@ -124,13 +124,15 @@ class StreamSession(Session):
 
     def end_day(self) -> None:
         """Takes no more requests, and closes once the firm has been sent the day's last messages."""
-        seat = self._seat
-        self.closed = self.closed or seat is None or self._day_ended_ns != 0
+        slot = self._slot
+        self.closed = self.closed or slot is None or self._day_ended_ns != 0
         self._day_ended_ns = self._clock_ns()
-        self._readers = [r for r in self._readers if not self.closed and seat is not None and r.source is seat.firm.gt]
+        self._readers = [
+            r for r in self._readers if not self.closed and slot is not None and r.source is slot.member.gt
+        ]
         self._on_output()
 
-    def take_output(self, with_streams: bool = True) -> bytes:
+    def drain_output(self, with_streams: bool = True) -> bytes:
         parts, self._replies = self._replies, []
         if with_streams:
             for reader in self._readers:
@@ -148,24 +150,24 @@ class StreamSession(Session):
         return any(reader.position < reader.available_end() for reader in self._readers)
 
     def _close_finished_streams(self, parts: list[bytes]) -> None:
-        seat = self._seat
+        slot = self._slot
         if self._day_ended_ns and not self.has_backlog():
             self.closed = True
-        elif seat is not None and seat.yesterday is not None:
+        elif slot is not None and slot.yesterday is not None:
             for reader in self._readers:
-                if reader.source is seat.yesterday and reader.position == reader.source.next_sequence:
-                    self._shut(seat, reader.source.id)
+                if reader.source is slot.yesterday and reader.position == reader.source.next_sequence:
+                    self._shut(slot, reader.source.id)
                     parts.append(stream.CloseResponse(stream=reader.source.id, status=Status.OK).encode())
 
     def connection_lost(self) -> None:
-        seat, self._seat, self.closed = self._seat, None, True
+        slot, self._slot, self.closed = self._slot, None, True
         if self._claimed is not None:
             self._claimed[1].wanted = False
-        if seat is not None:
-            seat.taken = False
-            seat.firm.gt.on_release = seat.firm.ref.on_release = None
+        if slot is not None:
+            slot.taken = False
+            slot.member.gt.on_release = slot.member.ref.on_release = None
             self._log("disconnected")
-            if seat.firm.cancel_on_disconnect and not self._day_ended_ns:
+            if slot.member.cancel_on_disconnect and not self._day_ended_ns:
                 self._sequencer.run(commands.DISCONNECT, self._firm_prefix)
 
     def _take_frames(self) -> int:
@@ -173,7 +175,7 @@ class StreamSession(Session):
         if self._day_ended_ns:
             self._frames = FrameBuffer(FRAME_BYTES_MAX)
         while not self.closed and (self._claimed is not None or self._frames.has_frame()):
-            now_ns, seat = self._clock_ns(), self._seat
+            now_ns, slot = self._clock_ns(), self._slot
             if self._claimed is not None:
                 claimed, right = self._claimed[0], self._claimed[1].right
                 if right is None:
@@ -186,19 +188,19 @@ class StreamSession(Session):
             started_ns = started_ns or now_ns
             if taken == FRAMES_PER_TURN_MAX or now_ns - started_ns > TURN_NS_MAX:
                 return now_ns
-            free_ns = 0 if seat is None else seat.throttle.admit(now_ns)
+            free_ns = 0 if slot is None else slot.throttle.admit(now_ns)
             if free_ns:
                 self._throttled = True
                 return free_ns
             taken += 1
             self._heard_ns = now_ns
             frame = self._frames.take_frame()
-            if seat is None:
+            if slot is None:
                 self._log_in(frame, now_ns)
             elif type_of(frame) == SEQ_MSG:
-                self._take_request(seat.firm, frame, now_ns)
+                self._take_request(slot.member, frame, now_ns)
             else:
-                self._take_control(seat, frame)
+                self._take_control(slot, frame)
         self._throttled = False  # gateway specification 6.2: it lasts until nothing is left to read
         return 0
 
@@ -212,47 +214,47 @@ class StreamSession(Session):
         if status != Status.OK:
             self._close(status, why, login.username if login.username.isascii() else "")
             return
-        verdict = self._logins.door.check_password(login.username, login.password)
-        self._claimed = self._logins.seats[login.username], verdict
+        check = self._logins.login_policy.check_password(login.username, login.password)
+        self._claimed = self._logins.slots[login.username], check
 
-    def _admit(self, seat: Seat, password_is_right: bool, now_ns: int) -> None:
-        self._claimed, username = None, seat.firm.username
+    def _admit(self, slot: LoginSlot, password_is_right: bool, now_ns: int) -> None:
+        self._claimed, username = None, slot.member.username
         if not password_is_right:
             self._close(Status.BAD_LOGIN, f"wrong password for {username}", username)
             return
-        if seat.taken:
+        if slot.taken:
             self._close(Status.ALREADY_LOGGED_IN, f"{username} is logged in on another connection", username)
             return
-        self._seat, self._strikes, seat.taken = seat, self._logins.strikes(username, self._host), True
-        seat.firm.gt.on_release = seat.firm.ref.on_release = self._on_output
-        self._firm_prefix = seat.firm.index.to_bytes(2, "little")
+        self._slot, self._strikes, slot.taken = slot, self._logins.strikes(username, self._host), True
+        slot.member.gt.on_release = slot.member.ref.on_release = self._on_output
+        self._firm_prefix = slot.member.index.to_bytes(2, "little")
         self._name = f"{username} at {self._name}"
         self._log("logged in")
         self._replies.append(stream.LoginResponse(username=username, status=Status.OK).encode())
         self._advertised_ns = now_ns
-        self._advertise(seat.firm)
+        self._advertise(slot.member)
 
-    def _take_request(self, firm: Firm, frame: bytes, now_ns: int) -> None:
+    def _take_request(self, member: MemberSession, frame: bytes, now_ns: int) -> None:
         stream_id, sequence, payload = read_sequenced(frame)
         payload = requests.well_formed(payload)
         if self._sequencer.core.day_is_over:  # and the journal has yet to confirm it; then `end_day` follows
             return
-        if stream_id != firm.tg_id:
+        if stream_id != member.tg_id:
             self._refuse_write(stream_id, Status.BAD_STREAM, f"stream {stream_id:#x} is not this session's TG")
         elif not self._writing:
             self._refuse_write(stream_id, Status.STREAM_NOT_OPEN, "TG is not open")
-        elif sequence != firm.tg_next_sequence:
+        elif sequence != member.tg_next_sequence:
             self._writing = False
-            why = f"sequence {sequence} came where {firm.tg_next_sequence} was due, so TG is closed"
+            why = f"sequence {sequence} came where {member.tg_next_sequence} was due, so TG is closed"
             self._refuse_write(stream_id, Status.OUT_OF_SEQUENCE, why)
         else:
             state = commands.NOT_THROTTLED
             if self._throttled:
                 state = commands.THROTTLED_REJECT if self._rejects_when_throttled else commands.THROTTLED
-            configurations = firm.configurations_accepted
+            configurations = member.configurations_accepted
             self._sequencer.submit(commands.REQUEST, now_ns, self._firm_prefix + _THROTTLE_STATES[state] + payload)
-            if firm.configurations_accepted != configurations:
-                self._rejects_when_throttled = firm.throttle_preference == 1
+            if member.configurations_accepted != configurations:
+                self._rejects_when_throttled = member.throttle_preference == 1
             if type_of(payload) != requests.SEQUENCED_FILLER:
                 self._answers += 1
 
@@ -265,14 +267,14 @@ class StreamSession(Session):
         if not self._strikes.admit_reject(self._clock_ns()):
             self._close(Status.DENIAL_OF_SERVICE, f"too many rejected frames; locked out for {LOCKOUT_SECONDS} seconds")
 
-    def _take_control(self, seat: Seat, frame: bytes) -> None:
-        kind, firm = type_of(frame), seat.firm
+    def _take_control(self, slot: LoginSlot, frame: bytes) -> None:
+        kind, member = type_of(frame), slot.member
         if kind == stream.Heartbeat.TYPE:
             _check_size(frame, stream.Heartbeat.SIZE)
         elif kind == stream.Open.TYPE:
             _check_size(frame, stream.Open.SIZE)
             request = stream.Open.decode(frame)
-            status, why = self._open(seat, request)
+            status, why = self._open(slot, request)
             access = 0 if why else request.access
             self._replies.append(stream.OpenResponse(stream=request.stream, status=status, access=access).encode())
             if why:
@@ -281,24 +283,26 @@ class StreamSession(Session):
         elif kind == stream.Close.TYPE:
             _check_size(frame, stream.Close.SIZE)
             stream_id = stream.Close.decode(frame).stream
-            self._replies.append(stream.CloseResponse(stream=stream_id, status=self._shut(seat, stream_id)).encode())
+            self._replies.append(stream.CloseResponse(stream=stream_id, status=self._shut(slot, stream_id)).encode())
         elif kind == stream.Login.TYPE:
-            self._replies.append(stream.LoginResponse(username=firm.username, status=Status.ALREADY_LOGGED_IN).encode())
+            self._replies.append(
+                stream.LoginResponse(username=member.username, status=Status.ALREADY_LOGGED_IN).encode()
+            )
             self._count_reject()
         else:
             raise MalformedMessage(f"a firm sends no frame of type {kind:#06x}")
 
-    def _open(self, seat: Seat, request: stream.Open) -> tuple[Status, str]:
-        firm, source = seat.firm, seat.readable(request.stream)
-        if source is None and request.stream != firm.tg_id:
+    def _open(self, slot: LoginSlot, request: stream.Open) -> tuple[Status, str]:
+        member, source = slot.member, slot.readable(request.stream)
+        if source is None and request.stream != member.tg_id:
             return Status.BAD_STREAM, f"stream {request.stream:#x} is not one of this session's"
         if request.mode:
             return Status.BAD_MESSAGE, f"mode {request.mode} is not supported; send 0"
         if source is None:
             if request.access not in (Access.WRITE, _WRITE_ACCESS):
                 return Status.NO_PERMISSION, f"TG is opened with access 2 or 6, not {request.access}"
-            if request.start != firm.tg_next_sequence:
-                return Status.OUT_OF_SEQUENCE, f"TG goes on at {firm.tg_next_sequence}, not {request.start}"
+            if request.start != member.tg_next_sequence:
+                return Status.OUT_OF_SEQUENCE, f"TG goes on at {member.tg_next_sequence}, not {request.start}"
             self._writing, self._rejects_when_throttled = True, request.access == _WRITE_ACCESS
             return Status.OK, ""
         if request.access != Access.READ:
@@ -306,31 +310,31 @@ class StreamSession(Session):
         if not 1 <= request.start <= min(source.next_sequence, request.end):
             why = f"start {request.start} is not from 1 to {source.next_sequence}, or is after the end"
             return Status.OUT_OF_SEQUENCE, why
-        self._shut(seat, source.id)
+        self._shut(slot, source.id)
         self._readers.append(_Reader(source, request.start, request.end))
         return Status.OK, ""
 
-    def _shut(self, seat: Seat, stream_id: int) -> Status:
-        if stream_id == seat.firm.tg_id:
+    def _shut(self, slot: LoginSlot, stream_id: int) -> Status:
+        if stream_id == slot.member.tg_id:
             was_open, self._writing = self._writing, False
-        elif seat.readable(stream_id) is not None:
+        elif slot.readable(stream_id) is not None:
             others = [reader for reader in self._readers if reader.source.id != stream_id]
             was_open, self._readers = len(others) < len(self._readers), others
         else:
             return Status.BAD_STREAM
         return Status.OK if was_open else Status.STREAM_NOT_OPEN
 
-    def _advertise(self, firm: Firm) -> None:
+    def _advertise(self, member: MemberSession) -> None:
         """TG's next sequence confirms the requests before it, so it waits for the journal as their answers do."""
-        tg_next_sequence = firm.tg_next_sequence
+        tg_next_sequence = member.tg_next_sequence
         self._heartbeat_due_ns = self._advertised_ns + _JOURNAL_WAIT_NS
 
         def send() -> None:
             self._heartbeat_due_ns = 0
             for stream_id, next_sequence, access in [
-                (firm.tg_id, tg_next_sequence, _WRITE_ACCESS),
-                (firm.gt.id, firm.gt.next_sequence, Access.READ),
-                (firm.ref.id, firm.ref.next_sequence, Access.READ),
+                (member.tg_id, tg_next_sequence, _WRITE_ACCESS),
+                (member.gt.id, member.gt.next_sequence, Access.READ),
+                (member.ref.id, member.ref.next_sequence, Access.READ),
             ]:
                 self._replies.append(
                     stream.StreamAvail(stream=stream_id, next_sequence=next_sequence, access=access).encode()
@@ -340,14 +344,14 @@ class StreamSession(Session):
         self._sequencer.when_safe(send)
 
     def _close(self, status: Status, why: str, username: str = "") -> None:
-        if self._seat is not None:
-            username = self._seat.firm.username
+        if self._slot is not None:
+            username = self._slot.member.username
         self.closed = True
         self._farewell = stream.LoginResponse(username=username, status=status).encode()
         self._log(f"connection closed with status {int(status)}: {why}")
 
     def _log(self, text: str) -> None:
-        self._sequencer.ports.log(f"{self._name}: {text}")
+        self._sequencer.io.log(f"{self._name}: {text}")
 
 
 def _check_size(frame: bytes, size: int) -> None:

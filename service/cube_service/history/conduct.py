@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from cube_protocol._native.prices import dollars
-from cube_service.base.clock import spell_time
+from cube_service.base.clock import format_time
 from cube_service.engine.allocation import entitlement
 from cube_service.engine.auction import CLOSE, HALT
 from cube_service.history import records
@@ -200,8 +200,8 @@ def _row(conduct: str, mpid: str, cases: list[_Case], detail: str) -> Row:
         "conduct": conduct,
         "mpid": mpid,
         "count": len(cases),
-        "first": spell_time(cases[0].time_ns),
-        "last": spell_time(cases[-1].time_ns),
+        "first": format_time(cases[0].time_ns),
+        "last": format_time(cases[-1].time_ns),
         "auctions": [case.auction for case in cases if case.auction is not None],
         "orders": list(dict.fromkeys(ref for case in cases for ref in case.orders)),
         "detail": detail,

@@ -4,7 +4,7 @@ import textwrap
 
 from cube_protocol._native.prices import dollars
 from cube_protocol.reasons import describe as describe_reason
-from cube_service.base.clock import spell_time
+from cube_service.base.clock import format_time
 from cube_service.history import records
 from cube_service.history.wording import annotate, describe, name
 
@@ -17,7 +17,7 @@ def explain(record: records.Auction | records.Refused) -> str:
         title = f"{record.order.ref} was refused in {record.instrument}"
     else:
         title = f"Auction {record.id}: {KINDS[record.kind]} in {record.instrument}"
-    head = f"{title}\n{spell_time(record.time_ns)}, {record.rulebook} rulebook\n"
+    head = f"{title}\n{format_time(record.time_ns)}, {record.rulebook} rulebook\n"
     return "\n".join([head, *[f"{heading}\n{_indent(lines)}\n" for heading, lines in sections_of(record).items()]])
 
 

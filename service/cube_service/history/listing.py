@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from cube_protocol._native.prices import dollars
-from cube_service.base.clock import spell_time
+from cube_service.base.clock import format_time
 from cube_service.history import records
 from cube_service.history.subjects import Subject
 from cube_service.history.tables import Row, ratio
@@ -69,7 +69,7 @@ def row_of(record: records.Auction | records.Refused) -> Row:
     order = record.order
     row: Row = dict.fromkeys(COLUMNS)
     row |= {
-        "time": spell_time(record.time_ns),
+        "time": format_time(record.time_ns),
         "kind": record.kind,
         "instrument": record.instrument,
         "mpid": order.mpid,

@@ -8,7 +8,7 @@ from cube_service.engine.directory import Directory
 from cube_service.history.recording.recorder import Recorder, RecordingAllocator
 from cube_service.history.records import Record
 from cube_service.history.views import Names
-from cube_service.journal.output_log import Archive
+from cube_service.journal.output_log import OutputFile
 from cube_service.journal.reading import reading
 from cube_service.journal.records import Read, TornTail, read_records, read_setup
 from cube_service.recovery.replay import apply_again, begin_again
@@ -21,7 +21,7 @@ def records_of(read: Read, end_day: Callable[[Directory], None] = lambda _: None
     is not what was sent."""
     first, setup = read_setup(read)
     recorder = Recorder(setup.rulebook, Names(setup.catalog))
-    core = begin_again(first, setup, Archive(None), recorder, RecordingAllocator(recorder))
+    core = begin_again(first, setup, OutputFile(None), recorder, RecordingAllocator(recorder))
     recorder.instruments = core.engine.directory.instruments
     recorder.end_command("", False)
     with suppress(TornTail):  # the record that the venue is writing now, or was when it died; nobody was told of it

@@ -3,7 +3,7 @@
 from cube_service.history import records
 from cube_service.history.recording.recorder import Recorder, RecordingAllocator
 from cube_service.history.views import Names
-from cube_service.journal.output_log import Archive
+from cube_service.journal.output_log import OutputFile
 from cube_service.journal.records import Read, Record, read_setup
 from cube_service.recovery.replay import apply_again, begin_again
 from cube_service.schema import commands
@@ -17,7 +17,7 @@ class Replay:
         self.offset = first.end  # of the next command
         self.names = Names(setup.catalog)
         self.recorder = recorder = Recorder(setup.rulebook, self.names)
-        self.core = begin_again(first, setup, Archive(None), recorder, RecordingAllocator(recorder))
+        self.core = begin_again(first, setup, OutputFile(None), recorder, RecordingAllocator(recorder))
         recorder.instruments = self.core.engine.directory.instruments
         recorder.end_command("", False)
         self.core.release_quietly()

@@ -104,12 +104,10 @@ def _step(step: records.Step, auction: records.Auction) -> str:
             match = (
                 f"the contra's match of {step.match}" if step.match else "no match, as the contra has its entitlement"
             )
-            sign, verdict = (
-                (">=", "This is the clean-up price.") if step.is_clean_up_price else ("<", "They all trade.")
-            )
+            sign, check = (">=", "This is the clean-up price.") if step.is_clean_up_price else ("<", "They all trade.")
             return (
                 f"At {dollars(step.price_cents)}, responses of {step.size} and {match}: "
-                f"{step.size} + {step.match} {sign} {step.remaining} left. {verdict}"
+                f"{step.size} + {step.match} {sign} {step.remaining} left. {check}"
             )
         case records.AllOrNoneTest():
             who = (
@@ -118,8 +116,8 @@ def _step(step: records.Step, auction: records.Auction) -> str:
                 else "No Customer is at the stop or better, so only responses better than the stop count"
             )
             short = "Both orders are cancelled." if step.with_customer else "The contra trades it all."
-            sign, verdict = (">=", "They trade, and the contra is cancelled.") if step.enough else ("<", short)
-            return f"{who}: {step.size} {sign} {step.remaining}. {verdict}"
+            sign, check = (">=", "They trade, and the contra is cancelled.") if step.enough else ("<", short)
+            return f"{who}: {step.size} {sign} {step.remaining}. {check}"
         case records.ContraFill():
             why = {
                 allocation.ENTITLEMENT: f"it has {step.held}, is due {step.up_to} more, and {step.remaining} remain",

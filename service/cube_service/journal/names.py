@@ -14,7 +14,7 @@ def journal(day: int) -> str:
     return f"journal-{day:06d}.bin"
 
 
-def archive(day: int) -> str:
+def output_file(day: int) -> str:
     return f"output-{day:06d}.bin"
 
 

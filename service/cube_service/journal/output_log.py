@@ -12,7 +12,7 @@ CHUNK_ITEMS: Final = 256
 _crc32: Final = crc32  # a constant is not looked up for each call
 
 
-class Archive:
+class OutputFile:
     """What all tapes share. Without a file, as in a replay that nobody reads, old output is dropped."""
 
     def __init__(self, file: File | None) -> None:
@@ -20,17 +20,17 @@ class Archive:
         self.digest = 0  # the CRC-32 of all output so far, in the order that it was made
 
 
-class Tape:
+class MessageLog:
     """Frames or packets, each of which starts at a sequence number."""
 
-    def __init__(self, archive: Archive, first: int) -> None:
+    def __init__(self, output_file: OutputFile, first: int) -> None:
         self.recent: list[bytes] = []
         self.first_recent = first
         # Of each chunk in the archive. At 24 bytes for 256 items, these are all that grows with the day.
         self.firsts = array("Q")
         self.offsets = array("Q")
         self.sizes = array("Q")
-        self._archive = archive
+        self._archive = output_file
 
     def append(self, item: bytes) -> None:
         self.recent.append(item)

@@ -4,15 +4,15 @@ import asyncio
 from collections.abc import Callable
 from typing import cast
 
-from cube_service.base.limits import STRANGERS_MAX
+from cube_service.base.limits import UNAUTHENTICATED_MAX
 from cube_service.net.tcp import Connection
 from cube_service.sequencer.sequencer import Sequencer
-from cube_service.sequencer.session import Session
+from cube_service.sequencer.session import PeerSession
 
 
 class Listener:
     def __init__(
-        self, sequencer: Sequencer, most: int, make_session: Callable[[str, Callable[[], None]], Session]
+        self, sequencer: Sequencer, most: int, make_session: Callable[[str, Callable[[], None]], PeerSession]
     ) -> None:
         self.sequencer = sequencer
         self.make_session = make_session  # given the peer, and what to call when there is output
@@ -34,10 +34,10 @@ class Listener:
         if self._is_shut:
             new.abort()
             return
-        if len(self.connections) >= min(self._most, STRANGERS_MAX):
-            strangers = [connection for connection in self.connections if not connection.session.is_known()]
-            if strangers and (len(strangers) >= STRANGERS_MAX or len(self.connections) >= self._most):
-                strangers[0].abort("it has not said who it is, and a newer connection needs the place")
+        if len(self.connections) >= min(self._most, UNAUTHENTICATED_MAX):
+            unauthenticated = [connection for connection in self.connections if not connection.session.is_known()]
+            if unauthenticated and (len(unauthenticated) >= UNAUTHENTICATED_MAX or len(self.connections) >= self._most):
+                unauthenticated[0].abort("it has not said who it is, and a newer connection needs the place")
         if len(self.connections) >= self._most:
             new.abort(f"there are already {self._most} connections")
         else:

@@ -23,7 +23,7 @@ class PortInUse(SetupError):
     pass
 
 
-def take_port(key: str, address: str, listen: bool) -> socket.socket:
+def bind_port(key: str, address: str, listen: bool) -> socket.socket:
     """Until it listens, connections are refused, so a client goes straight on to the next venue."""
     host, port = split_address(address)
     with _explained(f"{key}: cannot listen on {address}"), ExitStack() as on_failure:
@@ -53,7 +53,7 @@ def try_sockets(config: Config, is_running: bool) -> None:
     for name, address in config.listeners().items():
         key = f"{name}.listen"
         try:
-            with take_port(key, address, listen=False) as taken:
+            with bind_port(key, address, listen=False) as taken:
                 bound.append(PortUser(key, join_address(taken.getsockname()[0], split_address(address)[1]), key))
         except PortInUse:
             if not is_running:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Final
 from cube_service.base.gc_control import collect_if_due
 from cube_service.base.limits import TICKS_PER_SECOND, UNSENT_BYTES_MAX
 from cube_service.sequencer.sequencer import Sequencer
-from cube_service.sequencer.session import Session
+from cube_service.sequencer.session import PeerSession
 
 if TYPE_CHECKING:
     from cube_service.net.listener import Listener
@@ -21,7 +21,7 @@ _TICK_NS: Final = 10**9 // TICKS_PER_SECOND  # Twice this between ticks means th
 
 class Connection:
     _transport: asyncio.Transport
-    session: Session
+    session: PeerSession
 
     def __init__(self, listener: Listener) -> None:
         self._listener = listener
@@ -31,7 +31,7 @@ class Connection:
         self._flush_is_due = False
         self._is_reading = False
         self._is_paused = False  # whether the venue has stopped reading, until it has dealt with what it has
-        self._ticked_ns = self._sequencer.ports.clock_ns()
+        self._ticked_ns = self._sequencer.io.clock_ns()
         self._held = b""  # read while the journal was behind
         self._descriptor = -1  # of the socket, unless it has TLS
 
@@ -52,7 +52,7 @@ class Connection:
     def data_received(self, data: bytes) -> None:
         if self._sequencer.is_behind:
             self._held += data
-            resume_ns = self._sequencer.ports.clock_ns() + _HOLD_NS
+            resume_ns = self._sequencer.io.clock_ns() + _HOLD_NS
         else:
             self._is_reading = True
             resume_ns = self.session.receive(data)
@@ -90,7 +90,7 @@ class Connection:
 
     def abort(self, why: str = "") -> None:
         if why:
-            self._sequencer.ports.log(f"{self._peer}: connection dropped: {why}")
+            self._sequencer.io.log(f"{self._peer}: connection dropped: {why}")
         self._listener.connections.pop(self, None)
         self._transport.abort()
 
@@ -98,7 +98,7 @@ class Connection:
         self._transport.close()
 
     def _work_at(self, resume_ns: int) -> None:
-        self._loop.call_later(max(resume_ns - self._sequencer.ports.clock_ns(), 0) / 1e9, self._work_or_stop)
+        self._loop.call_later(max(resume_ns - self._sequencer.io.clock_ns(), 0) / 1e9, self._work_or_stop)
 
     def _work_or_stop(self) -> None:
         """If this timer died unseen, the connection would stay paused for ever."""
@@ -109,7 +109,7 @@ class Connection:
 
     def _work(self) -> None:
         if self._sequencer.is_behind:
-            resume_ns = 0 if self._transport.is_closing() else self._sequencer.ports.clock_ns() + _HOLD_NS
+            resume_ns = 0 if self._transport.is_closing() else self._sequencer.io.clock_ns() + _HOLD_NS
         elif self._held:
             held, self._held = self._held, b""
             resume_ns = self.session.receive(held)
@@ -125,7 +125,7 @@ class Connection:
         transport, session = self._transport, self.session
         if transport.is_closing():
             return
-        data = session.take_output(self._can_write)
+        data = session.drain_output(self._can_write)
         if self._is_reading and self._descriptor >= 0 and not transport.get_write_buffer_size():
             data = self._write_now(data)
         if data:

@@ -12,7 +12,7 @@ from cube_service.core.state_machine import Core
 from cube_service.engine.allocation import Allocator
 from cube_service.journal import names, snapshot
 from cube_service.journal.file import Disk, File
-from cube_service.journal.output_log import Archive
+from cube_service.journal.output_log import OutputFile
 from cube_service.journal.records import (
     FILE_HEADER,
     JournalError,
@@ -36,15 +36,15 @@ _SNAPSHOTS_KEPT = 2
 class Day:
     core: Core
     journal: File
-    archive: File
+    output_file: File
     replayed: int = 0  # the commands after the snapshot that it was recovered from
 
     def close(self) -> None:
         self.journal.close()
-        self.archive.close()
+        self.output_file.close()
 
 
-class Store:
+class DayStore:
     """Its methods raise `OSError`, and `JournalError` with the file's name."""
 
     def __init__(self, disk: Disk, log: Callable[[str], None], warn: Callable[[str], None]) -> None:
@@ -66,26 +66,26 @@ class Store:
 
     def begin(self, setup: commands.Setup, now_ns: int) -> Day:
         """The set-up is on disk before any of its output can be released."""
-        number, archive, record = setup.session_number, Archive(None), BytesWriter()
-        core = Core(setup, now_ns, archive, Outputs(), Allocator())
+        number, output_file, record = setup.session_number, OutputFile(None), BytesWriter()
+        core = Core(setup, now_ns, output_file, Outputs(), Allocator())
         core.start_day()
-        write_record(record, commands.SETUP, now_ns, archive.digest, msgpack.encode(setup))
+        write_record(record, commands.SETUP, now_ns, output_file.digest, msgpack.encode(setup))
         self.disk.put(names.journal(number), FILE_HEADER + record.getvalue())
-        day = Day(core, self.disk.open(names.journal(number)), self.disk.open(names.archive(number)))
+        day = Day(core, self.disk.open(names.journal(number)), self.disk.open(names.output_file(number)))
         day.journal.crc = day.journal.scan(0, day.journal.size)
-        archive.file = day.archive
+        output_file.file = day.output_file
         return day
 
     def recover(self, number: int, catalog: Catalog | None = None) -> Day:
         """If `catalog` is the day's, it is used, so that a million series are not in memory twice."""
-        journal, archive = self.disk.open(names.journal(number)), self.disk.open(names.archive(number))
+        journal, output_file = self.disk.open(names.journal(number)), self.disk.open(names.output_file(number))
         try:
             record, setup = read_setup(journal.read)
             check_revision(setup)
             if catalog is not None and catalog == setup.catalog:
                 setup.catalog = catalog
-            day, offset = self._from_snapshot(record, setup, journal, archive) or self._from_start(
-                record, setup, journal, archive
+            day, offset = self._from_snapshot(record, setup, journal, output_file) or self._from_start(
+                record, setup, journal, output_file
             )
             self._replay(day, offset)
             if setup.revision < revisions.CURRENT:
@@ -95,7 +95,7 @@ class Store:
                 )
         except BaseException as error:
             journal.close()
-            archive.close()
+            output_file.close()
             if isinstance(error, JournalError):
                 raise JournalError(f"{self.disk.path(journal.name)}: {error}{_way_out(error)}") from None
             raise
@@ -117,30 +117,30 @@ class Store:
     def finished_streams(self, number: int) -> tuple[dict[str, Stream], File] | None:
         """The GT streams of a day that is over, by username, and the file that they read."""
         listed = self.disk.names()
-        if names.archive(number) not in listed:
+        if names.output_file(number) not in listed:
             return None
-        archive = self.disk.open(names.archive(number))
+        output_file = self.disk.open(names.output_file(number))
         try:
             saved = self._read(next(iter(names.snapshots_of(number, listed)), ""))
             if not saved.day_is_over:
                 raise BadSnapshot("it is not of the day's end")
-            _check_prefix(archive, *saved.archive)
+            _check_prefix(output_file, *saved.output_file)
         except BadSnapshot as error:
-            archive.close()
+            output_file.close()
             self._warn(f"firms cannot read the GT streams of day {number}, for want of its last snapshot: {error}")
             return None
         streams = {}
-        for session, firm in zip(saved.settings.sessions, saved.firms, strict=True):
-            stream = streams[session.username] = Stream("", firm.gt_id, Archive(archive), [])
-            snapshotting.restore_tape(stream.tape, firm.gt)
+        for session, member in zip(saved.settings.sessions, saved.sessions, strict=True):
+            stream = streams[session.username] = Stream("", member.gt_id, OutputFile(output_file), [])
+            snapshotting.restore_message_log(stream.message_log, member.gt)
             stream.next_sequence = stream.end()
-        return streams, archive
+        return streams, output_file
 
     def write_snapshot(self, day: Day) -> None:
         """It opens the files for itself, so that it can run in a forked process."""
         number = day.core.setup.session_number
-        data = snapshot.encode(snapshotting.capture(day.core, day.journal, day.archive))
-        for name in day.journal.name, day.archive.name:  # a snapshot must never be ahead of them
+        data = snapshot.encode(snapshotting.capture(day.core, day.journal, day.output_file))
+        for name in day.journal.name, day.output_file.name:  # a snapshot must never be ahead of them
             file = self.disk.open(name)
             try:
                 file.sync()
@@ -167,39 +167,39 @@ class Store:
         return snapshot.decode(self.disk.get(name))
 
     def _from_snapshot(
-        self, record: Record, setup: commands.Setup, journal: File, archive: File
+        self, record: Record, setup: commands.Setup, journal: File, output_file: File
     ) -> tuple[Day, int] | None:
         for name in names.snapshots_of(setup.session_number, self.disk.names()):
             try:
                 saved = self._read(name)
                 _check_prefix(journal, *saved.journal)
-                _check_prefix(archive, *saved.archive)
+                _check_prefix(output_file, *saved.output_file)
                 core = _restored(commands.with_settings(setup, saved.settings), record.time_ns, saved)
             except BadSnapshot as error:
                 self._warn(f"{self.disk.path(name)} is not used, and the journal is replayed in its place: {error}")
                 continue
-            archive.truncate(saved.archive[0])
-            core.archive.file, archive.crc, journal.crc = archive, saved.archive[1], saved.journal[1]
+            output_file.truncate(saved.output_file[0])
+            core.output_file.file, output_file.crc, journal.crc = output_file, saved.output_file[1], saved.journal[1]
             core.release_quietly()
             self._log(f"restored {self.disk.path(name)}")
-            return Day(core, journal, archive), saved.journal[0]
+            return Day(core, journal, output_file), saved.journal[0]
         return None
 
-    def _from_start(self, record: Record, setup: commands.Setup, journal: File, archive: File) -> tuple[Day, int]:
-        if archive.size:
+    def _from_start(self, record: Record, setup: commands.Setup, journal: File, output_file: File) -> tuple[Day, int]:
+        if output_file.size:
             self._rehearse(record, setup, journal)
-        core = begin_again(record, setup, Archive(archive), Outputs(), Allocator())
-        archive.truncate(0)
+        core = begin_again(record, setup, OutputFile(output_file), Outputs(), Allocator())
+        output_file.truncate(0)
         if journal.size > record.end:  # else the day's first packets may never have been sent, and are sent now
             core.release_quietly()
         journal.crc = journal.scan(0, record.end)
-        return Day(core, journal, archive), record.end
+        return Day(core, journal, output_file), record.end
 
     def _rehearse(self, record: Record, setup: commands.Setup, journal: File) -> None:
         """A snapshot is of no use without its archive. So before that is wiped, the whole replay must be known to
         work: once the journal is repaired, or under another release, they may be the only way back."""
         if names.snapshots_of(setup.session_number, self.disk.names()):
-            core = begin_again(record, setup, Archive(None), Outputs(), Allocator())
+            core = begin_again(record, setup, OutputFile(None), Outputs(), Allocator())
             try:
                 for later in read_records(journal.read, record.end):
                     apply_again(core, later)
@@ -235,7 +235,7 @@ def _check_prefix(file: File, size: int, crc: int) -> None:
 
 def _restored(setup: commands.Setup, started_ns: int, saved: Snapshot) -> Core:
     try:
-        core = Core(setup, started_ns, Archive(None), Outputs(), Allocator())
+        core = Core(setup, started_ns, OutputFile(None), Outputs(), Allocator())
         snapshotting.restore(core, saved)
     except Exception as error:
         raise BadSnapshot(f"it cannot be restored: {error!r}") from error

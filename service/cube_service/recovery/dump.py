@@ -7,7 +7,7 @@ import msgspec
 
 from cube_protocol import MalformedMessage, gateway
 from cube_protocol._native.integers import get_u16
-from cube_service.base.clock import spell_time
+from cube_service.base.clock import format_time
 from cube_service.journal.records import Read, Record, TornTail, read_records, read_setup
 from cube_service.schema import commands
 
@@ -38,7 +38,7 @@ def dump_lines(read: Read) -> Iterator[str]:
 
 def _line(record: Record, text: str) -> str:
     name = commands.NAMES.get(record.kind, record.kind)
-    return f"{record.offset:>9} {spell_time(record.time_ns)} {name} {text}".rstrip()
+    return f"{record.offset:>9} {format_time(record.time_ns)} {name} {text}".rstrip()
 
 
 def _setup(setup: commands.Setup) -> str:

@@ -6,7 +6,7 @@ from cube_service.base.build_info import VERSION
 from cube_service.core.outputs import Outputs
 from cube_service.core.state_machine import Core
 from cube_service.engine.allocation import Allocator
-from cube_service.journal.output_log import Archive
+from cube_service.journal.output_log import OutputFile
 from cube_service.journal.records import JournalError, Read, Record, read_records, read_setup
 from cube_service.schema import commands, revisions
 
@@ -38,11 +38,11 @@ def check_revision(setup: commands.Setup) -> None:
 
 
 def begin_again(
-    record: Record, setup: commands.Setup, archive: Archive, outputs: Outputs, allocator: Allocator
+    record: Record, setup: commands.Setup, output_file: OutputFile, outputs: Outputs, allocator: Allocator
 ) -> Core:
     check_revision(setup)
     try:
-        core = Core(setup, record.time_ns, archive, outputs, allocator)
+        core = Core(setup, record.time_ns, output_file, outputs, allocator)
         core.start_day()
     except Exception as error:
         raise Divergence(record, setup.release, f"it fails with {error!r}") from error
@@ -59,23 +59,23 @@ def apply_again(core: Core, record: Record) -> None:
 
 
 def _check(core: Core, record: Record) -> None:
-    if core.archive.digest != record.digest:
+    if core.output_file.digest != record.digest:
         raise Divergence(record, core.setup.release, "its output is not what was sent")
 
 
 def replay(read: Read) -> Iterator[tuple[Record, list[tuple[str, bytes]]]]:
     """Each command with its packets and frames, by name: `top`, `complex`, `USER.gt` or `USER.ref`."""
     record, setup = read_setup(read)
-    core = begin_again(record, setup, Archive(None), Outputs(), Allocator())
-    yield record, _take_output(core)
+    core = begin_again(record, setup, OutputFile(None), Outputs(), Allocator())
+    yield record, _drain_output(core)
     for later in read_records(read, record.end):
         apply_again(core, later)
-        yield later, _take_output(core)
+        yield later, _drain_output(core)
 
 
-def _take_output(core: Core) -> list[tuple[str, bytes]]:
+def _drain_output(core: Core) -> list[tuple[str, bytes]]:
     output = [(channel.name, packet) for channel in core.publisher.channels for packet in channel.packets]
-    for stream in core.grown_streams:
+    for stream in core.dirty_streams:
         output += [(stream.name, stream.read(at, at + 1)) for at in range(stream.next_sequence, stream.end())]
     core.release_quietly()
     return output

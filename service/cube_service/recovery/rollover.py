@@ -38,22 +38,22 @@ def carry_over(core: Core, tomorrow: commands.Setup) -> commands.Carried:
             strategies[instrument.index] = StrategyListing(instrument.index, legs)
         return True
 
-    tickets = core.members.open_tickets()
-    delisted = [ticket.id for ticket in tickets if not goes_on(ticket.instrument)]
+    orders = core.members.open_orders()
+    delisted = [member_order.id for member_order in orders if not goes_on(member_order.instrument)]
     usernames = {session.username for session in tomorrow.sessions}
     next_index = directory.free_index()
     return commands.Carried(
-        orders=[store_order(ticket) for ticket in tickets],
+        orders=[store_order(member_order) for member_order in orders],
         delisted_order_ids=delisted,
         strategies=list(strategies.values()),
         next_strategy_index=next_index if next_index < _STRATEGY_INDEX_MAX else FIRST_COMPLEX_INDEX,
-        next_trade_id=core.engine.ledger.next_trade_id if catalog.partition.number else 1,
+        next_trade_id=core.engine.executor.next_trade_id if catalog.partition.number else 1,
         statuses=_statuses(core, catalog, kept),
         killed_mpids=core.members.killed_mpids(),
         limits=[
-            commands.Limit(firm.username, firm.operators_quantity_max)
-            for firm in core.members.firms
-            if firm.operators_quantity_max is not None and firm.username in usernames
+            commands.Limit(member.username, member.operators_quantity_max)
+            for member in core.members.sessions
+            if member.operators_quantity_max is not None and member.username in usernames
         ],
     )
 

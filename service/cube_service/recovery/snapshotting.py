@@ -5,7 +5,7 @@ from array import array
 from cube_protocol.reasons import Reason
 from cube_service.core.market_data.publisher import Publisher, Underlying
 from cube_service.core.members.market_makers import Block
-from cube_service.core.members.member_session import Firm
+from cube_service.core.members.member_session import MemberSession
 from cube_service.core.members.stored_orders import load_order, store_order
 from cube_service.core.state_machine import Core
 from cube_service.engine.auction import Auction, Pair, Range, start_order
@@ -16,28 +16,28 @@ from cube_service.engine.markets import DerivedMarket, derive_market
 from cube_service.engine.order import BUY, NO_PRICE, SELL, Order, arrival
 from cube_service.engine.triggers import set_triggers, watch_of
 from cube_service.journal.file import File
-from cube_service.journal.output_log import Tape
+from cube_service.journal.output_log import MessageLog
 from cube_service.schema import commands
 from cube_service.schema import snapshot as stored
 
 
-def capture(core: Core, journal: File, archive: File) -> stored.Snapshot:
+def capture(core: Core, journal: File, output_file: File) -> stored.Snapshot:
     """Between two commands, when all so far are in the journal."""
     return stored.Snapshot(
         journal=(journal.size, journal.crc),
-        archive=(archive.size, archive.crc),
+        output_file=(output_file.size, output_file.crc),
         time_ns=core.now_ns,
-        digest=core.archive.digest,
+        digest=core.output_file.digest,
         settings=commands.settings_of(core.setup),
         draining=core.order_entry.draining,
         day_is_over=core.day_is_over,
         killed_mpids=core.members.killed_mpids(),
-        firms=[_capture_firm(firm) for firm in core.members.firms],
+        sessions=[_capture_member(member) for member in core.members.sessions],
         market_makers=[
             stored.MarketMakerState(mpid, mmid, _capture_block(maker.order_block), _capture_block(maker.quote_block))
             for (mpid, mmid), maker in core.members.market_makers.items()
         ],
-        orders=[store_order(ticket) for ticket in core.members.open_tickets()],
+        orders=[store_order(member_order) for member_order in core.members.open_orders()],
         engine=_capture_engine(core.engine, len(core.setup.catalog.strategies)),
         feed=_capture_feed(core.publisher, core.engine),
     )
@@ -48,8 +48,8 @@ def restore(core: Core, snapshot: stored.Snapshot) -> None:
     members, engine = core.members, core.engine
     for mpid in snapshot.killed_mpids:
         members.set_killed(mpid, True)
-    for firm, state in zip(members.firms, snapshot.firms, strict=True):
-        _restore_firm(firm, state)
+    for member, state in zip(members.sessions, snapshot.sessions, strict=True):
+        _restore_member(member, state)
     for maker_state in snapshot.market_makers:
         maker = members.market_makers[maker_state.mpid, maker_state.mmid]
         _restore_block(maker.order_block, maker_state.order_block)
@@ -58,49 +58,59 @@ def restore(core: Core, snapshot: stored.Snapshot) -> None:
         engine.directory.add(index, legs)
     orders: dict[int, Order] = {}
     for order in snapshot.orders:
-        orders[order.id] = ticket = load_order(order, members.by_username[order.username], engine.directory)
-        ticket.open()
+        orders[order.id] = member_order = load_order(order, members.by_username[order.username], engine.directory)
+        member_order.open()
     _restore_engine(engine, snapshot.engine, orders)
     _restore_feed(core.publisher, snapshot.feed, engine)
-    core.now_ns, core.archive.digest = snapshot.time_ns, snapshot.digest
+    core.now_ns, core.output_file.digest = snapshot.time_ns, snapshot.digest
     core.order_entry.draining, core.day_is_over = snapshot.draining, snapshot.day_is_over
 
 
-def _capture_tape(tape: Tape) -> stored.TapeState:
-    return stored.TapeState(tape.first_recent, tape.recent, list(tape.firsts), list(tape.offsets), list(tape.sizes))
-
-
-def restore_tape(tape: Tape, state: stored.TapeState) -> None:
-    tape.first_recent, tape.recent = state.first_recent, state.recent
-    tape.firsts, tape.offsets, tape.sizes = array("Q", state.firsts), array("Q", state.offsets), array("Q", state.sizes)
-
-
-def _capture_firm(firm: Firm) -> stored.FirmState:
-    return stored.FirmState(
-        gt_id=firm.gt.id,
-        tg_next_sequence=firm.tg_next_sequence,
-        gt=_capture_tape(firm.gt.tape),
-        ref=_capture_tape(firm.ref.tape),
-        strategies_listed=firm.strategies_listed,
-        cancel_on_disconnect=firm.cancel_on_disconnect,
-        self_trade_prevention=firm.self_trade_prevention,
-        throttle_preference=firm.throttle_preference,
-        priority_update_subscription=firm.priority_update_subscription,
-        operators_quantity_max=firm.operators_quantity_max,
+def _capture_message_log(message_log: MessageLog) -> stored.MessageLogState:
+    return stored.MessageLogState(
+        message_log.first_recent,
+        message_log.recent,
+        list(message_log.firsts),
+        list(message_log.offsets),
+        list(message_log.sizes),
     )
 
 
-def _restore_firm(firm: Firm, state: stored.FirmState) -> None:
-    for stream, tape in (firm.gt, state.gt), (firm.ref, state.ref):
-        restore_tape(stream.tape, tape)
+def restore_message_log(message_log: MessageLog, state: stored.MessageLogState) -> None:
+    message_log.first_recent, message_log.recent = state.first_recent, state.recent
+    message_log.firsts, message_log.offsets, message_log.sizes = (
+        array("Q", state.firsts),
+        array("Q", state.offsets),
+        array("Q", state.sizes),
+    )
+
+
+def _capture_member(member: MemberSession) -> stored.MemberState:
+    return stored.MemberState(
+        gt_id=member.gt.id,
+        tg_next_sequence=member.tg_next_sequence,
+        gt=_capture_message_log(member.gt.message_log),
+        ref=_capture_message_log(member.ref.message_log),
+        strategies_listed=member.strategies_listed,
+        cancel_on_disconnect=member.cancel_on_disconnect,
+        self_trade_prevention=member.self_trade_prevention,
+        throttle_preference=member.throttle_preference,
+        priority_update_subscription=member.priority_update_subscription,
+        operators_quantity_max=member.operators_quantity_max,
+    )
+
+
+def _restore_member(member: MemberSession, state: stored.MemberState) -> None:
+    for stream, message_log in (member.gt, state.gt), (member.ref, state.ref):
+        restore_message_log(stream.message_log, message_log)
         stream.next_sequence = stream.end()
-    firm.tg_next_sequence = state.tg_next_sequence
-    firm.strategies_listed = state.strategies_listed
-    firm.cancel_on_disconnect = state.cancel_on_disconnect
-    firm.self_trade_prevention = state.self_trade_prevention
-    firm.throttle_preference = state.throttle_preference
-    firm.priority_update_subscription = state.priority_update_subscription
-    firm.operators_quantity_max = state.operators_quantity_max
+    member.tg_next_sequence = state.tg_next_sequence
+    member.strategies_listed = state.strategies_listed
+    member.cancel_on_disconnect = state.cancel_on_disconnect
+    member.self_trade_prevention = state.self_trade_prevention
+    member.throttle_preference = state.throttle_preference
+    member.priority_update_subscription = state.priority_update_subscription
+    member.operators_quantity_max = state.operators_quantity_max
 
 
 def _capture_block(block: Block) -> stored.BlockState:
@@ -112,14 +122,14 @@ def _restore_block(block: Block, state: stored.BlockState) -> None:
 
 
 def _capture_engine(engine: Engine, strategies_in_catalog: int) -> stored.EngineState:
-    directory, ledger = engine.directory, engine.ledger
+    directory, executor = engine.directory, engine.executor
     auctions = [auction for instrument in directory.instruments.values() for auction in instrument.auctions]
     return stored.EngineState(
         phase=engine.phase,
         close_ns=engine.close_ns,
-        next_order_id=ledger.next_order_id,
-        next_sequence=ledger.next_sequence,
-        next_trade_id=ledger.next_trade_id,
+        next_order_id=executor.next_order_id,
+        next_sequence=executor.next_sequence,
+        next_trade_id=executor.next_trade_id,
         next_auction_id=engine.auctioneer.next_id,
         next_strategy_index=directory.next_index,
         strategies=[(found.index, found.signed_legs()) for found in directory.strategies()[strategies_in_catalog:]],
@@ -135,16 +145,16 @@ def _capture_engine(engine: Engine, strategies_in_catalog: int) -> stored.Engine
 
 
 def _restore_engine(engine: Engine, state: stored.EngineState, orders: dict[int, Order]) -> None:
-    directory, ledger = engine.directory, engine.ledger
+    directory, executor = engine.directory, engine.executor
     engine.phase, engine.close_ns = state.phase, state.close_ns
-    ledger.next_order_id, ledger.next_sequence = state.next_order_id, state.next_sequence
-    ledger.next_trade_id, engine.auctioneer.next_id = state.next_trade_id, state.next_auction_id
+    executor.next_order_id, executor.next_sequence = state.next_order_id, state.next_sequence
+    executor.next_trade_id, engine.auctioneer.next_id = state.next_trade_id, state.next_auction_id
     directory.next_index = state.next_strategy_index
     for auction in state.auctions:
         _restore_auction(engine, auction, orders)
     for order in sorted(orders.values(), key=arrival):
         if order.auction is None:
-            order.instrument.own_book(order.side).add(order)
+            order.instrument.writable_book(order.side).add(order)
     for row in state.series:
         series = directory.series[row.index]
         series.declared_status = row.declared_status
@@ -210,7 +220,10 @@ def _restore_market(legs: list[stored.LegMarketState] | None) -> DerivedMarket |
 
 def _capture_feed(publisher: Publisher, engine: Engine) -> stored.FeedState:
     return stored.FeedState(
-        channels=[stored.ChannelState(c.next_sequence, c.second, _capture_tape(c.tape)) for c in publisher.channels],
+        channels=[
+            stored.ChannelState(c.next_sequence, c.second, _capture_message_log(c.message_log))
+            for c in publisher.channels
+        ],
         symbol_sequences={index: found.feed_sequence for index, found in engine.directory.instruments.items()},
         underlyings=[(index, u.status, u.declared_status, u.sequence) for index, u in publisher.underlyings.items()],
     )
@@ -219,7 +232,7 @@ def _capture_feed(publisher: Publisher, engine: Engine) -> stored.FeedState:
 def _restore_feed(publisher: Publisher, state: stored.FeedState, engine: Engine) -> None:
     for channel, saved in zip(publisher.channels, state.channels, strict=True):
         channel.next_sequence, channel.second = saved.next_sequence, saved.second
-        restore_tape(channel.tape, saved.tape)
+        restore_message_log(channel.message_log, saved.tape)
     publisher.phase = engine.phase
     for index, sequence in state.symbol_sequences.items():
         engine.directory.instruments[index].feed_sequence = sequence

@@ -17,7 +17,7 @@ _RETRY_SECONDS: Final = 0.1
 _CLOSE_SECONDS_MAX: Final = 1
 
 
-class Link:
+class NatsConnection:
     """It tells `note` of each failure to connect."""
 
     def __init__(self, settings: JournalSection, note: Callable[[str], None]) -> None:

@@ -14,13 +14,13 @@ from cube_service.config.settings import JournalSection
 from cube_service.journal import names
 from cube_service.journal.file import Disk
 from cube_service.journal.records import TornTail, read_records
-from cube_service.recovery.day_store import Day, Store
+from cube_service.recovery.day_store import Day, DayStore
 from cube_service.replication.entries import IMPORT, RESIGN, Position
 from cube_service.replication.mirror import Bookmark, Mirror
-from cube_service.replication.snapshot_store import Shelf
+from cube_service.replication.snapshot_store import SnapshotStore
 from cube_service.replication.standby import Standby, persist
-from cube_service.replication.status import Status
-from cube_service.replication.stream import Stream, Unavailable, connected
+from cube_service.replication.status import ReplicationStatus
+from cube_service.replication.stream import JournalStream, Unavailable, connected
 from cube_service.replication.writer import Writer
 
 log = logging.getLogger("cube")
@@ -33,14 +33,14 @@ _CONNECT_SECONDS_MAX: Final = 5
 
 class Node:
     writer: Writer
-    _stream: Stream
+    _stream: JournalStream
 
-    def __init__(self, settings: JournalSection, disk: Disk, status: Status) -> None:
+    def __init__(self, settings: JournalSection, disk: Disk, status: ReplicationStatus) -> None:
         self._settings = settings
         self._disk = disk
         self._status = status
         self._bookmarked = Position()
-        self._store = Store(disk, log.info, log.warning)
+        self._store = DayStore(disk, log.info, log.warning)
 
     async def become_leader(
         self,
@@ -120,11 +120,11 @@ class Node:
         except (Unavailable, OSError) as why:
             log.warning("the last snapshot is not in the object store: %s", str(why) or "it took too long")
 
-    async def _shelve(self, stream: Stream, day: int) -> None:
+    async def _shelve(self, stream: JournalStream, day: int) -> None:
         stored = self.writer.stored
         if 0 < self._settings.keep < stored.day:
             await stream.remove_days_before(stored.day - self._settings.keep)
-        await Shelf(stream, self._disk).put_latest(day, stored.writer)
+        await SnapshotStore(stream, self._disk).put_latest(day, stored.writer)
 
     def _save_bookmark(self) -> None:
         """With it, a start refuses a stream that has lost what was acknowledged."""

@@ -17,7 +17,7 @@ from nats.js.object_store import ObjectStore
 
 from cube_service.journal import names, snapshot
 from cube_service.journal.file import Disk
-from cube_service.replication.stream import Stream, Unavailable, asking
+from cube_service.replication.stream import JournalStream, Unavailable, asking
 
 _PIECE_BYTES_MAX: Final = 1 << 24
 _OBJECT_SECONDS_MAX: Final = 60
@@ -41,16 +41,16 @@ class Manifest(msgspec.Struct):
         return [self.piece(end) for end in self.output_ends]
 
     def piece(self, end: int) -> str:
-        return f"{_folder(self.writer)}{names.archive(self.day)}/{end}"
+        return f"{_folder(self.writer)}{names.output_file(self.day)}/{end}"
 
     def objects(self) -> set[str]:
         return {_manifest_name(self.day), self.snapshot(), *self.pieces()}
 
 
-class Shelf:
+class SnapshotStore:
     """Its methods raise `Unavailable` and `OSError`."""
 
-    def __init__(self, stream: Stream, disk: Disk) -> None:
+    def __init__(self, stream: JournalStream, disk: Disk) -> None:
         self._stream = stream
         self._disk = disk
         self._js = stream.client.jetstream()
@@ -96,7 +96,7 @@ class Shelf:
             data = await _get(store, manifest.snapshot())
             for each in own:
                 disk.remove(each)
-            with closing(disk.open(names.archive(day))) as output:
+            with closing(disk.open(names.output_file(day))) as output:
                 output.truncate(0)
                 for piece in manifest.pieces():
                     output.append(await _get(store, piece))
@@ -114,8 +114,8 @@ class Shelf:
         except snapshot.BadSnapshot:
             return
         ends = list(old.output_ends) if old is not None and old.writer == writer else []
-        new, size = Manifest(writer, day, saved.journal[0], ends), saved.archive[0]
-        with closing(self._disk.open(names.archive(day))) as output:
+        new, size = Manifest(writer, day, saved.journal[0], ends), saved.output_file[0]
+        with closing(self._disk.open(names.output_file(day))) as output:
             for start in range(max(ends, default=0), size, _PIECE_BYTES_MAX):
                 ends.append(min(start + _PIECE_BYTES_MAX, size))
                 await store.put(new.piece(ends[-1]), output.read(start, ends[-1] - start))

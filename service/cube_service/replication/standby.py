@@ -12,13 +12,13 @@ from cube_service.config.preflight import Prepared
 from cube_service.config.settings import JournalSection
 from cube_service.journal import names
 from cube_service.journal.records import JournalError
-from cube_service.recovery.day_store import Day, Store
+from cube_service.recovery.day_store import Day, DayStore
 from cube_service.recovery.rollover import Conflict, conflict, is_another_day
 from cube_service.replication.entries import IMPORT, RESIGN, Position
 from cube_service.replication.mirror import Mirror
-from cube_service.replication.snapshot_store import Shelf
-from cube_service.replication.status import Status
-from cube_service.replication.stream import Stream, Unavailable
+from cube_service.replication.snapshot_store import SnapshotStore
+from cube_service.replication.status import ReplicationStatus
+from cube_service.replication.stream import JournalStream, Unavailable
 from cube_service.schema.commands import Setup
 
 log = logging.getLogger("cube")
@@ -31,7 +31,7 @@ _BUSY_SECONDS_PER_ORDER: Final = 20e-6  # and while it cancels them all
 _T = TypeVar("_T")
 
 
-async def persist(stream: Stream, status: Status, ask: Callable[[], Awaitable[_T]]) -> _T:
+async def persist(stream: JournalStream, status: ReplicationStatus, ask: Callable[[], Awaitable[_T]]) -> _T:
     """Until NATS answers."""
     while True:
         try:
@@ -41,13 +41,13 @@ async def persist(stream: Stream, status: Status, ask: Callable[[], Awaitable[_T
             await asyncio.sleep(_RETRY_SECONDS)
 
 
-async def _note_failure(stream: Stream, status: Status, why: Unavailable) -> None:
+async def _note_failure(stream: JournalStream, status: ReplicationStatus, why: Unavailable) -> None:
     status.note(f"waiting for the stream {stream.name}: {why}")
     status.set_quorum(False)
     await stream.note_failure()
 
 
-async def copy_some(stream: Stream, mirror: Mirror) -> int:
+async def copy_some(stream: JournalStream, mirror: Mirror) -> int:
     """Returns how many messages are left."""
     try:
         entries, left = await stream.read(mirror.sequence + 1)
@@ -65,10 +65,10 @@ class Standby:
 
     def __init__(
         self,
-        stream: Stream,
+        stream: JournalStream,
         mirror: Mirror,
-        store: Store,
-        status: Status,
+        store: DayStore,
+        status: ReplicationStatus,
         settings: JournalSection,
         prepared: Prepared,
         building: Callable[[], AbstractContextManager[None]],
@@ -138,7 +138,7 @@ class Standby:
         since = heard_at if self.day is None or self._is_over(self.day) else self._term_began_at
         if now - since < len(self._prepared.setup.catalog.series) * _BUSY_SECONDS_PER_SERIES:
             return True
-        orders = 0 if self.day is None else sum(firm.open_orders for firm in self.day.core.members.firms)
+        orders = 0 if self.day is None else sum(member.open_order_count for member in self.day.core.members.sessions)
         return now - heard_at < orders * _BUSY_SECONDS_PER_ORDER
 
     def _is_over(self, day: Day) -> bool:
@@ -187,7 +187,7 @@ class Standby:
     async def _fetch_snapshots(self, today: int) -> None:
         for day in today - 1, today:
             try:
-                if await Shelf(self._stream, self._store.disk).fetch_if_newer(day):
+                if await SnapshotStore(self._stream, self._store.disk).fetch_if_newer(day):
                     log.info("fetched a snapshot of day %d from the object store", day)
             except Unavailable as why:
                 log.warning("no snapshot of day %d from the object store, so more is replayed: %s", day, why)

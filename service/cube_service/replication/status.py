@@ -16,7 +16,7 @@ class Deposed(Exception):
     """Another venue leads now."""
 
 
-class Status(Collector):
+class ReplicationStatus(Collector):
     """With a journal in files, `stream` is empty, and the venue always leads."""
 
     def __init__(self, stream: str) -> None:

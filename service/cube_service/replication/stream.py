@@ -19,7 +19,7 @@ from cube_service.base.errors import SetupError
 from cube_service.base.limits import NATS_MESSAGE_BYTES_MAX, NATS_MESSAGES_IN_FLIGHT_MAX
 from cube_service.config.settings import JournalSection
 from cube_service.replication.entries import CLAIM, VERSION, Entry, Position
-from cube_service.replication.link import Link
+from cube_service.replication.link import NatsConnection
 
 _ANSWER_SECONDS: Final = 1.0
 _USELESS_SECONDS: Final = 4
@@ -76,20 +76,20 @@ def asking() -> Iterator[None]:
 
 
 @asynccontextmanager
-async def connected(settings: JournalSection, note: Callable[[str], None]) -> AsyncIterator["Stream"]:
+async def connected(settings: JournalSection, note: Callable[[str], None]) -> AsyncIterator["JournalStream"]:
     """It tries until a server answers, and tells `note` of each failure. Raises `SetupError` if it is refused."""
-    link = Link(settings, note)
+    link = NatsConnection(settings, note)
     try:
         await link.connect()
-        yield Stream(link, settings)
+        yield JournalStream(link, settings)
     finally:
         await link.close()
 
 
-class Stream:
+class JournalStream:
     """Its methods raise `Unavailable`, `SetupError`, and `JournalError` for a message that is not the venue's."""
 
-    def __init__(self, link: Link, settings: JournalSection) -> None:
+    def __init__(self, link: NatsConnection, settings: JournalSection) -> None:
         self.name = settings.stream
         self.id = ""
         self.replicas = 0

@@ -17,8 +17,8 @@ from cube_service.base.limits import (
 )
 from cube_service.replication import tasks
 from cube_service.replication.entries import PARTIAL, Entry, Position
-from cube_service.replication.status import Deposed, Status
-from cube_service.replication.stream import Stream, Unavailable, stored_at
+from cube_service.replication.status import Deposed, ReplicationStatus
+from cube_service.replication.stream import JournalStream, Unavailable, stored_at
 
 _TICK_MS: Final = 25
 _HEARTBEATS_PER_TAKEOVER: Final = 4
@@ -36,7 +36,7 @@ class _Sent(NamedTuple):
 class Writer:
     """Its callbacks are set once there is a venue to tell."""
 
-    def __init__(self, stream: Stream, claim: Position, status: Status, takeover_ms: int) -> None:
+    def __init__(self, stream: JournalStream, claim: Position, status: ReplicationStatus, takeover_ms: int) -> None:
         self.on_stored: Callable[[int], None] = lambda _: None
         self.on_health: Callable[[], None] = lambda: None  # `is_behind` or `is_lost` has changed
         self.on_failure: Callable[[Exception], None] = lambda _: None

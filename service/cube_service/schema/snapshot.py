@@ -8,7 +8,7 @@ from cube_service.schema.commands import OrderState, Settings
 LegMarketState = tuple[int, int, int, int, bool, bool]  # side, ratio, bid, offer, and whether each is a Customer's
 
 
-class TapeState(msgspec.Struct):
+class MessageLogState(msgspec.Struct):
     first_recent: int
     recent: list[bytes]
     firsts: list[int]
@@ -29,11 +29,11 @@ class MarketMakerState(msgspec.Struct):
     quote_block: BlockState
 
 
-class FirmState(msgspec.Struct):
+class MemberState(msgspec.Struct):
     gt_id: int
     tg_next_sequence: int
-    gt: TapeState
-    ref: TapeState
+    gt: MessageLogState
+    ref: MessageLogState
     strategies_listed: int
     cancel_on_disconnect: int
     self_trade_prevention: int
@@ -87,7 +87,7 @@ class EngineState(msgspec.Struct):
 class ChannelState(msgspec.Struct):
     next_sequence: int
     second: int
-    tape: TapeState
+    tape: MessageLogState
 
 
 class FeedState(msgspec.Struct):
@@ -99,14 +99,14 @@ class FeedState(msgspec.Struct):
 class Snapshot(msgspec.Struct):
     # The files as they were: their sizes and CRC-32s.
     journal: tuple[int, int]
-    archive: tuple[int, int]
+    output_file: tuple[int, int] = msgspec.field(name="archive")
     time_ns: int
     digest: int
     settings: Settings
     draining: bool
     day_is_over: bool
     killed_mpids: list[str]
-    firms: list[FirmState]
+    sessions: list[MemberState] = msgspec.field(name="firms")
     market_makers: list[MarketMakerState]
     orders: list[OrderState]
     engine: EngineState

@@ -10,7 +10,7 @@ from mypy_extensions import mypyc_attr
 
 from cube_protocol._native.integers import get_u16
 from cube_service.base.limits import UNSYNCED_BYTES_MAX
-from cube_service.core.counters import Histogram, Tally
+from cube_service.core.counters import Counters, Histogram
 from cube_service.core.members.streams import Stream
 from cube_service.core.state_machine import Core
 from cube_service.engine.instruments import STATUSES
@@ -22,7 +22,7 @@ from cube_service.schema import commands
 _DAY_NS: Final = 24 * 3600 * 10**9
 
 
-class Ports:
+class SequencerIO:
     """The sequencer's only ways to the world, so that it also runs on a simulated clock, disk and network."""
 
     def __init__(
@@ -66,9 +66,9 @@ class _Batch:
         self.top_end = top.next_sequence
         self.complex_end = complex_.next_sequence
         self.streams: list[tuple[Stream, int]] = []
-        while core.grown_streams:
-            stream = core.grown_streams.pop()
-            stream.is_grown = False
+        while core.dirty_streams:
+            stream = core.dirty_streams.pop()
+            stream.is_dirty = False
             self.streams.append((stream, stream.end()))
         self.notes, core.outputs.notes = core.outputs.notes, []
         self.waiting: list[Callable[[], None]] = []
@@ -76,21 +76,21 @@ class _Batch:
 
 def request_name(core: Core, body: bytes) -> str:
     """Names a request by its session and its bytes, which are the same each time that a client sends it again."""
-    return f"{core.members.firms[get_u16(body, 0)].username}:{blake2b(body[3:], digest_size=8).hexdigest()}"
+    return f"{core.members.sessions[get_u16(body, 0)].username}:{blake2b(body[3:], digest_size=8).hexdigest()}"
 
 
 class Sequencer:
-    def __init__(self, core: Core, journal: File, ports: Ports) -> None:
+    def __init__(self, core: Core, journal: File, io: SequencerIO) -> None:
         self.core = core
-        self.ports = ports
+        self.io = io
         self.failed = False
         self.failed_command: tuple[int, bytes] | None = None  # the kind and body of one that raised
         self.voided_requests: set[str] = set()  # by `request_name`
         self.is_behind = False  # the journal is, so connections leave their requests unread
-        self.lead_ns = 0  # how far `ports.clock_ns` is ahead of the machine's clock
+        self.lead_ns = 0  # how far `io.clock_ns` is ahead of the machine's clock
         self.commands = 0
         self.journal_bytes = 0
-        self.tally = Tally()  # of this process, so without what a recovery has replayed
+        self.counters = Counters()  # of this process, so without what a recovery has replayed
         self.ack_latency = Histogram()
         self.rfr_latency = Histogram()
         self._journal = journal
@@ -104,14 +104,14 @@ class Sequencer:
         self._batches = 0
         self._syncing = False
 
-    def take_on(self, core: Core, journal: File, is_new: bool) -> None:
+    def attach_day(self, core: Core, journal: File, is_new: bool) -> None:
         """Starts on a day whose journal is on disk so far. All output of the day before must have been released."""
-        self.core, self._journal, core.outputs.tally = core, journal, self.tally
+        self.core, self._journal, core.outputs.counters = core, journal, self.counters
         self._alarm_ns = NEVER  # the clock may have been moved
         phase, self._phase_end_ns = self._phase_at(core.now_ns)
         if not self._is_in(phase):
             self._phase_end_ns = core.now_ns  # the hours were changed while the venue was down
-        batch, replicate = self._batch(0, 0), self.ports.replicate
+        batch, replicate = self._batch(0, 0), self.io.replicate
         if is_new and replicate is not None:
             self._unsynced.append(batch)
             replicate(core.setup.session_number, journal.whole(), batch.number)
@@ -147,11 +147,11 @@ class Sequencer:
             self.fail(error)
             return
         self.journal_bytes += len(data)
-        batch, replicate = self._batch(received_ns, answers), self.ports.replicate
+        batch, replicate = self._batch(received_ns, answers), self.io.replicate
         if replicate is not None:
             self._unsynced.append(batch)
             replicate(self.core.setup.session_number, data, batch.number)
-        elif self.ports.start_sync is None:
+        elif self.io.start_sync is None:
             self._release(batch)
         else:
             self._unsynced.append(batch)
@@ -164,20 +164,20 @@ class Sequencer:
 
     def run(self, kind: int, body: bytes = b"") -> None:
         """Submits and commits one command, now."""
-        self.submit(kind, self.ports.clock_ns(), body)
+        self.submit(kind, self.io.clock_ns(), body)
         self.commit()
 
     def run_first(self, kind: int, body: bytes) -> None:
         """As `run`, but ahead of any change of phase that is due."""
         phase_end_ns, self._phase_end_ns = self._phase_end_ns, NEVER
-        self.submit(kind, self.ports.clock_ns(), body)
+        self.submit(kind, self.io.clock_ns(), body)
         self._phase_end_ns = phase_end_ns
         self.commit()
 
     def set_lead(self, lead_ns: int) -> None:
         """One of the two clocks has been stepped. The phase and the alarm are put right at once."""
         was_ns, self.lead_ns, self._alarm_ns = self.lead_ns, lead_ns, NEVER
-        self._phase_end_ns = min(self._phase_end_ns + lead_ns - was_ns, self.ports.clock_ns())
+        self._phase_end_ns = min(self._phase_end_ns + lead_ns - was_ns, self.io.clock_ns())
         self.run(commands.TICK)
 
     def when_safe(self, call: Callable[[], None]) -> None:
@@ -201,7 +201,7 @@ class Sequencer:
 
     def flush(self) -> None:
         """Waits for the disk, and releases everything. Other machines cannot be waited for: use `when_safe`."""
-        if self.ports.replicate is not None:
+        if self.io.replicate is not None:
             return
         try:
             if self._unsynced and not self.failed:
@@ -214,25 +214,25 @@ class Sequencer:
     def on_alarm(self) -> None:
         """Timers may fire early. Then nothing is due, and the alarm is set again."""
         self._alarm_ns = NEVER
-        if self.ports.clock_ns() >= self._next_due_ns():
+        if self.io.clock_ns() >= self._next_due_ns():
             self.run(commands.TICK)
         else:
             self._arm()
 
     def send_feed_heartbeats(self, now_ns: int) -> None:
         if not self.failed:
-            self.ports.send_top(self.core.publisher.top.heartbeat(now_ns))
-            self.ports.send_complex(self.core.publisher.complex.heartbeat(now_ns))
+            self.io.send_top(self.core.publisher.top.heartbeat(now_ns))
+            self.io.send_complex(self.core.publisher.complex.heartbeat(now_ns))
 
     def fail(self, error: Exception) -> None:
         """The state is now ahead of the journal, or broken. Nothing more may leave."""
         if not self.failed:
             self.failed = True
-            self.ports.fail(error)
+            self.io.fail(error)
 
     def _phase_at(self, time_ns: int) -> tuple[commands.Phase, int]:
-        """As `ports.phase_at`, with every time by the venue's clock."""
-        phase, end_ns = self.ports.phase_at(time_ns - self.lead_ns)
+        """As `io.phase_at`, with every time by the venue's clock."""
+        phase, end_ns = self.io.phase_at(time_ns - self.lead_ns)
         return commands.Phase(phase.status, self._with_lead(phase.close_ns)), self._with_lead(end_ns)
 
     def _with_lead(self, machine_ns: int) -> int:
@@ -260,11 +260,11 @@ class Sequencer:
         except Exception:
             self.failed_command = kind, body
             raise
-        write_record(self._unwritten, kind, now_ns, self.core.archive.digest, body)
+        write_record(self._unwritten, kind, now_ns, self.core.output_file.digest, body)
         self.commands += 1
 
     def _batch(self, received_ns: int, answers: int) -> _Batch:
-        auctions = self.tally.auctions_started() - self._auctions_announced
+        auctions = self.counters.auctions_started() - self._auctions_announced
         self._auctions_announced += auctions
         self._batches += 1
         batch = _Batch(self.core, self._batches, received_ns, answers, auctions)
@@ -274,7 +274,7 @@ class Sequencer:
 
     def _sync(self) -> None:
         """One sync at a time. All that is written meanwhile shares the next."""
-        start_sync = self.ports.start_sync
+        start_sync = self.io.start_sync
         if start_sync is not None and self._unsynced and not (self._syncing or self.failed):
             self._syncing = True
             start_sync(self._journal, self._batches)
@@ -285,14 +285,14 @@ class Sequencer:
 
     def _release(self, batch: _Batch) -> None:
         """The feed goes first, since responders are waiting for RFRs."""
-        ports, publisher = self.ports, self.core.publisher
+        io, publisher = self.io, self.core.publisher
         try:
             for packet in batch.top:
-                ports.send_top(packet)
+                io.send_top(packet)
             for packet in batch.complex:
-                ports.send_complex(packet)
+                io.send_complex(packet)
             if batch.auctions:
-                self.rfr_latency.observe(ports.clock_ns() - batch.received_ns, batch.auctions)
+                self.rfr_latency.observe(io.clock_ns() - batch.received_ns, batch.auctions)
             if batch.top:  # each of these may write to the archive
                 publisher.top.release(batch.top_end)
             if batch.complex:
@@ -300,9 +300,9 @@ class Sequencer:
             for stream, end in batch.streams:
                 stream.release(end)
             if batch.answers:
-                self.ack_latency.observe(ports.clock_ns() - batch.received_ns, batch.answers)
+                self.ack_latency.observe(io.clock_ns() - batch.received_ns, batch.answers)
             for note in batch.notes:
-                ports.log(note)
+                io.log(note)
             for call in batch.waiting:
                 call()
         except Exception as error:  # the rest of the batch would never leave
@@ -315,4 +315,4 @@ class Sequencer:
         due_ns = self._next_due_ns()
         if due_ns < self._alarm_ns:
             self._alarm_ns = due_ns
-            self.ports.set_alarm(due_ns)
+            self.io.set_alarm(due_ns)

@@ -4,7 +4,7 @@ from mypy_extensions import mypyc_attr
 
 
 @mypyc_attr(allow_interpreted_subclasses=True)
-class Session:
+class PeerSession:
     def __init__(self) -> None:
         self.closed = False
         self.has_socket = False  # a simulated session has none, and learns of a close at once
@@ -30,7 +30,7 @@ class Session:
         """The venue was not listening for this long, so the peer's deadlines move on by as much."""
         raise NotImplementedError
 
-    def take_output(self, with_streams: bool = True) -> bytes:
+    def drain_output(self, with_streams: bool = True) -> bytes:
         """The replies, and one turn's share of what the peer is reading."""
         raise NotImplementedError
 

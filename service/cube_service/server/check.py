@@ -11,13 +11,13 @@ from tempfile import TemporaryDirectory, TemporaryFile
 
 from msgspec import msgpack
 
-from cube_service.base.errors import SetupError, setting
+from cube_service.base.errors import SetupError, as_setup_error
 from cube_service.config.preflight import CONFLICT_ADVICE, Prepared
 from cube_service.journal import names
 from cube_service.journal.folder import Folder
 from cube_service.journal.reading import reading
 from cube_service.journal.records import JournalError, TornTail, read_records, read_setup
-from cube_service.recovery.day_store import Store
+from cube_service.recovery.day_store import DayStore
 from cube_service.recovery.rollover import conflict, is_another_day
 from cube_service.schema import commands
 
@@ -25,7 +25,7 @@ from cube_service.schema import commands
 def try_folder(folder: Path) -> bool:
     """Sees that a start could make the folder and write in it, and says whether a venue has it now. Raises
     `SetupError`."""
-    with setting(f"venue.data_dir: cannot use {folder}"):
+    with as_setup_error(f"venue.data_dir: cannot use {folder}"):
         whole = folder.absolute()
         existing = next(path for path in [whole, *whole.parents] if os.path.lexists(path))
         if not existing.is_dir():
@@ -47,7 +47,7 @@ def try_folder(folder: Path) -> bool:
 def inspect_folder(folder: Path, prepared: Prepared, is_running: bool) -> str:
     """Raises `SetupError` where a start would be refused."""
     try:
-        with setting(f"venue.data_dir: cannot use {folder}"):
+        with as_setup_error(f"venue.data_dir: cannot use {folder}"):
             listed = os.listdir(folder) if folder.exists() else []
             day = max(names.journal_days(listed), default=0)
             if not is_running:
@@ -62,17 +62,17 @@ def inspect_folder(folder: Path, prepared: Prepared, is_running: bool) -> str:
 def _try_recovery(folder: Path, listed: list[str], day: int) -> None:
     """Recovery writes, so it is run on a copy. A day that was stopped cleanly has nothing to replay, and is spared."""
     derived = {name: its_day for name, its_day in names.derived(listed).items() if its_day >= day}
-    for name in {names.journal(day), names.archive(day)} & set(listed):
+    for name in {names.journal(day), names.output_file(day)} & set(listed):
         (folder / name).open("r+b").close()
     is_clean = not day or names.snapshot(day, (folder / names.journal(day)).stat().st_size) in listed
     if is_clean and max(derived.values(), default=day) == day:
         return
-    with setting("cannot try the recovery on a copy in the temporary folder"), TemporaryDirectory() as copy:
+    with as_setup_error("cannot try the recovery on a copy in the temporary folder"), TemporaryDirectory() as copy:
         for name in {*derived, names.journal(day)} & set(listed):
             shutil.copyfile(folder / name, Path(copy, name))
         try:
             with closing(Folder(Path(copy))) as disk:
-                store = Store(disk, log=lambda _: None, warn=lambda _: None)
+                store = DayStore(disk, log=lambda _: None, warn=lambda _: None)
                 store.recover(store.last_day()).close()
         except JournalError as error:
             raise JournalError(str(error).replace(copy, str(folder))) from None

@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 from cube_protocol._native import requests
 from cube_protocol.reasons import Reason
 from cube_service.base.build_info import BUILD, VERSION
-from cube_service.core.counters import BUCKETS_US, AuctionTally, Histogram
+from cube_service.core.counters import BUCKETS_US, AuctionCounters, Histogram
 from cube_service.net.listener import Listener
 from cube_service.net.udp import UdpSender
 from cube_service.server.workers import Forks
@@ -72,18 +72,22 @@ class VenueCollector(Collector):
         yield _histogram("ack_latency", "From reading a request to writing its answer.", self._sequencer.ack_latency)
         yield _histogram("rfr_latency", "From reading a CUBE Order to sending its RFR.", self._sequencer.rfr_latency)
         yield _histogram(
-            "auction_end_lateness", "From when an auction was due to its end.", self._sequencer.tally.end_lateness
+            "auction_end_lateness", "From when an auction was due to its end.", self._sequencer.counters.end_lateness
         )
         yield _histogram("loop_lag", "How late the event loop ran a periodic timer.", self._loop_lag)
 
     def _traffic(self) -> Iterator[Metric]:
-        tally, firms, senders = self._sequencer.tally, self._sequencer.core.members.firms, self._senders.items()
-        received = [([name], tally.requests[kind]) for kind, name in _REQUEST_NAMES.items()]
-        received.append((["unsupported"], sum(tally.requests[kind] for kind in requests.UNSUPPORTED)))
+        counters, sessions, senders = (
+            self._sequencer.counters,
+            self._sequencer.core.members.sessions,
+            self._senders.items(),
+        )
+        received = [([name], counters.requests[kind]) for kind, name in _REQUEST_NAMES.items()]
+        received.append((["unsupported"], sum(counters.requests[kind] for kind in requests.UNSUPPORTED)))
         yield _counter("messages_received", "Requests from firms.", ["type"], received)
-        sent = sum(firm.gt.next_sequence - 1 for firm in firms)
+        sent = sum(member.gt.next_sequence - 1 for member in sessions)
         yield _counter("messages_sent", "Messages put on firms' GT streams.", [], [([], sent)])
-        rejects = [([str(code), Reason(code).name.lower()], count) for code, count in sorted(tally.rejects.items())]
+        rejects = [([str(code), Reason(code).name.lower()], count) for code, count in sorted(counters.rejects.items())]
         yield _counter("rejects", "Rejects sent; a refused cross has two.", ["code", "reason"], rejects)
         channels = ("top", self._sequencer.core.publisher.top), ("complex", self._sequencer.core.publisher.complex)
         published = [([name], channel.next_sequence - 1) for name, channel in channels]
@@ -95,28 +99,28 @@ class VenueCollector(Collector):
         yield _counter("snapshots", "Snapshots taken in the background.", ["outcome"], snapshots)
 
     def _trading(self) -> Iterator[Metric]:
-        counts = self._sequencer.tally
+        counts = self._sequencer.counters
         kinds = ("single_leg", counts.single_leg), ("complex", counts.complex), ("coa", counts.coa)
 
-        def by_kind(name: str, text: str, count: Callable[[AuctionTally], int]) -> Metric:
-            return _counter(name, text, ["kind"], [([kind], count(tally)) for kind, tally in kinds])
+        def by_kind(name: str, text: str, count: Callable[[AuctionCounters], int]) -> Metric:
+            return _counter(name, text, ["kind"], [([kind], count(counters)) for kind, counters in kinds])
 
-        yield by_kind("auctions_started", "Auctions started.", lambda tally: tally.started)
-        ended = [([kind, cause], count) for kind, tally in kinds for cause, count in tally.ended.items()]
+        yield by_kind("auctions_started", "Auctions started.", lambda counters: counters.started)
+        ended = [([kind, cause], count) for kind, counters in kinds for cause, count in counters.ended.items()]
         yield _counter("auctions_ended", "Auctions ended.", ["kind", "cause"], ended)
         traded = ("single_leg", counts.single_leg_contracts), ("complex", counts.complex_contracts)
-        contracts = [([kind, mechanism], count) for kind, tally in traded for mechanism, count in tally.items()]
+        contracts = [([kind, mechanism], count) for kind, counters in traded for mechanism, count in counters.items()]
         yield _counter("contracts", "Contracts traded, in all legs.", ["kind", "mechanism"], contracts)
         text = "Auctioned contracts that traded better than the initiating price."
-        yield by_kind("improved_contracts", text, lambda tally: tally.improved_contracts)
+        yield by_kind("improved_contracts", text, lambda counters: counters.improved_contracts)
         text = "Cents better than the initiating price, times the quantity."
-        yield by_kind("price_improvement_cents", text, lambda tally: tally.improvement_cents)
+        yield by_kind("price_improvement_cents", text, lambda counters: counters.improvement_cents)
 
     def _state(self) -> Iterator[Metric]:
         core = self._sequencer.core
         yield GaugeMetricFamily("cube_auctions_running", "Auctions running.", core.engine.running_auctions())
         yield GaugeMetricFamily(
-            "cube_open_orders", "Open orders.", sum(firm.open_orders for firm in core.members.firms)
+            "cube_open_orders", "Open orders.", sum(member.open_order_count for member in core.members.sessions)
         )
         yield GaugeMetricFamily("cube_connections", "Gateway connections.", len(self._gateway.connections))
         connections = len(self._feed_requests.connections)
@@ -125,7 +129,7 @@ class VenueCollector(Collector):
             "cube_trading_day", "The number of the day, and of its journal.", core.setup.session_number
         )
         yield GaugeMetricFamily("cube_mpids_killed", "MPIDs under the kill switch.", len(core.members.killed_mpids()))
-        logged_in = sum(seat.taken for seat in self._venue.logins.seats.values())
+        logged_in = sum(slot.taken for slot in self._venue.logins.slots.values())
         yield GaugeMetricFamily("cube_sessions_logged_in", "Sessions logged in.", logged_in)
 
 

@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 from cube_service.base.watchdog import Watchdog
 from cube_service.config.passwords import matches
-from cube_service.gateway.logins import Verdict
+from cube_service.gateway.logins import PasswordCheck
 
 
-class Passwords:
+class PasswordChecker:
     """scrypt runs on one thread of its own, without the GIL. A password that has passed once is known from then on,
     so a flood of guesses delays no firm that reconnects."""
 
@@ -20,14 +20,14 @@ class Passwords:
         self._hashed = hashed
         self._worker = ThreadPoolExecutor(1, "passwords")
 
-    def check(self, username: str, password: str) -> Verdict:
+    def check(self, username: str, password: str) -> PasswordCheck:
         known = self._known.get(username)
         if known is not None:
-            return Verdict(hmac.compare_digest(self._digest(password), known))
-        verdict = Verdict(None)
-        job = self._worker.submit(self._work_out, username, password, verdict)
+            return PasswordCheck(hmac.compare_digest(self._digest(password), known))
+        check = PasswordCheck(None)
+        job = self._worker.submit(self._work_out, username, password, check)
         self._watchdog.watch_thread("the thread that checks passwords", job)
-        return verdict
+        return check
 
     def close(self) -> None:
         self._worker.shutdown(cancel_futures=True)
@@ -36,8 +36,8 @@ class Passwords:
         """Of one length, so that a comparison takes the same time whatever the password's."""
         return hmac.digest(self._key, password.encode(), "sha256")
 
-    def _work_out(self, username: str, password: str, verdict: Verdict) -> None:
-        right = verdict.wanted and matches(password, self._hashed[username])
+    def _work_out(self, username: str, password: str, check: PasswordCheck) -> None:
+        right = check.wanted and matches(password, self._hashed[username])
         if right:
             self._known[username] = self._digest(password)
-        verdict.right = right
+        check.right = right

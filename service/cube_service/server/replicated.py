@@ -10,7 +10,7 @@ from cube_service.replication import tasks
 from cube_service.replication.node import Node
 from cube_service.replication.status import Deposed
 from cube_service.schema import commands
-from cube_service.sequencer.sequencer import Ports
+from cube_service.sequencer.sequencer import SequencerIO
 from cube_service.server.server import Server, StoppedWaiting
 from cube_service.server.standby_routes import standby_app
 
@@ -64,10 +64,10 @@ class ReplicatedServer(Server):
         self._after_roll()  # frees the day before, or that of a leader that was deposed
         return self._building()
 
-    def _ports(self, stack: AsyncExitStack) -> Ports:
-        ports = super()._ports(stack)
-        ports.replicate = self._node.writer.append
-        return ports
+    def _io(self, stack: AsyncExitStack) -> SequencerIO:
+        io = super()._io(stack)
+        io.replicate = self._node.writer.append
+        return io
 
     def _on_health(self) -> None:
         self.venue.sequencer.is_behind = self._node.writer.is_behind

@@ -14,7 +14,7 @@ from cube_service.admin.api import Api, serve_http
 from cube_service.base import clock
 from cube_service.base.build_info import BUILD, VERSION
 from cube_service.base.clock import Alarm, BusyAlarm, now_ns
-from cube_service.base.errors import SetupError, setting
+from cube_service.base.errors import SetupError, as_setup_error
 from cube_service.base.limited_log import LimitedLog
 from cube_service.base.limits import CONNECTIONS_MAX, REQUEST_CONNECTIONS_MAX, SILENCE_SECONDS_MAX, TICKS_PER_SECOND
 from cube_service.base.watchdog import BackgroundFailure, Watchdog
@@ -25,24 +25,24 @@ from cube_service.console.routes import Console
 from cube_service.core.counters import Histogram
 from cube_service.feed.request_session import RequestSession
 from cube_service.feed.retransmission import Symbols
-from cube_service.gateway.logins import Door
-from cube_service.gateway.pillar_session import StreamSession
+from cube_service.gateway.logins import LoginPolicy
+from cube_service.gateway.pillar_session import PillarSession
 from cube_service.journal import names
 from cube_service.journal.folder import Folder
 from cube_service.journal.records import JournalError
 from cube_service.net.listener import Listener
-from cube_service.net.sockets import address_of, open_sender, take_port
+from cube_service.net.sockets import address_of, bind_port, open_sender
 from cube_service.net.tcp import Connection
 from cube_service.recovery.day_store import Day
 from cube_service.recovery.rollover import Conflict
-from cube_service.replication.status import Deposed, Status
+from cube_service.replication.status import Deposed, ReplicationStatus
 from cube_service.schema import commands
-from cube_service.sequencer.sequencer import Ports
-from cube_service.sequencer.session import Session
+from cube_service.sequencer.sequencer import SequencerIO
+from cube_service.sequencer.session import PeerSession
 from cube_service.server.metrics import BuildCollector, VenueCollector
-from cube_service.server.password_checker import Passwords
+from cube_service.server.password_checker import PasswordChecker
 from cube_service.server.workers import Forks, Syncer
-from cube_service.venue.lifecycle import Plan, Venue
+from cube_service.venue.lifecycle import Venue, VenueOptions
 from cube_service.venue.timekeeping import Clocks
 from cube_service.venue.voiding import Voids
 
@@ -107,7 +107,7 @@ class Server:
         self._loop_lag = Histogram()
         self._ignores_clock = False
         self._listeners: list[Listener] = []
-        self._status = Status(config.journal.stream if config.journal.nats else "")
+        self._status = ReplicationStatus(config.journal.stream if config.journal.nats else "")
         self._registry = CollectorRegistry()
         self._registry.register(self._status)
         self._registry.register(BuildCollector(config.venue.rulebook))
@@ -118,7 +118,7 @@ class Server:
         with self._refusals():
             self._folder = stack.enter_context(closing(Folder(Path(config.venue.data_dir))))
         self._sockets = {
-            key: stack.enter_context(take_port(f"{key}.listen", address, key == "admin" or not config.journal.nats))
+            key: stack.enter_context(bind_port(f"{key}.listen", address, key == "admin" or not config.journal.nats))
             for key, address in config.listeners().items()
         }
         addresses = {key: address_of(taken) for key, taken in self._sockets.items()}
@@ -143,12 +143,12 @@ class Server:
 
     def _make_venue(self, stack: AsyncExitStack, new_day: bool, day: Day | None) -> None:
         with self._building():
-            self.venue = venue = Venue(self._plan(stack), self._folder, self._ports(stack), new_day, day)
+            self.venue = venue = Venue(self._plan(stack), self._folder, self._io(stack), new_day, day)
             stack.callback(venue.close)
             self._symbols = Symbols(venue.day.core)
         venue.on_roll = self._end_day
         if venue.recovered:
-            orders, auctions = len(venue.day.core.members.open_tickets()), venue.day.core.engine.running_auctions()
+            orders, auctions = len(venue.day.core.members.open_orders()), venue.day.core.engine.running_auctions()
             text = "recovered %s: replayed %d commands; %d orders are open, and %d auctions were running"
             log.info(text, self.journal_path(), venue.day.replayed, orders, auctions)
         venue.void()
@@ -169,7 +169,7 @@ class Server:
         self._listeners = [gateway, requests]
         self._registry.register(VenueCollector(venue, gateway, requests, self._senders, self._forks, self._loop_lag))
         for key, taken in self._sockets.items():
-            with setting(f"{key}.listen: cannot listen on {address_of(taken)}"):
+            with as_setup_error(f"{key}.listen: cannot listen on {address_of(taken)}"):
                 taken.listen()
         api = Api(venue, self._config, self._registry)
         Console(venue, self._config.venue.data_dir, api).add_to(api.app)
@@ -186,7 +186,7 @@ class Server:
         ]
         if "feed" in self._sockets:
             servers.append(await loop.create_server(requests.accept, sock=self._sockets["feed"]))
-        stack.callback(self._watchdog.start_task("the task that sends heartbeats", self._keep_house()).cancel)
+        stack.callback(self._watchdog.start_task("the task that sends heartbeats", self._run_timers()).cancel)
         stack.push_async_callback(self._drain, servers)
         log.info("journal: %s", self.journal_path())
         log.info("ready: %s", self._addresses())
@@ -199,7 +199,7 @@ class Server:
     @contextmanager
     def _refusals(self) -> Iterator[None]:
         try:
-            with setting(f"venue.data_dir: cannot use {self._config.venue.data_dir}"):
+            with as_setup_error(f"venue.data_dir: cannot use {self._config.venue.data_dir}"):
                 yield
         except Conflict as conflict:
             raise SetupError(f"the settings conflict with the journal: {conflict}. {CONFLICT_ADVICE}") from None
@@ -209,15 +209,15 @@ class Server:
     def _in_background(self, job: Callable[[], None]) -> bool:
         return self._forks.run(job)
 
-    def _plan(self, stack: AsyncExitStack) -> Plan:
+    def _plan(self, stack: AsyncExitStack) -> VenueOptions:
         config = self._config
         sessions = config.sessions or BUILT_IN_SESSIONS
         plain = {session.username: session.password for session in sessions if session.password}
         hashed = {session.username: session.password_hash for session in sessions if session.password_hash}
-        passwords = stack.enter_context(closing(Passwords(plain, hashed, self._watchdog)))
-        return Plan(
+        passwords = stack.enter_context(closing(PasswordChecker(plain, hashed, self._watchdog)))
+        return VenueOptions(
             setup=self._prepared.setup,
-            door=Door(passwords.check, config.gateway.lockout),
+            login_policy=LoginPolicy(passwords.check, config.gateway.lockout),
             new_seed=lambda: secrets.token_bytes(16),
             warn=lambda text: log.warning("%s", text),
             next_roll_ns=self._prepared.hours.next_roll_ns,
@@ -229,7 +229,7 @@ class Server:
             voids=self._voids,
         )
 
-    def _ports(self, stack: AsyncExitStack) -> Ports:
+    def _io(self, stack: AsyncExitStack) -> SequencerIO:
         ring = self._watchdog.guard("the timer that ends auctions", lambda: self.venue.sequencer.on_alarm())
         alarm = (BusyAlarm if self._config.venue.busy_poll else Alarm)(ring)
         stack.callback(alarm.close)
@@ -237,7 +237,7 @@ class Server:
             lambda number: self.venue.sequencer.on_synced(number), lambda error: self.venue.sequencer.fail(error)
         )
         stack.callback(syncer.close)
-        return Ports(
+        return SequencerIO(
             clock_ns=now_ns,
             phase_at=self._prepared.hours.phase_at,
             set_alarm=alarm.set,
@@ -248,10 +248,10 @@ class Server:
             start_sync=syncer.start if self._config.journal.sync == "disk" else None,
         )
 
-    def _stream_session(self, peer: str, on_output: Callable[[], None]) -> Session:
-        return StreamSession(self.venue.sequencer, self.venue.logins, peer, on_output)
+    def _stream_session(self, peer: str, on_output: Callable[[], None]) -> PeerSession:
+        return PillarSession(self.venue.sequencer, self.venue.logins, peer, on_output)
 
-    def _request_session(self, peer: str, on_output: Callable[[], None]) -> Session:
+    def _request_session(self, peer: str, on_output: Callable[[], None]) -> PeerSession:
         destinations = self._config.feed.destinations()
         lines: dict[str, Callable[[bytes], None]] = {
             name: self._senders[f"{name}_recovery"].send
@@ -270,7 +270,7 @@ class Server:
             connection.session.end_day()
         asyncio.get_running_loop().call_soon(self._watchdog.guard("the tidying after a roll", self._after_roll))
 
-    async def _keep_house(self) -> None:
+    async def _run_timers(self) -> None:
         while True:
             for _ in range(TICKS_PER_SECOND):
                 due_ns = time.monotonic_ns() + 10**9 // TICKS_PER_SECOND
@@ -303,7 +303,7 @@ class Server:
         for server in servers:
             server.close()
         sequencer = self.venue.sequencer
-        await _wait_until(lambda: sequencer.failed or not self.venue.hindrance())
+        await _wait_until(lambda: sequencer.failed or not self.venue.unavailable_reason())
         sequencer.run(commands.DRAIN)
         await self._auctions_end()
         await self._all_safe()

@@ -4,11 +4,11 @@ from aiohttp import web
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
-from cube_service.admin.access import Access
-from cube_service.replication.status import Status
+from cube_service.admin.access import AdminAccess
+from cube_service.replication.status import ReplicationStatus
 
 
-def standby_app(status: Status, registry: CollectorRegistry, token: str) -> web.Application:
+def standby_app(status: ReplicationStatus, registry: CollectorRegistry, token: str) -> web.Application:
     async def health(_: web.Request) -> web.Response:
         return web.Response(text="ok\n")
 
@@ -23,7 +23,7 @@ def standby_app(status: Status, registry: CollectorRegistry, token: str) -> web.
         return web.json_response({"error": "this venue is a standby; ask the leader"}, status=503)
 
     app = web.Application()
-    Access(token, app)
+    AdminAccess(token, app)
     app.add_routes([web.get("/healthz", health), web.get("/readyz", readiness), web.get("/metrics", metrics)])
     app.router.add_route("*", "/{path:.*}", other)
     return app

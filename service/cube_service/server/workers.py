@@ -10,7 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
-from cube_service.base.cpu_priority import give_way
+from cube_service.base.cpu_priority import lower_priority
 from cube_service.base.logs import warn_after_fork
 from cube_service.base.watchdog import Watchdog
 from cube_service.journal.file import File
@@ -100,7 +100,7 @@ def _be_the_child(job: Callable[[], None]) -> None:
         for number in signal.SIGTERM, signal.SIGINT:
             signal.signal(number, signal.SIG_DFL)
         os.closerange(3, os.sysconf("SC_OPEN_MAX"))  # it must keep no port, connection or lock alive
-        give_way(0)
+        lower_priority(0)
         job()
         status = 0
     except Exception as error:

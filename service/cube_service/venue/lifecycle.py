@@ -8,22 +8,22 @@ import msgspec
 from cube_service.core.members.streams import Stream
 from cube_service.engine.timers import NEVER
 from cube_service.feed.quotas import Quotas
-from cube_service.gateway.logins import Door, Logins
+from cube_service.gateway.logins import LoginPolicy, Logins
 from cube_service.journal.file import Disk, File
-from cube_service.recovery.day_store import Day, Store
+from cube_service.recovery.day_store import Day, DayStore
 from cube_service.recovery.rollover import Conflict, carry_over, conflict, is_another_day, settings_for_restart
 from cube_service.schema import commands
-from cube_service.sequencer.sequencer import Ports, Sequencer
+from cube_service.sequencer.sequencer import Sequencer, SequencerIO
 from cube_service.venue.timekeeping import KEPT_LEAD_NS_MAX, Clocks, Timekeeper
 from cube_service.venue.voiding import Voids, advice, apply_voids
 
 
 @dataclass(kw_only=True)
-class Plan:
+class VenueOptions:
     """How the venue is to run."""
 
     setup: commands.Setup  # its number, seed and phase are set for each day
-    door: Door
+    login_policy: LoginPolicy
     new_seed: Callable[[], bytes]
     warn: Callable[[str], None]
     next_roll_ns: Callable[[int], int] = lambda _: NEVER
@@ -42,14 +42,16 @@ class Venue:
     logins: Logins
     quotas: Quotas
 
-    def __init__(self, plan: Plan, disk: Disk, ports: Ports, new_day: bool = False, day: Day | None = None) -> None:
+    def __init__(
+        self, plan: VenueOptions, disk: Disk, io: SequencerIO, new_day: bool = False, day: Day | None = None
+    ) -> None:
         """`day` is the disk's last, if a standby has it already. Raises `Conflict`, `JournalError` and `OSError`."""
         self.on_roll: Callable[[], None] = lambda: None
         self.has_quorum: Callable[[], bool] = lambda: True
         self.voids = plan.voids  # After `void`, only those that it found.
         self._plan = plan
-        self._ports = ports
-        self._store = Store(disk, ports.log, plan.warn)
+        self._io = io
+        self._store = DayStore(disk, io.log, plan.warn)
         self._yesterday: tuple[dict[str, Stream], File] | None = None
         number = self._store.last_day()
         self.recovered = number > 0
@@ -57,8 +59,8 @@ class Venue:
         if self.recovered:
             self.day = day or self._store.recover(number, plan.setup.catalog)
         else:
-            self.day = self._store.begin(self._next_setup(1), ports.clock_ns())
-        self.sequencer = Sequencer(self.day.core, self.day.journal, ports)
+            self.day = self._store.begin(self._next_setup(1), io.clock_ns())
+        self.sequencer = Sequencer(self.day.core, self.day.journal, io)
         self._is_rolling = False
         self._new_day_is_asked = new_day and self.recovered
         self._snapshot_at = -self.day.replayed
@@ -72,7 +74,7 @@ class Venue:
             raise
         self._timekeeper = self._new_timekeeper()
         self._timekeeper.catch_up_with_journal()
-        self.sequencer.take_on(self.day.core, self.day.journal, not self.recovered)
+        self.sequencer.attach_day(self.day.core, self.day.journal, not self.recovered)
 
     def void(self) -> None:
         self.voids = apply_voids(self.voids, self.sequencer, self._plan.warn)
@@ -89,20 +91,24 @@ class Venue:
         if self.recovered:
             settings = settings_for_restart(self.day.core.setup, self._plan.setup)
             self.sequencer.run(commands.RESTART, msgspec.msgpack.encode(settings))
-        self._seat_members()
+        self._build_logins()
 
-    def hindrance(self) -> str:
+    def unavailable_reason(self) -> str:
         """What keeps it from taking commands, for now."""
         return "without a quorum" if not self.has_quorum() else "rolling the day" if self._is_rolling else ""
 
     def why_not_ready(self) -> str:
         """Empty while it takes orders."""
-        return "stopping" if self.sequencer.failed or self.sequencer.core.order_entry.draining else self.hindrance()
+        return (
+            "stopping"
+            if self.sequencer.failed or self.sequencer.core.order_entry.draining
+            else self.unavailable_reason()
+        )
 
     def tick(self, now_ns: int) -> None:
         """Call it a few times a second."""
         sequencer, every = self.sequencer, self._plan.snapshot_every
-        if sequencer.failed or self.hindrance():
+        if sequencer.failed or self.unavailable_reason():
             return
         if self._timekeeper.follow(now_ns) and not sequencer.core.order_entry.draining:
             self.roll()
@@ -146,36 +152,38 @@ class Venue:
         # A day that was over at the start could take no command, so a GTC order that is to be voided is rejected now.
         voided = self.voids.order_ids
         setup.carried.delisted_order_ids += [order.id for order in setup.carried.orders if order.id in voided]
-        self.day = self._store.begin(setup, self._ports.clock_ns())
+        self.day = self._store.begin(setup, self._io.clock_ns())
         self.on_roll()
         old.journal.close()
         if self._yesterday is not None:
             self._yesterday[1].close()
-        self._yesterday = {firm.username: firm.gt for firm in old.core.members.firms}, old.archive
+        self._yesterday = {member.username: member.gt for member in old.core.members.sessions}, old.output_file
         self._snapshot_at = sequencer.commands
-        self._ports.log(f"day {setup.session_number} begins, with {len(setup.carried.orders)} GTC orders carried over")
-        sequencer.take_on(self.day.core, self.day.journal, True)
+        self._io.log(f"day {setup.session_number} begins, with {len(setup.carried.orders)} GTC orders carried over")
+        sequencer.attach_day(self.day.core, self.day.journal, True)
         self._timekeeper = self._new_timekeeper()
-        self._seat_members()
+        self._build_logins()
 
     def _snapshot(self) -> None:
         self._store.write_snapshot(self.day)
 
     def _is_over(self, day: Day) -> bool:
         core = day.core
-        return core.day_is_over or is_another_day(self._plan.next_roll_ns, core.started_ns, self._ports.clock_ns())
+        return core.day_is_over or is_another_day(self._plan.next_roll_ns, core.started_ns, self._io.clock_ns())
 
     def _new_timekeeper(self) -> Timekeeper:
         plan = self._plan
         return Timekeeper(self.sequencer, plan.clocks, lambda after_ns: plan.next_roll_ns(after_ns), plan.warn)
 
     def _next_setup(self, number: int) -> commands.Setup:
-        phase = self._ports.phase_at(self._ports.clock_ns())[0]
+        phase = self._io.phase_at(self._io.clock_ns())[0]
         return msgspec.structs.replace(self._plan.setup, session_number=number, seed=self._plan.new_seed(), phase=phase)
 
-    def _seat_members(self) -> None:
+    def _build_logins(self) -> None:
         core = self.day.core
-        self.logins = Logins(core.members.firms, {} if self._yesterday is None else self._yesterday[0], self._plan.door)
+        self.logins = Logins(
+            core.members.sessions, {} if self._yesterday is None else self._yesterday[0], self._plan.login_policy
+        )
         self.quotas = Quotas(self._plan.source_ids)
         try:
             self._store.tidy(core.setup.session_number, self._plan.days_kept)

@@ -5,17 +5,17 @@ from collections.abc import Callable
 from msgspec import msgpack
 
 from cube_protocol.stream import SeqMsg
-from cube_service.core.members.member_session import Firm
+from cube_service.core.members.member_session import MemberSession
 from cube_service.engine.timers import NEVER
-from cube_service.gateway.logins import Door, Verdict
+from cube_service.gateway.logins import LoginPolicy, PasswordCheck
 from cube_service.journal.file import Disk, MemoryDisk
 from cube_service.schema import commands
-from cube_service.sequencer.sequencer import Ports
-from cube_service.venue.lifecycle import Plan, Venue
+from cube_service.sequencer.sequencer import SequencerIO
+from cube_service.venue.lifecycle import Venue, VenueOptions
 
 
 class Simulation:
-    """Any password is right, unless `door` says otherwise."""
+    """Any password is right, unless `login_policy` says otherwise."""
 
     def __init__(
         self,
@@ -23,7 +23,7 @@ class Simulation:
         now_ns: int,
         phase_at: Callable[[int], tuple[commands.Phase, int]],
         disk: Disk | None = None,
-        door: Door | None = None,
+        login_policy: LoginPolicy | None = None,
     ) -> None:
         self.now = now_ns
         self.alarm = NEVER
@@ -31,7 +31,7 @@ class Simulation:
         self.packets: dict[str, list[bytes]] = {"top": [], "complex": []}
         self.log: list[str] = []
         self.failures: list[Exception] = []
-        self.ports = Ports(
+        self.io = SequencerIO(
             clock_ns=lambda: self.now,
             phase_at=phase_at,
             set_alarm=self._set_alarm,
@@ -40,22 +40,24 @@ class Simulation:
             log=self.log.append,
             fail=self.failures.append,
         )
-        door = door or Door(lambda *_: Verdict(True), 0)
-        self.plan = Plan(setup=setup, door=door, new_seed=lambda: setup.seed, warn=self.log.append)
+        login_policy = login_policy or LoginPolicy(lambda *_: PasswordCheck(True), 0)
+        self.plan = VenueOptions(
+            setup=setup, login_policy=login_policy, new_seed=lambda: setup.seed, warn=self.log.append
+        )
         self._reports_taken: dict[int, int] = {}  # by stream id
         self.start()
 
     def start(self, new_day: bool = False) -> None:
         """From whatever is on the disk."""
         self.alarm = NEVER
-        self.venue = Venue(self.plan, self.disk, self.ports, new_day)
+        self.venue = Venue(self.plan, self.disk, self.io, new_day)
         self.sequencer = self.venue.sequencer
         self.venue.void()
         self.wait_for_auctions()
         self.venue.open()
 
     @property
-    def firms(self) -> dict[str, Firm]:
+    def sessions(self) -> dict[str, MemberSession]:
         return self.sequencer.core.members.by_username
 
     @property
@@ -92,23 +94,23 @@ class Simulation:
         while self.sequencer.core.engine.running_auctions():
             self.wait(max(self.alarm - self.now, 0))
 
-    def take_reports(self) -> list[tuple[str, bytes]]:
+    def drain_reports(self) -> list[tuple[str, bytes]]:
         """The payloads that are new on each GT stream."""
         reports = []
-        for login, firm in self.firms.items():
-            gt = firm.gt
+        for login, member in self.sessions.items():
+            gt = member.gt
             first, self._reports_taken[gt.id] = self._reports_taken.get(gt.id, 1), gt.next_sequence
             reports += [(login, gt.read(at, at + 1)[SeqMsg.SIZE :]) for at in range(first, gt.next_sequence)]
         return reports
 
-    def take_packets(self) -> list[tuple[str, bytes]]:
+    def drain_packets(self) -> list[tuple[str, bytes]]:
         packets = [(channel, packet) for channel, waiting in self.packets.items() for packet in waiting]
         for waiting in self.packets.values():
             waiting.clear()
         return packets
 
     def _prefix(self, login: str) -> bytes:
-        return self.firms[login].index.to_bytes(2, "little")
+        return self.sessions[login].index.to_bytes(2, "little")
 
     def _set_alarm(self, due_ns: int) -> None:
         self.alarm = due_ns

@@ -12,7 +12,7 @@ from typing import Final
 
 from msgspec import msgpack
 
-from cube_service.base.clock import spell_time
+from cube_service.base.clock import format_time
 from cube_service.engine.eligibility import LAST_SECOND_NS
 from cube_service.recovery.rollover import EARLY_START_NS_MAX
 from cube_service.schema import commands
@@ -56,12 +56,12 @@ class Timekeeper:
     def catch_up_with_journal(self) -> None:
         """Call it at a start, with the clocks aligned. The journal may have been written by a clock that was ahead."""
         sequencer = self._sequencer
-        if (behind_ns := sequencer.core.now_ns - sequencer.ports.clock_ns()) > 0:
+        if (behind_ns := sequencer.core.now_ns - sequencer.io.clock_ns()) > 0:
             self._clocks.move(behind_ns)
             self._warn(f"the clock is {behind_ns / 1e9:.3f} s behind the journal; {_what_follows(behind_ns)}")
         if (lead_ns := self._clocks.lead_ns()) >= STEP_NS_MIN:
             sequencer.lead_ns = lead_ns
-            self._place_roll(sequencer.ports.clock_ns() - lead_ns)
+            self._place_roll(sequencer.io.clock_ns() - lead_ns)
 
     def follow(self, now_ns: int) -> bool:
         """Call it a few times a second. It returns whether the day is due to roll."""
@@ -77,7 +77,7 @@ class Timekeeper:
             self._is_winding_down = False
         if abs(step_ns) >= STEP_NS_MIN:
             self._warn(
-                f"the machine's clock was stepped by {step_ns / 1e9:+.3f} s, to {spell_time(machine_ns)}; "
+                f"the machine's clock was stepped by {step_ns / 1e9:+.3f} s, to {format_time(machine_ns)}; "
                 f"{_what_follows(lead_ns)}"
             )
         if lead_ns <= -STEP_NS_MIN and not has_auctions:
@@ -95,7 +95,7 @@ class Timekeeper:
 
     def _would_cut_auctions(self, before_ns: int, after_ns: int) -> bool:
         """Whether a step between these times of the machine brings another phase or the roll within a second."""
-        phase_at, soon_ns = self._sequencer.ports.phase_at, after_ns + LAST_SECOND_NS
+        phase_at, soon_ns = self._sequencer.io.phase_at, after_ns + LAST_SECOND_NS
         phase_ends = {phase_at(time_ns)[1] for time_ns in (before_ns, after_ns, soon_ns)}
         return len(phase_ends) > 1 or soon_ns >= self._next_roll_ns(self._rolls_after_ns)
 

@@ -46,10 +46,10 @@ def apply_voids(voids: Voids, sequencer: Sequencer, warn: Callable[[str], None])
             warn(f"--void-request {name!a}: today has no session {username!a}")
     if not (voids.auction_ids or voids.order_ids):
         return voids
-    tickets = sequencer.core.members.open_tickets()
-    running = {ticket.auction.id for ticket in tickets if ticket.auction is not None}
+    orders = sequencer.core.members.open_orders()
+    running = {member_order.auction.id for member_order in orders if member_order.auction is not None}
     auction_ids = _found("auction", voids.auction_ids, running, "running", warn)
-    order_ids = _found("order", voids.order_ids, {ticket.id for ticket in tickets}, "open", warn)
+    order_ids = _found("order", voids.order_ids, {member_order.id for member_order in orders}, "open", warn)
     if auction_ids or order_ids:
         sequencer.run_first(commands.VOID, msgpack.encode(commands.Void(auction_ids, order_ids)))
     return replace(voids, auction_ids=tuple(auction_ids), order_ids=tuple(order_ids))
@@ -85,16 +85,20 @@ def advice(voids: Voids, sequencer: Sequencer, new_day: bool) -> str:
 
 def _suspects(core: Core, request_body: bytes) -> list[Order]:
     """Orders that the failure left half closed, and then those at the best prices that the request could reach."""
-    tickets, symbol = [ticket for ticket in core.members.open_tickets() if not ticket.leaves], 0
+    orders, symbol = [member_order for member_order in core.members.open_orders() if not member_order.leaves], 0
     with suppress(MalformedMessage):
         message = gateway.decode(request_body[3:])
         symbol = getattr(getattr(message, "exposed", message), "symbol", 0)
-        incoming = core.members.firms[get_u16(request_body, 0)], getattr(message, "client_id", 0)
-        tickets = [ticket for ticket in tickets if (ticket.account.firm, ticket.request.client_id) != incoming]
-    orders: list[Order] = list(tickets)
+        incoming = core.members.sessions[get_u16(request_body, 0)], getattr(message, "client_id", 0)
+        orders = [
+            member_order
+            for member_order in orders
+            if (member_order.account.member, member_order.request.client_id) != incoming
+        ]
+    suspects: list[Order] = list(orders)
     if (instrument := core.engine.directory.instruments.get(symbol)) is not None:
         for each in instrument, *instrument.all_series():
             for book in each.bids, each.asks:
-                orders += book.orders_from(book.best_rank())
-    resting = [order for order in dict.fromkeys(orders) if order.auction is None and order.can_rest()]
+                suspects += book.orders_from(book.best_rank())
+    resting = [order for order in dict.fromkeys(suspects) if order.auction is None and order.can_rest()]
     return resting[:_SUSPECTS_MAX]

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cube_clients.bots.chain import Chain
+from cube_clients.bots.chain import PricedChain
 from cube_clients.bots.survey import SERIES_QUOTED_MAX, share_out
 from cube_protocol.gateway import MpvLevel, SeriesReference
 from cube_service.schema.catalog import INCREMENTS
@@ -37,7 +37,7 @@ def chain_of(strikes, days, resolution=0, seed=0):
         )
         for index, (day, call, strike) in enumerate(itertools.product(sorted(days), (0, 1), sorted(strikes)))
     ]
-    return Chain("ABC", series, levels, Random(seed))
+    return PricedChain("ABC", series, levels, Random(seed))
 
 
 @st.composite

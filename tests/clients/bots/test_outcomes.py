@@ -8,7 +8,7 @@ from decimal import Decimal
 import pytest
 
 from cube_clients import Capacity, Rejected, Side
-from cube_clients.bots import Outcome, Role
+from cube_clients.bots import BotRole, Outcome
 from cube_clients.bots.events import Staged
 from cube_protocol import feed
 from cube_protocol.reasons import Reason
@@ -115,7 +115,7 @@ async def test_an_initiator_gets_the_outcome_every_time(tmp_path, outcome):
 @pytest.mark.parametrize(("outcomes", "count"), [([Outcome.EARLY_END], 4), ([Outcome.HALT], 4), (ON_THE_TIMER, 2)])
 async def test_a_responder_gets_each_outcome_every_time(tmp_path, outcomes, count):
     async def play(rulebook, outcome):
-        plan = {"outcomes": [outcome], "role": Role.RESPONDER, "after_seconds": 0.2, "halt_seconds": 0.05}
+        plan = {"outcomes": [outcome], "role": BotRole.RESPONDER, "after_seconds": 0.2, "halt_seconds": 0.05}
         plan["underlyings"] = [["XYZ", "QRS", "TUV"][len(rulebook + outcome) % 3]]
         async with AsyncExitStack() as stack:
             venue = await stack.enter_async_context(venue_for(tmp_path / f"{rulebook} {outcome}", rulebook))

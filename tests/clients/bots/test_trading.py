@@ -8,7 +8,7 @@ from decimal import Decimal
 import pytest
 
 from cube_clients import ConnectionLost, Side
-from cube_clients.bots import Kind, Outcome, Role, Unfit
+from cube_clients.bots import BotRole, Kind, Outcome, Unfit
 from cube_clients.bots.events import Lost, Ready, Refused, Responded, Staged, Stopped, Traded
 from cube_service.history.reading import read_history
 from support.live import eventually, live_venue
@@ -106,7 +106,7 @@ async def test_any_chain_will_do(tmp_path):
     async def play(symbol):
         (folder := tmp_path / symbol).mkdir()
         (folder / "series.txt").write_text(ODD_CHAIN)
-        plan = {"outcomes": [Outcome.CUSTOMER], "role": Role.RESPONDER, "underlyings": [symbol]}
+        plan = {"outcomes": [Outcome.CUSTOMER], "role": BotRole.RESPONDER, "underlyings": [symbol]}
         async with live_venue(folder, 'venue.instruments = "series.txt"\nauction.min_ms = 700') as venue:
             async with sparring(venue, "QUOTER BROKER", **plan) as heard:
                 await heard.next(Staged, 2)
@@ -131,7 +131,7 @@ async def test_they_keep_to_one_kind_and_never_answer_themselves(tmp_path, kind)
 
 
 async def test_they_start_auctions_in_the_series_that_the_tester_names(tmp_path):
-    plan = {"series": ["tuv270115c00035000", "30003"], "outcomes": [Outcome.HALT], "role": Role.RESPONDER}
+    plan = {"series": ["tuv270115c00035000", "30003"], "outcomes": [Outcome.HALT], "role": BotRole.RESPONDER}
     async with live_venue(tmp_path, "auction.min_ms = 1000") as venue:
         async with sparring(venue, halt_seconds=0, **plan) as heard:
             await heard.next(Traded, 6)

@@ -15,7 +15,7 @@ from cube_service.config.preflight import prepare, session_setups
 from cube_service.config.settings import load_config
 from cube_service.journal.folder import Folder
 from cube_service.journal.records import write_record
-from cube_service.recovery.day_store import Store
+from cube_service.recovery.day_store import DayStore
 from cube_service.schema import commands
 from cube_service.server.server import run_venue
 from support.live import write_config
@@ -39,7 +39,7 @@ def begin_day(folder, setup):
     """Leaves a journal with no snapshot, as a crash does."""
     disk = Folder(folder)
     setup.session_number, setup.seed, setup.phase = 1, bytes(16), commands.Phase("open", 2**62)
-    Store(disk, print, print).begin(setup, 1).close()
+    DayStore(disk, print, print).begin(setup, 1).close()
     disk.close()
 
 

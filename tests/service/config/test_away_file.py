@@ -58,5 +58,5 @@ async def test_fresh_quotes_do_not_conflict_with_the_day_and_begin_the_next(tmp_
     for bid, new_day in ("10.05", False), ("10.15", False), ("10.15", True):
         config = configured(tmp_path, chain=CHAIN.replace("10.05", bid))
         async with run_venue(config, asyncio.Event(), new_day) as server:
-            bids.append(server.venue.day.core.engine.directory.series[10000].own_book(BUY).away_rank)
+            bids.append(server.venue.day.core.engine.directory.series[10000].writable_book(BUY).away_rank)
     assert bids == [1005, 1005, 1015]

@@ -10,7 +10,7 @@ from aiohttp.test_utils import TestServer
 from playwright.async_api import async_playwright, expect
 
 from cube_clients import Client, Rejected, Side
-from cube_service.admin.access import Access
+from cube_service.admin.access import AdminAccess
 from support.live import TOKEN, eventually, live_venue
 
 CHROMIUM = shutil.which("chromium")
@@ -245,14 +245,14 @@ READ_AND_DRIVE = """async (venue) => {
 
 
 async def test_with_no_token_a_page_on_another_site_reads_nothing_and_drives_nothing(page, tmp_path, monkeypatch):
-    verdicts, check = [], Access.check
+    verdicts, check = [], AdminAccess.check
 
     def noted(access, request):
         verdicts.append("refused")
         check(access, request)
         verdicts[-1] = "let in"
 
-    monkeypatch.setattr(Access, "check", noted)
+    monkeypatch.setattr(AdminAccess, "check", noted)
     async with live_venue(tmp_path, token="") as venue:
         url, size, messages = f"http://{venue.admin}/", venue.journal.stat().st_size, []
         html = f'<iframe src="{url}"></iframe><form method="post" action="{url}api/roll"><button>Go</button></form>'

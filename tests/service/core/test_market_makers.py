@@ -55,7 +55,7 @@ def rows(reports):
 
 
 def open_quotes(venue, firm="MM"):
-    return venue.firms[firm].open_orders
+    return venue.sessions[firm].open_order_count
 
 
 def test_the_messages_have_the_specifications_bytes(venue):
@@ -65,7 +65,7 @@ def test_the_messages_have_the_specifications_bytes(venue):
     rejected = struct.pack("<IBBqIHB", 5, 1, 18, 100_000_000, 1, 20, 0)
     venue.send("MM", struct.pack("<HH", 0x0243, 77) + body)
     venue.send("MM", struct.pack("<HH", 0x0259, 77) + body)
-    assert [payload for _, payload in venue.take_reports()] == [
+    assert [payload for _, payload in venue.drain_reports()] == [
         struct.pack("<HH", 0x0294, 66) + owner + b"\1" + rejected,
         struct.pack("<HH", 0x0308, 103)
         + owner
@@ -169,7 +169,7 @@ def test_a_quote_needs_a_series_and_a_side(venue):
 
 def test_a_throttled_quote_cancels_the_standing_one(venue):
     venue.ask(bulk(quote()), "MM")
-    prefix = venue.firms["MM"].index.to_bytes(2, "little") + bytes([commands.THROTTLED_REJECT])
+    prefix = venue.sessions["MM"].index.to_bytes(2, "little") + bytes([commands.THROTTLED_REJECT])
     venue.run(commands.REQUEST, prefix + bulk(quote(price="1.16")).encode())
     reports = venue.reports("MM")
     assert (rows(reports), [report.throttled for report in reports]) == ([(A, 1, 18, 78), (A, 1, 11, 78)], [1, 1])
@@ -352,10 +352,10 @@ def test_the_limit_on_blocked_groups(venue):
     request = maker_cancel(action=4, market_maker="MM1", symbol=1)
     for request.group_id in range(1, BLOCKED_GROUPS_PER_MMID_MAX + 1):
         venue.request(request, "MM")
-    venue.take_reports()
+    venue.drain_reports()
     request.group_id += 1
     venue.request(request, "MM")
-    assert [gateway.decode(payload).reason for _, payload in venue.take_reports()] == [77]
+    assert [gateway.decode(payload).reason for _, payload in venue.drain_reports()] == [77]
 
 
 def test_the_limit_on_all_or_none_orders():

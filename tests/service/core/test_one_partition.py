@@ -31,7 +31,7 @@ def test_its_number_is_in_every_id(venue):
     strategy, fill = venue.ask(new_strategy([(A, 1), (B, -1)]))[0], deal(venue, 1)
     auction_id = venue.ask(new_cross(3))[0].auction_id
     assert (strategy.symbol, auction_id, fill.deal_id) == (2_000_000_002, 20_000_000_001, 1 << 32 | 8 << 16 | 2 << 8)
-    assert (partition_of_id(fill.order_id), venue.firms["ONE"].gt.id) == (2, 13 << 56 | 1 << 40 | 2 << 24 | 1)
+    assert (partition_of_id(fill.order_id), venue.sessions["ONE"].gt.id) == (2, 13 << 56 | 1 << 40 | 2 << 24 | 1)
     reference = venue.reports(name="ref")
     assert [(m.index, m.channel) for m in reference if isinstance(m, gateway.UnderlyingReference)] == [(1, 2)]
     messages = [m for packets in venue.packets.values() for data in packets for m in feed.decode(data).messages]
@@ -54,7 +54,7 @@ def test_a_new_strategy_keeps_clear_of_another_partitions_from_the_mapping_file(
 
 
 def test_its_order_ids_stop_short_of_the_next_partitions(venue):
-    venue.sequencer.core.engine.ledger.next_order_id += IDS_PER_PARTITION - 20
+    venue.sequencer.core.engine.executor.next_order_id += IDS_PER_PARTITION - 20
     assert partition_of_id(venue.ask(new_order(1))[0].order_id + 19) == 2
     assert venue.ask(new_order(2))[0].reason == 77
 

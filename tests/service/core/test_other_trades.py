@@ -51,7 +51,7 @@ def test_a_legged_fill_names_each_counterparty_and_both_sides_share_its_deal_id(
     assert len({leg.deal_id for leg in legs}) == 3
     assert prints(venue, "complex") == [(SPREAD, 3, "3.20", "j")]
     assert prints(venue, "top") == [(A, 3, "5.20", "j"), (B, 2, "1.00", "j"), (B, 4, "1.00", "j")]
-    assert venue.sequencer.tally.complex_contracts["legging"] == 9
+    assert venue.sequencer.counters.complex_contracts["legging"] == 9
 
 
 def test_a_coa_has_its_id_and_price_in_the_ack_and_the_rfr(venue):
@@ -66,7 +66,7 @@ def test_a_coa_has_its_id_and_price_in_the_ack_and_the_rfr(venue):
     ]
     assert (ack.working_price, trade.condition, quote.bid, quote.bid_size) == (Decimal("3.20"), "f", Decimal("3.20"), 6)
     assert [{f.liquidity for f in fills(venue.reports(firm))[1:]} for firm in ("ONE", "TWO")] == [{"OI"}, {"OR"}]
-    tally = venue.sequencer.tally
+    tally = venue.sequencer.counters
     assert (tally.coa.ended["timer"], tally.complex.started, tally.complex_contracts["coa"]) == (1, 0, 12)
 
 
@@ -85,7 +85,7 @@ def test_a_cross_trades_at_once(venue, kind, liquidity, symbol, price, condition
         (2, liquidity, kind, 2, 1),
     }
     assert {row[3] for row in prints(venue, "top")} == {condition}
-    assert venue.firms["ONE"].open_orders == 0
+    assert venue.sessions["ONE"].open_order_count == 0
 
 
 def test_a_cancel_by_self_trade_prevention_names_the_other_order_across_sessions(venue):
@@ -111,4 +111,4 @@ def test_a_cancel_by_self_trade_prevention_names_the_other_order_across_sessions
 def test_whose_orders_are_ones_own(venue, resting, incoming, prevented):
     venue.ask(new_order(1, side=2, price="5.10", self_trade_type=2, **resting))
     venue.request(new_order(2, price="5.10", self_trade_type=2, **incoming))
-    assert gateway.decode(venue.take_reports()[-1][1]).reason == (133 if prevented else 0)
+    assert gateway.decode(venue.drain_reports()[-1][1]).reason == (133 if prevented else 0)

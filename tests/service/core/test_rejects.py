@@ -192,7 +192,7 @@ def test_an_order_is_reached_only_through_its_own_session_and_mpid(venue, firm, 
     requests = [gateway.Cancel(**target), gateway.Modify(**target, quantity=1), new_order(**target)]
     rejects = [reject for request in requests for reject in venue.ask(request, firm)]
     assert [(reject.reason, reject.reject_type) for reject in rejects] == list(zip(codes, [3, 2, 1], strict=True))
-    assert venue.firms["ONE"].open_orders == 1
+    assert venue.sessions["ONE"].open_order_count == 1
 
 
 @pytest.mark.parametrize(
@@ -239,8 +239,8 @@ def test_a_bad_leg_side(venue):
 
 
 def test_the_limits_of_a_session(venue):
-    firm = venue.firms["ONE"]
-    firm.open_orders, firm.strategies_listed = OPEN_ORDERS_PER_SESSION_MAX - 1, STRATEGIES_PER_SESSION_MAX
+    firm = venue.sessions["ONE"]
+    firm.open_order_count, firm.strategies_listed = OPEN_ORDERS_PER_SESSION_MAX - 1, STRATEGIES_PER_SESSION_MAX
     requests = [
         new_cross(5),
         new_order(1),
@@ -290,7 +290,7 @@ def test_a_damaged_request_is_malformed_or_answered(request, damage):
     venue.ask(new_order(1, symbol=SPREAD, price="-1.20"))
     for at, byte in damage:
         payload[at % len(payload)] = byte
-    firm = venue.firms["ONE"]
+    firm = venue.sessions["ONE"]
     before = firm.gt.next_sequence + firm.ref.next_sequence
     with suppress(MalformedMessage):
         venue.run(commands.REQUEST, bytes(3) + well_formed(bytes(payload)))

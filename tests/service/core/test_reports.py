@@ -205,7 +205,7 @@ def test_modify_replace_and_cancel(venue):
     ]
     _, unsolicited = venue.ask(new_order(1, time_in_force=2))
     assert (unsolicited.request_id, unsolicited.original_id, unsolicited.reason) == (0, 1, 106)
-    assert venue.firms["ONE"].open_orders == 0
+    assert venue.sessions["ONE"].open_order_count == 0
 
 
 def test_a_strategy_is_listed_once_in_its_normal_form(venue):

@@ -168,7 +168,7 @@ def test_a_cube_order_trades_within_its_range_and_its_legs_within_their_markets(
 def test_the_flows_reach_every_kind_of_ending():
     ended = Counter()
     for seed in range(20):
-        tally = finished(seed).venue.sequencer.tally
+        tally = finished(seed).venue.sequencer.counters
         ended.update({("single", cause): count for cause, count in tally.single_leg.ended.items()})
         ended.update({("complex", cause): count for cause, count in tally.complex.ended.items()})
     assert {key for key, count in ended.items() if count and key[1] != "close"} == {

@@ -7,7 +7,7 @@ from cube_clients.recovery import Recovery
 from cube_protocol import feed
 from cube_protocol._native.packets import write_packet
 from cube_service.journal.output_log import CHUNK_ITEMS
-from cube_service.tools.feed_viewer.channel import Channel, Lost
+from cube_service.tools.feed_viewer.channel import ChannelReader, Lost
 from support.feed_requests import TOP, Line, numbered
 from support.simulated import MS, SECOND, A, Simulated, new_order
 
@@ -18,8 +18,8 @@ def venue_at(sequence):
     """The day's earlier messages are taken off its tape."""
     venue = Simulated()
     top = venue.sequencer.core.publisher.top
-    top.next_sequence = top.released_end = top.tape.first_recent = sequence
-    top.tape.recent.clear()
+    top.next_sequence = top.released_end = top.message_log.first_recent = sequence
+    top.message_log.recent.clear()
     venue.packets["top"].clear()
     return venue
 
@@ -47,7 +47,7 @@ def test_retransmission_before_across_and_after_the_wrap(orders, lap):
     _, packets = Line(venue).ask(feed.RetransmissionRequest(first=orders - 11, last=orders, **TOP))
     assert packets[-1].messages == (feed.MessageUnavailable(first=orders - 10, last=orders, product=172, channel=1),)
     assert Line(venue).ask(feed.RetransmissionRequest(first=1, last=WRAP - 1, **TOP))[0].status == "3"
-    assert len(venue.sequencer.core.publisher.top.tape.recent) < CHUNK_ITEMS
+    assert len(venue.sequencer.core.publisher.top.message_log.recent) < CHUNK_ITEMS
 
 
 def test_what_the_tape_lacks_is_unavailable():
@@ -80,7 +80,7 @@ def test_a_subscriber_joins_anywhere_and_misses_nothing(joins_at, live):
     def converse():
         for turn in range(1, 10):
             recovery.tick(turn * 10 * MS)
-            line.session.receive(recovery.take_output())
+            line.session.receive(recovery.drain_output())
             while line.session.has_backlog():
                 line._flush()
             data, line.unread = line.unread, b""
@@ -101,7 +101,7 @@ def packet(sequence, count=1, *, day=0, delivery=11):
 
 def shown(*packets):
     events = []
-    channel = Channel("top", [], events.append)
+    channel = ChannelReader("top", [], events.append)
     for one in packets:
         channel.take(one)
     channel.finish()

@@ -130,8 +130,8 @@ def test_what_happens_while_a_firm_is_away_waits_for_it(venue, peer):
 def test_a_replay_goes_out_in_slices(venue, peer):
     for client_id in range(1, 2 * REPLAY_MESSAGES_PER_TURN_MAX + 2):
         venue.request(new_order(client_id))
-    assert peer.session.take_output(False) == b""
-    assert [len(split_frames(peer.session.take_output())) for _ in range(4)] == [256, 256, 1, 0]
+    assert peer.session.drain_output(False) == b""
+    assert [len(split_frames(peer.session.drain_output())) for _ in range(4)] == [256, 256, 1, 0]
 
 
 def test_closing_streams(peer):
@@ -141,7 +141,7 @@ def test_closing_streams(peer):
     assert peer.send(Close(stream=TG), peer.frame(new_order(2))) == [
         CloseResponse(stream=TG, status=s) for s in (0, 85)
     ]
-    assert peer.firm.open_orders == 1
+    assert peer.firm.open_order_count == 1
 
 
 @pytest.mark.parametrize("skew", [-1, 1])
@@ -275,7 +275,7 @@ def test_cancel_on_disconnect_spares_gtc_and_the_pair(setting, cancelled):
 def test_while_the_journal_confirms_nothing_heartbeats_take_the_place_of_advertisements():
     venue, syncs = Simulated(), []
     peer = Peer(venue).connect()
-    venue.sequencer.ports.start_sync = lambda _, number: syncs.append(number)
+    venue.sequencer.io.start_sync = lambda _, number: syncs.append(number)
     heard = peer.send(peer.frame(new_order(1)))
     for quarter in range(1, 15):
         peer.session.tick(venue.now + quarter * 250 * MS)

@@ -11,9 +11,9 @@ import pytest
 from cube_clients import Side
 from cube_clients.addresses import split_address
 from cube_protocol import stream
+from cube_service.base.limits import UNAUTHENTICATED_MAX
 from cube_service.journal.reading import reading
 from cube_service.journal.records import TornTail, read_records
-from cube_service.net import listener
 from cube_service.server import server
 from support.live import eventually, live_venue, served, write_config
 from support.simulated import MS, new_order, split_frames
@@ -108,10 +108,9 @@ async def test_connections_past_the_limit_are_refused(tmp_path, monkeypatch):
         writer.close()
 
 
-async def test_connections_that_never_log_in_give_way_to_a_firm(venue, dial, monkeypatch):
-    monkeypatch.setattr(listener, "STRANGERS_MAX", 3)
+async def test_connections_that_never_log_in_give_way_to_a_firm(venue, dial):
     async with venue.maker() as maker:
-        idle = [(await dial())[0] for _ in range(3)]
+        idle = [(await dial())[0] for _ in range(UNAUTHENTICATED_MAX)]
         async with venue.broker() as broker:
             assert await asyncio.wait_for(idle[0].read(), 3) == b""
             assert [(await firm.order(10000, Side.BUY, 1, "1.00")).leaves for firm in (maker, broker)] == [1, 1]

@@ -9,7 +9,7 @@ from cube_clients.addresses import split_address
 from cube_protocol import stream
 from cube_service.feed.request_session import RequestSession
 from cube_service.feed.retransmission import Symbols
-from cube_service.gateway.pillar_session import StreamSession
+from cube_service.gateway.pillar_session import PillarSession
 from cube_service.net.listener import Listener
 from support.live import eventually, served, write_config
 from support.simulated import MS, SECOND, Simulated
@@ -28,7 +28,7 @@ class Stage:
         def session(name, flush):
             if peer == "subscriber":
                 return RequestSession(sequencer, Symbols(sequencer.core), day.quotas, {}, name, flush)
-            return StreamSession(sequencer, day.logins, name, flush)
+            return PillarSession(sequencer, day.logins, name, flush)
 
         ours, theirs = socket.socketpair()
         listener = Listener(sequencer, 1, session)

@@ -35,7 +35,7 @@ def replayed(data):
 
 def sent(venue):
     outputs = dict(venue.packets)
-    for firm in venue.firms.values():
+    for firm in venue.sessions.values():
         for stream in firm.gt, firm.ref:
             outputs[stream.name] = [stream.read(at, at + 1) for at in range(1, stream.next_sequence)]
     return {name: frames for name, frames in outputs.items() if frames}
@@ -123,7 +123,7 @@ def test_a_replay_that_differs_is_named_and_explains_nothing(tmp_path, command):
 def test_an_upgrade_goes_on_from_the_last_snapshot_though_the_replay_would_differ():
     venue = Simulated()
     venue.request(new_order())
-    before = venue.firms["ONE"].gt.read(1, 2)
+    before = venue.sessions["ONE"].gt.read(1, 2)
     journal = venue.disk.files["journal-000001.bin"]
     journal[:] = with_other_output(journal, 1)
     with pytest.raises(JournalError, match=r"journal-000001\.bin: the replay differs .* stop it with SIGTERM"):
@@ -131,7 +131,7 @@ def test_an_upgrade_goes_on_from_the_last_snapshot_though_the_replay_would_diffe
     venue.venue.day.journal.crc = venue.venue.day.journal.scan(0, len(journal))
     venue.venue.stop()
     upgraded = Simulated(disk=venue.disk)
-    assert (upgraded.firms["ONE"].gt.read(1, 2), upgraded.firms["ONE"].open_orders) == (before, 1)
+    assert (upgraded.sessions["ONE"].gt.read(1, 2), upgraded.sessions["ONE"].open_order_count) == (before, 1)
 
 
 def test_a_dump_has_a_line_for_each_command(tmp_path):

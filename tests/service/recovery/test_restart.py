@@ -11,7 +11,7 @@ from cube_service.journal import names
 from cube_service.journal.file import MemoryDisk
 from cube_service.journal.output_log import CHUNK_ITEMS
 from cube_service.journal.records import JournalError
-from cube_service.recovery.day_store import Store
+from cube_service.recovery.day_store import DayStore
 from cube_service.recovery.rollover import Conflict
 from cube_service.schema import commands
 from cube_service.schema.catalog import built_in_catalog
@@ -20,7 +20,7 @@ from support.disks import FaultyDisk
 from support.live import ROOT
 from support.simulated import MS, SECOND, A, B, Peer, Simulated, catalog, new_cross, new_order, payloads
 
-JOURNAL, ARCHIVE = names.journal(1), names.archive(1)
+JOURNAL, ARCHIVE = names.journal(1), names.output_file(1)
 
 
 def restart(venue, **settings):
@@ -28,7 +28,7 @@ def restart(venue, **settings):
 
 
 def whole_stream(venue, firm="ONE"):
-    gt = venue.firms[firm].gt
+    gt = venue.sessions[firm].gt
     return gt.read(1, gt.next_sequence)
 
 
@@ -79,9 +79,12 @@ def test_any_range_of_a_stream_reads_the_same_from_the_archive():
     frames = []
     for n in range(1, 2 * CHUNK_ITEMS + 10):
         venue.request(new_order(n, price="1.00" if n % 3 else "0"))
-        frames.append(venue.firms["ONE"].gt.read(n, n + 1))
-    gt, edges = venue.firms["ONE"].gt, [1, 2, CHUNK_ITEMS, CHUNK_ITEMS + 1, 2 * CHUNK_ITEMS + 1, 2 * CHUNK_ITEMS + 10]
-    assert len(gt.tape.recent) == 9
+        frames.append(venue.sessions["ONE"].gt.read(n, n + 1))
+    gt, edges = (
+        venue.sessions["ONE"].gt,
+        [1, 2, CHUNK_ITEMS, CHUNK_ITEMS + 1, 2 * CHUNK_ITEMS + 1, 2 * CHUNK_ITEMS + 10],
+    )
+    assert len(gt.message_log.recent) == 9
     for first in edges:
         for end in edges:
             assert gt.read(first, end) == b"".join(frames[first - 1 : end - 1])
@@ -119,7 +122,7 @@ def test_a_bad_snapshot_is_not_trusted(spoil):
     spoil(venue.disk.files, name)
     again = restart(venue)
     assert f"{name} is not used, and the journal is replayed in its place" in again.log[0]
-    assert (whole_stream(again), again.firms["ONE"].open_orders) == (before, CHUNK_ITEMS + 39)
+    assert (whole_stream(again), again.sessions["ONE"].open_order_count) == (before, CHUNK_ITEMS + 39)
 
 
 def test_damage_that_a_snapshot_covers_still_stops_the_start_and_changes_nothing():
@@ -179,12 +182,12 @@ def test_the_stored_snapshots_of_version_1_open_whole():
     folder, disk, log = ROOT / "tests" / "fixtures" / "data-v1", MemoryDisk(), []
     for path in folder.iterdir():
         disk.put(path.name, path.read_bytes())
-    store = Store(disk, log.append, log.append)
+    store = DayStore(disk, log.append, log.append)
     core = store.recover(2).core
     restored, revision = log
     assert restored.startswith("restored ")
     assert revision.startswith("day 2 began under revision 1 ")
-    assert (core.engine.running_auctions(), len(core.members.open_tickets())) == (2, 11)
+    assert (core.engine.running_auctions(), len(core.members.open_orders())) == (2, 11)
     assert store.finished_streams(1)[0]["ONE"].next_sequence > 1
     core.apply(commands.TICK, core.now_ns + SECOND, b"")
     assert core.engine.running_auctions() == 0
@@ -200,7 +203,7 @@ def test_nothing_leaves_before_the_journal_has_it():
     peer.session.tick(venue.now + SECOND)
     assert (venue.packets["top"], peer.read()) == (packets, [])
     assert [failure.errno for failure in venue.failures] == [errno.ENOSPC]
-    assert restart(venue).firms["ONE"].tg_next_sequence == 1
+    assert restart(venue).sessions["ONE"].tg_next_sequence == 1
 
 
 def test_a_command_that_breaks_the_core_stops_the_venue_and_not_the_next_start():
@@ -215,7 +218,7 @@ def test_a_command_that_breaks_the_core_stops_the_venue_and_not_the_next_start()
 def test_with_sync_disk_output_waits_for_the_disk_and_commands_share_a_sync(monkeypatch):
     venue, syncs = Simulated(disk=FaultyDisk()), []
     peer, packets = Peer(venue).connect(), len(venue.packets["top"])
-    venue.ports.start_sync = lambda _, number: syncs.append(number)
+    venue.io.start_sync = lambda _, number: syncs.append(number)
     for n in 1, 2, 3:
         assert peer.send(peer.frame(new_order(n))) == []
     peer.session.tick(venue.now + SECOND)
@@ -230,7 +233,7 @@ def test_with_sync_disk_output_waits_for_the_disk_and_commands_share_a_sync(monk
 
 def test_a_disk_that_falls_far_behind_is_waited_for():
     venue = Simulated(disk=FaultyDisk())
-    venue.ports.start_sync = lambda *_: None
+    venue.io.start_sync = lambda *_: None
     quotes = [(A, 1, 2)] * 50_000
     while not venue.disk.synced[JOURNAL] > limits.UNSYNCED_BYTES_MAX:
         venue.away(*quotes)

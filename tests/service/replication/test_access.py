@@ -15,7 +15,7 @@ from cube_service.journal import names, snapshot
 from cube_service.journal.file import MemoryDisk
 from cube_service.replication import snapshot_store
 from cube_service.replication.entries import Position
-from cube_service.replication.snapshot_store import Shelf
+from cube_service.replication.snapshot_store import SnapshotStore
 from cube_service.replication.stream import connected
 from support.cluster import Cluster
 from support.live import ROOT
@@ -73,24 +73,24 @@ async def test_the_manuals_permissions_do_for_the_stream_and_a_large_snapshot(pr
         disk.put(path.name, path.read_bytes())
     (name,) = names.snapshots_of(2, disk.names())
     saved = snapshot.decode(disk.get(name))
-    saved.archive = 20 << 20, 0
+    saved.output_file = 20 << 20, 0
     disk.put(name, snapshot.encode(saved))
-    disk.put(names.archive(2), os.urandom(1 << 20) * 20)
+    disk.put(names.output_file(2), os.urandom(1 << 20) * 20)
     other.put(names.journal(2), disk.get(names.journal(2)))
     async with connected(JournalSection(nats=cluster.urls, user="v", password="p"), notes.append) as stream:
         await stream.open(may_create=True)
         claim, js = await stream.claim(0, Position()), stream.client.jetstream()
         assert (await stream.read(1))[0][-1][0] == claim.sequence
-        await Shelf(stream, disk).put_latest(2, claim.writer)
+        await SnapshotStore(stream, disk).put_latest(2, claim.writer)
         await js.publish("$O.cube-snapshots.C.unfinished", b"chunk")
         await (await js.object_store("cube-snapshots")).put("another leader's", b"snapshot")
 
         async def subjects_after_tidying():
-            await Shelf(stream, disk).put_latest(2, claim.writer)
+            await SnapshotStore(stream, disk).put_latest(2, claim.writer)
             return len((await js.stream_info("OBJ_cube-snapshots", ">")).state.subjects)
 
         assert await subjects_after_tidying() == 7 + 3  # two pieces, a snapshot and a manifest; and the strays
         monkeypatch.setattr(snapshot_store, "UPLOAD_TIME_MAX", timedelta(0))
         assert await subjects_after_tidying() == 7
-        assert await Shelf(stream, other).fetch_if_newer(2)
+        assert await SnapshotStore(stream, other).fetch_if_newer(2)
     assert (other.files == disk.files, notes) == (True, [])

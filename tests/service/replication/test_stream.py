@@ -17,7 +17,7 @@ from cube_service.journal.records import JournalError
 from cube_service.replication.entries import CLAIM, PARTIAL, Entry, Position
 from cube_service.replication.mirror import Bookmark, Mirror
 from cube_service.replication.standby import copy_some
-from cube_service.replication.status import Deposed, Status
+from cube_service.replication.status import Deposed, ReplicationStatus
 from cube_service.replication.stream import Unavailable, connected, stored_at
 from cube_service.replication.writer import Writer
 from support.cluster import Cluster
@@ -35,7 +35,7 @@ async def opened(cluster, **settings):
 
 @asynccontextmanager
 async def writing(stream):
-    writer = Writer(stream, await stream.claim(0, Position()), Status("cube"), 600_000)
+    writer = Writer(stream, await stream.claim(0, Position()), ReplicationStatus("cube"), 600_000)
     writer.batches = []
     writer.on_stored = writer.batches.append
     await writer.start()

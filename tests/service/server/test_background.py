@@ -9,6 +9,7 @@ from cube_clients import Client, ConnectionLost, Side
 from cube_service.base.watchdog import BackgroundFailure
 from cube_service.config import passwords
 from cube_service.config.settings import load_config
+from cube_service.server import password_checker
 from cube_service.server.server import run_venue
 from cube_service.server.workers import Forks, Syncer
 from support.live import eventually, write_config
@@ -42,14 +43,14 @@ async def test_the_timer_that_ends_auctions(tmp_path, caplog):
     async def act(server):
         async with Client(server.gateway_address, "BROKER", "broker") as broker:
             await broker.cube(10000, Side.BUY, 50, "1.20", stop="1.20")
-        ports = server.venue.sequencer.ports
+        ports = server.venue.sequencer.io
         clock_ns = ports.clock_ns
 
         def broken_once():
             ports.clock_ns = clock_ns
             broken()
 
-        await eventually(lambda: not server.venue.logins.seats["BROKER"].taken)
+        await eventually(lambda: not server.venue.logins.slots["BROKER"].taken)
         ports.clock_ns = broken_once
 
     said = await stops_with(write_config(tmp_path, more="auction.min_ms = 1000"), act, caplog)
@@ -59,7 +60,7 @@ async def test_the_timer_that_ends_auctions(tmp_path, caplog):
 async def test_the_release_of_output_after_a_sync(tmp_path, caplog):
     async def act(server):
         async with Client(server.gateway_address, "BROKER", "broker", reconnect_seconds=0) as broker:
-            server.venue.sequencer.ports.send_top = lambda packet: len(packet) > 16 and broken()  # not a heartbeat
+            server.venue.sequencer.io.send_top = lambda packet: len(packet) > 16 and broken()  # not a heartbeat
             with suppress(ConnectionLost):
                 await broker.order(10000, Side.BUY, 1, "1.00")
 
@@ -93,7 +94,7 @@ async def test_snapshots_are_counted_under_a_parent_that_ignores_sigchld(caplog)
 
 async def test_the_thread_that_checks_passwords(tmp_path, caplog, monkeypatch):
     async def act(server):
-        monkeypatch.setattr(passwords, "matches", broken)
+        monkeypatch.setattr(password_checker, "matches", broken)
         with suppress(ConnectionLost):
             async with Client(server.gateway_address, "ONE", "secret", reconnect_seconds=0):
                 pass

@@ -91,7 +91,7 @@ def test_the_feed_starts_again_with_the_carried_book():
 def test_a_firm_that_was_away_reads_the_rest_of_yesterday(restarted):
     venue = Simulated()
     venue.ask(new_order())
-    old = venue.firms["ONE"].gt.id
+    old = venue.sessions["ONE"].gt.id
     venue.venue.roll()
     if restarted:
         venue = Simulated(disk=venue.disk)

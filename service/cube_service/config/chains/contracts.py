@@ -7,7 +7,7 @@ from cube_service.config.chains import dates, names, numbers
 from cube_service.config.chains.cells import Cells
 from cube_service.config.chains.chain import ChainOptions, Contract, Unreadable, Unsettled, shown
 from cube_service.config.chains.collector import Collector, Stamp
-from cube_service.config.chains.layout import Layout, Side
+from cube_service.config.chains.layout import ContractColumns, TableLayout
 from cube_service.config.chains.titles import Titles
 
 _BETWEEN_PRICES = re.compile(r"\s*[x/\u00d7]\s*|\s+-\s+")
@@ -22,7 +22,7 @@ class ContractReader:
         self._stamps: dict[str, Stamp] = {}  # so that the contracts quoted at one time share one
         self._has_expiries = False
 
-    def take(self, row: list[str], side: Side, layout: Layout) -> None:
+    def take(self, row: list[str], side: ContractColumns, layout: TableLayout) -> None:
         """Gives the contract to the collector. Raises `Unreadable` and `Unsettled`."""
         cells, collector, one_exchange = self._cells, self._collector, False
         if side.symbol is None or (not row[side.symbol] and side.call is None and None not in (side.root, side.strike)):
@@ -48,7 +48,7 @@ class ContractReader:
         if collector.add(Contract(symbol, bid, ask), stamp, one_exchange) and change:
             collector.alter(change, f"{bid_cell} x {ask_cell}")
 
-    def _check_terms(self, symbol: OccSymbol, row: list[str], side: Side) -> None:
+    def _check_terms(self, symbol: OccSymbol, row: list[str], side: ContractColumns) -> None:
         cells = self._cells
         if side.strike is not None:
             strikes = cells.possible_strikes[row[side.strike]]
@@ -62,7 +62,7 @@ class ContractReader:
         if call is not None and call != symbol.call:
             raise Unreadable("the symbol and the type disagree", row[side.symbol or 0])
 
-    def _from_terms(self, row: list[str], side: Side, layout: Layout) -> OccSymbol:
+    def _from_terms(self, row: list[str], side: ContractColumns, layout: TableLayout) -> OccSymbol:
         if side.strike is None:
             raise Unsettled("one side has neither symbols nor strikes; name them with --column strike=NAME")
         if row[0].lower().startswith(_TOTALS):
@@ -71,7 +71,7 @@ class ContractReader:
         strike = strikes[row[side.strike]]
         return OccSymbol(self._root(row, side), self._maturity(row, side), self._is_call(row, side), strike)
 
-    def _root(self, row: list[str], side: Side) -> str:
+    def _root(self, row: list[str], side: ContractColumns) -> str:
         if side.root is not None:
             cell = row[side.root]
             ticker = self._cells.tickers[cell]
@@ -96,7 +96,7 @@ class ContractReader:
             return ticker.replace(".", "")
         return ticker
 
-    def _maturity(self, row: list[str], side: Side) -> str:
+    def _maturity(self, row: list[str], side: ContractColumns) -> str:
         cell, given, titled = "" if side.expiry is None else row[side.expiry], self._options.expiry, self._titles.expiry
         try:
             if side.expiry is not None:
@@ -115,7 +115,7 @@ class ContractReader:
         self._collector.note("the expiries are from titles or the file's name; if they are wrong, give --expiry")
         return self._cells.maturities[titled]
 
-    def _is_call(self, row: list[str], side: Side) -> bool:
+    def _is_call(self, row: list[str], side: ContractColumns) -> bool:
         if side.call is not None:
             return side.call
         if side.type is not None:

@@ -13,7 +13,7 @@ _VAGUE_NAMES = ("name", "description", "security", "instrument", "series", "code
 
 
 @dataclass
-class Side:
+class ContractColumns:
     """The columns, numbered from 0, of one contract in a row. Calls and puts side by side make two."""
 
     call: bool | None = None
@@ -31,9 +31,9 @@ class Side:
 
 
 @dataclass
-class Layout:
+class TableLayout:
     header: list[str]
-    sides: list[Side]
+    sides: list[ContractColumns]
     widths: range  # a row with another number of cells has lost or gained a separator
     named_width: int
     thousandths: bool
@@ -45,7 +45,7 @@ class Layout:
 
 def find_layout(
     header: list[str], sample: list[list[str]], calls_first: bool | None, options: ChainOptions
-) -> Layout | None:
+) -> TableLayout | None:
     """None if this is not a table of contracts. Raises `Unsettled`."""
     return _Finder(header, sample, options).layout(calls_first)
 
@@ -69,7 +69,7 @@ class _Finder:
         self._labels = [label_of(name) for name in self._header]
         self._chosen: set[int] = set()
 
-    def layout(self, calls_first: bool | None) -> Layout | None:
+    def layout(self, calls_first: bool | None) -> TableLayout | None:
         self._find_symbols()
         self._drop_misnamed()
         self._apply_options()
@@ -98,7 +98,7 @@ class _Finder:
         named = max((at + 1 for at, label in enumerate(self._labels) if label.meaning or self._header[at].strip()))
         used = max(at + 1 for at, label in enumerate(self._labels) if label.meaning)
         widths = range(max(min(self._width, named), used), max(self._width, len(self._header)) + 1)
-        return Layout(self._header, sides, widths, named, self._in_thousandths(sides[0]), self._notes)
+        return TableLayout(self._header, sides, widths, named, self._in_thousandths(sides[0]), self._notes)
 
     def _has_row_names(self, header: list[str]) -> bool:
         """R and pandas can write a table whose first column has no cell in the header."""
@@ -216,8 +216,8 @@ class _Finder:
             self._notes.append(f"by their prices, the {'calls' if first else 'puts'} are on the left")
         return first
 
-    def _side(self, call: bool | None) -> Side:
-        side = Side(call)
+    def _side(self, call: bool | None) -> ContractColumns:
+        side = ContractColumns(call)
         for meaning in "root", "underlying", "expiry", "strike", "type", "is_call", "bid", "ask", "market":
             setattr(side, meaning, self._one(meaning, call))
         side.symbol = self._one("contract", call)
@@ -263,7 +263,7 @@ class _Finder:
             return len({tuple(map(names.right_of, self._cells(at))) for at in found}) == 1
         return meaning not in ("bid", "ask") and len({tuple(self._cells(at)) for at in found}) == 1
 
-    def _in_thousandths(self, side: Side) -> bool:
+    def _in_thousandths(self, side: ContractColumns) -> bool:
         if self._options.strikes_in_thousandths is not None:
             return self._options.strikes_in_thousandths
         if side.strike is None or (side.symbol is not None and any(map(names.OCC.fullmatch, self._cells(side.symbol)))):

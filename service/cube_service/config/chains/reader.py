@@ -14,7 +14,7 @@ from cube_service.config.chains.chain import Chain, ChainOptions, Unreadable, Un
 from cube_service.config.chains.collector import Collector
 from cube_service.config.chains.columns import label_of
 from cube_service.config.chains.contracts import ContractReader
-from cube_service.config.chains.layout import Layout, Side, find_layout, named_column
+from cube_service.config.chains.layout import ContractColumns, TableLayout, find_layout, named_column
 from cube_service.config.chains.rows import Row, Sheet
 from cube_service.config.chains.titles import Titles
 
@@ -42,8 +42,8 @@ class _File:
         self._titles = Titles()
         self._titles.read_file_name(path.name)
         self._contracts = ContractReader(self._cells, self._titles, options, collector)
-        self._layout: Layout | None = None
-        self._layouts: dict[tuple[str, ...], Layout] = {}  # by header, which each section may repeat
+        self._layout: TableLayout | None = None
+        self._layouts: dict[tuple[str, ...], TableLayout] = {}  # by header, which each section may repeat
         self._source: Iterator[Row] = iter(())
         self._ahead: deque[Row] = deque()
         self._above: list[str] = []  # the line before, if it was text
@@ -148,7 +148,7 @@ class _File:
                 return False
         return not any(numbers.readings(cell) or names.contract_named(cell) for cell in cells)
 
-    def _is_data(self, cells: list[str], layout: Layout) -> bool:
+    def _is_data(self, cells: list[str], layout: TableLayout) -> bool:
         """Whether the row was meant as a contract, however wrong it is. Such a row must not be taken for a title."""
         filled = [cell for cell in cells if not numbers.is_blank(cell)]
         is_short = len(filled) <= 3 or len(cells) not in layout.widths
@@ -193,7 +193,7 @@ class _File:
         self._use(layout)
         return True
 
-    def _use(self, layout: Layout) -> None:
+    def _use(self, layout: TableLayout) -> None:
         self._layout = layout
         self._cells.number_columns = layout.number_columns()
         self._cells.expiry_columns = {side.expiry for side in layout.sides if side.expiry is not None}
@@ -222,13 +222,13 @@ class _File:
             self._ahead.appendleft((self._collector.line, cells))
             return True
         symbols = [at for at, cell in enumerate(cells) if names.contract_named(cell)]
-        sides = [Side(symbol=at) for at in symbols]
+        sides = [ContractColumns(symbol=at) for at in symbols]
         if symbols == [0] and len(cells) == 3 and all(numbers.is_blank(c) or numbers.readings(c) for c in cells[1:]):
             if any(cells[1:]):
                 self._collector.note(
                     "there is no header, so the two columns after the symbol are taken as the bid and the ask"
                 )
-            sides, self._cells.number_columns = [Side(symbol=0, bid=1, ask=2)], [1, 2]
+            sides, self._cells.number_columns = [ContractColumns(symbol=0, bid=1, ask=2)], [1, 2]
         elif symbols and len(cells) > len(symbols) and any(map(numbers.readings, cells)):
             self._collector.note(
                 "there is no header, so only the symbols are read; name the quotes with --column bid=N and ask=N"
@@ -237,7 +237,7 @@ class _File:
             for cell in cells:
                 if any(map(str.isdigit, cell)) and not (names.contract_named(cell) or dates.readings(cell)):
                     self._collector.skip(Unreadable("the symbol is not an option's", cell))
-        layout = Layout(
+        layout = TableLayout(
             [], sides, range(len(cells), len(cells) + 1), len(cells), bool(self._options.strikes_in_thousandths), []
         )
         if symbols == [0] and (len(cells) == 1 or sides[0].bid):

@@ -15,7 +15,7 @@ from cube_service.base.text_files import read_text, take_separator_line
 from cube_service.config.mapping import cells
 from cube_service.engine.directory import normalize
 from cube_service.engine.order import BUY
-from cube_service.engine.reject import Refusal
+from cube_service.engine.reject import Rejection
 from cube_service.schema.catalog import INCREMENTS, Catalog, SeriesListing, StrategyListing, UnderlyingListing
 
 _STRIKE = re.compile(r"(?=.{1,10}$)(?:[0-9]+\.?[0-9]*|\.[0-9]{1,8})")
@@ -272,8 +272,8 @@ class _Loader:
             return "strategies with a leg that the file does not list"
         try:
             legs, side = normalize(legs, {series: self._series[series].underlying for series, _ in legs})
-        except Refusal as refusal:
-            raise _BadRow(refusal.why) from None
+        except Rejection as rejection:
+            raise _BadRow(rejection.why) from None
         if side != BUY:  # to turn it round would change what a price on this index means
             return "strategies whose first leg is a sell"
         if tuple(legs) in self._strategies:

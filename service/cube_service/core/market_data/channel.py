@@ -10,7 +10,7 @@ from librt.strings import BytesWriter
 
 from cube_protocol._native.packets import HEADER_SIZE, NS_PER_SECOND, end_of, first_of, split_packets, write_packet
 from cube_protocol.feed import PACKET_SIZE_MAX, Delivery, SequenceReset, TimeReference
-from cube_service.journal.output_log import CHUNK_ITEMS, Archive, Tape
+from cube_service.journal.output_log import CHUNK_ITEMS, MessageLog, OutputFile
 
 _ORIGINAL: Final = int(Delivery.ORIGINAL)
 _FAILOVER: Final = int(Delivery.FAILOVER)
@@ -26,7 +26,7 @@ class Channel:
         self.next_sequence = 1
         self.released_end = 1  # the next sequence, as subscribers see it
         self.second = 0  # of the last time reference
-        self.tape = Tape(Archive(None), 1)
+        self.message_log = MessageLog(OutputFile(None), 1)
         self.listeners: list[Callable[[], None]] = []
         self._messages = BytesWriter()
         self._count = 0
@@ -65,19 +65,19 @@ class Channel:
 
     def release(self, end: int) -> None:
         """The packets before `end` have been sent."""
-        self.released_end, tape = end, self.tape
+        self.released_end, message_log = end, self.message_log
         for listener in self.listeners:
             listener()
-        while len(tape.recent) >= CHUNK_ITEMS and end_of(tape.recent[CHUNK_ITEMS - 1], end) <= end:
-            tape.spill(end_of(tape.recent[CHUNK_ITEMS - 1], end))
+        while len(message_log.recent) >= CHUNK_ITEMS and end_of(message_log.recent[CHUNK_ITEMS - 1], end) <= end:
+            message_log.spill(end_of(message_log.recent[CHUNK_ITEMS - 1], end))
 
     def read(self, first: int, end: int) -> list[bytes]:
         """The released packets that hold the messages from `first` and before `end`, up to a chunk of them."""
-        tape, end = self.tape, min(end, self.released_end)
-        if first >= tape.first_recent:
-            near, packets = tape.first_recent, tape.recent
-        elif tape.firsts:
-            near, chunk = tape.chunk_at(first)
+        message_log, end = self.message_log, min(end, self.released_end)
+        if first >= message_log.first_recent:
+            near, packets = message_log.first_recent, message_log.recent
+        elif message_log.firsts:
+            near, chunk = message_log.chunk_at(first)
             packets = split_packets(chunk)
         else:
             return []
@@ -91,4 +91,4 @@ class Channel:
 
     def _keep(self, packet: bytes) -> None:
         self.packets.append(packet)
-        self.tape.append(packet)
+        self.message_log.append(packet)

@@ -101,7 +101,7 @@ def rfr(auction: Auction, sequence: int, now_ns: int) -> bytes:
         symbol=auction.instrument.index,
         symbol_sequence=sequence,
         buy=auction.side == BUY,
-        rfr_type=auction.referee.rfr_type(auction),
+        rfr_type=auction.rules.rfr_type(auction),
         quantity=auction.order.quantity,
         cents=signed(auction.side, auction.range.initiating_price),
         auction_id=auction.id,

@@ -3,7 +3,7 @@
 from cube_protocol.reasons import Reason
 from cube_service.base.limits import BLOCKED_GROUPS_PER_MMID_MAX
 from cube_service.engine.instruments import Instrument
-from cube_service.engine.reject import Refusal
+from cube_service.engine.reject import Rejection
 
 
 class Block:
@@ -23,13 +23,13 @@ class Block:
             blocked = self.symbols.get(-instrument.underlying, self.everything)
             symbols = [self.symbols.get(series.index, blocked) for series in instrument.all_series()]
             if self.symbols.get(instrument.index, any(symbols)):
-                raise Refusal(Reason.MMID_BLOCKED, "the MMID is blocked here; send a Bulk Cancel with BulkAction 5")
+                raise Rejection(Reason.MMID_BLOCKED, "the MMID is blocked here; send a Bulk Cancel with BulkAction 5")
         if self.groups and (-instrument.underlying, group_id) in self.groups:
-            raise Refusal(Reason.GROUP_BLOCKED, f"GroupID {group_id} is blocked in this underlying")
+            raise Rejection(Reason.GROUP_BLOCKED, f"GroupID {group_id} is blocked in this underlying")
 
     def check_room(self) -> None:
         if len(self.groups) >= BLOCKED_GROUPS_PER_MMID_MAX:
-            raise Refusal(Reason.SYSTEM_FULL, f"the MMID has {BLOCKED_GROUPS_PER_MMID_MAX:,} groups blocked")
+            raise Rejection(Reason.SYSTEM_FULL, f"the MMID has {BLOCKED_GROUPS_PER_MMID_MAX:,} groups blocked")
 
     def change(self, blocked: bool, symbol: int, covered: list[int], group_id: int) -> None:
         """`covered` lists the instruments of an underlying."""

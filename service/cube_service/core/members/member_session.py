@@ -24,15 +24,15 @@ from cube_service.core.members.reference_data import ReferenceData, ReferenceStr
 from cube_service.core.members.streams import Stream
 from cube_service.engine.instruments import Instrument
 from cube_service.engine.order import CANCEL_BOTH, DAY, NO_PREVENTION, Order
-from cube_service.engine.reject import Refusal
-from cube_service.journal.output_log import Archive
+from cube_service.engine.reject import Rejection
+from cube_service.journal.output_log import OutputFile
 from cube_service.schema.catalog import MARKET_ID
 from cube_service.schema.commands import MarketMakerSetup, SessionSetup
 
 _CUSTOMER: Final = int(Capacity.CUSTOMER)
 
 
-class Firm:
+class MemberSession:
     def __init__(
         self,
         index: int,
@@ -40,7 +40,7 @@ class Firm:
         session: SessionSetup,
         throttle: int,
         reference: ReferenceData,
-        archive: Archive,
+        output_file: OutputFile,
         grown: list[Stream],
     ) -> None:
         self.index = index
@@ -50,11 +50,11 @@ class Firm:
         self.deal_prefix: int = partition.system_id() << 8 | MARKET_ID << 16  # gateway specification 5.3
         self.tg_id = stream_id(StreamType.TG, day, index + 1, partition.number)
         self.tg_next_sequence = 1
-        self.gt = Stream(f"{name}.gt", stream_id(StreamType.GT, day, index + 1, partition.number), archive, grown)
+        self.gt = Stream(f"{name}.gt", stream_id(StreamType.GT, day, index + 1, partition.number), output_file, grown)
         ref_id = stream_id(StreamType.REF, day, index + 1, partition.number)
-        self.ref: Stream = ReferenceStream(f"{name}.ref", ref_id, archive, grown, reference)
-        self.accounts = [Account(self, mpid) for mpid in sorted(session.mpids)]
-        self.open_orders = 0
+        self.ref: Stream = ReferenceStream(f"{name}.ref", ref_id, output_file, grown, reference)
+        self.accounts = [MpidAccount(self, mpid) for mpid in sorted(session.mpids)]
+        self.open_order_count = 0
         self.strategies_listed = 0
         self.throttle = throttle
         self.is_market_maker = len(session.market_makers) > 0
@@ -84,7 +84,7 @@ class Firm:
             self._appoint(maker, market_makers.setdefault((maker.mpid, maker.mmid), MarketMaker()), now_ns)
         self._publish_configuration(AckStatus.UNSOLICITED, now_ns)
 
-    def take_settings(self, session: SessionSetup, throttle: int, now_ns: int) -> None:
+    def apply_settings(self, session: SessionSetup, throttle: int, now_ns: int) -> None:
         """At a restart. What the firm has set for itself stays, unless the configuration of it has changed."""
         old, self.session = self.session, session
         if session.cancel_on_disconnect != old.cancel_on_disconnect and not self.is_market_maker:
@@ -103,19 +103,19 @@ class Firm:
     def quantity_max(self) -> int:
         return self.operators_quantity_max or self.configured_quantity_max
 
-    def account(self, mpid: bytes, reason: Reason = Reason.INVALID_MPID) -> "Account":
+    def account(self, mpid: bytes, reason: Reason = Reason.INVALID_MPID) -> "MpidAccount":
         if mpid != self._last_mpid:  # which saves hashing it
             account = self._account_by_mpid.get(mpid)
             if account is None:
-                raise Refusal(reason, f"MPID {text_of(mpid)!a} is not one of this session's")
+                raise Rejection(reason, f"MPID {text_of(mpid)!a} is not one of this session's")
             self._last_mpid, self._last_account = mpid, account
         return self._last_account
 
     def check_room(self, new_orders: int) -> None:
         if self.request_over_throttle:
-            raise Refusal(Reason.THROTTLE_REJECT, f"the session sent over {self.throttle} messages in 100 ms")
-        if self.open_orders + new_orders > OPEN_ORDERS_PER_SESSION_MAX:
-            raise Refusal(Reason.SYSTEM_FULL, f"a session may have {OPEN_ORDERS_PER_SESSION_MAX:,} open orders")
+            raise Rejection(Reason.THROTTLE_REJECT, f"the session sent over {self.throttle} messages in 100 ms")
+        if self.open_order_count + new_orders > OPEN_ORDERS_PER_SESSION_MAX:
+            raise Rejection(Reason.SYSTEM_FULL, f"a session may have {OPEN_ORDERS_PER_SESSION_MAX:,} open orders")
 
     def configure(self, request: SessionConfiguration, now_ns: int) -> str:
         """Takes all of the request or none. Returns why it was refused, or nothing."""
@@ -177,48 +177,48 @@ class Firm:
         self.ref.publish(ack.encode(), now_ns)
 
 
-class Account:
+class MpidAccount:
     """One MPID on one login: the scope in which a ClOrdID is unique, and in which an order can be reached."""
 
-    def __init__(self, firm: Firm, mpid: str) -> None:
-        self.firm = firm
+    def __init__(self, member: MemberSession, mpid: str) -> None:
+        self.member = member
         self.mpid = mpid
         self.killed = False  # by the operator's kill switch
-        self.tickets: dict[int, Ticket] = {}  # the open orders, by ClOrdID
-        self.quotes: dict[int, QuoteTicket] = {}  # by `quote_key`
+        self.orders: dict[int, MemberOrder] = {}  # the open orders, by ClOrdID
+        self.quotes: dict[int, QuoteSide] = {}  # by `quote_key`
         self.cross_ids: set[int] = set()
         self.appointments: dict[bytes, Appointment] = {}  # by MMID, with either padding
 
     def appointment(self, mmid: bytes) -> Appointment:
         appointment = self.appointments.get(mmid)
         if appointment is None:
-            raise Refusal(Reason.INVALID_MMID, f"MMID {text_of(mmid)!a} is not one of {self.mpid}'s on this session")
+            raise Rejection(Reason.INVALID_MMID, f"MMID {text_of(mmid)!a} is not one of {self.mpid}'s on this session")
         return appointment
 
     def check_client_id(self, client_id: int) -> None:
         if client_id == 0:
-            raise Refusal(Reason.INVALID_CL_ORD_ID, "ClOrdID must not be 0")
-        if client_id in self.tickets:
-            raise Refusal(Reason.INVALID_CL_ORD_ID, f"ClOrdID {client_id} belongs to an open order")
+            raise Rejection(Reason.INVALID_CL_ORD_ID, "ClOrdID must not be 0")
+        if client_id in self.orders:
+            raise Rejection(Reason.INVALID_CL_ORD_ID, f"ClOrdID {client_id} belongs to an open order")
 
     def check_limits(self, order: Order) -> None:
         """The operator's."""
         if self.killed:
-            raise Refusal(Reason.RISK_KILL_SWITCH, f"the operator's kill switch is on for {self.mpid}")
-        if order.quantity * order.instrument.ratio_max > self.firm.quantity_max():
-            why = f"the session's orders may have {self.firm.quantity_max():,} contracts in a leg"
-            raise Refusal(Reason.RISK_SINGLE_ORDER_MAX_QTY, why)
+            raise Rejection(Reason.RISK_KILL_SWITCH, f"the operator's kill switch is on for {self.mpid}")
+        if order.quantity * order.instrument.ratio_max > self.member.quantity_max():
+            why = f"the session's orders may have {self.member.quantity_max():,} contracts in a leg"
+            raise Rejection(Reason.RISK_SINGLE_ORDER_MAX_QTY, why)
 
-    def open_tickets(self) -> "list[Ticket]":
-        return [*self.tickets.values(), *self.quotes.values()]
+    def open_orders(self) -> "list[MemberOrder]":
+        return [*self.orders.values(), *self.quotes.values()]
 
 
-class Ticket(Order):
+class MemberOrder(Order):
     """An order or a quote, with the firm's side of it."""
 
     def __init__(
         self,
-        account: Account,
+        account: MpidAccount,
         instrument: Instrument,
         side: int,
         rank: int,
@@ -234,12 +234,12 @@ class Ticket(Order):
     def request(self) -> OrderRequest:
         raise NotImplementedError
 
-    def take_instructions(self, self_trade_type: int) -> None:
+    def apply_instructions(self, self_trade_type: int) -> None:
         """From a request that has been checked. A type of 0 asks for the session's setting."""
-        self.prevention = self_trade_type or self.account.firm.self_trade_prevention
+        self.prevention = self_trade_type or self.account.member.self_trade_prevention
         if self.prevention != NO_PREVENTION:
-            request, self.firm = self.request, self.account.mpid
-            self.desk = None if request.terms.sub_id_indicator else text_of(request.sub_id)
+            request, self.mpid = self.request, self.account.mpid
+            self.sub_id = None if request.terms.sub_id_indicator else text_of(request.sub_id)
 
     def open(self) -> None:
         raise NotImplementedError
@@ -248,8 +248,10 @@ class Ticket(Order):
         raise NotImplementedError
 
 
-class OrderTicket(Ticket):
-    def __init__(self, account: Account, request: OrderRequest, instrument: Instrument, side: int, rank: int) -> None:
+class ClientOrder(MemberOrder):
+    def __init__(
+        self, account: MpidAccount, request: OrderRequest, instrument: Instrument, side: int, rank: int
+    ) -> None:
         terms = request.terms
         super().__init__(
             account, instrument, side, rank, request.quantity, terms.time_in_force, terms.capacity == _CUSTOMER
@@ -260,32 +262,32 @@ class OrderTicket(Ticket):
     def request(self) -> OrderRequest:
         return self._request
 
-    def take_instructions(self, self_trade_type: int) -> None:
+    def apply_instructions(self, self_trade_type: int) -> None:
         terms = self._request.terms
         if not self._request.cross_role:
             self.all_or_none, self.wants_coa = terms.exec_inst != 0, terms.extended_exec_inst != 0
             self.complex_only = terms.routing_inst == COMPLEX_ONLY
-            super().take_instructions(self_trade_type)
+            super().apply_instructions(self_trade_type)
 
     def open(self) -> None:
         account, request = self.account, self.request
-        account.firm.open_orders += 1
-        account.tickets[request.client_id] = self
+        account.member.open_order_count += 1
+        account.orders[request.client_id] = self
         if request.cross_role == EXPOSED:
             account.cross_ids.add(request.cross_id)
 
     def close(self) -> None:
         account, request = self.account, self.request
-        account.firm.open_orders -= 1
-        del account.tickets[request.client_id]
+        account.member.open_order_count -= 1
+        del account.orders[request.client_id]
         if request.cross_role == EXPOSED:
             account.cross_ids.remove(request.cross_id)
 
 
-class QuoteTicket(Ticket):
+class QuoteSide(MemberOrder):
     def __init__(
         self,
-        account: Account,
+        account: MpidAccount,
         bulk: BulkQuoteRequest,
         row: QuoteRequest,
         key: int,
@@ -307,11 +309,11 @@ class QuoteTicket(Ticket):
         return self._request
 
     def open(self) -> None:
-        self.account.firm.open_orders += 1
+        self.account.member.open_order_count += 1
         self.account.quotes[self.key] = self
 
     def close(self) -> None:
-        self.account.firm.open_orders -= 1
+        self.account.member.open_order_count -= 1
         del self.account.quotes[self.key]
 
 

@@ -7,7 +7,7 @@ from cube_protocol._native.frames import write_sequenced
 from cube_protocol.gateway import MpvClass, MpvLevel, MpvLevels, SeriesReference, UnderlyingReference
 from cube_service.base.limits import SERIES_PRICE_CENTS_MAX
 from cube_service.core.members.streams import Stream
-from cube_service.journal.output_log import Archive
+from cube_service.journal.output_log import OutputFile
 from cube_service.schema.catalog import (
     INCREMENT_BREAK_CENTS,
     INCREMENTS,
@@ -99,8 +99,10 @@ class ReferenceData:
 class ReferenceStream(Stream):
     """The shared reference data, and then the session's own messages."""
 
-    def __init__(self, name: str, id_: int, archive: Archive, grown: list[Stream], shared: ReferenceData) -> None:
-        super().__init__(name, id_, archive, grown, shared.count + 1)
+    def __init__(
+        self, name: str, id_: int, output_file: OutputFile, grown: list[Stream], shared: ReferenceData
+    ) -> None:
+        super().__init__(name, id_, output_file, grown, shared.count + 1)
         self._shared = shared
 
     def read(self, first: int, end: int) -> bytes:

@@ -6,7 +6,7 @@ from cube_protocol._native.reports import write_ack, write_cancel_ack, write_exe
 from cube_protocol._native.requests import COVERED
 from cube_protocol.gateway import AckType, Multileg
 from cube_protocol.reasons import Reason
-from cube_service.core.members.member_session import QuoteTicket, Ticket
+from cube_service.core.members.member_session import MemberOrder, QuoteSide
 from cube_service.core.members.sides import wire_side
 from cube_service.engine.events import BOOK, COA, CUBE, CUSTOMER_CROSS, QCC, LegFill, LeggedTrade, Trade
 from cube_service.engine.instruments import Strategy
@@ -30,26 +30,26 @@ _LIQUIDITY: Final[dict[str, tuple[bytes, bytes]]] = {
 
 
 def accepted(order: Order, replaced: Order | None, now_ns: int) -> None:
-    ticket = cast(Ticket, order)
+    member_order = cast(MemberOrder, order)
     if replaced is not None:
-        cast(Ticket, replaced).close()
-    ticket.open()
-    if not isinstance(ticket, QuoteTicket):  # whose message has one ack for all
-        _send_ack(ticket, _NEW if replaced is None else _REPLACED, now_ns)
+        cast(MemberOrder, replaced).close()
+    member_order.open()
+    if not isinstance(member_order, QuoteSide):  # whose message has one ack for all
+        _send_ack(member_order, _NEW if replaced is None else _REPLACED, now_ns)
 
 
-def carried_over(ticket: Ticket, now_ns: int) -> None:
+def carried_over(member_order: MemberOrder, now_ns: int) -> None:
     """Gateway specification 6.5: a GTC order is done for the day too, and keeps its leaves."""
-    _send_cancel_ack(ticket, 0, Reason.DONE_FOR_DAY, AckType.DONE_FOR_DAY, now_ns)
+    _send_cancel_ack(member_order, 0, Reason.DONE_FOR_DAY, AckType.DONE_FOR_DAY, now_ns)
 
 
-def restated(ticket: Ticket, now_ns: int) -> None:
-    ticket.request.restate(ticket.quantity)
-    ticket.working_rank = ticket.rank
-    _send_ack(ticket, AckType.RESTATED, now_ns)
+def restated(member_order: MemberOrder, now_ns: int) -> None:
+    member_order.request.restate(member_order.quantity)
+    member_order.working_rank = member_order.rank
+    _send_ack(member_order, AckType.RESTATED, now_ns)
 
 
-def _send_ack(order: Ticket, ack_type: int, now_ns: int) -> None:
+def _send_ack(order: MemberOrder, ack_type: int, now_ns: int) -> None:
     account, request, auction = order.account, order.request, order.auction
     working_rank = order.working_rank
     if working_rank == ANY_PRICE:  # auto-match stands at the bound; a market order has no price
@@ -62,67 +62,67 @@ def _send_ack(order: Ticket, ack_type: int, now_ns: int) -> None:
         working_cents=signed(order.side, working_rank),
         pre_liquidity=_pre_liquidity(order),
         ack_type=ack_type,
-        throttled=account.firm.request_throttled,
+        throttled=account.member.request_throttled,
         auction_id=0 if auction is None else auction.id,
-        session_self_trade_type=account.firm.self_trade_prevention if request.cross_role else order.prevention,
+        session_self_trade_type=account.member.self_trade_prevention if request.cross_role else order.prevention,
     )
-    account.firm.gt.publish(ack, now_ns)
+    account.member.gt.publish(ack, now_ns)
 
 
 def reduced(order: Order, now_ns: int) -> None:
     """The order takes the Modify's ClOrdID."""
-    ticket = cast(Ticket, order)
-    account, request = ticket.account, ticket.request
-    _send_cancel_ack(ticket, account.firm.request_id, 0, _MODIFIED, now_ns)
-    del account.tickets[request.client_id]
-    request.client_id = account.firm.request_id
-    account.tickets[request.client_id] = ticket
+    member_order = cast(MemberOrder, order)
+    account, request = member_order.account, member_order.request
+    _send_cancel_ack(member_order, account.member.request_id, 0, _MODIFIED, now_ns)
+    del account.orders[request.client_id]
+    request.client_id = account.member.request_id
+    account.orders[request.client_id] = member_order
 
 
 def cancelled(order: Order, reason: Reason, own_order: Order | None, now_ns: int) -> None:
     """`Reason.OK` means that the firm asked for it."""
-    ticket = cast(Ticket, order)
+    member_order = cast(MemberOrder, order)
     ack_type = int(AckType.DONE_FOR_DAY) if reason is Reason.DONE_FOR_DAY else _CANCELED
-    if isinstance(ticket, QuoteTicket):
+    if isinstance(member_order, QuoteSide):
         if reason not in (Reason.OK, Reason.FIRM_BULK_CANCEL):  # for those, the request's ack is all
-            _send_quote_cancel(ticket, reason, ack_type, now_ns)
+            _send_quote_cancel(member_order, reason, ack_type, now_ns)
     else:
         request_id = 0
         if own_order is not None:
-            request_id = cast(Ticket, own_order).request.client_id
+            request_id = cast(MemberOrder, own_order).request.client_id
         elif reason is Reason.OK:
-            request_id = ticket.account.firm.request_id
+            request_id = member_order.account.member.request_id
         elif reason is Reason.FIRM_BULK_CANCEL:
-            request_id = ticket.bulk_cancel_id
-        _send_cancel_ack(ticket, request_id, reason, ack_type, now_ns)
-    ticket.close()
+            request_id = member_order.bulk_cancel_id
+        _send_cancel_ack(member_order, request_id, reason, ack_type, now_ns)
+    member_order.close()
 
 
 def traded(trade: Trade, now_ns: int) -> None:
-    taker, maker = cast(Ticket, trade.taker), cast(Ticket, trade.maker)
+    taker, maker = cast(MemberOrder, trade.taker), cast(MemberOrder, trade.maker)
     taker_liquidity, maker_liquidity = _LIQUIDITY[trade.mechanism]
     if trade.mechanism == CUBE and maker.request.cross_role == COVERED:
         maker_liquidity = b"CC\0\0"
     if trade.legs:
-        for ticket, other, liquidity in (taker, maker, taker_liquidity), (maker, taker, maker_liquidity):
+        for member_order, other, liquidity in (taker, maker, taker_liquidity), (maker, taker, maker_liquidity):
             fills = [LegFill(leg.number, other, leg.cents, leg.contracts * trade.quantity) for leg in trade.legs]
-            _send_complex_fill(ticket, trade.id, trade.cents, trade.quantity, fills, liquidity, now_ns)
+            _send_complex_fill(member_order, trade.id, trade.cents, trade.quantity, fills, liquidity, now_ns)
     else:
         _send_fill(taker, maker, trade.id, trade.cents, trade.quantity, taker_liquidity, 0, now_ns)
         _send_fill(maker, taker, trade.id, trade.cents, trade.quantity, maker_liquidity, 0, now_ns)
 
 
 def legged(trade: LeggedTrade, now_ns: int) -> None:
-    taker, (taker_liquidity, maker_liquidity) = cast(Ticket, trade.taker), _LIQUIDITY[BOOK]
+    taker, (taker_liquidity, maker_liquidity) = cast(MemberOrder, trade.taker), _LIQUIDITY[BOOK]
     _send_complex_fill(taker, trade.id, trade.cents, trade.quantity, trade.fills, taker_liquidity, now_ns)
     for place, fill in enumerate(trade.fills):
-        maker, trade_id = cast(Ticket, fill.maker), trade.id + 1 + place
+        maker, trade_id = cast(MemberOrder, fill.maker), trade.id + 1 + place
         _send_fill(maker, taker, trade_id, fill.cents, fill.contracts, maker_liquidity, fill.number, now_ns)
 
 
 def _send_fill(
-    ticket: Ticket,
-    other: Ticket,
+    member_order: MemberOrder,
+    other: MemberOrder,
     trade_id: int,
     cents: int,
     quantity: int,
@@ -131,45 +131,51 @@ def _send_fill(
     now_ns: int,
 ) -> None:
     report = write_execution(
-        ticket.request,
+        member_order.request,
         other.request,
         time_ns=now_ns,
-        symbol=ticket.instrument.index,
-        order_id=ticket.id,
-        deal_id=_deal_id(ticket, trade_id),
+        symbol=member_order.instrument.index,
+        order_id=member_order.id,
+        deal_id=_deal_id(member_order, trade_id),
         cents=cents,
-        leaves=ticket.leaves,
-        filled=ticket.filled,
+        leaves=member_order.leaves,
+        filled=member_order.filled,
         quantity=quantity,
         liquidity=liquidity,
         multileg=_SINGLE_LEG,
-        side=ticket.request.terms.side,
+        side=member_order.request.terms.side,
         leg_number=leg_number,
     )
-    ticket.account.firm.gt.publish(report, now_ns)
-    if not ticket.leaves:
-        ticket.close()
+    member_order.account.member.gt.publish(report, now_ns)
+    if not member_order.leaves:
+        member_order.close()
 
 
 def _send_complex_fill(
-    ticket: Ticket, trade_id: int, cents: int, quantity: int, fills: list[LegFill], liquidity: bytes, now_ns: int
+    member_order: MemberOrder,
+    trade_id: int,
+    cents: int,
+    quantity: int,
+    fills: list[LegFill],
+    liquidity: bytes,
+    now_ns: int,
 ) -> None:
     """The strategy's report, and then one for each price and counterparty of each leg, in the leg's contracts."""
-    strategy, stream = cast(Strategy, ticket.instrument), ticket.account.firm.gt
+    strategy, stream = cast(Strategy, member_order.instrument), member_order.account.member.gt
     report = write_execution(
-        ticket.request,
+        member_order.request,
         None,
         time_ns=now_ns,
         symbol=strategy.index,
-        order_id=ticket.id,
+        order_id=member_order.id,
         deal_id=0,
         cents=cents,
-        leaves=ticket.leaves,
-        filled=ticket.filled,
+        leaves=member_order.leaves,
+        filled=member_order.filled,
         quantity=quantity,
         liquidity=b"\0\0\0\0",
         multileg=_STRATEGY,
-        side=ticket.request.terms.side,
+        side=member_order.request.terms.side,
         leg_number=0,
     )
     stream.publish(report, now_ns)
@@ -177,57 +183,57 @@ def _send_complex_fill(
     for place, fill in enumerate(fills):
         leg = strategy.legs[fill.number]
         if fill.number != number:
-            filled, number = leg.ratio * (ticket.filled - quantity), fill.number
+            filled, number = leg.ratio * (member_order.filled - quantity), fill.number
         filled += fill.contracts
         report = write_execution(
-            ticket.request,
-            cast(Ticket, fill.maker).request,
+            member_order.request,
+            cast(MemberOrder, fill.maker).request,
             time_ns=now_ns,
             symbol=leg.series.index,
-            order_id=ticket.id,
-            deal_id=_deal_id(ticket, trade_id + 1 + place),
+            order_id=member_order.id,
+            deal_id=_deal_id(member_order, trade_id + 1 + place),
             cents=fill.cents,
-            leaves=leg.ratio * ticket.quantity - filled,
+            leaves=leg.ratio * member_order.quantity - filled,
             filled=filled,
             quantity=fill.contracts,
             liquidity=liquidity,
             multileg=_LEG,
-            side=wire_side(signed(ticket.side, leg.side)),
+            side=wire_side(signed(member_order.side, leg.side)),
             leg_number=number,
         )
         stream.publish(report, now_ns)
-    if not ticket.leaves:
-        ticket.close()
+    if not member_order.leaves:
+        member_order.close()
 
 
-def _send_quote_cancel(ticket: QuoteTicket, reason: int, ack_type: int, now_ns: int) -> None:
+def _send_quote_cancel(member_order: QuoteSide, reason: int, ack_type: int, now_ns: int) -> None:
     """The quantity is what was left of it."""
-    row, firm = ticket.row, ticket.account.firm
-    row.ack_type, row.reason, row.quantity = ack_type, reason, ticket.quantity - ticket.filled
-    ack = ticket.bulk.write_ack(
-        [row], time_ns=now_ns, self_trade_type=ticket.prevention, throttled=firm.request_throttled
+    row, member = member_order.row, member_order.account.member
+    row.ack_type, row.reason, row.quantity = ack_type, reason, member_order.quantity - member_order.filled
+    ack = member_order.bulk.write_ack(
+        [row], time_ns=now_ns, self_trade_type=member_order.prevention, throttled=member.request_throttled
     )
-    firm.gt.publish(ack, now_ns)
+    member.gt.publish(ack, now_ns)
 
 
-def _deal_id(ticket: Ticket, trade_id: int) -> int:
-    return (trade_id & 0xFFFF_FFFF) << 32 | ticket.account.firm.deal_prefix
+def _deal_id(member_order: MemberOrder, trade_id: int) -> int:
+    return (trade_id & 0xFFFF_FFFF) << 32 | member_order.account.member.deal_prefix
 
 
-def _send_cancel_ack(ticket: Ticket, request_id: int, reason: int, ack_type: int, now_ns: int) -> None:
-    firm = ticket.account.firm
+def _send_cancel_ack(member_order: MemberOrder, request_id: int, reason: int, ack_type: int, now_ns: int) -> None:
+    member = member_order.account.member
     ack = write_cancel_ack(
-        ticket.request,
+        member_order.request,
         time_ns=now_ns,
-        order_id=ticket.id,
+        order_id=member_order.id,
         request_id=request_id,
-        quantity=ticket.quantity,
-        leaves=ticket.leaves,
+        quantity=member_order.quantity,
+        leaves=member_order.leaves,
         reason=reason,
         ack_type=ack_type,
-        throttled=firm.request_throttled,
+        throttled=member.request_throttled,
     )
-    firm.gt.publish(ack, now_ns)
+    member.gt.publish(ack, now_ns)
 
 
 def _pre_liquidity(order: Order) -> bytes:

@@ -4,27 +4,29 @@ from collections.abc import Callable
 
 from cube_protocol._native.frames import write_sequenced
 from cube_protocol._native.integers import get_u16
-from cube_service.journal.output_log import CHUNK_ITEMS, Archive, Tape
+from cube_service.journal.output_log import CHUNK_ITEMS, MessageLog, OutputFile
 
 
 class Stream:
-    def __init__(self, name: str, id_: int, archive: Archive, grown: list["Stream"], first_stored: int = 1) -> None:
+    def __init__(
+        self, name: str, id_: int, output_file: OutputFile, grown: list["Stream"], first_stored: int = 1
+    ) -> None:
         self.name = name
         self.id = id_
         self.next_sequence = 1  # as readers see it: only released frames count
         self.on_release: Callable[[], None] | None = None
-        self.tape = Tape(archive, first_stored)
-        self.is_grown = False  # whether it is in the list of those that the next commit must look at
+        self.message_log = MessageLog(output_file, first_stored)
+        self.is_dirty = False  # whether it is in the list of those that the next commit must look at
         self._grown = grown
 
     def end(self) -> int:
         """The sequence of the next frame to be published."""
-        return self.tape.first_recent + len(self.tape.recent)
+        return self.message_log.first_recent + len(self.message_log.recent)
 
     def publish(self, payload: bytes, now_ns: int) -> None:
-        self.tape.append(write_sequenced(self.id, self.end(), now_ns, payload))
-        if not self.is_grown:
-            self.is_grown = True
+        self.message_log.append(write_sequenced(self.id, self.end(), now_ns, payload))
+        if not self.is_dirty:
+            self.is_dirty = True
             self._grown.append(self)
 
     def release(self, end: int) -> None:
@@ -32,20 +34,20 @@ class Stream:
         self.next_sequence = end
         if self.on_release is not None:
             self.on_release()
-        tape = self.tape
-        while end - tape.first_recent >= CHUNK_ITEMS:
-            tape.spill(tape.first_recent + CHUNK_ITEMS)
+        message_log = self.message_log
+        while end - message_log.first_recent >= CHUNK_ITEMS:
+            message_log.spill(message_log.first_recent + CHUNK_ITEMS)
 
     def read(self, first: int, end: int) -> bytes:
-        tape, parts = self.tape, []
-        while first < min(end, tape.first_recent):
-            sequence, chunk = tape.chunk_at(first)
+        message_log, parts = self.message_log, []
+        while first < min(end, message_log.first_recent):
+            sequence, chunk = message_log.chunk_at(first)
             last = min(end, sequence + CHUNK_ITEMS)
             start = _skip(chunk, 0, first - sequence)
             parts.append(chunk[start : _skip(chunk, start, last - first)])
             first = last
         if first < end:
-            parts += tape.recent[first - tape.first_recent : end - tape.first_recent]
+            parts += message_log.recent[first - message_log.first_recent : end - message_log.first_recent]
         return b"".join(parts)
 
 

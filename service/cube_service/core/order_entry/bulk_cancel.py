@@ -8,90 +8,90 @@ import msgspec
 from cube_protocol.gateway import AckType, BulkAction, BulkCancel, BulkCancelBySubId, CancelAck, CancelScope, RejectType
 from cube_protocol.instructions import Capacity
 from cube_protocol.reasons import Reason
-from cube_service.core.members.member_session import Account, Firm, QuoteTicket, Ticket, text_of
+from cube_service.core.members.member_session import MemberOrder, MemberSession, MpidAccount, QuoteSide, text_of
 from cube_service.core.outputs import Outputs
 from cube_service.engine.engine import Engine
 from cube_service.engine.instruments import Strategy
 from cube_service.engine.order import DAY, GTX, Order, arrival
-from cube_service.engine.reject import Refusal
+from cube_service.engine.reject import Rejection
 
 _MARKET_MAKER: Final = int(Capacity.MARKET_MAKER)
 _BLOCKING: Final = (BulkAction.BLOCK_AND_CANCEL, BulkAction.UNBLOCK)
 
 
 class BulkCancels:
-    def __init__(self, engine: Engine, outputs: Outputs, accounts: dict[str, list[Account]]) -> None:
+    def __init__(self, engine: Engine, outputs: Outputs, accounts: dict[str, list[MpidAccount]]) -> None:
         self._engine = engine
         self._outputs = outputs
         self._accounts = accounts  # by MPID
 
-    def take(self, firm: Firm, message: BulkCancel | BulkCancelBySubId) -> None:
+    def handle(self, member: MemberSession, message: BulkCancel | BulkCancelBySubId) -> None:
         request, sub_id = (message, "") if isinstance(message, BulkCancel) else (_widen(message), message.sub_id)
         mpid = _field(request.mpid, 4)
         try:
-            account = firm.account(mpid)
+            account = member.account(mpid)
             account.check_client_id(request.client_id)
-            if firm.is_market_maker and request is not message:
-                raise Refusal(Reason.INVALID_BULK_CANCEL, "a market maker's session sends type 0x0223, not 0x0224")
+            if member.is_market_maker and request is not message:
+                raise Rejection(Reason.INVALID_BULK_CANCEL, "a market maker's session sends type 0x0223, not 0x0224")
             self._check(account, request)
             accounts = self._targets(account, request)
             if request.action in _BLOCKING:
                 self._change_blocks(account, request)
-        except Refusal as refusal:
-            self._outputs.refused(firm, refusal, RejectType.BULK_CANCEL, request.symbol, mpid, request.client_id)
+        except Rejection as rejection:
+            self._outputs.rejected(member, rejection, RejectType.BULK_CANCEL, request.symbol, mpid, request.client_id)
             return
-        firm.gt.publish(_ack(request, firm.request_throttled, self._outputs.now_ns), self._outputs.now_ns)
-        scope = _Scope(request, sub_id, firm.is_market_maker, request.symbol in self._engine.directory.chains)
+        member.gt.publish(_ack(request, member.request_throttled, self._outputs.now_ns), self._outputs.now_ns)
+        scope = _Scope(request, sub_id, member.is_market_maker, request.symbol in self._engine.directory.chains)
         orders: list[Order] = []
         for target in accounts:
-            for ticket in target.open_tickets():
-                if scope.reaches(ticket):
-                    ticket.bulk_cancel_id = request.client_id
-                    orders.append(ticket)
+            for member_order in target.open_orders():
+                if scope.reaches(member_order):
+                    member_order.bulk_cancel_id = request.client_id
+                    orders.append(member_order)
         orders.sort(key=arrival)
         self._engine.cancel(orders, Reason.FIRM_BULK_CANCEL)
 
-    def _check(self, account: Account, request: BulkCancel) -> None:
+    def _check(self, account: MpidAccount, request: BulkCancel) -> None:
         directory, blocking = self._engine.directory, request.action in _BLOCKING
         if request.symbol and request.symbol not in directory.chains and request.symbol not in directory.instruments:
             if owner := directory.partition.other_owner_of_underlying(request.symbol):
                 raise directory.wrong_partition(f"underlying {request.symbol}", owner)
-            unlisted = Refusal(Reason.INVALID_SYMBOL_SERIES, f"SymbolID {request.symbol} is not listed")
+            unlisted = Rejection(Reason.INVALID_SYMBOL_SERIES, f"SymbolID {request.symbol} is not listed")
             raise directory.misrouted(request.symbol, unlisted)
         if request.side > (0 if blocking else 2):
-            raise Refusal(Reason.INVALID_SIDE, "Side is 0, 1 or 2, and only 0 with a block or an unblock")
-        if not account.firm.is_market_maker:
+            raise Rejection(Reason.INVALID_SIDE, "Side is 0, 1 or 2, and only 0 with a block or an unblock")
+        if not account.member.is_market_maker:
             _check_no_market_maker_fields(request)
             return
         if request.action > BulkAction.UNBLOCK or (
             request.scope == CancelScope.QUOTES and request.action and not blocking
         ):
-            raise Refusal(Reason.INVALID_BULK_ACTION, "BulkAction is 0 to 5, and 0, 4 or 5 with a CancelScope of 1")
+            raise Rejection(Reason.INVALID_BULK_ACTION, "BulkAction is 0 to 5, and 0, 4 or 5 with a CancelScope of 1")
         if request.scope > CancelScope.BOTH:
-            raise Refusal(Reason.INVALID_CANCEL_SCOPE, f"CancelScope {request.scope} is not 0, 1 or 2")
+            raise Rejection(Reason.INVALID_CANCEL_SCOPE, f"CancelScope {request.scope} is not 0, 1 or 2")
         if not request.sent_ns:
-            raise Refusal(Reason.INVALID_MM_SENT_TIME, "MMSentTime must be given")
+            raise Rejection(Reason.INVALID_MM_SENT_TIME, "MMSentTime must be given")
         if request.market_maker or blocking:
             account.appointment(_field(request.market_maker, 10))
         if blocking and request.group_id and request.symbol not in directory.chains:
-            raise Refusal(Reason.INVALID_SYMBOL_SERIES, "to block or unblock a group, SymbolID must be an underlying")
+            raise Rejection(Reason.INVALID_SYMBOL_SERIES, "to block or unblock a group, SymbolID must be an underlying")
 
-    def _targets(self, account: Account, request: BulkCancel) -> list[Account]:
-        firm = account.firm
+    def _targets(self, account: MpidAccount, request: BulkCancel) -> list[MpidAccount]:
+        member = account.member
         if request.action == BulkAction.UNBLOCK:
             return []
-        if request.target_username not in ("", firm.username):
-            raise Refusal(Reason.INVALID_TARGET_CANCEL_USERNAME, "TargetCancelUsername is not this session's")
+        if request.target_username not in ("", member.username):
+            raise Rejection(Reason.INVALID_TARGET_CANCEL_USERNAME, "TargetCancelUsername is not this session's")
         if request.action != BulkAction.BLOCK_AND_CANCEL:  # which ignores TargetCancelMPID
             if request.target_mpid:
-                account = firm.account(_field(request.target_mpid, 4), Reason.INVALID_TARGET_CANCEL_MPID)
+                account = member.account(_field(request.target_mpid, 4), Reason.INVALID_TARGET_CANCEL_MPID)
             elif request.target_username:
-                return [account] if request.market_maker else firm.accounts
+                return [account] if request.market_maker else member.accounts
             else:
-                raise Refusal(Reason.INVALID_BULK_CANCEL, "give TargetCancelUsername, TargetCancelMPID or both")
+                raise Rejection(Reason.INVALID_BULK_CANCEL, "give TargetCancelUsername, TargetCancelMPID or both")
         return [account] if request.target_username else self._accounts[account.mpid]
 
-    def _change_blocks(self, account: Account, request: BulkCancel) -> None:
+    def _change_blocks(self, account: MpidAccount, request: BulkCancel) -> None:
         maker = account.appointment(_field(request.market_maker, 10)).market_maker
         blocked = request.action == BulkAction.BLOCK_AND_CANCEL
         if blocked and request.group_id:
@@ -121,16 +121,16 @@ class _Scope:
         self._sub_id = sub_id
         self._of_market_maker = of_market_maker
 
-    def reaches(self, ticket: Ticket) -> bool:
-        instrument, order = ticket.instrument, ticket.request
-        if isinstance(ticket, QuoteTicket):
-            in_scope = self._quotes and self._group_id in (0, ticket.bulk.group_id)
+    def reaches(self, member_order: MemberOrder) -> bool:
+        instrument, order = member_order.instrument, member_order.request
+        if isinstance(member_order, QuoteSide):
+            in_scope = self._quotes and self._group_id in (0, member_order.bulk.group_id)
         else:
             in_scope = self._orders
         return (
             in_scope
             and (self._in_strategies if isinstance(instrument, Strategy) else self._single_leg)
-            and ticket.time_in_force in (DAY, GTX)
+            and member_order.time_in_force in (DAY, GTX)
             and (order.terms.capacity == _MARKET_MAKER) == self._of_market_maker
             and self._underlying in (0, instrument.underlying)
             and self._index in (0, instrument.index)
@@ -153,15 +153,15 @@ def _widen(message: BulkCancelBySubId) -> BulkCancel:
 def _check_no_market_maker_fields(request: BulkCancel) -> None:
     only = "is only for a market maker's session"
     if request.market_maker:
-        raise Refusal(Reason.INVALID_MMID, f"MarketMaker {only}")
+        raise Rejection(Reason.INVALID_MMID, f"MarketMaker {only}")
     if request.sent_ns:
-        raise Refusal(Reason.INVALID_MM_SENT_TIME, f"MMSentTime {only}")
+        raise Rejection(Reason.INVALID_MM_SENT_TIME, f"MMSentTime {only}")
     if request.group_id:
-        raise Refusal(Reason.INVALID_BULK_CANCEL, f"GroupID {only}")
+        raise Rejection(Reason.INVALID_BULK_CANCEL, f"GroupID {only}")
     if request.action > BulkAction.BOTH:
-        raise Refusal(Reason.INVALID_BULK_ACTION, f"a BulkAction over 3 {only}")
+        raise Rejection(Reason.INVALID_BULK_ACTION, f"a BulkAction over 3 {only}")
     if request.scope:
-        raise Refusal(Reason.INVALID_CANCEL_SCOPE, f"a CancelScope other than 0 {only}")
+        raise Rejection(Reason.INVALID_CANCEL_SCOPE, f"a CancelScope other than 0 {only}")
 
 
 def _ack(request: BulkCancel, throttled: bool, now_ns: int) -> bytes:

@@ -8,7 +8,7 @@ from cube_protocol.gateway import AckType, RejectType
 from cube_protocol.reasons import Reason
 from cube_service.base.limits import QUANTITY_MAX, QUOTES_PER_MESSAGE_MAX
 from cube_service.core.members.market_makers import Appointment
-from cube_service.core.members.member_session import Account, Firm, QuoteTicket, quote_key
+from cube_service.core.members.member_session import MemberSession, MpidAccount, QuoteSide, quote_key
 from cube_service.core.members.sides import engine_side
 from cube_service.core.order_entry.validation import check_limit, check_text
 from cube_service.core.outputs import Outputs
@@ -16,7 +16,7 @@ from cube_service.engine.eligibility import check_book_order
 from cube_service.engine.engine import Engine
 from cube_service.engine.instruments import Series
 from cube_service.engine.order import CANCEL_BOTH, Order, signed
-from cube_service.engine.reject import Refusal
+from cube_service.engine.reject import Rejection
 
 _NEW: Final = int(AckType.NEW)
 _REPLACED: Final = int(AckType.REPLACED)
@@ -29,16 +29,16 @@ class Quoting:
         self._engine = engine
         self._outputs = outputs
 
-    def take(self, firm: Firm, bulk: BulkQuoteRequest, draining: bool) -> None:
+    def handle(self, member: MemberSession, bulk: BulkQuoteRequest, draining: bool) -> None:
         """A fault in the message rejects it whole, and leaves the standing quotes. A fault in one quote rejects
         that one and cancels the quote that it would have replaced, whose price its owner no longer wants."""
         chain = [self._engine.directory.series.get(quote.symbol) for quote in bulk.quotes]
         underlyings = [series.underlying for series in chain if series is not None]
         try:
-            account, appointment = _check_message(firm, bulk, underlyings)
-        except Refusal as refusal:
+            account, appointment = _check_message(member, bulk, underlyings)
+        except Rejection as rejection:
             symbol = underlyings[0] if underlyings else 0
-            self._outputs.refused(firm, refusal, RejectType.BULK_QUOTE, symbol, bulk.mpid, bulk.client_id)
+            self._outputs.rejected(member, rejection, RejectType.BULK_QUOTE, symbol, bulk.mpid, bulk.client_id)
             return
         withdrawn: list[tuple[Order, Reason]] = []
         entered: list[tuple[Order, Order | None]] = []
@@ -46,19 +46,19 @@ class Quoting:
         for place, quote in enumerate(bulk.quotes):
             old = account.quotes.get(quote_key(appointment, quote))
             try:
-                new = _ticket(account, appointment, bulk, quote, chain[place])
+                new = _new_member_order(account, appointment, bulk, quote, chain[place])
                 if new is not None:
                     if draining:
-                        raise Refusal(Reason.SYSTEM_NOT_AVAILABLE, "the venue is stopping")
+                        raise Rejection(Reason.SYSTEM_NOT_AVAILABLE, "the venue is stopping")
                     account.check_limits(new)
-                    self._engine.ledger.check_ids_left()
-                    firm.check_room(added + 1 if old is None else 0)
-            except Refusal as refusal:
-                told = self._engine.directory.misrouted(quote.symbol, refusal)
+                    self._engine.executor.check_ids_left()
+                    member.check_room(added + 1 if old is None else 0)
+            except Rejection as rejection:
+                told = self._engine.directory.misrouted(quote.symbol, rejection)
                 quote.ack_type, quote.reason = _REJECTED, int(told.reason)
-                self._outputs.refused_quote(firm, told, bulk, quote)
+                self._outputs.rejected_quote(member, told, bulk, quote)
                 if old is not None:
-                    withdrawn.append((old, refusal.reason))
+                    withdrawn.append((old, rejection.reason))
                 continue
             if new is None:
                 quote.ack_type, quote.order_id = _CANCELED, 0 if old is None else old.id
@@ -66,42 +66,42 @@ class Quoting:
                     withdrawn.append((old, Reason.OK))
             else:
                 quote.ack_type = _NEW if old is None else _REPLACED
-                quote.order_id = self._engine.ledger.next_order_id + len(entered)
+                quote.order_id = self._engine.executor.next_order_id + len(entered)
                 entered.append((new, old))
                 added += 1 if old is None else 0
         now_ns = self._outputs.now_ns
         ack = bulk.write_ack(
             bulk.quotes if bulk.with_ids else [quote for quote in bulk.quotes if quote.ack_type == _REJECTED],
             time_ns=now_ns,
-            self_trade_type=bulk.self_trade_type or firm.self_trade_prevention,
-            throttled=firm.request_throttled,
+            self_trade_type=bulk.self_trade_type or member.self_trade_prevention,
+            throttled=member.request_throttled,
         )
-        firm.gt.publish(ack, now_ns)
+        member.gt.publish(ack, now_ns)
         self._engine.quote(withdrawn, entered)
 
 
-def _ticket(
-    account: Account, appointment: Appointment, bulk: BulkQuoteRequest, quote: QuoteRequest, series: Series | None
-) -> QuoteTicket | None:
+def _new_member_order(
+    account: MpidAccount, appointment: Appointment, bulk: BulkQuoteRequest, quote: QuoteRequest, series: Series | None
+) -> QuoteSide | None:
     """None for a size of 0, which withdraws the quote."""
     if series is None:
-        raise Refusal(Reason.INVALID_SYMBOL_SERIES, f"SeriesIndex {quote.symbol} is no series")
+        raise Rejection(Reason.INVALID_SYMBOL_SERIES, f"SeriesIndex {quote.symbol} is no series")
     if quote.side not in (1, 2):
-        raise Refusal(Reason.INVALID_SIDE, f"Side {quote.side} is not 1 or 2")
+        raise Rejection(Reason.INVALID_SIDE, f"Side {quote.side} is not 1 or 2")
     if quote.quantity == 0:
         return None
     if quote.quote_type:
-        raise Refusal(Reason.INVALID_MM_QUOTE_TYPE, "only standard quotes are supported; send an MMQuoteType of 0")
+        raise Rejection(Reason.INVALID_MM_QUOTE_TYPE, "only standard quotes are supported; send an MMQuoteType of 0")
     if quote.quantity > QUANTITY_MAX:
-        raise Refusal(Reason.INVALID_ORDER_QTY, f"OrderQty {quote.quantity} is over {QUANTITY_MAX:,}")
+        raise Rejection(Reason.INVALID_ORDER_QTY, f"OrderQty {quote.quantity} is over {QUANTITY_MAX:,}")
     check_limit(quote.price_units, False)
     appointment.market_maker.quote_block.check(series, bulk.group_id)
     side = engine_side(quote.side)
     rank = signed(side, quote.price_units // UNITS_PER_CENT)
-    ticket = QuoteTicket(account, bulk, quote, quote_key(appointment, quote), series, side, rank)
-    ticket.take_instructions(bulk.self_trade_type)
-    check_book_order(ticket)
-    return ticket
+    member_order = QuoteSide(account, bulk, quote, quote_key(appointment, quote), series, side, rank)
+    member_order.apply_instructions(bulk.self_trade_type)
+    check_book_order(member_order)
+    return member_order
 
 
 def _has_a_side_twice(quotes: list[QuoteRequest]) -> bool:
@@ -113,24 +113,28 @@ def _has_a_side_twice(quotes: list[QuoteRequest]) -> bool:
     return False
 
 
-def _check_message(firm: Firm, bulk: BulkQuoteRequest, underlyings: list[int]) -> tuple[Account, Appointment]:
-    if not firm.is_market_maker:
-        raise Refusal(Reason.NO_SESSION_PERMISSION, "only a session with market_makers in its configuration may quote")
-    account = firm.account(bulk.mpid)
+def _check_message(
+    member: MemberSession, bulk: BulkQuoteRequest, underlyings: list[int]
+) -> tuple[MpidAccount, Appointment]:
+    if not member.is_market_maker:
+        raise Rejection(
+            Reason.NO_SESSION_PERMISSION, "only a session with market_makers in its configuration may quote"
+        )
+    account = member.account(bulk.mpid)
     appointment = account.appointment(bulk.market_maker)
     account.check_client_id(bulk.client_id)
     check_text(bulk.data, SUB_ID, "SubID", Reason.INVALID_ON_BEHALF_OF_SUB_ID)
     if bulk.self_trade_type > CANCEL_BOTH:
-        raise Refusal(Reason.INVALID_NO_SELF_TRADE, f"SelfTradeType {bulk.self_trade_type} is not 0 to 4")
+        raise Rejection(Reason.INVALID_NO_SELF_TRADE, f"SelfTradeType {bulk.self_trade_type} is not 0 to 4")
     if not bulk.sent_ns:
-        raise Refusal(Reason.INVALID_MM_SENT_TIME, "MMSentTime must be given")
+        raise Rejection(Reason.INVALID_MM_SENT_TIME, "MMSentTime must be given")
     if not 1 <= len(bulk.quotes) <= QUOTES_PER_MESSAGE_MAX:
         why = f"a message holds 1 to {QUOTES_PER_MESSAGE_MAX} quotes, not {len(bulk.quotes)}"
-        raise Refusal(Reason.INVALID_NUMBER_OF_QUOTES, why)
+        raise Rejection(Reason.INVALID_NUMBER_OF_QUOTES, why)
     if _has_a_side_twice(bulk.quotes):
-        raise Refusal(Reason.INVALID_NUMBER_OF_QUOTES, "the message has two quotes on one side of a series")
+        raise Rejection(Reason.INVALID_NUMBER_OF_QUOTES, "the message has two quotes on one side of a series")
     if any(underlying != underlyings[0] for underlying in underlyings):
-        raise Refusal(Reason.SYMBOL_NOT_IN_UNDERLYING, "the quotes have different underlyings")
+        raise Rejection(Reason.SYMBOL_NOT_IN_UNDERLYING, "the quotes have different underlyings")
     if underlyings and underlyings[0] not in appointment.underlyings:
-        raise Refusal(Reason.NO_SYMBOL_PERMISSION, f"the MMID is not appointed in underlying {underlyings[0]}")
+        raise Rejection(Reason.NO_SYMBOL_PERMISSION, f"the MMID is not appointed in underlying {underlyings[0]}")
     return account, appointment

@@ -3,34 +3,34 @@
 from cube_protocol import gateway
 from cube_protocol.reasons import Reason
 from cube_service.base.limits import STRATEGIES_PER_SESSION_MAX
-from cube_service.core.members.member_session import Firm
+from cube_service.core.members.member_session import MemberSession
 from cube_service.core.members.sides import engine_side, wire_side
 from cube_service.core.outputs import Outputs
 from cube_service.engine.directory import Directory
 from cube_service.engine.engine import Engine
-from cube_service.engine.reject import Refusal
+from cube_service.engine.reject import Rejection
 
 
-def list_strategy(firm: Firm, request: gateway.NewComplexSeries, engine: Engine, outputs: Outputs) -> None:
+def list_strategy(member: MemberSession, request: gateway.NewComplexSeries, engine: Engine, outputs: Outputs) -> None:
     directory, mpid = engine.directory, request.mpid.encode("latin-1").ljust(4, b"\0")
     try:
-        firm.account(mpid).check_client_id(request.client_id)
+        member.account(mpid).check_client_id(request.client_id)
         for leg in request.legs:
             if leg.side not in (1, 2):
-                raise Refusal(Reason.INVALID_LEG_SIDE, f"LegSide {leg.side} of leg {leg.symbol} is not 1 or 2")
+                raise Rejection(Reason.INVALID_LEG_SIDE, f"LegSide {leg.side} of leg {leg.symbol} is not 1 or 2")
         _check_partition(request, directory)
         legs, side = directory.normalize([(leg.symbol, engine_side(leg.side) * leg.ratio) for leg in request.legs])
         strategy, reason = directory.find_strategy(legs), Reason.COMPLEX_SERIES_ALREADY_EXISTS
         if strategy is None:
-            if firm.strategies_listed >= STRATEGIES_PER_SESSION_MAX:
+            if member.strategies_listed >= STRATEGIES_PER_SESSION_MAX:
                 why = f"the session has listed {STRATEGIES_PER_SESSION_MAX:,} strategies"
-                raise Refusal(Reason.COMPLEX_MAX_SERIES_BREACH, why)
-            firm.strategies_listed += 1
+                raise Rejection(Reason.COMPLEX_MAX_SERIES_BREACH, why)
+            member.strategies_listed += 1
             strategy, reason = engine.list_strategy(legs), Reason.OK
-    except Refusal as refusal:
+    except Rejection as rejection:
         known = [directory.series[leg.symbol].underlying for leg in request.legs if leg.symbol in directory.series]
-        outputs.refused(
-            firm, refusal, gateway.RejectType.COMPLEX_SERIES, known[0] if known else 0, mpid, request.client_id
+        outputs.rejected(
+            member, rejection, gateway.RejectType.COMPLEX_SERIES, known[0] if known else 0, mpid, request.client_id
         )
         return
     listed = [gateway.Leg(symbol=leg.series.index, ratio=leg.ratio, side=wire_side(leg.side)) for leg in strategy.legs]
@@ -42,7 +42,7 @@ def list_strategy(firm: Firm, request: gateway.NewComplexSeries, engine: Engine,
         side=wire_side(side),
         legs=tuple(listed),
     )
-    firm.gt.publish(ack.encode(), outputs.now_ns)
+    member.gt.publish(ack.encode(), outputs.now_ns)
 
 
 def _check_partition(request: gateway.NewComplexSeries, directory: Directory) -> None:
@@ -50,5 +50,5 @@ def _check_partition(request: gateway.NewComplexSeries, directory: Directory) ->
     if not owners or 0 in owners:  # a leg that no partition lists is refused as such
         return
     if len(owners) > 1 or any(leg.symbol in directory.series for leg in request.legs):
-        raise Refusal(Reason.SYMBOL_NOT_IN_UNDERLYING, "the legs have different underlyings")
+        raise Rejection(Reason.SYMBOL_NOT_IN_UNDERLYING, "the legs have different underlyings")
     raise directory.wrong_partition(f"leg {request.legs[0].symbol}", min(owners))

@@ -24,7 +24,7 @@ from cube_protocol.reasons import Reason
 from cube_service.base.limits import NET_PRICE_CENTS_MAX, QUANTITY_MAX, SERIES_PRICE_CENTS_MAX
 from cube_service.engine.instruments import Instrument, Series, Strategy
 from cube_service.engine.order import GTX
-from cube_service.engine.reject import Refusal
+from cube_service.engine.reject import Rejection
 
 MARKET: Final = int(OrdType.MARKET)
 _MARKET_MAKER: Final = int(Capacity.MARKET_MAKER)
@@ -84,7 +84,7 @@ def _check_instructions(terms: Terms, is_complex: bool, cross_role: int) -> None
         value, values = getattr(terms.all, field), differences.get(field, usual)
         if value not in values:
             name = field.title().replace("_", "")
-            raise Refusal(reason, f"{name} {value} is not supported on this order; send one of {values}")
+            raise Rejection(reason, f"{name} {value} is not supported on this order; send one of {values}")
 
 
 def check_order(request: OrderRequest, instrument: Instrument) -> None:
@@ -96,19 +96,19 @@ def check_order(request: OrderRequest, instrument: Instrument) -> None:
     _check_price(request, is_complex)
     if request.quantity < 1 or request.quantity * instrument.ratio_max > QUANTITY_MAX:
         most = QUANTITY_MAX // instrument.ratio_max
-        raise Refusal(Reason.INVALID_ORDER_QTY, f"OrderQty {request.quantity} is outside 1 to {most:,}")
+        raise Rejection(Reason.INVALID_ORDER_QTY, f"OrderQty {request.quantity} is outside 1 to {most:,}")
     if request.min_quantity:
-        raise Refusal(Reason.INVALID_MIN_QTY, "MinQty is not supported; send 0")
+        raise Rejection(Reason.INVALID_MIN_QTY, "MinQty is not supported; send 0")
     if request.auction_id and request.terms.time_in_force != GTX:
-        raise Refusal(Reason.INVALID_AUCTION_ID, "only a GTX may name an auction")
+        raise Rejection(Reason.INVALID_AUCTION_ID, "only a GTX may name an auction")
     if request.terms.exec_inst and (request.terms.time_in_force == GTX or request.terms.ord_type == MARKET):
-        raise Refusal(Reason.INVALID_EXEC_INST, "an all-or-none order is a limit order, and no GTX")
+        raise Rejection(Reason.INVALID_EXEC_INST, "an all-or-none order is a limit order, and no GTX")
     if request.terms.extended_exec_inst and request.terms.time_in_force == GTX:
-        raise Refusal(Reason.INVALID_EXTENDED_EXEC_INST, "a GTX cannot start a COA")
+        raise Rejection(Reason.INVALID_EXTENDED_EXEC_INST, "a GTX cannot start a COA")
     _check_positions(request, instrument)
     is_maker = request.terms.capacity in (_MARKET_MAKER, _AWAY_MARKET_MAKER)
     if is_maker == is_blank(request.data, MARKET_MAKER.offset, MARKET_MAKER.offset + MARKET_MAKER.size):
-        raise Refusal(Reason.INVALID_MMID, "MarketMaker must be set if, and only if, CustomerOrFirm is 4 or 5")
+        raise Rejection(Reason.INVALID_MMID, "MarketMaker must be set if, and only if, CustomerOrFirm is 4 or 5")
     check_text(request.data, MARKET_MAKER, "MarketMaker", Reason.INVALID_MMID)
     check_text(request.data, SUB_ID, "MPSubID", Reason.INVALID_ON_BEHALF_OF_SUB_ID)
     check_text(request.data, USER_DATA, "UserData", Reason.INVALID_USER_DATA)
@@ -118,47 +118,47 @@ def check_order(request: OrderRequest, instrument: Instrument) -> None:
 
 def check_pairing(exposed: OrderRequest, covered: OrderRequest) -> None:
     if exposed.symbol != covered.symbol:
-        raise Refusal(Reason.INVALID_SYMBOL_SERIES, "the two sides of a cross have different symbols")
+        raise Rejection(Reason.INVALID_SYMBOL_SERIES, "the two sides of a cross have different symbols")
     if exposed.terms.side == covered.terms.side:
-        raise Refusal(Reason.INVALID_SIDE, "a cross needs a buy and a sell")
+        raise Rejection(Reason.INVALID_SIDE, "a cross needs a buy and a sell")
     if exposed.terms.special_ord_type != covered.terms.special_ord_type:
-        raise Refusal(Reason.INVALID_SPECIAL_ORD_TYPE, "the two sides of a cross have different SpecialOrdTypes")
+        raise Rejection(Reason.INVALID_SPECIAL_ORD_TYPE, "the two sides of a cross have different SpecialOrdTypes")
     if exposed.original_id or covered.original_id:
-        raise Refusal(Reason.INVALID_CL_ORD_ID, "a cross cannot replace an order; send an OrigClOrdID of 0")
+        raise Rejection(Reason.INVALID_CL_ORD_ID, "a cross cannot replace an order; send an OrigClOrdID of 0")
 
 
 def _check_price(request: OrderRequest, is_complex: bool) -> None:
     if request.terms.ord_type == MARKET:
         if request.terms.time_in_force == GTX:
-            raise Refusal(Reason.INVALID_ORD_TYPE, "a GTX must have a price")
+            raise Rejection(Reason.INVALID_ORD_TYPE, "a GTX must have a price")
         if request.price_units:
             what = "auto-match without a limit" if request.cross_role == COVERED else "a market order"
-            raise Refusal(Reason.INVALID_PRICE, f"{what} must have a Price of 0")
+            raise Rejection(Reason.INVALID_PRICE, f"{what} must have a Price of 0")
     else:
         check_limit(request.price_units, is_complex)
 
 
 def check_limit(price_units: int, is_complex: bool) -> None:
     if price_units % UNITS_PER_CENT:
-        raise Refusal(Reason.INVALID_PRICE, f"Price {price_units} (eight decimals) is not a whole cent")
+        raise Rejection(Reason.INVALID_PRICE, f"Price {price_units} (eight decimals) is not a whole cent")
     cents = price_units // UNITS_PER_CENT
     least, most = (-NET_PRICE_CENTS_MAX, NET_PRICE_CENTS_MAX) if is_complex else (1, SERIES_PRICE_CENTS_MAX)
     if not least <= cents <= most:
-        raise Refusal(Reason.INVALID_PRICE, f"Price {dollars(cents)} is outside {dollars(least)} to {dollars(most)}")
+        raise Rejection(Reason.INVALID_PRICE, f"Price {dollars(cents)} is outside {dollars(least)} to {dollars(most)}")
 
 
 def _check_positions(request: OrderRequest, instrument: Instrument) -> None:
     legs = len(instrument.legs) if isinstance(instrument, Strategy) else 0
     if request.leg_open_close >> legs:
-        raise Refusal(Reason.INVALID_LEG_OPEN_CLOSE, f"LegOpenClose has a bit set beyond the order's {legs} legs")
+        raise Rejection(Reason.INVALID_LEG_OPEN_CLOSE, f"LegOpenClose has a bit set beyond the order's {legs} legs")
     if request.terms.capacity == _MARKET_MAKER:  # who may open in a closing-only series, so that others can close
         return
     if isinstance(instrument, Strategy):
         for number, leg in enumerate(instrument.legs):
             if leg.series.closing_only and not request.leg_open_close >> number & 1:
-                raise Refusal(Reason.INVALID_LEG_OPEN_CLOSE, f"series {leg.series.index} is closing-only")
+                raise Rejection(Reason.INVALID_LEG_OPEN_CLOSE, f"series {leg.series.index} is closing-only")
     elif isinstance(instrument, Series) and instrument.closing_only and request.terms.open_close == _OPENING:
-        raise Refusal(Reason.INVALID_OPEN_CLOSE, f"series {instrument.index} is closing-only")
+        raise Rejection(Reason.INVALID_OPEN_CLOSE, f"series {instrument.index} is closing-only")
 
 
 def check_text(data: bytes, field: Field, name: str, reason: Reason) -> None:
@@ -170,17 +170,17 @@ def check_text(data: bytes, field: Field, name: str, reason: Reason) -> None:
         if code == 0:
             ended = True
         elif ended or not _TEXT_BYTES[code]:
-            raise Refusal(reason, f"{name} has the byte {code:#04x}, which is not allowed there")
+            raise Rejection(reason, f"{name} has the byte {code:#04x}, which is not allowed there")
 
 
 def _check_add_on(request: OrderRequest) -> None:
     add_on = AddOn.decode(request.add_on)
     if add_on.stop_price:
-        raise Refusal(Reason.INVALID_STOP_PX, "stop orders are not supported; send a StopPx of 0")
+        raise Rejection(Reason.INVALID_STOP_PX, "stop orders are not supported; send a StopPx of 0")
     if add_on.max_floor:
-        raise Refusal(Reason.INVALID_MAX_FLOOR, "reserve orders are not supported; send a MaxFloor of 0")
+        raise Rejection(Reason.INVALID_MAX_FLOOR, "reserve orders are not supported; send a MaxFloor of 0")
     if add_on.deliver_to_comp_id not in ("", "0"):
-        raise Refusal(Reason.INVALID_DELIVER_TO_COMP_ID, "directed orders are not supported")
+        raise Rejection(Reason.INVALID_DELIVER_TO_COMP_ID, "directed orders are not supported")
     _check_number(add_on.clearing_firm, "ClearingFirm", Reason.INVALID_CLEARING_FIRM)
     _check_number(add_on.clearing_account, "ClearingAccount", Reason.INVALID_CLEARING_ACCOUNT)
     check_text(request.add_on, OPTIONAL_DATA, "OptionalData", Reason.INVALID_OPTIONAL_DATA)
@@ -188,4 +188,4 @@ def _check_add_on(request: OrderRequest) -> None:
 
 def _check_number(text: str, name: str, reason: Reason) -> None:
     if text and not (text.isascii() and text.isdigit() and text[0] != "0"):
-        raise Refusal(reason, f"{name} {text!a} must be digits with no leading zero")
+        raise Rejection(reason, f"{name} {text!a} must be digits with no leading zero")

@@ -8,14 +8,14 @@ from cube_protocol._native.requests import OrderRequest
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX, RejectType
 from cube_protocol.instructions import SpecialOrdType
 from cube_protocol.reasons import Reason
-from cube_service.core.members.member_session import Firm, QuoteTicket, Ticket
+from cube_service.core.members.member_session import MemberOrder, MemberSession, QuoteSide
 from cube_service.core.outputs import Outputs
 from cube_service.engine.allocation import Allocator, Fill
 from cube_service.engine.auction import NEW_CUBE_ORDER, TIMER, VOID, Auction
 from cube_service.engine.events import BOOK, LeggedTrade, Trade
 from cube_service.engine.instruments import OPEN, Instrument, Strategy
 from cube_service.engine.order import ANY_PRICE, GTX, Order
-from cube_service.engine.reject import Refusal
+from cube_service.engine.reject import Rejection
 from cube_service.engine.rulebook import Rulebook
 from cube_service.history import records
 from cube_service.history.recording.exposure import Exposure, TradingClock
@@ -125,8 +125,8 @@ class Recorder(Outputs):
 
     def accepted(self, order: Order, replaced: Order | None) -> None:
         super().accepted(order, replaced)
-        ticket, exposure = cast(Ticket, order), Exposure()
-        seen = party(ticket.account.firm.username, ticket.request, order.id, isinstance(order, QuoteTicket))
+        member_order, exposure = cast(MemberOrder, order), Exposure()
+        seen = party(member_order.account.member.username, member_order.request, order.id, isinstance(order, QuoteSide))
         if replaced is not None:
             self._tell(replaced, "replaced", None, 0)
             self._closed.append(replaced.id)
@@ -137,7 +137,7 @@ class Recorder(Outputs):
         exposure.resize(order.leaves, self._trading_ns(order))
         self._open[order.id] = _Open(seen, exposure)
         self._entered = self._entered or seen
-        if ticket.request.cross_role or order.all_or_none:
+        if member_order.request.cross_role or order.all_or_none:
             return
         for auction in order.instrument.auctions:
             if order.side != auction.side and (order.time_in_force != GTX or order.auction is auction):
@@ -146,11 +146,13 @@ class Recorder(Outputs):
             order, "response", None if order.rank == ANY_PRICE else order.side * order.working_rank, order.leaves
         )
 
-    def restated(self, ticket: Ticket) -> None:
-        super().restated(ticket)
+    def restated(self, member_order: MemberOrder) -> None:
+        super().restated(member_order)
         exposure = Exposure()
-        exposure.resize(ticket.leaves, 0)  # it has been in the book since an earlier day
-        self._open[ticket.id] = _Open(party(ticket.account.firm.username, ticket.request, ticket.id, False), exposure)
+        exposure.resize(member_order.leaves, 0)  # it has been in the book since an earlier day
+        self._open[member_order.id] = _Open(
+            party(member_order.account.member.username, member_order.request, member_order.id, False), exposure
+        )
 
     def status_changed(self, instrument: Instrument, was: int) -> None:
         super().status_changed(instrument, was)
@@ -167,12 +169,12 @@ class Recorder(Outputs):
         self._changed = self._changed or self._party_of(order)
         self._tell(order, "cancelled", None, 0)
         self._closed.append(order.id)
-        ticket = cast(Ticket, order)
+        member_order = cast(MemberOrder, order)
         if reason is Reason.CUSTOMER_INTEREST_ON_BBO and order.auction is None:  # a side of a QCC or the like
-            self._stopped.append(ticket.request)
+            self._stopped.append(member_order.request)
             if len(self._stopped) == 2:
                 why = "it was accepted and cancelled: it would have traded at a displayed Customer's price"
-                self._record_refusal(ticket.account.firm, Refusal(reason, why), self._stopped, 0)
+                self._record_refusal(member_order.account.member, Rejection(reason, why), self._stopped, 0)
                 self._stopped = []
 
     def traded(self, trade: Trade) -> None:
@@ -238,10 +240,10 @@ class Recorder(Outputs):
             contracts_per_unit=sum(leg.ratio for leg in instrument.legs) if isinstance(instrument, Strategy) else 1,
             time_ns=self.now_ns,
             interval_ns=auction.deadline_ns - self.now_ns,
-            rfr_type=auction.referee.rfr_type(auction),
+            rfr_type=auction.rules.rfr_type(auction),
             order=self._party_of(auction.order),
             contra=None if pair is None else self._party_of(pair.contra),
-            guarantee="" if pair is None else guarantee_of(cast(Ticket, pair.contra).request),
+            guarantee="" if pair is None else guarantee_of(cast(MemberOrder, pair.contra).request),
             all_or_none=pair is not None and pair.all_or_none,
             surrender_pct=0 if pair is None else pair.surrender_pct,
             market=self._market_before or self._names.market(instrument),
@@ -251,45 +253,60 @@ class Recorder(Outputs):
         )
         self._running[auction.id] = _Running(auction, record)
 
-    def refused_orders(self, firm: Firm, refusal: Refusal, requests: list[OrderRequest], surrender_pct: int) -> None:
-        super().refused_orders(firm, refusal, requests, surrender_pct)
-        self._record_refusal(firm, refusal, requests, surrender_pct)
+    def rejected_orders(
+        self, member: MemberSession, rejection: Rejection, requests: list[OrderRequest], surrender_pct: int
+    ) -> None:
+        super().rejected_orders(member, rejection, requests, surrender_pct)
+        self._record_refusal(member, rejection, requests, surrender_pct)
 
-    def refused_quote(self, firm: Firm, refusal: Refusal, bulk: BulkQuoteRequest, quote: QuoteRequest) -> None:
-        super().refused_quote(firm, refusal, bulk, quote)
-        self._record_reject(firm, refusal, "quote", quote.symbol, bulk.mpid, bulk.client_id, NO_USER_DATA)
+    def rejected_quote(
+        self, member: MemberSession, rejection: Rejection, bulk: BulkQuoteRequest, quote: QuoteRequest
+    ) -> None:
+        super().rejected_quote(member, rejection, bulk, quote)
+        self._record_reject(member, rejection, "quote", quote.symbol, bulk.mpid, bulk.client_id, NO_USER_DATA)
 
-    def refused(
+    def rejected(
         self,
-        firm: Firm,
-        refusal: Refusal,
+        member: MemberSession,
+        rejection: Rejection,
         reject_type: int,
         symbol: int,
         mpid: bytes,
         client_id: int,
         user_data: bytes = NO_USER_DATA,
     ) -> None:
-        super().refused(firm, refusal, reject_type, symbol, mpid, client_id, user_data)
+        super().rejected(member, rejection, reject_type, symbol, mpid, client_id, user_data)
         if not self._rejects:  # a cross counts once
-            self._record_reject(firm, refusal, RejectType(reject_type).name.lower(), symbol, mpid, client_id, user_data)
+            self._record_reject(
+                member, rejection, RejectType(reject_type).name.lower(), symbol, mpid, client_id, user_data
+            )
 
     def _record_reject(
-        self, firm: Firm, refusal: Refusal, request: str, symbol: int, mpid: bytes, client_id: int, user_data: bytes
+        self,
+        member: MemberSession,
+        rejection: Rejection,
+        request: str,
+        symbol: int,
+        mpid: bytes,
+        client_id: int,
+        user_data: bytes,
     ) -> None:
         reject = records.Reject(
             time_ns=self.now_ns,
-            session=firm.username,
+            session=member.username,
             mpid=plain(mpid),
             request=request,
             client_id=client_id,
             user_data=plain(user_data),
             symbol=symbol,
-            code=int(refusal.reason),
-            why=refusal.why,
+            code=int(rejection.reason),
+            why=rejection.why,
         )
         self._rejects.append(reject)
 
-    def _record_refusal(self, firm: Firm, refusal: Refusal, requests: list[OrderRequest], surrender_pct: int) -> None:
+    def _record_refusal(
+        self, member: MemberSession, rejection: Rejection, requests: list[OrderRequest], surrender_pct: int
+    ) -> None:
         request, paired = requests[0], len(requests) == 2
         instrument = self.instruments.get(request.symbol)
         record = records.Refused(
@@ -299,14 +316,14 @@ class Recorder(Outputs):
             instrument=f"SymbolID {request.symbol}" if instrument is None else self._names.instrument(instrument),
             underlying="" if instrument is None else self._names.underlying(instrument),
             time_ns=self.now_ns,
-            order=party(firm.username, request, 0, False),
-            contra=party(firm.username, requests[1], 0, False) if paired else None,
+            order=party(member.username, request, 0, False),
+            contra=party(member.username, requests[1], 0, False) if paired else None,
             guarantee=guarantee_of(requests[1]) if paired else "",
             all_or_none=paired and request.terms.special_ord_type == SpecialOrdType.AON_CUBE,
             surrender_pct=surrender_pct,
             market=None if instrument is None else self._names.market(instrument),
-            code=int(refusal.reason),
-            why=refusal.why,
+            code=int(rejection.reason),
+            why=rejection.why,
         )
         self._finished.append(record)
 

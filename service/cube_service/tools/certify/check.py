@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from cube_protocol import gateway, stream
-from cube_service.tools.certify.plan import Rulebook
-from cube_service.tools.certify.stage import Stage
+from cube_service.tools.certify.plan import RulebookName
+from cube_service.tools.certify.stage import CertifyVenue
 from cube_service.tools.certify.transcript import Event, Kind, Logged, M, Source, anything
 
 STAGING_HINT = "This is no fault of the client's. Run it again, on a machine that is less busy."
@@ -29,7 +29,7 @@ class Item:
     hint: str
     run: Callable[["Check"], Coroutine[Any, Any, str]]  # returns its finding, or raises `Failed`
     client_leads: bool = False  # so it is watched for from the start, and the client may go at its own pace
-    rulebook: Rulebook | None = None  # the only one under which it can be staged
+    rulebook: RulebookName | None = None  # the only one under which it can be staged
 
 
 class Wait(NamedTuple):
@@ -43,7 +43,7 @@ STAGING = Wait("the venue", False)
 class Check:
     """One run of an item."""
 
-    def __init__(self, stage: Stage, charged: set[Event[Any]]) -> None:
+    def __init__(self, stage: CertifyVenue, charged: set[Event[Any]]) -> None:
         self.stage = stage
         self.transcript = stage.transcript
         self.market = stage.market

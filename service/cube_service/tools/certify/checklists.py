@@ -6,28 +6,28 @@ from cube_service.base.errors import SetupError
 from cube_service.tools.certify.check import Item
 from cube_service.tools.certify.items import disconnects, initiator, responder, session, subscriber
 from cube_service.tools.certify.market import BID, OFFER
-from cube_service.tools.certify.plan import Role, Rulebook
+from cube_service.tools.certify.plan import CertifyRole, RulebookName
 
 _READ_BACK = "To read back a number, send an IOC order to buy that many contracts at 0.01, in the item's series."
 GROUND_RULES = {
-    Role.INITIATOR: f"Every series is quoted {BID} to {OFFER}. Send each item's orders at your own pace, and then stay "
-    f"logged in. {_READ_BACK}",
-    Role.RESPONDER: "Answer every RFR with one GTX, at its price or a better one. Auctions run until the first is "
-    f"answered, and then the items begin. {_READ_BACK}",
-    Role.SUBSCRIBER: "Listen on both lines of both channels, and connect to the request server. To read back a trade, "
-    "the start of an auction or a halt, send a Symbol Index Mapping Request for its symbol and product.",
+    CertifyRole.INITIATOR: f"Every series is quoted {BID} to {OFFER}. Send each item's orders at your own pace, "
+    f"and then stay logged in. {_READ_BACK}",
+    CertifyRole.RESPONDER: "Answer every RFR with one GTX, at its price or a better one. Auctions run until the "
+    f"first is answered, and then the items begin. {_READ_BACK}",
+    CertifyRole.SUBSCRIBER: "Listen on both lines of both channels, and connect to the request server. To read "
+    "back a trade, the start of an auction or a halt, send a Symbol Index Mapping Request for its symbol and product.",
 }
 
 
-def checklist(role: Role, rulebook: Rulebook) -> list[Item]:
-    if role is Role.SUBSCRIBER:
+def checklist(role: CertifyRole, rulebook: RulebookName) -> list[Item]:
+    if role is CertifyRole.SUBSCRIBER:
         return subscriber.ITEMS
-    own = initiator.ITEMS if role is Role.INITIATOR else responder.ITEMS
+    own = initiator.ITEMS if role is CertifyRole.INITIATOR else responder.ITEMS
     first, last = [session.LOGIN, session.REFERENCE_DATA], [session.HEARTBEATS, session.SILENCE, session.CONDUCT]
     return [item for item in [*first, *own, *disconnects.items(role), *last] if item.rulebook in (None, rulebook)]
 
 
-def choose(role: Role, rulebook: Rulebook, only: list[str], skip: list[str]) -> list[str]:
+def choose(role: CertifyRole, rulebook: RulebookName, only: list[str], skip: list[str]) -> list[str]:
     """Raises `SetupError`."""
     names = [item.name for item in checklist(role, rulebook)]
     for flag, given in ("--only", only), ("--skip", skip):

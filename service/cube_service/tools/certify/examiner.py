@@ -16,9 +16,9 @@ from cube_service.tools.certify.checklists import checklist
 from cube_service.tools.certify.items import responder, session, subscriber
 from cube_service.tools.certify.items.gaps import SETTLE_SECONDS
 from cube_service.tools.certify.limits import EVENTS_MAX, EVIDENCE_LINES_MAX, STAGING_SECONDS_MAX
-from cube_service.tools.certify.plan import Plan, Role
+from cube_service.tools.certify.plan import CertifyOptions, CertifyRole
 from cube_service.tools.certify.results import Evidence, Outcome, Report, Verdict
-from cube_service.tools.certify.stage import Stage, set_stage
+from cube_service.tools.certify.stage import CertifyVenue, set_stage
 from cube_service.tools.certify.transcript import Event, Source
 from cube_service.tools.certify.wording import describe
 
@@ -39,7 +39,7 @@ class Audience(Protocol):
     def end(self, outcome: Outcome) -> None: ...
 
 
-async def certify(plan: Plan, launch: Launch | None, audience: Audience, stop: asyncio.Event) -> Report:
+async def certify(plan: CertifyOptions, launch: Launch | None, audience: Audience, stop: asyncio.Event) -> Report:
     """Once `stop` is set, the items that are left fail. Raises `SetupError`."""
     started = datetime.now(UTC)
     async with set_stage(plan) as stage:
@@ -52,7 +52,7 @@ async def certify(plan: Plan, launch: Launch | None, audience: Audience, stop: a
 
 
 class _Examiner:
-    def __init__(self, stage: Stage, audience: Audience, stop: asyncio.Event) -> None:
+    def __init__(self, stage: CertifyVenue, audience: Audience, stop: asyncio.Event) -> None:
         self._stage = stage
         self._plan = stage.plan
         self._audience = audience
@@ -99,16 +99,16 @@ class _Examiner:
     async def _wait_for_the_client(self) -> Failed | None:
         role = self._plan.role
         try:
-            arrival = subscriber.connected if role is Role.SUBSCRIBER else session.logged_in
+            arrival = subscriber.connected if role is CertifyRole.SUBSCRIBER else session.logged_in
             await self._finish(*self._start(arrival), self._plan.connect_seconds)
         except Failed as failure:
             what = "logged in" if self._first_contact() else "connected"
             return Failed(f"the client never {what}: {failure}", failure.hint)
         self._grace_seconds = _GRACE_SECONDS
         with suppress(Failed):  # the items will say what is wrong
-            if role is Role.RESPONDER:
+            if role is CertifyRole.RESPONDER:
                 await self._finish(*self._start(responder.warm_up), self._plan.item_seconds)
-            for relay in (self._stage.top, self._stage.complex) if role is Role.SUBSCRIBER else ():
+            for relay in (self._stage.top, self._stage.complex) if role is CertifyRole.SUBSCRIBER else ():
                 await self._finish(*self._start(partial(subscriber.join, relay=relay)), _JOIN_SECONDS_MAX)
         return None
 

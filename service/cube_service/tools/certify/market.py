@@ -8,7 +8,7 @@ from cube_clients import Client, Operator, Side
 from cube_clients.reference.series import SERIES
 from cube_clients.symbols import OccSymbol
 from cube_service.base.limits import QUOTES_PER_MESSAGE_MAX
-from cube_service.config.settings import MarketMaker, Session
+from cube_service.config.settings import MarketMakerConfig, SessionConfig
 from cube_service.schema.catalog import built_in_catalog
 
 BID, OFFER = "1.00", "1.50"  # the away market in every series
@@ -28,9 +28,9 @@ def named(item: str) -> str:
     return f"{SERIES[item]} (series {series_of(item)})"
 
 
-def sessions(password: str) -> list[Session]:
-    maker = Session(_MAKER, ["CMKR"], password, market_makers=[MarketMaker(_MMID, "CMKR")])
-    return [Session(_BROKER, [BROKER_MPID], password), maker]
+def sessions(password: str) -> list[SessionConfig]:
+    maker = SessionConfig(_MAKER, ["CMKR"], password, market_makers=[MarketMakerConfig(_MMID, "CMKR")])
+    return [SessionConfig(_BROKER, [BROKER_MPID], password), maker]
 
 
 class Market:

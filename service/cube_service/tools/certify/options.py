@@ -5,10 +5,10 @@ import re
 from pathlib import Path
 
 from cube_clients.addresses import split_address
-from cube_service.base.errors import SetupError, setting
+from cube_service.base.errors import SetupError, as_setup_error
 from cube_service.config import passwords
 from cube_service.tools.certify.market import sessions
-from cube_service.tools.certify.plan import Plan, Role
+from cube_service.tools.certify.plan import CertifyOptions, CertifyRole
 
 # With no command, the client is set up as for `cube serve`. Line B's port is line A's plus 10.
 USUAL_ADDRESSES = {
@@ -42,7 +42,7 @@ def addresses(flag: str, given: list[str] | None, by_hand: bool) -> list[str]:
     return found
 
 
-def check_plan(plan: Plan, password_is_secret: bool) -> None:
+def check_plan(plan: CertifyOptions, password_is_secret: bool) -> None:
     lines = [
         line
         for line in [*plan.top, *plan.complex, *plan.top_recovery, *plan.complex_recovery]
@@ -62,13 +62,13 @@ def check_plan(plan: Plan, password_is_secret: bool) -> None:
         raise SetupError("--user or --mpid: that one belongs to a firm that certify plays; choose another")
     host, _ = split_address(plan.gateway)
     is_local = host in ("localhost", "::1") or (_is_ipv4(host) and ipaddress.ip_address(host).is_loopback)
-    if plan.role is not Role.SUBSCRIBER and not is_local and not password_is_secret:
+    if plan.role is not CertifyRole.SUBSCRIBER and not is_local and not password_is_secret:
         raise SetupError("--gateway: the built-in password works only on loopback; give --password too")
 
 
 def check_writable(flag: str, path: Path) -> None:
     """Before the run, which can be long. An old report stays until there is a new one."""
-    with setting(f"{flag}: cannot write {path}"):
+    with as_setup_error(f"{flag}: cannot write {path}"):
         path.parent.mkdir(parents=True, exist_ok=True)
         existed = path.exists()
         path.open("ab").close()
@@ -77,7 +77,7 @@ def check_writable(flag: str, path: Path) -> None:
 
 
 def write(flag: str, path: Path, content: bytes) -> None:
-    with setting(f"{flag}: cannot write {path}"):
+    with as_setup_error(f"{flag}: cannot write {path}"):
         path.write_bytes(content)
 
 

@@ -4,24 +4,24 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 
-class Role(StrEnum):
+class CertifyRole(StrEnum):
     INITIATOR = "initiator"
     RESPONDER = "responder"
     SUBSCRIBER = "subscriber"
 
 
-class Rulebook(StrEnum):
+class RulebookName(StrEnum):
     PILLAR = "pillar"
     CLASSIC = "classic"
 
 
 @dataclass
-class Plan:
+class CertifyOptions:
     """Port 0 is any free port."""
 
-    role: Role
+    role: CertifyRole
     items: list[str]
-    rulebook: Rulebook = Rulebook.PILLAR
+    rulebook: RulebookName = RulebookName.PILLAR
     interval_ms: int = 1000
     connect_seconds: float = 30
     item_seconds: float = 10

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from random import Random
 
 from cube_clients.addresses import join_address, split_address
-from cube_service.base.errors import SetupError, setting
+from cube_service.base.errors import SetupError, as_setup_error
 
 _PORTS = range(20_000, 32_768)  # under those that the system hands out, which any new socket could take meanwhile
 _TRIES_MAX = 100
@@ -17,7 +17,7 @@ def with_port(flag: str, line: str, held: ExitStack) -> str:
     host, port = split_address(line)
     if port:
         return line
-    with setting(f"{flag}: cannot find a free port"):
+    with as_setup_error(f"{flag}: cannot find a free port"):
         for port in Random().sample(_PORTS, _TRIES_MAX):
             try:
                 with ExitStack() as claim, socket.socket(type=socket.SOCK_DGRAM) as probe:

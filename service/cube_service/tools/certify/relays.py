@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 
 from cube_clients.addresses import join_address, split_address
 from cube_protocol import feed
-from cube_service.base.errors import setting
+from cube_service.base.errors import as_setup_error
 from cube_service.net.udp import UdpSender
 from cube_service.tools.certify.transcript import Event, Source, Transcript
 
@@ -27,7 +27,7 @@ class Relay:
         self._spoilt: list[bytes] = []  # the packets that were lost or changed, as the venue sent them
         self._senders: dict[str, UdpSender] = {}
         for letter, line in zip("AB", lines, strict=False):
-            with setting(f"--{name}: cannot send to {line} from {interface or 'here'}"):
+            with as_setup_error(f"--{name}: cannot send to {line} from {interface or 'here'}"):
                 self._senders[letter] = stack.enter_context(closing(UdpSender([split_address(line)], interface, 1)))
         self._socket = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
         self._socket.setblocking(False)

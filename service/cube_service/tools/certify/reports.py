@@ -4,7 +4,7 @@ from html import escape
 
 from cube_service.tools import junit
 from cube_service.tools.certify.checklists import GROUND_RULES
-from cube_service.tools.certify.plan import Role
+from cube_service.tools.certify.plan import CertifyRole
 from cube_service.tools.certify.results import Evidence, Outcome, Report, Verdict
 
 _WORDS = {Verdict.PASSED: "Pass", Verdict.FAILED: "Fail", Verdict.SKIPPED: "Skip"}
@@ -71,7 +71,7 @@ def as_html(report: Report) -> bytes:
 The {report.rulebook} rulebook, with auctions of {report.interval_ms} ms.</p>
 <p class="verdict {verdict}"><strong>{headline}</strong> {report.totals()}
 {"<br>To mend: " * bool(links)}{", ".join(links)}</p>
-<p class="soft">{escape(GROUND_RULES[Role(report.role)])}</p>
+<p class="soft">{escape(GROUND_RULES[CertifyRole(report.role)])}</p>
 <main>{"".join(map(_item, report.items))}</main>
 {output if report.client_output else ""}
 <footer>cube {escape(report.version)}. This is not NYSE's certification,

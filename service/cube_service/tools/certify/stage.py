@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from random import Random
 
 from cube_protocol import feed
-from cube_service.config.settings import Config, Session
+from cube_service.config.settings import Config, SessionConfig
 from cube_service.server.server import run_venue
 from cube_service.tools.certify import market
-from cube_service.tools.certify.plan import Plan, Role
+from cube_service.tools.certify.plan import CertifyOptions, CertifyRole
 from cube_service.tools.certify.ports import with_port
 from cube_service.tools.certify.relays import Relay
 from cube_service.tools.certify.taps import GATEWAY, REQUESTS, Tap
@@ -22,8 +22,8 @@ THROTTLE = 50  # low, so that a slow client can reach it too
 
 
 @dataclass
-class Stage:
-    plan: Plan
+class CertifyVenue:
+    plan: CertifyOptions
     transcript: Transcript
     gateway: Tap
     requests: Tap
@@ -35,13 +35,13 @@ class Stage:
 
 
 @asynccontextmanager
-async def set_stage(plan: Plan) -> AsyncIterator[Stage]:
+async def set_stage(plan: CertifyOptions) -> AsyncIterator[CertifyVenue]:
     """Raises `SetupError`."""
     transcript, password = Transcript(), secrets.token_hex(12)
     async with AsyncExitStack() as stack:
         sockets = stack.enter_context(ExitStack())
         top_lines, complex_lines = (
-            [] if plan.role is Role.INITIATOR else [with_port(flag, line, sockets) for line in lines]
+            [] if plan.role is CertifyRole.INITIATOR else [with_port(flag, line, sockets) for line in lines]
             for flag, lines in (("--top", plan.top), ("--complex", plan.complex))
         )
         top = Relay("top", feed.TOP_PRODUCT, top_lines, plan.interface, transcript, sockets)
@@ -67,27 +67,27 @@ async def set_stage(plan: Plan) -> AsyncIterator[Stage]:
             top.drain()
             complex_.drain()
 
-        server.venue.sequencer.ports.log = log
+        server.venue.sequencer.io.log = log
         gateway = Tap(GATEWAY, transcript, server.gateway_address)
         requests = Tap(REQUESTS, transcript, server.request_address)
         requests.watchers.append(let_the_lines_go_first)
         settings = {"ROLE": str(plan.role), "ITEMS": ",".join(plan.items), "RULEBOOK": str(plan.rulebook)}
-        if plan.role is not Role.SUBSCRIBER:
+        if plan.role is not CertifyRole.SUBSCRIBER:
             await stack.enter_async_context(gateway.listening("--gateway", plan.gateway))
             settings |= {"GATEWAY": gateway.address, "USER": plan.username, "PASSWORD": plan.password}
             settings["MPID"] = plan.mpid
-        if plan.role is not Role.INITIATOR:
+        if plan.role is not CertifyRole.INITIATOR:
             await stack.enter_async_context(requests.listening("--request-server", plan.request_server))
             settings |= {"TOP": ",".join(top_lines), "COMPLEX": ",".join(complex_lines)}
             settings |= {"REQUEST_SERVER": requests.address, "INTERFACE": plan.interface}
             settings["TOP_RECOVERY"] = ",".join(plan.top_recovery)
             settings["COMPLEX_RECOVERY"] = ",".join(plan.complex_recovery)
         settings = {f"CUBE_{name}": value for name, value in settings.items() if value}
-        yield Stage(plan, transcript, gateway, requests, top, complex_, others, settings, Random())
+        yield CertifyVenue(plan, transcript, gateway, requests, top, complex_, others, settings, Random())
 
 
-def _configure(plan: Plan, password: str, data_dir: str) -> Config:
-    config = Config(sessions=[Session(plan.username, [plan.mpid], plan.password), *market.sessions(password)])
+def _configure(plan: CertifyOptions, password: str, data_dir: str) -> Config:
+    config = Config(sessions=[SessionConfig(plan.username, [plan.mpid], plan.password), *market.sessions(password)])
     config.venue.rulebook, config.venue.data_dir = str(plan.rulebook), data_dir
     config.auction.min_ms = plan.interval_ms
     config.gateway.listen = config.admin.listen = config.feed.listen = "127.0.0.1:0"

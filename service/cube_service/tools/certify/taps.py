@@ -11,7 +11,7 @@ from cube_clients.addresses import join_address, split_address
 from cube_protocol import MalformedMessage, feed, gateway, stream
 from cube_protocol._native.frames import FrameBuffer, read_sequenced
 from cube_protocol._native.requests import well_formed
-from cube_service.base.errors import setting
+from cube_service.base.errors import as_setup_error
 from cube_service.base.limits import FRAME_BYTES_MAX
 from cube_service.tools.certify.limits import CONNECTIONS_MAX
 from cube_service.tools.certify.transcript import Connected, Disconnected, Event, Malformed, Source, Transcript
@@ -67,7 +67,7 @@ class Tap:
     @asynccontextmanager
     async def listening(self, flag: str, address: str) -> AsyncIterator["Tap"]:
         host, port = split_address(address)
-        with setting(f"{flag}: cannot listen on {address}"):
+        with as_setup_error(f"{flag}: cannot listen on {address}"):
             bound = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
         self.address = join_address(*bound.getsockname()[:2])
         server = await asyncio.start_server(self._accept, sock=bound)

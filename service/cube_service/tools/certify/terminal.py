@@ -8,7 +8,7 @@ from rich.text import Text
 
 from cube_service.tools.certify.check import Item
 from cube_service.tools.certify.checklists import GROUND_RULES
-from cube_service.tools.certify.plan import Plan
+from cube_service.tools.certify.plan import CertifyOptions
 from cube_service.tools.certify.results import Outcome, Verdict
 
 _LABELS = {
@@ -28,7 +28,7 @@ _INDENT = 6
 class Terminal:
     """A tester who drives the client is told what each item expects. One whose command does so sees the results."""
 
-    def __init__(self, console: Console, plan: Plan, by_hand: bool, password_is_secret: bool) -> None:
+    def __init__(self, console: Console, plan: CertifyOptions, by_hand: bool, password_is_secret: bool) -> None:
         self._console = console
         self._plan = plan
         self._by_hand = by_hand

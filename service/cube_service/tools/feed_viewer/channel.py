@@ -23,7 +23,7 @@ class Lost(NamedTuple):
 
 
 class Event(NamedTuple):
-    channel: "Channel"
+    channel: "ChannelReader"
     sequence: int | None  # as on the wire; a refresh has none
     time_ns: int
     message: object
@@ -46,7 +46,7 @@ class _Clock:
         return seconds * 10**9 + nanoseconds
 
 
-class Channel(Arbiter):
+class ChannelReader(Arbiter):
     """Shows what a subscriber's arbiter keeps to itself: heartbeats, each refresh, losses, and what comes too late."""
 
     def __init__(

@@ -16,7 +16,7 @@ from cube_protocol._native.frames import FrameBuffer
 from cube_service.base.errors import SetupError
 from cube_service.config.partition_ports import shifted
 from cube_service.config.settings import FeedSection
-from cube_service.tools.feed_viewer.channel import Channel
+from cube_service.tools.feed_viewer.channel import ChannelReader
 from cube_service.tools.feed_viewer.datagrams import PAYLOAD_BYTES_MAX
 from cube_service.tools.feed_viewer.packets import decode_leniently
 from cube_service.tools.feed_viewer.printer import Printer
@@ -48,7 +48,7 @@ class Receiver:
         self._addresses = sources.lines[name]
         self._servers = [*sources.servers]
         shown = self._addresses or [self._server()]
-        self.channel = Channel(name, shown, printer.show, starts_anywhere=not sources.servers, shows_strays=False)
+        self.channel = ChannelReader(name, shown, printer.show, starts_anywhere=not sources.servers, shows_strays=False)
         self.has_met_server = False
         self._interface = sources.interface
         self._from_start = from_start
@@ -103,7 +103,7 @@ class Receiver:
         if self._connection is not None and self._is_connected:
             self._recovery.tick(time.monotonic_ns())
             try:
-                if requests := self._recovery.take_output():
+                if requests := self._recovery.drain_output():
                     self._connection.sendall(requests)
             except OSError as error:
                 self._disconnect(error.strerror or "no answer")

@@ -13,7 +13,7 @@ from cube_protocol import MalformedMessage, feed
 from cube_protocol.feed import Delivery
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_service.tools.feed_viewer.capture import CaptureError, Frame
-from cube_service.tools.feed_viewer.channel import RETRANSMITTED, Channel, Event
+from cube_service.tools.feed_viewer.channel import RETRANSMITTED, ChannelReader, Event
 from cube_service.tools.feed_viewer.datagrams import LINKS, unwrap
 from cube_service.tools.feed_viewer.names import Names
 from cube_service.tools.feed_viewer.packets import decode_leniently
@@ -57,15 +57,15 @@ class Playback:
         self.unknown_links: set[int] = set()
         self._names = names
         self._show = show
-        self._channels = [Channel(name, list(lines), show) for name, lines in known]
+        self._channels = [ChannelReader(name, list(lines), show) for name, lines in known]
         self._by_line = {line: channel for channel in self._channels for line in channel.lines}
         self._named = set(self._channels)  # for certain
-        self._heard: set[Channel] = set()
+        self._heard: set[ChannelReader] = set()
         self._sightings: OrderedDict[int, _Sighting] = OrderedDict()
         self._waiting: deque[_Waiting] = deque()
         self._now_ns = self._swept_ns = self._unswept = 0
 
-    def channels(self) -> list[Channel]:
+    def channels(self) -> list[ChannelReader]:
         return [channel for channel in self._channels if channel in self._heard]
 
     def take(self, frame: Frame) -> None:
@@ -117,15 +117,15 @@ class Playback:
         if line not in sighting.lines and len(sighting.lines) < 32:
             sighting.lines.append(line)
 
-    def _channel_of(self, line: str) -> Channel:
+    def _channel_of(self, line: str) -> ChannelReader:
         if line not in self._by_line:
             if len(self._by_line) >= LINES_MAX:
                 raise CaptureError(f"it has the feed on over {LINES_MAX:,} addresses; pick some out with tshark -Y")
-            self._by_line[line] = Channel(USUAL_LINES.get(line, ""), [line], self._show)
+            self._by_line[line] = ChannelReader(USUAL_LINES.get(line, ""), [line], self._show)
             self._channels.append(self._by_line[line])
         return self._by_line[line]
 
-    def _learn(self, channel: Channel, packet: feed.Packet) -> None:
+    def _learn(self, channel: ChannelReader, packet: feed.Packet) -> None:
         for message in packet.messages:
             self._names.learn(message)
             if channel not in self._named and (name := _name_told_by(message)) is not None:

@@ -5,7 +5,7 @@ import sys
 from contextlib import suppress
 from typing import TextIO
 
-from cube_service.tools.feed_viewer.channel import Channel, Event
+from cube_service.tools.feed_viewer.channel import ChannelReader, Event
 from cube_service.tools.feed_viewer.filters import Filters
 from cube_service.tools.feed_viewer.names import Names
 from cube_service.tools.feed_viewer.rows import Row, as_json, as_text, row_of
@@ -64,7 +64,7 @@ class Printer:
             self.mistakes = self.filters.unlisted(self.names)
             self.is_done = bool(self.mistakes)
 
-    def summarize(self, channels: list[Channel], more: Row, more_text: str) -> None:
+    def summarize(self, channels: list[ChannelReader], more: Row, more_text: str) -> None:
         """`more` and its text tell of the capture that was read or written."""
         wanted = self.filters.channels
         rows = [_counts_of(channel) for channel in channels if not wanted or channel.name in wanted]
@@ -95,7 +95,7 @@ def _write(stream: TextIO, lines: list[str]) -> None:
         raise
 
 
-def _counts_of(channel: Channel) -> Row:
+def _counts_of(channel: ChannelReader) -> Row:
     return {
         "channel": channel.name or None,
         "addresses": channel.lines,

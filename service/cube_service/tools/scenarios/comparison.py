@@ -1,7 +1,7 @@
 """What becomes of each order of a case under each rulebook, whatever the case expects."""
 
 from cube_clients.scenarios import steps
-from cube_clients.scenarios.blotter import Ticket
+from cube_clients.scenarios.blotter import TrackedOrder
 from cube_clients.scenarios.checks import spell_fills, spell_state
 from cube_clients.scenarios.player import Player
 from cube_clients.scenarios.steps import RULEBOOKS, Case
@@ -40,7 +40,7 @@ def _play(case: Case, rulebook: str) -> list[tuple[str, str]]:
     return [(ticket.name, _outcome(ticket, causes)) for ticket in player.blotter.tickets]
 
 
-def _outcome(ticket: Ticket, causes: dict[int, str]) -> str:
+def _outcome(ticket: TrackedOrder, causes: dict[int, str]) -> str:
     parts, auction = [], ticket.auction
     if auction is not None and auction.ended_at is not None:
         cause, line = causes[auction.id], auction.ended_at.line

@@ -24,7 +24,7 @@ from cube_service.cli.main import app
 from cube_service.tools.certify import transcript
 from cube_service.tools.certify.checklists import checklist
 from cube_service.tools.certify.items import session
-from cube_service.tools.certify.plan import Role, Rulebook
+from cube_service.tools.certify.plan import CertifyRole, RulebookName
 from support.certification import certified, failures
 from support.live import CUBE, ROOT
 from support.plain_clients import PlainInitiator
@@ -48,18 +48,18 @@ def started(tmp_path, *words):
 @pytest.mark.system
 def test_the_reference_clients_pass(tmp_path):
     """The responder's run is the longest, and it has its idle items in common with the initiator."""
-    skipped = {role: ["heartbeats", "silence"] * (role is Role.RESPONDER) for role in Role}
+    skipped = {role: ["heartbeats", "silence"] * (role is CertifyRole.RESPONDER) for role in CertifyRole}
     with ExitStack() as stack:
         runs = {
             role: stack.enter_context(
                 started(tmp_path, "--role", role, "--reference", "--json", "--skip", ",".join(skipped[role]))
             )
-            for role in Role
+            for role in CertifyRole
         }
         for role, process in runs.items():
             stack.callback(process.terminate)
             out, progress = process.communicate(timeout=120)
-            names = [item.name for item in checklist(role, Rulebook.PILLAR)]
+            names = [item.name for item in checklist(role, RulebookName.PILLAR)]
             chosen = [name for name in names if name not in skipped[role]]
             assert re.findall(r"^PASS  ([a-z-]+):", progress, re.MULTILINE) == chosen, progress
             report = json.loads(out)
@@ -75,7 +75,7 @@ def test_the_reference_clients_pass(tmp_path):
             assert f"<strong>{headline}</strong>" in (tmp_path / f"certification-{role}.html").read_text()
 
 
-@pytest.mark.parametrize("role", Role)
+@pytest.mark.parametrize("role", CertifyRole)
 def test_a_client_that_never_connects_fails_every_item(run, role, tmp_path):
     result = run("--role", role.upper(), "--connect-timeout", 0.1, "--json", *FREE)
     items = json.loads(result.stdout)["items"]
@@ -185,7 +185,7 @@ def test_the_list_follows_the_rulebook_and_the_docs_have_every_item(run):
     sections = dict(
         re.findall(r"^### (.+)\n((?:(?!#).*\n)+)", (ROOT / "docs/certification.md").read_text(), re.MULTILINE)
     )
-    for role in Role:
+    for role in CertifyRole:
         text = sections[role.capitalize()] + sections["Initiator and responder"] * (role != "subscriber")
         cells = re.findall(r"^\| (`.+?`) \|", text, re.MULTILINE)
         assert sorted(re.findall(r"`(.+?)`", " ".join(cells))) == sorted(names(role))
@@ -213,7 +213,7 @@ class Sends:
     ids=["fields mixed up", "wrong password", "another protocol", "short frame"],
 )
 async def test_a_client_that_cannot_log_in_is_told_why_and_its_password_is_not(data, shown):
-    report = await certified(Role.INITIATOR, partial(Sends, data), ["login", "conduct"])
+    report = await certified(CertifyRole.INITIATOR, partial(Sends, data), ["login", "conduct"])
     assert [finding.partition(":")[0] for finding in failures(report).values()] == ["the client never logged in"] * 2
     assert shown in str(report.items[0].evidence)
     assert "hunter2" not in str(report)
@@ -221,7 +221,7 @@ async def test_a_client_that_cannot_log_in_is_told_why_and_its_password_is_not(d
 
 async def test_a_flood_ends_the_run(monkeypatch):
     monkeypatch.setattr(transcript, "EVENTS_MAX", 150)
-    report = await certified(Role.INITIATOR, partial(PlainInitiator, ""), ["throttle", "conduct"])
+    report = await certified(CertifyRole.INITIATOR, partial(PlainInitiator, ""), ["throttle", "conduct"])
     assert list(failures(report).values()) == ["the run passed 100,000 messages"] * 2
 
 
@@ -231,7 +231,7 @@ async def test_an_item_with_nothing_from_the_client_to_show_cannot_pass(monkeypa
         return "well done"
 
     monkeypatch.setattr(session, "CONDUCT", replace(session.CONDUCT, run=flatter))
-    report = await certified(Role.INITIATOR, partial(PlainInitiator, ""), ["conduct"])
+    report = await certified(CertifyRole.INITIATOR, partial(PlainInitiator, ""), ["conduct"])
     assert failures(report) == {"conduct": "the client did nothing"}
 
 

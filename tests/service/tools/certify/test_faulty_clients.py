@@ -10,7 +10,7 @@ from cube_clients import Rejected, Side, Subscriber
 from cube_clients.reference.initiator import Initiator
 from cube_clients.reference.responder import Responder
 from cube_service.tools.certify.checklists import choose
-from cube_service.tools.certify.plan import Role, Rulebook
+from cube_service.tools.certify.plan import CertifyRole, RulebookName
 from cube_service.tools.certify.ports import with_port
 from support.certification import certified, check_all
 from support.plain_clients import PlainInitiator, PlainSubscriber
@@ -94,8 +94,8 @@ ORDER_FAULTS = {
 
 
 async def test_initiators():
-    run = partial(certified, Role.INITIATOR)
-    items = choose(Role.INITIATOR, Rulebook.PILLAR, [], ["heartbeats", "silence", "throttle"])
+    run = partial(certified, CertifyRole.INITIATOR)
+    items = choose(CertifyRole.INITIATOR, RulebookName.PILLAR, [], ["heartbeats", "silence", "throttle"])
     await check_all(
         [
             (
@@ -109,7 +109,7 @@ async def test_initiators():
                 for name, fails in SESSION_FAULTS.items()
             ],
             ("leaves", run(LeavesEarly, ["login", "reject", "amend"]), {"amend": "the client returned while certify"}),
-            ("classic", run(Initiator, items, rulebook=Rulebook.CLASSIC), {}),
+            ("classic", run(Initiator, items, rulebook=RulebookName.CLASSIC), {}),
             *[(client.__name__, run(client, items), fails) for client, fails in ORDER_FAULTS.items()],
         ]
     )
@@ -215,18 +215,18 @@ def held():
 async def test_responders_and_subscribers(held):
     def subscriber(fault, fails):
         items = [*SUBSCRIBER_ITEMS, *fails]
-        return fault, certified(Role.SUBSCRIBER, partial(PlainSubscriber, fault), items), fails
+        return fault, certified(CertifyRole.SUBSCRIBER, partial(PlainSubscriber, fault), items), fails
 
-    run = partial(certified, Role.RESPONDER)
-    classic = choose(Role.RESPONDER, Rulebook.CLASSIC, [], ["heartbeats", "silence"])
-    everything = choose(Role.SUBSCRIBER, Rulebook.PILLAR, [], [])
+    run = partial(certified, CertifyRole.RESPONDER)
+    classic = choose(CertifyRole.RESPONDER, RulebookName.CLASSIC, [], ["heartbeats", "silence"])
+    everything = choose(CertifyRole.SUBSCRIBER, RulebookName.PILLAR, [], [])
     recovery = [with_port("", "127.0.0.1:0", held)]
-    plain = partial(certified, Role.SUBSCRIBER, partial(PlainSubscriber, ""))
+    plain = partial(certified, CertifyRole.SUBSCRIBER, partial(PlainSubscriber, ""))
     await check_all(
         [
             ("recovery line", plain(SUBSCRIBER_ITEMS, top_recovery=recovery), {}),
             ("no fault", plain(everything), {}),
-            ("classic", run(Responder, classic, rulebook=Rulebook.CLASSIC), {}),
+            ("classic", run(Responder, classic, rulebook=RulebookName.CLASSIC), {}),
             *[subscriber(fault, fails) for fault, fails in SUBSCRIBER_FAULTS.items()],
             *[
                 (kind.__name__, run(kind, [*RESPONDER_ITEMS, *fails]), fails)

@@ -8,7 +8,7 @@ from cube_protocol import feed
 from cube_protocol._native.packets import write_packet, write_trade
 from cube_service.tools.feed_viewer import playback as limits
 from cube_service.tools.feed_viewer.capture import CaptureError, Frame
-from cube_service.tools.feed_viewer.channel import Channel, Heartbeat, Lost
+from cube_service.tools.feed_viewer.channel import ChannelReader, Heartbeat, Lost
 from cube_service.tools.feed_viewer.names import Names
 from support.captures import LINE_A, LINE_B, OTHER, frame, pcap, played
 from support.simulated import MS, NOON, SECOND, Simulated
@@ -126,7 +126,7 @@ def test_the_limit_on_addresses(monkeypatch):
 
 
 def test_to_catch_up_is_no_gap_unless_it_fails():
-    channel = Channel("top", ["line"], lambda _: None, starts_anywhere=False)
+    channel = ChannelReader("top", ["line"], lambda _: None, starts_anywhere=False)
     channel.take(feed.decode(trades(10, 0)))
     channel.start_at(1)
     channel.take(feed.decode(trades(1, 5, delivery=13)))

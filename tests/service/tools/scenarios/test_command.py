@@ -134,7 +134,7 @@ def test_the_mirror_image_reaches_the_venue_with_sides_and_prices_turned():
     (case,) = read_cases("case x\norder o buy 5 @31.20")
     venue = stage(case, "pillar")
     Player(case, venue, mirrored=True).play(case.steps[0])
-    (order,) = venue.firms["MRKT"].accounts[0].tickets.values()
+    (order,) = venue.sessions["MRKT"].accounts[0].orders.values()
     assert (order.side, order.side * order.rank) == (steps.SELL, 4000 - 3120)
 
 

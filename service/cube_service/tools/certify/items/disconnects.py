@@ -12,7 +12,7 @@ from cube_service.tools.certify.items import orders
 from cube_service.tools.certify.items.orders import READ_BACK_HINT, Request, order_in
 from cube_service.tools.certify.items.session import opened
 from cube_service.tools.certify.market import QRS, named, series_of
-from cube_service.tools.certify.plan import Role
+from cube_service.tools.certify.plan import CertifyRole
 from cube_service.tools.certify.stage import THROTTLE
 from cube_service.tools.certify.taps import Passage
 from cube_service.tools.certify.transcript import Disconnected, Event, Source
@@ -41,7 +41,7 @@ async def _replay(check: Check) -> str:
 
     with check.stage.gateway.trap(is_fill, _lose_and_cut):
         ack = await orders.accepted(check, await orders.prompt(check, "replay"), gateway.OrderAck)
-        if check.stage.plan.role is Role.INITIATOR:
+        if check.stage.plan.role is CertifyRole.INITIATOR:
             rfr, _ = await orders.rfr_of(check, ack.auction_id)
             await check.market.broker.respond(rfr, check.stage.random.randint(1, max(1, rfr.quantity // 3)), rfr.price)
         fill = await check.expect("the order to trade", gateway.ExecutionReport, is_fill)
@@ -98,7 +98,7 @@ async def _lost_request(check: Check) -> str:
 
 async def _throttle(check: Check) -> str:
     """An initiator's orders are told apart by their sizes, and a responder's by their series."""
-    responds, since = check.stage.plan.role is Role.RESPONDER, check.transcript.end()
+    responds, since = check.stage.plan.role is CertifyRole.RESPONDER, check.transcript.end()
     symbols = QRS[:_BURST_AUCTIONS] if responds else [series_of("throttle")]
     wanted = set(symbols if responds else range(1, _BURST_ORDERS + 1))
 
@@ -154,8 +154,8 @@ def _was_throttled(answer: orders.Answer) -> bool:
     return answer.reason == Reason.THROTTLE_REJECT or (isinstance(answer, gateway.OrderAck) and answer.throttled > 0)
 
 
-def items(role: Role) -> list[Item]:
-    leads = role is Role.INITIATOR
+def items(role: CertifyRole) -> list[Item]:
+    leads = role is CertifyRole.INITIATOR
 
     def send(item: str, order: str = "a Day order to buy 10 at 1.00") -> str:
         return f"In {named(item)}, " + (f"send {order}." if leads else "respond to the auction.")

@@ -7,7 +7,7 @@ from cube_protocol import feed, gateway, reasons
 from cube_protocol.instructions import Side, TimeInForce
 from cube_service.tools.certify.check import Check
 from cube_service.tools.certify.market import named, series_of
-from cube_service.tools.certify.plan import Role
+from cube_service.tools.certify.plan import CertifyRole
 from cube_service.tools.certify.transcript import Event, Kind, M
 from cube_service.tools.certify.wording import terms
 
@@ -125,7 +125,7 @@ async def response_to(check: Check, rfr: feed.Rfr, since: int) -> Event[gateway.
 
 async def prompt(check: Check, item: str) -> Event[Any]:
     """The item's one order: an initiator sends it unasked, and a responder answers an auction."""
-    if check.stage.plan.role is Role.RESPONDER:
+    if check.stage.plan.role is CertifyRole.RESPONDER:
         rfr, packet = await start_auction(check, series_of(item))
         return await response_to(check, rfr, packet.number)
     return await check.expect(f"an order in {named(item)}", Request, order_in(series_of(item)))

@@ -12,7 +12,7 @@ from cube_service.tools.certify.check import Check, Failed, Item
 from cube_service.tools.certify.items import gaps, orders
 from cube_service.tools.certify.items.orders import READ_BACK_HINT, order_in
 from cube_service.tools.certify.market import named, series_of
-from cube_service.tools.certify.plan import Rulebook
+from cube_service.tools.certify.plan import RulebookName
 from cube_service.tools.certify.taps import Passage
 from cube_service.tools.certify.transcript import Event
 
@@ -190,7 +190,7 @@ ITEMS = [
         "Two auctions run at once in one series. Answer each, with its AuctionID.",
         "Under today's rules a series can have many auctions at once, so keep them by AuctionID, not by series.",
         _concurrent,
-        rulebook=Rulebook.PILLAR,
+        rulebook=RulebookName.PILLAR,
     ),
     Item(
         "fills",
