@@ -31,6 +31,7 @@ from cube_service.admin.commanding import journalled, refuse_if
 from cube_service.admin.listings import Listings
 from cube_service.base.limits import LEGS_MAX, NET_PRICE_CENTS_MAX, QUANTITY_MAX, RATIO_MAX
 from cube_service.core.members.member_session import MemberSession
+from cube_service.journal.session_commands import pack_request
 from cube_service.schema import commands
 from cube_service.venue.lifecycle import Venue
 
@@ -209,7 +210,7 @@ class AuctionForm:
             raise _Refused(f"not sent: {why}")
         sequencer, member = self._sequencer, self._venue.logins.slots[username].member
         client_id = _FIRST_CLIENT_ID + 2 * member.tg_next_sequence
-        body = member.index.to_bytes(2, "little") + bytes([commands.NOT_THROTTLED]) + write(member, client_id)
+        body = pack_request(member.index, commands.NOT_THROTTLED, write(member, client_id))
         self._sent[member.tg_id] += 1
         sequencer.submit(commands.REQUEST, sequencer.io.clock_ns(), body)
         notes = list(sequencer.core.outputs.notes)  # the log's, which alone have a reject's cause in words

@@ -8,7 +8,6 @@ from typing import Final
 from msgspec import msgpack
 
 from cube_protocol import partitions
-from cube_protocol._native.integers import get_u16
 from cube_protocol.reasons import Reason
 from cube_service.base.limits import QUOTES_PER_MESSAGE_MAX
 from cube_service.core.members import reports
@@ -25,6 +24,7 @@ from cube_service.engine.instruments import CLOSED, STATUSES
 from cube_service.engine.order import IOC, Order, arrival
 from cube_service.engine.timers import Timers
 from cube_service.journal.output_log import MessageLog, OutputFile
+from cube_service.journal.session_commands import payload_of, session_of, state_of
 from cube_service.schema import commands
 from cube_service.schema.revisions import Behaviour
 
@@ -91,7 +91,7 @@ class Core:
             self._void(msgpack.decode(body, type=commands.Void), now_ns)
         self.advance(now_ns)
         if kind == commands.REQUEST:
-            self.order_entry.handle(self.members.sessions[get_u16(body, 0)], body[3:], body[2])
+            self.order_entry.handle(self.members.sessions[session_of(body)], payload_of(body), state_of(body))
         elif kind == commands.AWAY:
             self.engine.set_away(_decode_away(body))
         elif kind != commands.TICK and kind != commands.VOID:
@@ -117,7 +117,7 @@ class Core:
             phase = msgpack.decode(body, type=commands.Phase)
             self._set_phase(STATUSES[phase.status], phase.close_ns, now_ns)
         elif kind == commands.DISCONNECT:
-            self.order_entry.disconnected([self.members.sessions[get_u16(body, 0)]])
+            self.order_entry.disconnected([self.members.sessions[session_of(body)]])
         elif kind == commands.DRAIN:
             self.order_entry.draining = True
         elif kind == commands.RESTART:

@@ -27,6 +27,7 @@ from cube_service.base.limits import (
 from cube_service.core.members.member_session import MemberSession
 from cube_service.core.members.streams import Stream
 from cube_service.gateway.logins import Lockout, Logins, LoginSlot, PasswordCheck
+from cube_service.journal.session_commands import pack_disconnect, pack_request
 from cube_service.schema import commands
 from cube_service.sequencer.sequencer import Sequencer
 from cube_service.sequencer.session import PeerSession
@@ -38,7 +39,6 @@ _CLOSE_POLLS_MAX: Final = 60
 _JOURNAL_WAIT_NS: Final = 250_000_000
 _WRITE_ACCESS: Final = Access.WRITE | Access.REJECT_WHEN_THROTTLED
 _HEARTBEAT: Final = stream.Heartbeat().encode()
-_THROTTLE_STATES: Final = [b"\0", b"\1", b"\2"]
 
 
 class _Reader:
@@ -66,7 +66,7 @@ class PillarSession(PeerSession):
         self._on_output = on_output
         self._frames = FrameBuffer(FRAME_BYTES_MAX)
         self._slot: LoginSlot | None = None
-        self._firm_prefix = b""
+        self._member_index = 0
         self._readers: list[_Reader] = []
         self._replies: list[bytes] = []
         self._farewell = b""
@@ -168,7 +168,7 @@ class PillarSession(PeerSession):
             slot.member.gt.on_release = slot.member.ref.on_release = None
             self._log("disconnected")
             if slot.member.cancel_on_disconnect and not self._day_ended_ns:
-                self._sequencer.run(commands.DISCONNECT, self._firm_prefix)
+                self._sequencer.run(commands.DISCONNECT, pack_disconnect(self._member_index))
 
     def _take_frames(self) -> int:
         taken = started_ns = 0
@@ -227,7 +227,7 @@ class PillarSession(PeerSession):
             return
         self._slot, self._strikes, slot.taken = slot, self._logins.strikes(username, self._host), True
         slot.member.gt.on_release = slot.member.ref.on_release = self._on_output
-        self._firm_prefix = slot.member.index.to_bytes(2, "little")
+        self._member_index = slot.member.index
         self._name = f"{username} at {self._name}"
         self._log("logged in")
         self._replies.append(stream.LoginResponse(username=username, status=Status.OK).encode())
@@ -252,7 +252,7 @@ class PillarSession(PeerSession):
             if self._throttled:
                 state = commands.THROTTLED_REJECT if self._rejects_when_throttled else commands.THROTTLED
             configurations = member.configurations_accepted
-            self._sequencer.submit(commands.REQUEST, now_ns, self._firm_prefix + _THROTTLE_STATES[state] + payload)
+            self._sequencer.submit(commands.REQUEST, now_ns, pack_request(self._member_index, state, payload))
             if member.configurations_accepted != configurations:
                 self._rejects_when_throttled = member.throttle_preference == 1
             if type_of(payload) != requests.SEQUENCED_FILLER:

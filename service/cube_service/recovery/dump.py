@@ -6,9 +6,9 @@ from contextlib import suppress
 import msgspec
 
 from cube_protocol import MalformedMessage, gateway
-from cube_protocol._native.integers import get_u16
 from cube_service.base.clock import format_time
 from cube_service.journal.records import Read, Record, TornTail, read_records, read_setup
+from cube_service.journal.session_commands import payload_of, session_of, state_of
 from cube_service.schema import commands
 
 _REQUEST_NOTES = {
@@ -55,10 +55,10 @@ def _setup(setup: commands.Setup) -> str:
 def _body(record: Record, usernames: list[str]) -> str:
     body = record.body
     if record.kind == commands.DISCONNECT:
-        return usernames[get_u16(body, 0)]
+        return usernames[session_of(body)]
     if record.kind != commands.REQUEST:
         return _fields(msgspec.msgpack.decode(body)) if body else ""
-    who, payload = usernames[get_u16(body, 0)] + _REQUEST_NOTES.get(body[2], ""), body[3:]
+    who, payload = usernames[session_of(body)] + _REQUEST_NOTES.get(state_of(body), ""), payload_of(body)
     # The gateway takes some messages with a length that differs from their size.
     message = gateway.decode(payload[:2] + len(payload).to_bytes(2, "little") + payload[4:])
     return f"{who} {type(message).__name__} {_fields(message)[1:-1]}"

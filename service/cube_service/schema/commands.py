@@ -13,12 +13,12 @@ from cube_service.schema import revisions
 from cube_service.schema.catalog import Catalog, StrategyListing
 
 SETUP: Final = 1  # a Setup; always the first command
-REQUEST: Final = 2  # session u16, throttle state u8, then one Pillar request
+REQUEST: Final = 2  # as `journal.session_commands` packs it
 TICK: Final = 3  # no body: only time passes
 AWAY: Final = 4  # a list of AwayQuote
 STATUS: Final = 5  # a list of StatusChange
 PHASE: Final = 6  # a Phase
-DISCONNECT: Final = 7  # session u16
+DISCONNECT: Final = 7  # as `journal.session_commands` packs it
 DRAIN: Final = 8  # no body: the venue is stopping, and takes no new orders
 RESTART: Final = 9  # a Settings: the venue has started again
 KILL: Final = 10  # a list of Kill

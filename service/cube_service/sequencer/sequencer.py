@@ -8,7 +8,6 @@ from librt.strings import BytesWriter
 from msgspec import msgpack
 from mypy_extensions import mypyc_attr
 
-from cube_protocol._native.integers import get_u16
 from cube_service.base.limits import UNSYNCED_BYTES_MAX
 from cube_service.core.counters import Counters, Histogram
 from cube_service.core.members.streams import Stream
@@ -17,6 +16,7 @@ from cube_service.engine.instruments import STATUSES
 from cube_service.engine.timers import NEVER
 from cube_service.journal.file import File
 from cube_service.journal.records import write_record
+from cube_service.journal.session_commands import pack_request, payload_of, session_of
 from cube_service.schema import commands
 
 _DAY_NS: Final = 24 * 3600 * 10**9
@@ -76,7 +76,7 @@ class _Batch:
 
 def request_name(core: Core, body: bytes) -> str:
     """Names a request by its session and its bytes, which are the same each time that a client sends it again."""
-    return f"{core.members.sessions[get_u16(body, 0)].username}:{blake2b(body[3:], digest_size=8).hexdigest()}"
+    return f"{core.members.sessions[session_of(body)].username}:{blake2b(payload_of(body), digest_size=8).hexdigest()}"
 
 
 class Sequencer:
@@ -252,7 +252,7 @@ class Sequencer:
     def _mark_if_voided(self, body: bytes) -> bytes:
         if request_name(self.core, body) not in self.voided_requests:
             return body
-        return body[:2] + bytes([commands.VOIDED]) + body[3:]
+        return pack_request(session_of(body), commands.VOIDED, payload_of(body))
 
     def _apply(self, kind: int, now_ns: int, body: bytes) -> None:
         try:

@@ -9,6 +9,7 @@ from cube_service.core.members.member_session import MemberSession
 from cube_service.engine.timers import NEVER
 from cube_service.gateway.logins import LoginPolicy, PasswordCheck
 from cube_service.journal.file import Disk, MemoryDisk
+from cube_service.journal.session_commands import pack_disconnect, pack_request
 from cube_service.schema import commands
 from cube_service.sequencer.sequencer import SequencerIO
 from cube_service.venue.lifecycle import Venue, VenueOptions
@@ -70,10 +71,10 @@ class Simulation:
         self._raise_failure()
 
     def send(self, login: str, payload: bytes) -> None:
-        self.run(commands.REQUEST, self._prefix(login) + bytes([commands.NOT_THROTTLED]) + payload)
+        self.run(commands.REQUEST, pack_request(self.sessions[login].index, commands.NOT_THROTTLED, payload))
 
     def disconnect(self, login: str) -> None:
-        self.run(commands.DISCONNECT, self._prefix(login))
+        self.run(commands.DISCONNECT, pack_disconnect(self.sessions[login].index))
 
     def set_away(self, quotes: list[commands.AwayQuote]) -> None:
         self.run(commands.AWAY, msgpack.encode(quotes))
@@ -108,9 +109,6 @@ class Simulation:
         for waiting in self.packets.values():
             waiting.clear()
         return packets
-
-    def _prefix(self, login: str) -> bytes:
-        return self.sessions[login].index.to_bytes(2, "little")
 
     def _set_alarm(self, due_ns: int) -> None:
         self.alarm = due_ns

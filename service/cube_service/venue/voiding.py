@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from msgspec import msgpack
 
 from cube_protocol import MalformedMessage, gateway
-from cube_protocol._native.integers import get_u16
 from cube_service.core.state_machine import Core
 from cube_service.engine.order import Order
+from cube_service.journal.session_commands import payload_of, session_of
 from cube_service.schema import commands
 from cube_service.sequencer.sequencer import Sequencer, request_name
 
@@ -87,9 +87,9 @@ def _suspects(core: Core, request_body: bytes) -> list[Order]:
     """Orders that the failure left half closed, and then those at the best prices that the request could reach."""
     orders, symbol = [member_order for member_order in core.members.open_orders() if not member_order.leaves], 0
     with suppress(MalformedMessage):
-        message = gateway.decode(request_body[3:])
+        message = gateway.decode(payload_of(request_body))
         symbol = getattr(getattr(message, "exposed", message), "symbol", 0)
-        incoming = core.members.sessions[get_u16(request_body, 0)], getattr(message, "client_id", 0)
+        incoming = core.members.sessions[session_of(request_body)], getattr(message, "client_id", 0)
         orders = [
             member_order
             for member_order in orders
