@@ -4,13 +4,14 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from decimal import Decimal
 
-from cube_clients.bots.chain import PRICE_CENTS_MAX, dollars
+from cube_clients.bots.chain import PRICE_CENTS_MAX
 from cube_clients.bots.desk import BotSession
 from cube_clients.bots.events import Fill, Refused, Report, Traded
 from cube_clients.bots.tape import FEED_WAIT_SECONDS_MAX, Auction, FeedView, describe, sign_of
 from cube_clients.bots.tickets import OrderType, PlannedOrder
 from cube_clients.errors import Rejected
 from cube_clients.orders import Order
+from cube_protocol._native.prices import decimal_dollars
 from cube_protocol.instructions import Capacity, TimeInForce
 
 
@@ -61,24 +62,26 @@ class Brokers:
         match type_:
             case OrderType.STOP | OrderType.ALL_OR_NONE:
                 all_or_none = type_ is OrderType.ALL_OR_NONE
-                return await client.cube(*terms, dollars(limit), stop=dollars(limit), all_or_none=all_or_none)
+                return await client.cube(
+                    *terms, decimal_dollars(limit), stop=decimal_dollars(limit), all_or_none=all_or_none
+                )
             case OrderType.TIGHT_ALL_OR_NONE:
                 bound = self._tape.bound(symbol, ticket.legs, ticket.side, classic=True)
                 stop = limit if bound is None else bound
-                return await client.cube(*terms, dollars(limit), stop=dollars(stop), all_or_none=True)
+                return await client.cube(*terms, decimal_dollars(limit), stop=decimal_dollars(stop), all_or_none=True)
             case OrderType.AUTO_MATCH:
                 match_to = limit - sign * 3
                 match_to = match_to if len(ticket.legs) > 1 else max(1, min(match_to, PRICE_CENTS_MAX))
-                return await client.cube(*terms, dollars(limit), auto_match=dollars(match_to))
+                return await client.cube(*terms, decimal_dollars(limit), auto_match=decimal_dollars(match_to))
             case OrderType.MISPRICED:
-                return await client.cube(*terms, dollars(limit), stop=dollars(limit + sign))
+                return await client.cube(*terms, decimal_dollars(limit), stop=decimal_dollars(limit + sign))
             case OrderType.COA | OrderType.IOC:
-                coa, price = type_ is OrderType.COA, dollars(limit)
+                coa, price = type_ is OrderType.COA, decimal_dollars(limit)
                 order = client.order(*terms, price, time_in_force=TimeInForce.IOC, capacity=Capacity.CUSTOMER, coa=coa)
                 return await order, None
             case OrderType.QCC | OrderType.CUSTOMER_CROSS:
                 customers = type_ is OrderType.CUSTOMER_CROSS
-                return await client.cross(*terms, dollars(limit), customer_to_customer=customers)
+                return await client.cross(*terms, decimal_dollars(limit), customer_to_customer=customers)
 
 
 def _traded(ticket: PlannedOrder, order: Order, contra: Order | None) -> Traded:

@@ -23,10 +23,6 @@ _BISECTIONS = 40
 _normal = NormalDist().cdf
 
 
-def dollars(cents: int) -> Decimal:
-    return Decimal(f"{cents}e-2")
-
-
 def in_cents(price: Decimal) -> int:
     return int(price * 100)
 

@@ -8,7 +8,7 @@ from random import Random
 
 from cube_clients.bots.away import AwayMarket
 from cube_clients.bots.brokers import Brokers
-from cube_clients.bots.chain import PricedChain, dollars
+from cube_clients.bots.chain import PricedChain
 from cube_clients.bots.desk import BotSession
 from cube_clients.bots.events import Idle, Market, Ready, Report, Staged
 from cube_clients.bots.halts import Halts
@@ -29,6 +29,7 @@ from cube_clients.bots.tickets import (
     Shape,
     Tickets,
 )
+from cube_protocol._native.prices import decimal_dollars
 from cube_protocol.instructions import Side
 
 AUCTIONS_AT_ONCE_MAX = 200
@@ -268,7 +269,7 @@ class BotRunner:
         lines, market = [f"ready: logged in as {', '.join(logins)}; {counted}"], None
         if shown:
             chain, index = next((each for each in shown if not each[0].is_crossed(each[1])), shown[0])
-            bid, ask = (dollars(cents) if (cents := self._tape.own(index, side)) else None for side in Side)
+            bid, ask = (decimal_dollars(cents) if (cents := self._tape.own(index, side)) else None for side in Side)
             market = Market(index, describe(chain, {index: 1}), bid, ask)
             bid_words = f"is {bid} bid" if bid else "has no bid"
             ask_words = "has no offer" if ask is None else f"{'' if bid else 'is '}offered at {ask}"

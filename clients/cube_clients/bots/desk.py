@@ -2,12 +2,12 @@
 
 from contextlib import AsyncExitStack
 
-from cube_clients.bots.chain import dollars
 from cube_clients.bots.plan import BotTarget
 from cube_clients.bots.tape import Auction
 from cube_clients.client import ReferenceData
 from cube_clients.orders import Order
 from cube_protocol import gateway
+from cube_protocol._native.prices import decimal_dollars
 from cube_protocol.instructions import Capacity
 
 
@@ -47,7 +47,7 @@ class BotSession:
 
     async def respond(self, auction: Auction, quantity: int, cents: int, customer: bool = False) -> Order:
         capacity = Capacity.MARKET_MAKER if self.is_market_maker else Capacity.CUSTOMER if customer else Capacity.FIRM
-        return await self.client.respond(auction.rfr, quantity, dollars(cents), capacity=capacity)
+        return await self.client.respond(auction.rfr, quantity, decimal_dollars(cents), capacity=capacity)
 
     def _take(self, message: object) -> None:
         match message:

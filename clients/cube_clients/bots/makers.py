@@ -5,11 +5,12 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 
-from cube_clients.bots.chain import PricedChain, dollars
+from cube_clients.bots.chain import PricedChain
 from cube_clients.bots.desk import BotSession
 from cube_clients.bots.tape import FeedView, sign_of
 from cube_clients.errors import Rejected
 from cube_clients.orders import Order
+from cube_protocol._native.prices import decimal_dollars
 from cube_protocol.instructions import Side
 
 _SERIES_PER_MESSAGE = 10  # both sides of each, so that a move never crosses the maker's own quote
@@ -84,7 +85,9 @@ class Maker:
                     raise failure
             return
         try:
-            await self.desk.client.quote([(index, side, size, dollars(cents)) for index, side, size, cents in quotes])
+            await self.desk.client.quote(
+                [(index, side, size, decimal_dollars(cents)) for index, side, size, cents in quotes]
+            )
         except Rejected:
             self.desk.refused.update(quote[:2] for quote in quotes)
 
@@ -94,10 +97,10 @@ class Maker:
         try:
             if order is None or not order.leaves:
                 if size:
-                    self._orders[index, side] = await client.order(index, side, size, dollars(cents))
+                    self._orders[index, side] = await client.order(index, side, size, decimal_dollars(cents))
             elif not size:
                 await client.cancel(order)
-            elif order.ack.price != dollars(cents):
-                self._orders[index, side] = await client.replace(order, size, dollars(cents))
+            elif order.ack.price != decimal_dollars(cents):
+                self._orders[index, side] = await client.replace(order, size, decimal_dollars(cents))
         except Rejected:
             self.desk.refused.add((index, side))

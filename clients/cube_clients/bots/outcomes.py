@@ -6,7 +6,7 @@ The guarantee and the other responses are hidden. So the bots respond at the bou
 import asyncio
 from contextlib import suppress
 
-from cube_clients.bots.chain import PRICE_CENTS_MAX, dollars
+from cube_clients.bots.chain import PRICE_CENTS_MAX
 from cube_clients.bots.desk import BotSession
 from cube_clients.bots.events import Staged
 from cube_clients.bots.halts import Halts
@@ -14,6 +14,7 @@ from cube_clients.bots.plan import BotOptions, BotRole, Outcome
 from cube_clients.bots.tape import Auction, FeedView
 from cube_clients.errors import Rejected
 from cube_clients.orders import Order
+from cube_protocol._native.prices import decimal_dollars
 from cube_protocol.instructions import Capacity
 from cube_protocol.reasons import Reason
 
@@ -155,7 +156,7 @@ class Stage:
             desk.resting += 1
             try:
                 order = await desk.client.order(
-                    *(symbol, side, min(in_the_way + 1, _QUANTITY_MAX), dollars(cents)),
+                    *(symbol, side, min(in_the_way + 1, _QUANTITY_MAX), decimal_dollars(cents)),
                     capacity=Capacity.CUSTOMER,
                     complex_only=auction.is_complex,
                 )

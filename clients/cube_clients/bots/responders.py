@@ -3,11 +3,12 @@
 import math
 from random import Random
 
-from cube_clients.bots.chain import PRICE_CENTS_MAX, dollars
+from cube_clients.bots.chain import PRICE_CENTS_MAX
 from cube_clients.bots.desk import BotSession
 from cube_clients.bots.events import Refused, Report, Responded
 from cube_clients.bots.tape import Auction, FeedView
 from cube_clients.errors import Rejected
+from cube_protocol._native.prices import decimal_dollars
 from cube_protocol.reasons import Reason
 
 
@@ -39,9 +40,13 @@ class Responders:
                     self._report(Refused(text=text, reason=error.reason))
                 continue
             if initiator is None:
-                text = f"auction {rfr.auction_id}: {desk.name} responds with {quantity} @ {dollars(cents)}"
+                text = f"auction {rfr.auction_id}: {desk.name} responds with {quantity} @ {decimal_dollars(cents)}"
                 self._report(
                     Responded(
-                        text=text, auction_id=rfr.auction_id, login=desk.name, quantity=quantity, price=dollars(cents)
+                        text=text,
+                        auction_id=rfr.auction_id,
+                        login=desk.name,
+                        quantity=quantity,
+                        price=decimal_dollars(cents),
                     )
                 )

@@ -3,12 +3,13 @@
 import asyncio
 import re
 
-from cube_clients.bots.chain import PRICE_CENTS_MAX, PricedChain, dollars
+from cube_clients.bots.chain import PRICE_CENTS_MAX, PricedChain
 from cube_clients.bots.desk import BotSession
 from cube_clients.bots.plan import BotOptions, Unfit
 from cube_clients.client import ReferenceData
 from cube_clients.errors import Rejected
 from cube_clients.symbols import OccSymbol, find_series
+from cube_protocol._native.prices import decimal_dollars
 from cube_protocol.gateway import SeriesReference
 from cube_protocol.instructions import Side, TimeInForce
 from cube_protocol.reasons import Reason
@@ -56,7 +57,7 @@ async def is_classic(desks: list[BotSession], chain: PricedChain) -> bool:
     """Only pillar refuses an all-or-none order. This one is an IOC at a price that nobody pays."""
     for desk in desks:
         if not desk.is_market_maker:
-            terms = chain.by_interest[0], Side.SELL, 1, dollars(PRICE_CENTS_MAX)
+            terms = chain.by_interest[0], Side.SELL, 1, decimal_dollars(PRICE_CENTS_MAX)
             try:
                 await desk.client.order(*terms, time_in_force=TimeInForce.IOC, all_or_none=True)
             except Rejected as error:

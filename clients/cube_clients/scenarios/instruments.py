@@ -4,6 +4,7 @@ from decimal import Decimal
 
 from cube_clients.scenarios import steps
 from cube_clients.scenarios.steps import BUY, SELL, SERIES, Case, Legs
+from cube_protocol._native.prices import decimal_dollars
 
 UNDERLYING = 1
 FIRST_SERIES = 100
@@ -43,7 +44,7 @@ class Instruments:
         return self._axis * weight + self.sign * cents
 
     def wire_price(self, cents: int | None, on: str) -> Decimal:
-        return Decimal(f"{0 if cents is None else self.flip(cents, on)}e-2")
+        return decimal_dollars(0 if cents is None else self.flip(cents, on))
 
     def cents(self, price: Decimal, on: str) -> int:
         return self.flip(int(price * 100), on)

@@ -4,6 +4,8 @@ import operator
 from decimal import Decimal, InvalidOperation
 from typing import Any, Final, get_type_hints
 
+from cube_protocol._native.prices import decimal_dollars
+
 
 class MalformedMessage(ValueError):
     """Bytes that are not the message that they claim to be."""
@@ -70,7 +72,7 @@ class Price(Integer):
     def read(self, data: bytes) -> Any:
         units: int = super().read(data)
         cents, rest = divmod(units, 10 ** (self.decimals - 2))
-        return Decimal(f"{units}e-{self.decimals}" if rest else f"{cents}e-2")
+        return Decimal(f"{units}e-{self.decimals}") if rest else decimal_dollars(cents)
 
     def write(self, out: bytearray, value: Any) -> None:
         dollars = _exact_decimal(value)

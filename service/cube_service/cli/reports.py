@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable
-from decimal import Decimal
 
 import typer
 
@@ -48,14 +47,14 @@ class Reports:
         side, name = "buy" if rfr.side == "B" else "sell", self._name(rfr.symbol)
         self._print(
             "rfr",
-            f"auction {rfr.auction_id}: {side} {rfr.quantity} {name} at {_dollars(rfr.price)}",
+            f"auction {rfr.auction_id}: {side} {rfr.quantity} {name} at {rfr.price}",
             auction_id=rfr.auction_id,
             type=rfr.type,
             side=side,
             quantity=rfr.quantity,
             index=rfr.symbol,
             symbol=name,
-            price=_dollars(rfr.price),
+            price=str(rfr.price),
         )
 
     def reject(self, reject: gateway.Reject, cause: str) -> None:
@@ -73,33 +72,33 @@ class Reports:
         self._last_role = role
         if role != "order":
             self._roles[ack.order_id] = role
-        price = None if terms.ord_type == OrdType.MARKET else _dollars(ack.price)
+        price = None if terms.ord_type == OrdType.MARKET else str(ack.price)
         at = f" at {price or 'the market'}"
         if role == "contra":
             at = f", stop {price}" if terms.ord_type == OrdType.LIMIT else f", auto-match to {price or 'any price'}"
         elif ack.auction_id and role != "response":
-            at += f"; auction {ack.auction_id} starts at {_dollars(ack.working_price)}"
+            at += f"; auction {ack.auction_id} starts at {ack.working_price}"
         self._print(
             "accepted",
             f"{role} {ack.client_id}: {_side(terms.side)} {ack.quantity} {self._name(ack.symbol)}{at}",
             **self._order(ack, ack.client_id, terms.side),
             quantity=ack.quantity,
             price=price,
-            working_price=_dollars(ack.working_price),
+            working_price=str(ack.working_price),
             auction_id=ack.auction_id or None,
         )
 
     def _fill(self, fill: gateway.ExecutionReport) -> None:
         order, is_leg = self._order(fill, fill.client_id, fill.side), fill.multileg == gateway.Multileg.LEG
         verb, party = ("bought", "from") if fill.side == Side.BUY else ("sold", "to")
-        text = f"{verb} {fill.quantity}{f' {self._name(fill.symbol)}' if is_leg else ''} at {_dollars(fill.price)}"
+        text = f"{verb} {fill.quantity}{f' {self._name(fill.symbol)}' if is_leg else ''} at {fill.price}"
         text += f" {party} {_plain(fill.contra_mpid)}" if fill.contra_mpid else ""
         self._print(
             "leg" if is_leg else "filled",
             f"  {text}" if is_leg else f"{order['role']} {fill.client_id}: {text}, {fill.leaves} left",
             **order,
             quantity=fill.quantity,
-            price=_dollars(fill.price),
+            price=str(fill.price),
             leaves=fill.leaves,
             contra_mpid=fill.contra_mpid,
             liquidity=fill.liquidity,
@@ -133,10 +132,6 @@ class Reports:
 
 def _side(side: int) -> str:
     return "buy" if side == Side.BUY else "sell"
-
-
-def _dollars(price: Decimal) -> str:
-    return f"{price:.2f}"
 
 
 def _plain(text: str) -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from cube_clients import ReferenceData, Side
 from cube_clients.scenarios.words import Mistake, read_price
 from cube_clients.symbols import Legs, Name, NotListed, OccSymbol, find_series, parse_instrument, parse_name
+from cube_protocol._native.prices import decimal_dollars
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_service.base.limits import LEGS_MAX, QUANTITY_MAX, RATIO_MAX
 from cube_service.cli.exits import give_up
@@ -52,7 +53,7 @@ def read_quantity(word: str) -> int:
 
 def read_dollars(word: str) -> Decimal:
     try:
-        return Decimal(read_price(word.strip().replace("-$", "-"))).scaleb(-2)
+        return decimal_dollars(read_price(word.strip().replace("-$", "-")))
     except Mistake as mistake:
         give_up(f"{word[:40]!a} is not a price; {mistake.hint}", 2)
 

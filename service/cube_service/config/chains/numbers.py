@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
+from cube_protocol._native.prices import decimal_dollars
 from cube_service.base.limits import SERIES_PRICE_CENTS_MAX
 
 EXACT = Context(prec=80)  # more digits than a cell may have, whatever the caller's own context is
@@ -12,7 +13,7 @@ STRIKE_LIMIT = 100_000  # an OCC symbol has five digits for the dollars
 _CELL_CHARS_MAX = 48
 _STRIKE_STEP_THOUSANDTHS = 250  # listed strikes are multiples of a quarter of a dollar, adjusted ones aside
 _CENT, _THOUSANDTH = Decimal("0.01"), Decimal("0.001")
-_PRICE_MAX = Decimal(SERIES_PRICE_CENTS_MAX).scaleb(-2, EXACT)
+_PRICE_MAX = decimal_dollars(SERIES_PRICE_CENTS_MAX)
 _FLOAT_NOISE = Decimal("2e-7")  # relative: a 32-bit float is good to about seven digits
 
 _BLANK = re.compile(
