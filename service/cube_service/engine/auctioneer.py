@@ -110,7 +110,7 @@ class Auctioneer:
         if not ended:
             return
         if self._executor.behaviour.one_event_ends_auctions_together and not isinstance(ended[0].instrument, Strategy):
-            ended += earlier_auctions_ended(event, ended, ending_orders, self._rulebook)
+            ended += earlier_auctions_ended(self._executor.changed(), ended, ending_orders, self._rulebook)
         for auction in sorted(ended, key=start_order):
             self._conclude(auction, ending_orders.get(auction.id, []))
 

@@ -97,6 +97,9 @@ class Executor:
             instrument.unpublished = True
             self._unpublished.append(instrument)
 
+    def changed(self) -> list[Instrument]:
+        return self._changed
+
     def has_changes(self) -> bool:
         return len(self._changed) > 0
 

@@ -5,7 +5,7 @@ such a single-leg auction is allocated, the earlier complex ones are judged on t
 
 from cube_service.engine.allocation import Allocation, responses_to
 from cube_service.engine.auction import LEG_MARKET, Auction
-from cube_service.engine.instruments import Strategy
+from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.legging import top_of_legs
 from cube_service.engine.markets import derive_market
 from cube_service.engine.order import NO_PREVENTION, Order, signed
@@ -13,13 +13,14 @@ from cube_service.engine.rulebook import Rulebook
 
 
 def earlier_auctions_ended(
-    event: list[Order], ended: list[Auction], ending_orders: dict[int, list[Order]], rulebook: Rulebook
+    changed: list[Instrument], ended: list[Auction], ending_orders: dict[int, list[Order]], rulebook: Rulebook
 ) -> list[Auction]:
     """Sets the `end_cause` of the complex auctions that began before one of those in `ended` and that the event ends
-    too, and returns them. `ending_orders` has, by auction id, the event's orders that are not in the book yet."""
+    too, and returns them. `changed` has the series that the event has changed so far.
+    `ending_orders` has, by auction id, the event's orders that are not in the book yet."""
     latest, earlier = max([auction.id for auction in ended]), {}
-    for order in event:
-        for series in order.instrument.all_series():
+    for instrument in [*changed, *[auction.instrument for auction in ended]]:
+        for series in instrument.all_series():
             for auction in series.queue:
                 if auction.id < latest and not auction.end_cause and isinstance(auction.instrument, Strategy):
                     earlier[auction.id] = auction
