@@ -1,4 +1,4 @@
-# docs/deployment.md says how to run the image. tests/image runs these steps where there is no container engine.
+# docs/operating/deployment.md says how to run the image. tests/image runs these steps where there is no container engine.
 FROM python:3.11-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml setup.py constraints.txt README.md ./

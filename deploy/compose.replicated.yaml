@@ -1,5 +1,5 @@
 # Two venues on a journal that three NATS nodes keep. Whichever claims the stream leads, and the other stands by.
-# On one machine this is for rehearsing a failover. See docs/deployment.md.
+# On one machine this is for rehearsing a failover. See docs/operating/deployment.md.
 name: cube-replicated
 
 x-nats: &nats

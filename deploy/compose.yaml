@@ -1,4 +1,4 @@
-# A venue with traders and monitoring, for this machine only. See docs/deployment.md.
+# A venue with traders and monitoring, for this machine only. See docs/operating/deployment.md.
 name: cube
 
 x-confined: &confined

@@ -371,7 +371,12 @@ async def test_a_time_limit_does_not_count_the_programs_own_stall():
 
 
 def test_the_manual_lists_the_fields_of_each_message_of_a_channel():
-    section = (ROOT / "docs/clients.md").read_text().partition("### What a subscriber receives")[2].partition("\n#")[0]
+    section = (
+        (ROOT / "docs/integrating/python-clients.md")
+        .read_text()
+        .partition("### What a subscriber receives")[2]
+        .partition("\n#")[0]
+    )
     listed = {name: re.findall(r"`(\w+)`", fields) for name, fields in re.findall(r"\n\| `(\w+)` \|(.+?)\|", section)}
     published = {type(message) for packet in day_of_every_message() for message in feed.decode(packet).messages}
     assert listed == {kind.__name__: list(kind.__struct_fields__) for kind in published}

@@ -56,7 +56,7 @@ def test_the_first_five_minutes(tmp_path):
         up.wait_until_healthy("venue")
         up.start("bots")
         shown = ""
-        for command in re.findall(r"compose.yaml exec venue (.*)", (ROOT / "docs/deployment.md").read_text()):
+        for command in re.findall(r"compose.yaml exec venue (.*)", (ROOT / "docs/operating/deployment.md").read_text()):
             code, output = up.run("venue", *command.split())
             assert code == 0, output
             shown += output

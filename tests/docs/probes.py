@@ -1,4 +1,4 @@
-"""A good message for each column of docs/support.md, and a small market to send it to with one field changed."""
+"""A good message for each column of the support page, and a small market to send it to with one field changed."""
 
 from dataclasses import dataclass
 from decimal import Decimal

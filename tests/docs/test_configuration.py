@@ -1,4 +1,4 @@
-"""docs/configuration.md has every key of `Config`, with its default, and no other."""
+"""docs/reference/configuration.md has every key of `Config`, with its default, and no other."""
 
 import tomllib
 import typing
@@ -8,7 +8,7 @@ import msgspec
 from cube_service.config.settings import BUILT_IN_SESSIONS, Config
 from docs.pages import read
 
-TABLES = read("docs/configuration.md").tables()
+TABLES = read("docs/reference/configuration.md").tables()
 REQUIRED = "required"
 
 
@@ -53,7 +53,7 @@ def test_every_key_is_listed_once_with_its_default():
 
 
 def test_the_keys_of_a_partition_are_on_their_own_page():
-    (table,) = [table for table in read("docs/partitions.md").tables() if table.columns[0] == "Key"]
+    (table,) = [table for table in read("docs/operating/partitions.md").tables() if table.columns[0] == "Key"]
     shown = [key.strip("`") for row in table.rows for key in row["Key"].split(", ")]
     assert sorted(shown) == sorted(key for heading, key in declared(Config) if heading == "[[partitions]]")
 

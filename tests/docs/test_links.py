@@ -34,7 +34,7 @@ def test_the_pages_that_the_source_names_exist():
         for folder in ("protocol", "service", "clients", "deploy", "perf")
         for path in (ROOT / folder).rglob("*")
         if path.suffix in (".py", ".toml", ".yaml", ".yml", ".service", ".js", ".html")
-        for name in re.findall(r"docs/[\w-]+\.md(?:#[\w-]+)?", path.read_text())
+        for name in re.findall(r"docs/[\w/-]+\.md(?:#[\w-]+)?", path.read_text())
         if is_broken("README.md", name)
     ]
     assert missing == []

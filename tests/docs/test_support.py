@@ -1,4 +1,4 @@
-"""Sends what the tables of docs/support.md list to the real core, and holds its answers to the page."""
+"""Sends what the tables of docs/reference/pillar-support.md list to the real core, and holds its answers to the page."""
 
 import re
 import struct
@@ -14,7 +14,7 @@ from docs.pages import read
 from docs.probes import PROBES, FeedRequest, Frame, Request, Stage
 from docs.values import attribute, every_value, values
 
-TABLES = read("docs/support.md").tables()
+TABLES = read("docs/reference/pillar-support.md").tables()
 NOT_ANSWERS = "Field", "Value", "Meaning", "Narrows it to"
 
 

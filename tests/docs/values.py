@@ -1,4 +1,4 @@
-"""What the words in the tables of docs/support.md stand for."""
+"""What the words in the tables of docs/reference/pillar-support.md stand for."""
 
 import re
 from decimal import Decimal

@@ -221,9 +221,9 @@ TARGETS = {
     ),
     "configuration": (
         in_a_file(load_config),
-        [_code_block("configuration.md", "toml"), _code_block("feed.md", "toml")],
+        [_code_block("reference/configuration.md", "toml"), _code_block("reference/feed.md", "toml")],
     ),
     "mapping_file": (in_a_file(load_mapping_file), [(ROOT / "tests" / "fixtures" / "series.txt").read_bytes()]),
     "chain": (in_a_file(chain), [text.encode() for text in LAYOUTS.values()]),
-    "scenario": (scenario, [_code_block("scenarios.md", "text")]),
+    "scenario": (scenario, [_code_block("integrating/scenarios.md", "text")]),
 }

@@ -1,4 +1,4 @@
-"""Every exception to the checks. Each has its source, and the heading of docs/rules.md that states it."""
+"""Every exception to the checks. Each has its source, and the heading of docs/concepts/rules.md that states it."""
 
 from enum import Enum
 

@@ -13,6 +13,7 @@ from cube_service.journal.output_log import OutputFile
 from cube_service.recovery import snapshotting
 from cube_service.recovery.rollover import carry_over
 from cube_service.schema import commands
+from cube_service.schema.snapshot import MessageLogState
 from invariants.picture import SPAN, Fault
 
 _NO_FILE = SimpleNamespace(size=0, crc=0)
@@ -46,7 +47,7 @@ class Rig:
         saved.engine.next_trade_id = saved.engine.next_sequence = SPAN - left // 5
         saved.feed.symbol_sequences = dict.fromkeys(saved.feed.symbol_sequences, SPAN - left // 10)
         for channel in saved.feed.channels:
-            channel.next_sequence, channel.tape = SPAN - left, snapshot.MessageLogState(SPAN - left, [], [], [], [])
+            channel.next_sequence, channel.tape = SPAN - left, MessageLogState(SPAN - left, [], [], [], [])
         self._core, self._copy = self._restored(saved), None
 
     def tomorrow(self):

@@ -119,7 +119,7 @@ def test_every_allowance_is_needed_and_has_its_heading_in_the_rules():
     for allowance, (seed, steps) in RARE.items():
         reached[allowance] = play(spread(seed), steps).reached[allowance]
     assert [allowance.name for allowance in Allowance if not reached[allowance]] == []
-    headings = re.findall(r"^#+ (.*)", (ROOT / "docs" / "rules.md").read_text(), re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", (ROOT / "docs/concepts/rules.md").read_text(), re.MULTILINE)
     assert {allowance.heading for allowance in Allowance} <= set(headings)
 
 

@@ -1,4 +1,4 @@
-"""`python -m public FILE` writes the description. docs/contributing.md says when to record a new one."""
+"""`python -m public FILE` writes the description. docs/internals/contributing.md says when to record a new one."""
 
 import argparse
 import asyncio

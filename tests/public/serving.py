@@ -41,7 +41,7 @@ async def _be_rejected(venue):
 
 async def _routes(session, address):
     """The manual names the paths, and the venue's refusal of a method lists those that it takes."""
-    pages = "".join(page.read_text() for page in sorted((ROOT / "docs").glob("*.md")))
+    pages = "".join(page.read_text() for page in sorted((ROOT / "docs").rglob("*.md")))
     things = {}
     for path in {"/", *re.findall(r"`(?:GET|POST|PUT|DELETE) (/[\w/-]*)", pages)}:
         async with session.options(f"http://{address}{path}") as answer:

@@ -1,4 +1,4 @@
-"""Reads the text of a scenario file into cases. docs/scenarios.md describes the notation."""
+"""Reads the text of a scenario file into cases. docs/integrating/scenarios.md describes the notation."""
 
 import re
 from collections.abc import Callable
@@ -87,7 +87,8 @@ class CaseReader:
             return []
         if verb not in _FORMS:
             raise Mistake(
-                f'"{verb}" is not a step', suggest(verb, [*_FORMS, "case", "cite"]) or "see docs/scenarios.md"
+                f'"{verb}" is not a step',
+                suggest(verb, [*_FORMS, "case", "cite"]) or "see docs/integrating/scenarios.md",
             )
         reader, form = _FORMS[verb]
         try:

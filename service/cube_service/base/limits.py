@@ -1,4 +1,4 @@
-"""Every limit of the venue. docs/limits.md says what happens at each."""
+"""Every limit of the venue. docs/reference/limits.md says what happens at each."""
 
 import re
 from typing import Final

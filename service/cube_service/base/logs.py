@@ -1,4 +1,4 @@
-"""The log's two formats. docs/deployment.md lists the fields of the JSON."""
+"""The log's two formats. docs/operating/deployment.md lists the fields of the JSON."""
 
 import io
 import json

@@ -1,4 +1,4 @@
-"""The configuration file. Every key has a default, and docs/configuration.md lists them."""
+"""The configuration file. Every key has a default, and docs/reference/configuration.md lists them."""
 
 import ipaddress
 import re

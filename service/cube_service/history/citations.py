@@ -1,4 +1,4 @@
-"""The paragraph behind each part of an explanation, with its standing as docs/rules.md gives it."""
+"""The paragraph behind each part of an explanation, with its standing as docs/concepts/rules.md gives it."""
 
 from cube_protocol.reasons import Reason
 from cube_service.engine import auction as ends

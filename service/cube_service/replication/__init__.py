@@ -1,1 +1,1 @@
-"""The journal on NATS JetStream. docs/replication.md says how it works. It needs the `nats` extra."""
+"""The journal on NATS JetStream. docs/operating/replication.md says how it works. It needs the `nats` extra."""

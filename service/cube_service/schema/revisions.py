@@ -14,7 +14,7 @@ CURRENT: Final = 2
 
 
 class Behaviour:
-    """What one revision does. docs/recovery.md lists the same differences for users."""
+    """What one revision does. docs/operating/recovery.md lists the same differences for users."""
 
     def __init__(self, revision: int) -> None:
         second = revision >= 2

@@ -1,4 +1,4 @@
-"""Exports the venue's plain counters to Prometheus. docs/metrics.md lists the metrics."""
+"""Exports the venue's plain counters to Prometheus. docs/operating/monitoring.md lists the metrics."""
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import accumulate

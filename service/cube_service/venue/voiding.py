@@ -1,4 +1,4 @@
-"""The operator's way past an auction, an order or a request that makes the venue fail. See docs/voiding.md."""
+"""The operator's way past an auction, an order or a request that makes the venue fail. See docs/operating/voiding.md."""
 
 import shlex
 from collections.abc import Callable

@@ -255,6 +255,6 @@ async def test_the_metrics_count_what_happened_and_the_manual_lists_them(venue):
     assert values["cube_loop_lag_seconds_count",] >= 1
     assert 0 < values["cube_rfr_latency_seconds_sum",] < values["cube_ack_latency_seconds_sum",] < 10
     assert ("cube_ack_latency_seconds_bucket", "2e-05") in values
-    manual = (ROOT / "docs" / "metrics.md").read_text().partition("## Replication")[0]
+    manual = (ROOT / "docs/operating/monitoring.md").read_text().partition("## Replication")[0]
     documented = set(re.findall(r"`(cube_\w+?)(?:_total)?`", manual))
     assert {family.name for family in families} == documented

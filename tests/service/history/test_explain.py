@@ -56,7 +56,7 @@ def test_the_same_as_json(tmp_path):
 def test_the_manuals_example_is_what_is_printed(tmp_path):
     lines = "legs +1 A -1 B\nbook A 5.00 5.20\nbook B 3.00 3.20\ncube a buy 20 @2.00 stop 2.00\n"
     lines += "gtx r1 sell 7 @2.00\ngtx r2 sell 7 @2.00\ngtx r3 sell 6 @2.00\nexpire"
-    shown = (ROOT / "docs" / "history.md").read_text().split("```text\n")[1].split("```")[0]
+    shown = (ROOT / "docs/operating/history.md").read_text().split("```text\n")[1].split("```")[0]
     assert shown in invoke("explain", 1, "--journal", write_journal(tmp_path, lines, "classic")).stdout
 
 

@@ -40,7 +40,7 @@ async def test_a_leader_that_is_stopped_hands_over_at_once_and_history_reads_the
         with pytest.raises(OperatorError, match="standby; ask the leader"):
             await operator.roll()
     exported = set(re.findall(r"^cube_\w+", (await second.get("/metrics"))[1], re.M))
-    documented = re.findall(r"`(cube_\w+)`", (ROOT / "docs" / "metrics.md").read_text())
+    documented = re.findall(r"`(cube_\w+)`", (ROOT / "docs/operating/monitoring.md").read_text())
     assert exported == set(documented[documented.index("cube_leader") :])
     async with Operator([second.admin, first.admin], TOKEN) as operator, broker(second, first) as client:
         await operator.limit("MAKER", 7)

@@ -145,7 +145,9 @@ def test_a_project_and_the_manuals_examples(tmp_path):
     (tmp_path / "real/series.txt").write_text("3|7|A|8|1|N|6|C|1\n50|71|8|1|7|100|350119|C|7.5|4|A|A|0|0|0")
     (tmp_path / "chain.csv").write_text("symbol,bid,ask\nABC190418C00100000,307.50,308.50\nABC19,1.00,2.00\n")
     (tmp_path / "test_project.py").write_text(PROJECT)
-    for number, code in enumerate(re.findall(r"```python\n(.*?)```", (ROOT / "docs/testing.md").read_text(), re.S)):
+    for number, code in enumerate(
+        re.findall(r"```python\n(.*?)```", (ROOT / "docs/integrating/pytest.md").read_text(), re.S)
+    ):
         (tmp_path / f"test_manual_{number}.py").write_text(code)
     with start_pytest(tmp_path, "--junitxml=results.xml", "-k", "not next_to_nothing") as run:
         output, _ = run.communicate(timeout=50)

@@ -1,4 +1,4 @@
-"""The limits of a certification. docs/certification.md says what happens at each."""
+"""The limits of a certification. docs/integrating/certification.md says what happens at each."""
 
 EVENTS_MAX = 100_000
 CONNECTIONS_MAX = 64  # open at once, to one port

@@ -1,1 +1,1 @@
-"""The pytest plugin. Its fixtures and its marker are public, as docs/testing.md has them."""
+"""The pytest plugin. Its fixtures and its marker are public, as docs/integrating/pytest.md has them."""

@@ -183,7 +183,9 @@ def test_the_list_follows_the_rulebook_and_the_docs_have_every_item(run):
     assert set(names("responder")) - set(names("responder", "--rulebook", "classic")) == {"concurrent"}
     assert "gap: Recover a gap on the top channel\n      Packets" in run("--role", "subscriber", "--list").stdout
     sections = dict(
-        re.findall(r"^### (.+)\n((?:(?!#).*\n)+)", (ROOT / "docs/certification.md").read_text(), re.MULTILINE)
+        re.findall(
+            r"^### (.+)\n((?:(?!#).*\n)+)", (ROOT / "docs/integrating/certification.md").read_text(), re.MULTILINE
+        )
     )
     for role in CertifyRole:
         text = sections[role.capitalize()] + sections["Initiator and responder"] * (role != "subscriber")

@@ -246,7 +246,7 @@ def test_refusals(day, arguments, message):
 
 
 def test_the_manual_has_every_option_type_and_field(day):
-    page = (ROOT / "docs" / "subscribing.md").read_text()
+    page = (ROOT / "docs/integrating/subscribing.md").read_text()
     result = run("--read", day, "--json")
     summary, options = json.loads(result.stderr), [one.opts[0] for one in typer.main.get_command(app).params]
     rows = [*map(json.loads, result.stdout.splitlines()), summary, *summary["channels"]]

@@ -17,7 +17,7 @@ from cube_service.tools.scenarios.stage import stage
 from support.live import ROOT
 from support.scenarios import invoke
 
-EXAMPLE = re.search(r"```text\n(.*?)```", (ROOT / "docs" / "scenarios.md").read_text(), re.DOTALL)[1]
+EXAMPLE = re.search(r"```text\n(.*?)```", (ROOT / "docs/integrating/scenarios.md").read_text(), re.DOTALL)[1]
 STARTED = """case x
 legs +1 A -1 B
 book A 5.00 5.20
@@ -193,7 +193,7 @@ def test_all_mistakes_of_all_files_are_reported_at_once(run):
     assert "no case has 'zzz'" in run(EXAMPLE, "-k", "zzz").stderr
 
 
-WORDS = (ROOT / "docs" / "scenarios.md").read_text().replace("`", " ").split()
+WORDS = (ROOT / "docs/integrating/scenarios.md").read_text().replace("`", " ").split()
 VALID = [line.split() for line in (STARTED + EXAMPLE).splitlines() if not line.startswith("case")] + [
     line.split()
     for line in (

@@ -9,7 +9,7 @@ from cube_service.tools.scenarios.runs import run_case
 from support.live import ROOT
 
 CASES = load_cases([])
-RULES = (ROOT / "docs" / "rules.md").read_text()
+RULES = (ROOT / "docs/concepts/rules.md").read_text()
 # Every paragraph of 971.2NY, and those that SR-NYSEAMER-2024-62 quotes of 971.2NYP, with its parts.
 PARAGRAPHS = {
     "971.2NY": {
