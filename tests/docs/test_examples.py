@@ -1,4 +1,4 @@
-"""Runs or checks every block of the manual. docs/internals/contributing.md says how to write one."""
+"""Runs or checks every block of the manual. docs/internals/testing.md says how to write one."""
 
 import json
 import os

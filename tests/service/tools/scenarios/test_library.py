@@ -10,6 +10,7 @@ from support.live import ROOT
 
 CASES = load_cases([])
 RULES = (ROOT / "docs/concepts/rules.md").read_text()
+COVERAGE = (ROOT / "docs/internals/rule-coverage.md").read_text()
 # Every paragraph of 971.2NY, and those that SR-NYSEAMER-2024-62 quotes of 971.2NYP, with its parts.
 PARAGRAPHS = {
     "971.2NY": {
@@ -50,7 +51,7 @@ def test_each_case_has_its_own_title_cites_a_rule_and_expects_something():
 
 @pytest.mark.parametrize(("rule", "rulebook"), [("971.2NY", "classic"), ("971.2NYP", "pillar")])
 def test_the_manual_points_each_paragraph_to_a_case_that_cites_it(rule, rulebook):
-    table = RULES.split(f"\n| {rule} | Case | File |\n|---|---|---|\n")[1].split("\n\n")[0]
+    table = COVERAGE.split(f"\n| {rule} | Case | File |\n|---|---|---|\n")[1].split("\n\n")[0]
     rows = [row.strip("| ").split(" | ") for row in table.splitlines()]
     wanted = [parent + part for parent, parts in PARAGRAPHS[rule].items() for part in parts.split()]
     assert sorted(row[0] for row in rows) == sorted(wanted)
