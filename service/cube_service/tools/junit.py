@@ -1,4 +1,4 @@
-"""Test results as JUnit XML, which CI servers read."""
+"""Writes test results as JUnit XML, which CI servers read."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,9 +10,9 @@ class Test:
     classname: str
     name: str
     seconds: float = 0
-    failure: str | None = None  # in one line
-    skipped: str | None = None  # why
-    details: str = ""  # of the failure, or else what the test printed
+    failure: str | None = None  # This is a one-line summary.
+    skipped: str | None = None  # This is the reason for skipping.
+    details: str = ""  # This describes the failure, or else is what the test printed.
     attributes: Mapping[str, str] = field(default_factory=dict)
 
 
@@ -35,7 +35,7 @@ def junit_xml(suites: Mapping[str, list[Test]]) -> bytes:
 
 
 def printable(text: str) -> str:
-    """A file's name or a program's output may have characters that XML cannot hold, or that steer a terminal."""
+    """Replaces the characters that XML cannot hold or that control a terminal."""
     return "".join(character if character.isprintable() or character in "\n\t" else "?" for character in text)
 
 

@@ -1,4 +1,4 @@
-"""An item of a checklist, and the means by which it gathers its evidence."""
+"""Defines a checklist item, and the `Check` that gathers its evidence."""
 
 import asyncio
 from collections.abc import Callable, Coroutine
@@ -18,7 +18,7 @@ StatusFrame = stream.LoginResponse | stream.OpenResponse | stream.CloseResponse
 class Failed(Exception):
     def __init__(self, finding: str, hint: str = "") -> None:
         super().__init__(finding)
-        self.hint = hint  # in place of the item's
+        self.hint = hint  # If set, it replaces the item's hint.
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,14 @@ class Item:
     title: str
     expects: str
     hint: str
-    run: Callable[["Check"], Coroutine[Any, Any, str]]  # returns its finding, or raises `Failed`
-    client_leads: bool = False  # so it is watched for from the start, and the client may go at its own pace
-    rulebook: RulebookName | None = None  # the only one under which it can be staged
+    run: Callable[["Check"], Coroutine[Any, Any, str]]  # It returns the finding, or raises `Failed`.
+    client_leads: bool = False  # Such an item is watched from the start, so the client can go at its own pace.
+    rulebook: RulebookName | None = None  # If set, the item runs only under this rulebook.
 
 
 class Wait(NamedTuple):
     what: str
-    is_for_client: bool = True  # so the tester's time-out applies
+    is_for_client: bool = True  # If so, the tester's time-out applies.
 
 
 STAGING = Wait("the venue", False)
@@ -43,16 +43,16 @@ STAGING = Wait("the venue", False)
 class Check:
     """One run of an item."""
 
-    def __init__(self, stage: CertifyVenue, charged: set[Event[Any]]) -> None:
-        self.stage = stage
-        self.transcript = stage.transcript
-        self.market = stage.market
-        self.charged = charged  # the evidence of items that have failed
+    def __init__(self, venue: CertifyVenue, blamed: set[Event[Any]]) -> None:
+        self.venue = venue
+        self.transcript = venue.transcript
+        self.market = venue.market
+        self.blamed = blamed  # Items that failed have cited these events.
         self.evidence: set[Event[Any]] = set()
         self.wait = STAGING
 
     def cite(self, *events: Event[Any]) -> None:
-        """A refusal brings the venue's reason with it."""
+        """Adds events to the evidence. For a reject, it also adds the log line that gives the reason."""
         self.evidence.update(events)
         for event in events:
             if isinstance(event.message, gateway.Reject):
@@ -66,12 +66,17 @@ class Check:
         return event
 
     def aside(self) -> str:
-        """For a finding on the whole run, which does not count a fault twice."""
-        return ", the failed items aside" if self.charged else ""
+        """Qualifies a finding on the whole run, which leaves out the faults that other items have reported."""
+        return ", the failed items aside" if self.blamed else ""
 
     def require(self, holds: object, finding: str, hint: str = "") -> None:
         if not holds:
             raise Failed(finding, hint)
+
+    def forbid(self, events: list[Event[Any]], finding: str, hint: str = "") -> None:
+        """Fails if there are any events, and cites them."""
+        self.cite(*events)
+        self.require(not events, finding, hint)
 
     async def expect(
         self,
@@ -86,7 +91,7 @@ class Check:
         with suppress(TimeoutError):
             async with asyncio.timeout(within):
                 await self.transcript.first(kind, where, since)
-        found = self.transcript.all(kind, where, since)  # on a busy machine it can come with the time-out
+        found = self.transcript.all(kind, where, since)  # On a busy machine it can arrive just at the time-out.
         self.require(found, f"waited {within or 0:g} s for {what}")
         self.cite(found[0])
         self.wait = STAGING

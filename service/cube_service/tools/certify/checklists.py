@@ -1,4 +1,4 @@
-"""Each role's items, in the order in which they are taken."""
+"""Lists each role's items in the order in which they run."""
 
 import difflib
 
@@ -28,7 +28,7 @@ def checklist(role: CertifyRole, rulebook: RulebookName) -> list[Item]:
 
 
 def choose(role: CertifyRole, rulebook: RulebookName, only: list[str], skip: list[str]) -> list[str]:
-    """Raises `SetupError`."""
+    """Returns the names of the items to run. Raises `SetupError`."""
     names = [item.name for item in checklist(role, rulebook)]
     for flag, given in ("--only", only), ("--skip", skip):
         for name in given:

@@ -1,4 +1,4 @@
-"""The client's own command, run for the length of a certification."""
+"""Runs the client's own command for the length of a certification."""
 
 import asyncio
 import os
@@ -26,12 +26,12 @@ class Command:
         self._output = b""
 
     def output(self, secret: str) -> str:
-        """The end of what it printed."""
+        """Returns the end of what the command printed, with the secret masked."""
         text = self._output.decode(errors="replace").replace("\r\n", "\n")
         return printable(text.replace(secret, "***") if secret else text)
 
     async def run(self, settings: dict[str, str]) -> str:
-        """It has a process group of its own, so that a script's children end with it."""
+        """Runs the command in its own process group, so that its children end with it. Returns how it ended."""
         try:
             process = subprocess.Popen(
                 self._words,
@@ -70,7 +70,7 @@ class Command:
 
 
 async def _exit_of(process: "subprocess.Popen[bytes]") -> int:
-    """asyncio's own wait can last until the pipe closes, which a child may keep open."""
+    """Polls, since asyncio's own wait can last until the pipe closes, and a child may keep that open."""
     while (code := process.poll()) is None:
         await asyncio.sleep(_POLL_SECONDS)
     return code

@@ -1,4 +1,4 @@
-"""The rest of the market: a broker, a market maker and the operator, who reach the venue directly."""
+"""Plays the rest of the market: a broker, a market maker and the operator, who connect to the venue directly."""
 
 import itertools
 from contextlib import AsyncExitStack
@@ -11,7 +11,7 @@ from cube_service.base.limits import QUOTES_PER_MESSAGE_MAX
 from cube_service.config.settings import MarketMakerConfig, SessionConfig
 from cube_service.schema.catalog import built_in_catalog
 
-BID, OFFER = "1.00", "1.50"  # the away market in every series
+BID, OFFER = "1.00", "1.50"  # This is the away market in every series.
 BROKER_MPID = "CBRK"
 _BROKER, _MAKER, _MMID = "CERTIFY-BROKER", "CERTIFY-MAKER", "CERTIFY"
 _INDEXES = {
@@ -55,19 +55,19 @@ class Market:
             await self.operator.roll()
         await self.open()
 
-    async def stir_top(self, quotes: int = 1) -> None:
-        """So many quotes on the top channel, in series that no item uses."""
+    async def quote_top(self, quotes: int = 1) -> None:
+        """Publishes quotes on the top channel, in series that no item uses."""
         for left in range(quotes, 0, -QUOTES_PER_MESSAGE_MAX):
             series = _TUV[: min(left, QUOTES_PER_MESSAGE_MAX)]
             await self._maker.quote([(index, Side.BUY, next(self._sizes), BID) for index in series])
 
-    async def stir_complex(self, quotes: int = 1) -> None:
+    async def quote_complex(self, quotes: int = 1) -> None:
         strategy = await self.broker.strategy({QRS[-2]: 1, QRS[-1]: -1})
         for _ in range(quotes):
             await self.broker.order(strategy.symbol, Side.BUY, 1, "-0.40", complex_only=True)
 
     async def trade(self, *series: int) -> None:
-        """One trade in each, all in one packet."""
+        """Makes one trade in each series, all in one packet."""
         for index in series:
             await self.broker.order(index, Side.SELL, 1, "1.20")
         await self._maker.quote([(index, Side.BUY, 1, "1.20") for index in series])

@@ -1,4 +1,4 @@
-"""Makes a plan out of what was typed, or says what is wrong with it."""
+"""Parses and checks the flags of `cube certify`."""
 
 import ipaddress
 import re
@@ -20,7 +20,7 @@ USUAL_ADDRESSES = {
 
 
 def words(values: list[str] | None) -> list[str]:
-    """A flag may be repeated, or hold a list."""
+    """Splits the values of a flag, which may be repeated or hold a list."""
     return [word for value in values or [] for word in re.split(r"[,\s]+", value.lower()) if word]
 
 
@@ -29,9 +29,8 @@ def addresses(flag: str, given: list[str] | None, by_hand: bool) -> list[str]:
     if not found:
         return usual if by_hand else ["127.0.0.1:0"] * len(usual)
     if usual and len(found) != len(usual):
-        raise SetupError(
-            f"{flag}: give {'lines A and B' if len(usual) > 1 else 'one address'}, such as {','.join(usual)}"
-        )
+        wanted = "lines A and B" if len(usual) > 1 else "one address"
+        raise SetupError(f"{flag}: give {wanted}, such as {','.join(usual)}")
     for address in found:
         try:
             _, port = split_address(address)
@@ -42,32 +41,29 @@ def addresses(flag: str, given: list[str] | None, by_hand: bool) -> list[str]:
     return found
 
 
-def check_plan(plan: CertifyOptions, password_is_secret: bool) -> None:
-    lines = [
-        line
-        for line in [*plan.top, *plan.complex, *plan.top_recovery, *plan.complex_recovery]
-        if split_address(line)[1]
-    ]
+def check_plan(options: CertifyOptions, password_is_secret: bool) -> None:
+    destinations = [*options.top, *options.complex, *options.top_recovery, *options.complex_recovery]
+    lines = [line for line in destinations if split_address(line)[1]]
     if len(set(lines)) < len(lines):
         raise SetupError("--top and --complex: a destination is named twice; each line needs its own")
-    if plan.interface and not _is_ipv4(plan.interface):
-        raise SetupError(f"--interface: {plan.interface!a} is not a local IPv4 address, such as 192.0.2.10")
-    if not re.fullmatch(r"\w[\w.-]{0,15}", plan.username, re.ASCII):
+    if options.interface and not _is_ipv4(options.interface):
+        raise SetupError(f"--interface: {options.interface!a} is not a local IPv4 address, such as 192.0.2.10")
+    if not re.fullmatch(r"\w[\w.-]{0,15}", options.username, re.ASCII):
         raise SetupError("--user: give 1 to 16 letters, digits, or _ . - after the first")
-    if not passwords.PASSWORD.fullmatch(plan.password):
+    if not passwords.PASSWORD.fullmatch(options.password):
         raise SetupError(f"--password: {passwords.PASSWORD_RULE}")
-    if not re.fullmatch(r"[A-Za-z0-9]{1,4}", plan.mpid):
+    if not re.fullmatch(r"[A-Za-z0-9]{1,4}", options.mpid):
         raise SetupError("--mpid: give 1 to 4 letters or digits")
-    if any(plan.username == other.username or plan.mpid in other.mpids for other in sessions("")):
+    if any(options.username == other.username or options.mpid in other.mpids for other in sessions("")):
         raise SetupError("--user or --mpid: that one belongs to a firm that certify plays; choose another")
-    host, _ = split_address(plan.gateway)
+    host, _ = split_address(options.gateway)
     is_local = host in ("localhost", "::1") or (_is_ipv4(host) and ipaddress.ip_address(host).is_loopback)
-    if plan.role is not CertifyRole.SUBSCRIBER and not is_local and not password_is_secret:
+    if options.role is not CertifyRole.SUBSCRIBER and not is_local and not password_is_secret:
         raise SetupError("--gateway: the built-in password works only on loopback; give --password too")
 
 
 def check_writable(flag: str, path: Path) -> None:
-    """Before the run, which can be long. An old report stays until there is a new one."""
+    """Fails now if the report cannot be written, since a run can be long. It leaves an old report as it is."""
     with as_setup_error(f"{flag}: cannot write {path}"):
         path.parent.mkdir(parents=True, exist_ok=True)
         existed = path.exists()

@@ -1,4 +1,4 @@
-"""What the tester chooses."""
+"""Holds the tester's choices for one run."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -30,7 +30,7 @@ class CertifyOptions:
     mpid: str = "FIRM"
     gateway: str = "127.0.0.1:0"
     request_server: str = "127.0.0.1:0"
-    top: list[str] = field(default_factory=lambda: ["127.0.0.1:0"] * 2)  # lines A and B
+    top: list[str] = field(default_factory=lambda: ["127.0.0.1:0"] * 2)  # These are lines A and B.
     complex: list[str] = field(default_factory=lambda: ["127.0.0.1:0"] * 2)
     top_recovery: list[str] = field(default_factory=list)
     complex_recovery: list[str] = field(default_factory=list)

@@ -8,7 +8,7 @@ from random import Random
 from cube_clients.addresses import join_address, split_address
 from cube_service.base.errors import SetupError, as_setup_error
 
-_PORTS = range(20_000, 32_768)  # under those that the system hands out, which any new socket could take meanwhile
+_PORTS = range(20_000, 32_768)  # New sockets get higher ports from the system, so they cannot take these.
 _TRIES_MAX = 100
 
 

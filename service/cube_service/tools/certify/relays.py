@@ -22,9 +22,9 @@ class Relay:
         self.name = name
         self.product = product
         self._transcript = transcript
-        self._reach = "AB"
+        self._open_lines = "AB"
         self._rewrite: Callable[[bytes], bytes] | None = None
-        self._spoilt: list[bytes] = []  # the packets that were lost or changed, as the venue sent them
+        self._withheld: list[bytes] = []  # These are the originals of the lost or changed packets.
         self._senders: dict[str, UdpSender] = {}
         for letter, line in zip("AB", lines, strict=False):
             with as_setup_error(f"--{name}: cannot send to {line} from {interface or 'here'}"):
@@ -41,43 +41,43 @@ class Relay:
     def passing(
         self, lines: str, rewrite: Callable[[bytes], bytes] | None = None
     ) -> Iterator[list[Event[feed.Packet]]]:
-        """What the venue sends meanwhile goes only on these lines. At the end, the list has its packets."""
+        """Sends packets only on these lines during the block. Afterwards, the list holds those packets."""
         self.drain()
-        since, self._reach, self._rewrite = self._transcript.end(), lines, rewrite
+        since, self._open_lines, self._rewrite = self._transcript.end(), lines, rewrite
         packets: list[Event[feed.Packet]] = []
         try:
             yield packets
         finally:
             self.drain()
-            self._reach, self._rewrite = "AB", None
+            self._open_lines, self._rewrite = "AB", None
             packets += self.packets(since)
 
-    def settle(self, *, mend: bool) -> None:
-        """After an item. To `mend` sends its packets after all, so that a gap does not hold the client up for good."""
-        spoilt, self._spoilt = self._spoilt, []
-        for data in spoilt if mend else []:
+    def settle(self, *, resend: bool) -> None:
+        """Ends an item. `resend` delivers the withheld packets, so that a gap does not block the client for good."""
+        withheld, self._withheld = self._withheld, []
+        for data in withheld if resend else []:
             for sender in self._senders.values():
                 sender.send(data)
 
     def packets(self, since: int) -> list[Event[feed.Packet]]:
-        """Without the heartbeats."""
+        """Returns this channel's packets, other than heartbeats."""
         self.drain()
         return self._transcript.all(feed.Packet, lambda e: e.place == self.name and e.message.messages, since)
 
     def drain(self) -> None:
-        """The venue sends the feed before its answers. So once a request is answered, its packets are here."""
+        """Forwards all waiting packets. The venue publishes before it answers, so an answered request's are here."""
         with suppress(BlockingIOError):
             while True:
                 self._pass_on(self._socket.recv(2**16))
 
     def _pass_on(self, data: bytes) -> None:
         packet = feed.decode(data)
-        if self._reach != "AB" or self._rewrite is not None:
-            self._spoilt.append(data)
-        fate = _FATES[self._reach] if self._rewrite is None else "rewritten"
-        self._transcript.add(Event(Source.VENUE, self.name, packet, lost=not self._reach, fate=fate))
+        if self._open_lines != "AB" or self._rewrite is not None:
+            self._withheld.append(data)
+        fate = _FATES[self._open_lines] if self._rewrite is None else "rewritten"
+        self._transcript.add(Event(Source.VENUE, self.name, packet, lost=not self._open_lines, fate=fate))
         for letter, sender in self._senders.items():
-            if letter in self._reach:
+            if letter in self._open_lines:
                 sender.send(data if self._rewrite is None else self._rewrite(data))
 
 

@@ -21,8 +21,9 @@ def as_junit(report: Report) -> bytes:
 
 
 def as_html(report: Report) -> bytes:
-    from jinja2 import StrictUndefined, Template  # Nothing else needs Jinja2, so nothing else waits for it to load.
+    from jinja2 import Environment, StrictUndefined  # It is imported late, since only this function needs it.
 
     source = (files("cube_service.tools.certify") / "report.html.jinja").read_text(encoding="utf-8")
-    page = Template(source, autoescape=True, undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
+    jinja = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
+    page = jinja.from_string(source)
     return page.render(report=report, Verdict=Verdict, ground_rules=GROUND_RULES[CertifyRole(report.role)]).encode()

@@ -1,4 +1,4 @@
-"""What a certification found. The fields are those of `--json`, and are public."""
+"""Holds what a certification found. The fields are those of `--json`, and are public."""
 
 from enum import StrEnum
 
@@ -12,16 +12,15 @@ class Verdict(StrEnum):
 
 
 class Evidence(msgspec.Struct):
-    seconds: float  # since the start
+    seconds: float  # This counts from the start of the run.
     source: str
     place: str
     text: str
     fate: str
 
     def __str__(self) -> str:
-        return f"{self.seconds:8.3f}  {self.source:<7}  {self.place:<11} {self.text}" + f"  [{self.fate}]" * bool(
-            self.fate
-        )
+        fate = f"  [{self.fate}]" if self.fate else ""
+        return f"{self.seconds:8.3f}  {self.source:<7}  {self.place:<11} {self.text}{fate}"
 
 
 class Outcome(msgspec.Struct):
@@ -50,6 +49,5 @@ class Report(msgspec.Struct):
         return sum(item.verdict is verdict for item in self.items)
 
     def totals(self) -> str:
-        return ", ".join(
-            f"{self.count(each)} {each}" for each in Verdict if each is not Verdict.SKIPPED or self.count(each)
-        )
+        shown = [each for each in Verdict if each is not Verdict.SKIPPED or self.count(each)]
+        return ", ".join(f"{self.count(each)} {each}" for each in shown)

@@ -1,4 +1,4 @@
-"""A TCP port that passes frames between the client and the venue, records them, and can lose them."""
+"""A tap is a TCP proxy between the client and the venue that records frames, and can drop them."""
 
 import asyncio
 import socket
@@ -16,14 +16,14 @@ from cube_service.base.limits import FRAME_BYTES_MAX
 from cube_service.tools.certify.limits import CONNECTIONS_MAX
 from cube_service.tools.certify.transcript import Connected, Disconnected, Event, Malformed, Source, Transcript
 
-_CUT_SECONDS = 0.1  # in which what is on its way is recorded, and lost
-_PARTING_SECONDS_MAX = 2
+_CUT_SECONDS = 0.1  # For this long after a cut, frames in flight are recorded and dropped.
+_CLOSE_SECONDS_MAX = 2
 
-Watcher = Callable[[Event[Any], "Passage"], None]
+Watcher = Callable[[Event[Any], "TapConnection"], None]
 
 
 @dataclass(frozen=True)
-class Dialect:
+class WireFormat:
     place: str
     length_at: int
     size_max: int
@@ -42,24 +42,24 @@ def _read_frame(data: bytes, source: Source) -> list[Event[Any]]:
 
 
 def _read_packet(data: bytes, source: Source) -> list[Event[Any]]:
-    """A request and its response are events of their own. Of the feed's messages, a whole packet is one."""
+    """Makes one event of each request or response, but only one of a whole packet of market data."""
     packet = feed.decode(data)
     if source is Source.VENUE and not any(isinstance(each, feed.RequestResponse) for each in packet.messages):
         return [Event(source, REQUESTS.place, packet)]
     return [Event(source, REQUESTS.place, message, sequence=packet.header.sequence) for message in packet.messages]
 
 
-GATEWAY = Dialect("gateway", 2, FRAME_BYTES_MAX, _read_frame)
-REQUESTS = Dialect("requests", 0, feed.PACKET_SIZE_MAX, _read_packet)
+GATEWAY = WireFormat("gateway", 2, FRAME_BYTES_MAX, _read_frame)
+REQUESTS = WireFormat("requests", 0, feed.PACKET_SIZE_MAX, _read_packet)
 
 
 class Tap:
-    def __init__(self, dialect: Dialect, transcript: Transcript, venue: str) -> None:
-        self.dialect = dialect
+    def __init__(self, wire: WireFormat, transcript: Transcript, venue: str) -> None:
+        self.wire = wire
         self.transcript = transcript
         self.address = ""
-        self.passages: list[Passage] = []  # those that are open
-        self.watchers: list[Watcher] = []  # each sees an event before it is passed on
+        self.connections: list[TapConnection] = []
+        self.watchers: list[Watcher] = []  # Each sees an event before it is passed on.
         self._venue = split_address(venue)
         self._count = 0
         self._tasks: set[asyncio.Task[None]] = set()
@@ -80,13 +80,13 @@ class Tap:
             await asyncio.gather(*self._tasks, return_exceptions=True)
 
     @contextmanager
-    def trap(self, where: Callable[[Event[Any]], object], spring: Watcher) -> Iterator[None]:
-        """Acts on the first such event."""
+    def trap(self, where: Callable[[Event[Any]], object], action: Watcher) -> Iterator[None]:
+        """Calls `action` on the first event that matches, during the block."""
 
-        def watch(event: Event[Any], passage: Passage) -> None:
-            if not passage.is_doomed and where(event):
+        def watch(event: Event[Any], connection: TapConnection) -> None:
+            if not connection.is_cut and where(event):
                 self.watchers.remove(watch)
-                spring(event, passage)
+                action(event, connection)
 
         self.watchers.append(watch)
         try:
@@ -109,39 +109,39 @@ class Tap:
         number = self._count
         with suppress(OSError):
             from_venue, to_venue = await asyncio.open_connection(*self._venue)
-            passage = Passage(self, number, to_client, to_venue)
-            self.passages.append(passage)
+            connection = TapConnection(self, number, to_client, to_venue)
+            self.connections.append(connection)
             try:
-                await passage.run(from_client, from_venue)
+                await connection.run(from_client, from_venue)
             finally:
-                self.passages.remove(passage)
+                self.connections.remove(connection)
                 to_venue.close()
 
 
-class Passage:
-    """One connection of the client's, and the one to the venue that continues it."""
+class TapConnection:
+    """Joins one connection from the client to one to the venue."""
 
     def __init__(self, tap: Tap, number: int, to_client: asyncio.StreamWriter, to_venue: asyncio.StreamWriter) -> None:
         self.number = number
-        self.is_doomed = False  # nothing more passes, either way
+        self.is_cut = False  # Once it is set, nothing passes either way.
         self._tap = tap
-        self._writers = {Source.CLIENT: to_venue, Source.VENUE: to_client}  # for what comes from each
+        self._writers = {Source.CLIENT: to_venue, Source.VENUE: to_client}  # The key is the sender.
         self._held: list[bytes] | None = None
         self._is_muted = False
         self._has_ended = False
 
     def cut(self) -> None:
-        """Nothing more passes, and in a moment both ends see the connection close."""
-        self.is_doomed = True
+        """Stops all traffic now, and closes both ends a moment later."""
+        self.is_cut = True
         asyncio.get_running_loop().call_later(_CUT_SECONDS, self._end, Source.CERTIFY)
 
     def mute(self) -> None:
-        """The venue sees the connection close, and the client just hears no more."""
-        self.is_doomed = self._is_muted = True
+        """Closes the venue's end. The client's end stays open and silent."""
+        self.is_cut = self._is_muted = True
         self._shut(Source.CLIENT)
 
     def hold(self) -> None:
-        """What the client sends waits for `release`."""
+        """Holds back what the client sends until `release` is called."""
         self._held = self._held or []
 
     def release(self) -> None:
@@ -155,46 +155,46 @@ class Passage:
             self._writers[source].write(data)
 
     async def run(self, from_client: asyncio.StreamReader, from_venue: asyncio.StreamReader) -> None:
-        """An end closes only for writing, and reads on: a reset could take from the client what was passed to it."""
-        self._record(Event(Source.CLIENT, self._tap.dialect.place, Connected()))
+        """Relays until the end. It closes only for writing, since a reset could discard the client's unread data."""
+        self._record(Event(Source.CLIENT, self._tap.wire.place, Connected()))
         async with asyncio.TaskGroup() as group:
             client = group.create_task(self._pump(Source.CLIENT, from_client))
             venue = group.create_task(self._pump(Source.VENUE, from_venue))
             await asyncio.wait([client, venue], return_when=asyncio.FIRST_COMPLETED)
-            await asyncio.wait([client, venue], timeout=None if self._is_muted else _PARTING_SECONDS_MAX)
+            await asyncio.wait([client, venue], timeout=None if self._is_muted else _CLOSE_SECONDS_MAX)
             client.cancel()
             venue.cancel()
 
     async def _pump(self, source: Source, reader: asyncio.StreamReader) -> None:
-        frames, is_framed = FrameBuffer(self._tap.dialect.size_max, self._tap.dialect.length_at), True
+        frames, is_framed = FrameBuffer(self._tap.wire.size_max, self._tap.wire.length_at), True
         with suppress(OSError):
             while (data := await reader.read(2**16)) and not self._tap.transcript.is_full:
-                is_framed = is_framed and self._take_frames(source, frames, data)
-                if not self.is_doomed:
+                is_framed = is_framed and self._handle_frames(source, frames, data)
+                if not self.is_cut:
                     await self._writers[source].drain()
         if source is Source.CLIENT or not self._is_muted:
             self._end(source)
         if source is Source.VENUE and not self._is_muted:
-            self._shut(source)  # only now, so that the client's next login finds its seat free
+            self._shut(source)  # The venue has closed, so the client's next login finds its slot free.
 
-    def _take_frames(self, source: Source, frames: FrameBuffer, data: bytes) -> bool:
+    def _handle_frames(self, source: Source, frames: FrameBuffer, data: bytes) -> bool:
         frames.feed(data)
         try:
             while frames.has_frame():
-                self._take(source, frames.take_frame())
+                self._handle_frame(source, frames.take_frame())
         except MalformedMessage as error:
-            self._record(Event(source, self._tap.dialect.place, Malformed(str(error))))
-            self.send_as(source, bytes(4))  # a length of 0, which the venue answers as it would the client's
+            self._record(Event(source, self._tap.wire.place, Malformed(str(error))))
+            self.send_as(source, bytes(4))  # The venue answers a length of 0 as it would the client's bad frame.
             return False
         return True
 
-    def _take(self, source: Source, frame: bytes) -> None:
+    def _handle_frame(self, source: Source, frame: bytes) -> None:
         try:
-            events = self._tap.dialect.read(frame, source)
+            events = self._tap.wire.read(frame, source)
         except MalformedMessage as error:
-            events = [Event(source, self._tap.dialect.place, Malformed(str(error)))]
+            events = [Event(source, self._tap.wire.place, Malformed(str(error)))]
         for event in events:
-            event.lost = self.is_doomed or self._has_ended
+            event.lost = self.is_cut or self._has_ended
             self._record(event)
             for watch in list(self._tap.watchers):
                 watch(event, self)
@@ -208,8 +208,8 @@ class Passage:
 
     def _end(self, by: Source) -> None:
         if not self._has_ended:
-            self.is_doomed = self._has_ended = True
-            self._record(Event(by, self._tap.dialect.place, Disconnected()))
+            self.is_cut = self._has_ended = True
+            self._record(Event(by, self._tap.wire.place, Disconnected()))
             self._shut(Source.CLIENT)
 
     def _shut(self, source: Source) -> None:

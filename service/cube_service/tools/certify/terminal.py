@@ -1,4 +1,4 @@
-"""What the tester sees while a certification runs."""
+"""Shows the progress of a certification to the tester."""
 
 import textwrap
 
@@ -26,11 +26,11 @@ _INDENT = 6
 
 
 class Terminal:
-    """A tester who drives the client is told what each item expects. One whose command does so sees the results."""
+    """Prints each result. If the tester drives the client by hand, it first prints what the item expects."""
 
-    def __init__(self, console: Console, plan: CertifyOptions, by_hand: bool, password_is_secret: bool) -> None:
+    def __init__(self, console: Console, options: CertifyOptions, by_hand: bool, password_is_secret: bool) -> None:
         self._console = console
-        self._plan = plan
+        self._options = options
         self._by_hand = by_hand
         self._hidden = {"CUBE_PASSWORD": "as given"} if password_is_secret else {}
         self._last_hint = ""
@@ -41,24 +41,19 @@ class Terminal:
             redirect_stdout=False,
             disable=not console.is_terminal,
         )
-        self._bar = self.progress.add_task("waiting for the client", total=len(plan.items))
+        self._bar = self.progress.add_task("waiting for the client", total=len(options.items))
 
     def ready(self, settings: dict[str, str]) -> None:
-        plan = self._plan
-        self._console.print(
-            f"Certifying the {plan.role}: {len(plan.items)} items, {plan.rulebook} rulebook", style="bold"
+        title = (
+            f"Certifying the {self._options.role}: {len(self._options.items)} items, {self._options.rulebook} rulebook"
         )
-        shown = {
-            _LABELS[name]: value
-            for name, value in (settings | self._hidden).items()
-            if name in _LABELS and name in settings
-        }
+        self._console.print(title, style="bold")
+        shown = {_LABELS[name]: self._hidden.get(name, value) for name, value in settings.items() if name in _LABELS}
         for label, value in shown.items():
             self._console.print(Text(f"  {label:<{max(map(len, shown))}}  {value}"), soft_wrap=True)
         if self._by_hand:
-            self._console.print(
-                Text(f"\n{GROUND_RULES[plan.role]}\n\nWaiting {plan.connect_seconds:g} s for the client.")
-            )
+            waiting = f"Waiting {self._options.connect_seconds:g} s for the client."
+            self._console.print(Text(f"\n{GROUND_RULES[self._options.role]}\n\n{waiting}"))
         self._console.print()
 
     def begin(self, item: Item) -> None:
@@ -81,6 +76,5 @@ def print_item(console: Console, item: Item, label: str = "") -> None:
 
 
 def _print_indented(console: Console, text: str) -> None:
-    console.print(
-        Text(textwrap.indent(textwrap.fill(text, max(20, console.width - _INDENT)), " " * _INDENT)), soft_wrap=True
-    )
+    wrapped = textwrap.fill(text, max(20, console.width - _INDENT))
+    console.print(Text(textwrap.indent(wrapped, " " * _INDENT)), soft_wrap=True)

@@ -1,4 +1,4 @@
-"""All that passed between the client and the venue, in order."""
+"""Records all that passed between the client and the venue, in order."""
 
 import asyncio
 import time
@@ -43,15 +43,15 @@ class Logged:
 @dataclass(eq=False)
 class Event(Generic[M]):
     source: Source
-    place: str  # the port or the channel
-    message: M  # of a SeqMsg, its payload; a `str` is a remark
+    place: str  # This names the port or the channel.
+    message: M  # A SeqMsg is stored as its payload. A `str` is a remark.
     connection: int = 0
-    stream: int = 0  # the type of a SeqMsg's stream
+    stream: int = 0  # This is the type of a SeqMsg's stream.
     sequence: int = 0
-    lost: bool = False  # certify did not pass it on
-    fate: str = ""  # what certify did to it, in words
+    lost: bool = False  # It is set if certify did not pass the message on.
+    fate: str = ""  # This says in words what certify did to the message.
     number: int = 0
-    seconds: float = 0  # since the start
+    seconds: float = 0  # This counts from the start of the run.
 
 
 def anything(_: object) -> bool:
@@ -69,7 +69,7 @@ class Transcript:
         return time.monotonic() - self._started
 
     def end(self) -> int:
-        """The number of the next event."""
+        """Returns the number that the next event will get."""
         return len(self.events)
 
     def add(self, event: Event[M]) -> Event[M]:
@@ -84,7 +84,7 @@ class Transcript:
         return [event for event in self.events[since:] if isinstance(event.message, kind) and where(event)]
 
     async def first(self, kind: Kind[M], where: Callable[[Event[M]], object] = anything, since: int = 0) -> Event[M]:
-        """It may have happened already."""
+        """Waits for the first matching event, which may have happened already."""
         while not (found := self.all(kind, where, since)):
             since = max(since, self.end())
             self._grown.clear()

@@ -1,4 +1,4 @@
-"""An event of the transcript, in one line."""
+"""Describes an event of the transcript in one line."""
 
 import itertools
 from enum import IntEnum
@@ -51,7 +51,7 @@ def _stream_name(stream_id: int) -> str:
 
 def _stream_frame(frame: object, username: str) -> str:
     match frame:
-        case stream.Login():  # a client with its fields mixed up may have put its password in any of them
+        case stream.Login():  # It shows no field's value, since a client may have put its password in any.
             wanted = {"username": username, "mic": stream.MIC, "version": stream.VERSION}
             wrong = [f"the {field} is not {value}" for field, value in wanted.items() if getattr(frame, field) != value]
             return f"Login: {'; '.join(wrong)}" if wrong else f"Login as {username}"

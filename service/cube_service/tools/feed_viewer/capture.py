@@ -1,4 +1,4 @@
-"""Reads the frames of a pcap or pcapng file, gzipped or not, as its bytes come: it never seeks, and holds one frame."""
+"""Streams the frames of a pcap or pcapng file, gzipped or not. It never seeks, and holds one frame at a time."""
 
 import struct
 import zlib
@@ -11,7 +11,7 @@ INTERFACES_MAX = 4096
 CHUNK_BYTES = 1 << 16
 NANOSECOND_MAGIC = 0xA1B23C4D
 
-# By its magic number: the nanoseconds in a pcap's tick, and the size of its record header.
+# Each pcap magic number gives the nanoseconds in a tick and the size of a record header.
 _PCAPS = {0xA1B2C3D4: (1000, 16), NANOSECOND_MAGIC: (1, 16), 0xA1B2CD34: (1000, 24)}
 _SECTION = b"\x0a\x0d\x0d\x0a"
 _BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
@@ -22,7 +22,7 @@ _UNPACKERS = {b"\x28\xb5\x2f\xfd": "zstdcat", b"\xfd7zX": "xzcat", b"BZh": "bzca
 
 
 class CaptureError(Exception):
-    """The frames before it were good."""
+    """The capture cannot be read further. The frames before this point were good."""
 
 
 class NotACapture(CaptureError):
@@ -54,7 +54,7 @@ class _Stream:
         self._at = 0
 
     def peek(self, size: int) -> bytes:
-        """Fewer bytes only at the end."""
+        """Returns `size` bytes, or fewer at the end of the file."""
         if (have := len(self._data) - self._at) < size:
             parts = [self._data[self._at :]]
             while have < size and (chunk := next(self._chunks, None)) is not None:
@@ -119,7 +119,8 @@ def _read_pcap(stream: _Stream, order: str, tick_ns: int, header_size: int) -> I
         seconds, ticks, size = header.unpack_from(stream.take(header_size))
         if size > RECORD_BYTES_MAX:
             raise _damaged(at, f"gives its length as {size:,}, over the limit of {RECORD_BYTES_MAX >> 20} MiB")
-        yield Frame(seconds * 10**9 + ticks * tick_ns, link & 0xFFFF, stream.take(size))  # the rest tells of checksums
+        # The upper bits of the link type describe checksums.
+        yield Frame(seconds * 10**9 + ticks * tick_ns, link & 0xFFFF, stream.take(size))
 
 
 def _read_pcapng(stream: _Stream) -> Iterator[Frame]:
@@ -127,7 +128,7 @@ def _read_pcapng(stream: _Stream) -> Iterator[Frame]:
     order, time_ns = "<", 0
     while stream.peek(1):
         at, head = stream.offset, stream.take(12)
-        if head.startswith(_SECTION):  # each has its own byte order and interfaces
+        if head.startswith(_SECTION):  # Each section has its own byte order and interfaces.
             if head[8:] not in _BYTE_ORDERS:
                 raise _damaged(at, "has no byte order")
             order, interfaces = _BYTE_ORDERS[head[8:]], []
@@ -143,7 +144,7 @@ def _read_pcapng(stream: _Stream) -> Iterator[Frame]:
                 if len(interfaces) == INTERFACES_MAX:
                     raise _damaged(at, f"is past the limit of {INTERFACES_MAX:,} interfaces")
                 interfaces.append(_read_interface(body, order))
-            elif kind == _SIMPLE_PACKET:  # it has no time of its own
+            elif kind == _SIMPLE_PACKET:  # It has no time of its own.
                 (size,) = struct.unpack_from(order + "I", body)
                 yield Frame(time_ns, interfaces[0].link, body[4 : 4 + min(size, interfaces[0].snap_bytes or size)])
             elif kind in (_ENHANCED_PACKET, _OLD_PACKET):

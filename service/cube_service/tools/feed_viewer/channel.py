@@ -1,4 +1,4 @@
-"""One channel's packets in, and its events out: each message once, with its sequence and time. No I/O."""
+"""Turns one channel's packets into events: each message once, with its sequence and time. It does no I/O."""
 
 from collections.abc import Callable, Container
 from typing import NamedTuple
@@ -24,7 +24,7 @@ class Lost(NamedTuple):
 
 class Event(NamedTuple):
     channel: "ChannelReader"
-    sequence: int | None  # as on the wire; a refresh has none
+    sequence: int | None  # This is the number on the wire. A refresh has none.
     time_ns: int
     message: object
     is_refresh: bool = False
@@ -35,7 +35,7 @@ class _Clock:
         self._seconds = 0
 
     def time_of(self, message: object, sent_ns: int) -> int:
-        """The message's own time, or else its packet's."""
+        """Returns the message's own time, or else its packet's."""
         if isinstance(message, feed.TimeReference):
             self._seconds = message.seconds
         nanoseconds: int | None = getattr(message, "nanoseconds", None)
@@ -47,7 +47,7 @@ class _Clock:
 
 
 class ChannelReader(Arbiter):
-    """Shows what a subscriber's arbiter keeps to itself: heartbeats, each refresh, losses, and what comes too late."""
+    """An arbiter that also shows heartbeats, every refresh, losses, and messages that come too late."""
 
     def __init__(
         self,
@@ -57,19 +57,19 @@ class ChannelReader(Arbiter):
         starts_anywhere: bool = True,
         shows_strays: bool = True,
     ) -> None:
-        """A stray has no place in the day's sequence: it is of a day before, or answers another's request."""
+        """A stray is a packet outside the day's sequence: it is from an earlier day, or answers another subscriber."""
         super().__init__(self._show_next, starts_anywhere)
-        self.name = name  # top, complex, or nothing if a capture does not tell
+        self.name = name  # It is top or complex, or empty if a capture does not show which.
         self.lines = lines
         self.messages = 0
         self.malformed = 0
         self.gaps = Gaps()
         self._show = show
         self._shows_strays = shows_strays
-        self._counted_from = 0  # to catch up with what was sent before this sequence is no gap, unless it fails
+        self._counted_from = 0  # Catching up to this sequence counts as a gap only if it fails.
         self._clock = _Clock()
         self._beat_ns = -1
-        self._stuck = (0, 0, 0)  # the sequence that is missing, since when, and the channel's end at the time
+        self._stuck = (0, 0, 0)  # This holds the missing sequence, since when, and the channel's end then.
 
     def take(self, packet: feed.Packet) -> None:
         header = packet.header
@@ -77,22 +77,22 @@ class ChannelReader(Arbiter):
         if header.delivery in _REFRESHED:
             self._show_aside(packet, sent_ns, None)
             if not self._starts_anywhere:
-                super().take(feed.Packet(header, packet.messages[:2]))  # it needs only the position and the symbol
+                super().take(feed.Packet(header, packet.messages[:2]))  # It needs only the position and the symbol.
         elif header.delivery == Delivery.UNAVAILABLE:
             self._show_aside(packet, sent_ns, None)
             super().take(packet)
         elif sent_ns >= self._day_began_ns and (self.next or header.delivery not in RETRANSMITTED):
-            self._take_sequenced(packet, sent_ns)
+            self._handle_sequenced(packet, sent_ns)
         elif self._shows_strays:
             first = self.sequence_of(header)
             self._show_aside(packet, sent_ns, range(first, first + header.count))
 
     def holds(self) -> int:
-        """How many messages wait behind a gap."""
+        """Returns how many messages wait behind a gap."""
         return len(self._held)
 
     def wait(self, now_ns: int, patience_ns: int) -> None:
-        """Once nothing has moved for so long, gives up the gaps that were open all that time."""
+        """Once the channel has been stuck for `patience_ns`, skips the gaps that were open all that time."""
         sequence, since_ns, end = self._stuck
         if sequence != self.next or end <= self.next:
             self._stuck = self.next, now_ns, self._end
@@ -100,22 +100,22 @@ class ChannelReader(Arbiter):
             self.skip_to(end)
 
     def finish(self) -> None:
-        """Shows all that waits."""
+        """Skips all gaps, and shows the messages that waited behind them."""
         if not self.next:
             self.start_with_what_came()
         self.skip_to(self._end)
 
     def start_at(self, sequence: int) -> None:
-        self.gaps.fill(1, sequence)  # the refresh stands for them
+        self.gaps.fill(1, sequence)  # The refresh replaces the earlier messages.
         super().start_at(sequence)
 
     def skip_to(self, sequence: int) -> None:
         while (gap := self.gap()) is not None and gap[0] < sequence:
             first = gap[0]
-            end = min(gap[1] + 1, sequence, first - wrap(first) + SEQUENCE_SPAN)  # a loss is shown in two at a wrap
+            end = min(gap[1] + 1, sequence, first - wrap(first) + SEQUENCE_SPAN)  # A loss is shown in two at a wrap.
             if first < self._counted_from:
                 self.gaps.write_off(min(end, self._counted_from) - first)
-            self._clock = _Clock()  # a time reference may be among them
+            self._clock = _Clock()  # A time reference may have been lost.
             lost = Lost(wrap(first), wrap(end - 1))
             self._show(Event(self, lost.first, self._held.get(end, (None, self._end_ns))[1], lost))
             super().skip_to(end)
@@ -125,19 +125,19 @@ class ChannelReader(Arbiter):
         self.gaps.begin_at(1)
         self._counted_from = self._end
 
-    def _take_sequenced(self, packet: feed.Packet, sent_ns: int) -> None:
+    def _handle_sequenced(self, packet: feed.Packet, sent_ns: int) -> None:
         header, day, end, due = packet.header, self.day, self._end, self.next
         first = self.sequence_of(header)
         stop = first + header.count
         if header.delivery in RETRANSMITTED:
             self._end = max(end, stop)
-        if first < due and (header.delivery in RETRANSMITTED or sent_ns <= self._end_ns):  # so not of a new day
+        if first < due and (header.delivery in RETRANSMITTED or sent_ns <= self._end_ns):  # The day is the same.
             late = {sequence for part in self.gaps.fill(first, min(stop, due)) for sequence in part}
             self._show_aside(packet, sent_ns, late)
             if late and stop <= due:
                 return
         elif header.count and first < due and self._delivered_ns:
-            self.skip_to(end)  # it is of a new day, and the arbiter might drop what waits of the old
+            self.skip_to(end)  # A new day begins, and the arbiter might drop the old day's held messages.
         super().take(packet)
         if self.day != day:
             end, first, stop = 1, header.sequence, header.sequence + header.count
@@ -154,12 +154,12 @@ class ChannelReader(Arbiter):
             self._show(Event(self, header.sequence, sent_ns, Heartbeat()))
 
     def _show_next(self, message: object) -> None:
-        if self.next:  # or it is of the refresh, which has been shown
+        if self.next:  # Otherwise the message is part of the refresh, which has been shown.
             self.messages += 1
             self._show(Event(self, wrap(self.next), self._clock.time_of(message, self._delivered_ns), message))
 
     def _show_aside(self, packet: feed.Packet, sent_ns: int, wanted: Container[int] | None) -> None:
-        """Out of the channel's order. With no `wanted` sequences, its messages have none, and all are shown."""
+        """Shows the `wanted` sequences out of order. With None, it shows all the messages, without sequences."""
         clock, is_refresh = _Clock(), packet.header.delivery in _REFRESHED
         for sequence, message in enumerate(packet.messages, self.sequence_of(packet.header)):
             time_ns = clock.time_of(message, sent_ns)

@@ -1,4 +1,4 @@
-"""Which events the user asked for."""
+"""Selects the events that the user asked for."""
 
 import re
 from contextlib import suppress
@@ -24,19 +24,19 @@ class Filters:
         self.channels = {_channel(word) for word in _words(channels)}
         self.refreshes = True
         self._types = {_type(word) for word in _words(types)}
-        self._underlyings = {bare(word): word for word in _words(underlyings)}  # or roots
+        self._underlyings = {bare(word): word for word in _words(underlyings)}  # Roots count as underlyings too.
         named = [instrument for value in series for instrument in _instruments(value)]
         self._series = {_key(name) for name in named if not isinstance(name, list)}
         self._strategies = [legs for legs in named if isinstance(legs, list)]
         self._names = [name for each in named for name, _ in (each if isinstance(each, list) else [(each, 1)])]
-        self._met: set[int] = set()  # the wanted indexes that have come, which a capture may have no mapping for
+        self._met: set[int] = set()  # These wanted indexes have been seen, though a capture may not map them.
 
     def leave_out_ticks(self) -> None:
         """Heartbeats and time references come each second, and would bury the rest. `--type` can still name them."""
         self._types = self._types or {name for name in TYPE_NAMES if name not in ("heartbeat", "time")}
 
     def passes(self, event: Event) -> bool:
-        """On all but its instrument."""
+        """Applies every filter but those on the instrument."""
         if (event.is_refresh and not self.refreshes) or (self.channels and event.channel.name not in self.channels):
             return False
         message, types = event.message, self._types
@@ -45,7 +45,7 @@ class Filters:
     def passes_subject(self, event: Event, subject: Listing | None) -> bool:
         if not (self._underlyings or self._names):
             return True
-        if subject is None:  # what was lost may have been of any instrument
+        if subject is None:  # A lost message may have been about any instrument.
             return isinstance(event.message, Lost)
         listings = [subject, *(leg for _, leg in subject.legs)]
         if subject.symbol is None and subject.number in self._series:
@@ -59,7 +59,7 @@ class Filters:
         return any(_has_legs(subject, legs) for legs in self._strategies)
 
     def unlisted(self, names: Names) -> list[str]:
-        """What is wrong with each name that the feed's mappings do not have."""
+        """Returns an error for each name in the filters that the feed's mappings do not have."""
         if not (self._underlyings or self._names):
             return []
         listings, faults = list(names.listings()), []
@@ -93,7 +93,7 @@ def _bare_symbol(symbol: str) -> str:
 
 @lru_cache(maxsize=65_536)
 def _owners(underlying: str | None, symbol: str | None) -> tuple[str, ...]:
-    """The underlying and the root, without punctuation."""
+    """Returns the underlying and the root, without punctuation."""
     return tuple(bare(name) for name in (underlying, symbol and symbol.rpartition(" ")[0]) if name)
 
 
@@ -102,7 +102,7 @@ def _is_one_of(listing: Listing, keys: set[int | str]) -> bool:
 
 
 def _has_legs(strategy: Listing, legs: Legs) -> bool:
-    """The venue may list them in another order, or the other way round."""
+    """Compares legs, which the venue may list in another order or with all sides reversed."""
     if len(strategy.legs) != len(legs):
         return False
     own = [sum(ratio for ratio, leg in strategy.legs if _is_one_of(leg, {_key(name)})) for name, _ in legs]
@@ -117,7 +117,7 @@ def _check_series(name: Name, listed: list[Listing]) -> None:
     if isinstance(name, OccSymbol):
         symbols = []
         for listing in listed:
-            with suppress(ValueError):  # another market's mapping may hold anything
+            with suppress(ValueError):  # Another market's mapping may hold anything.
                 symbols.append(OccSymbol.parse(listing.symbol or ""))
         find_series(name, symbols)
     elif listed and name < FIRST_COMPLEX_INDEX:
@@ -143,9 +143,9 @@ def _type(word: str) -> str | int:
 
 
 def _instruments(value: str) -> list[Name | Legs]:
-    """A comma parts a list, unless it is within one name."""
+    """Parses a list with commas between its names, unless the whole value is one name."""
     with suppress(ValueError):
-        if not re.fullmatch(r"-[^+]*", value.strip()):  # a list of Fidelity's symbols is no strategy
+        if not re.fullmatch(r"-[^+]*", value.strip()):  # A list of Fidelity's symbols is not a strategy.
             return [parse_instrument(value)]
     try:
         return [parse_instrument(word) for word in _words([value])]

@@ -13,7 +13,7 @@ class _Gap:
 
 
 class _Hole(NamedTuple):
-    """A gap, or what is left of it on one side of a packet that came."""
+    """A hole is a run of sequences that a gap still lacks."""
 
     first: int
     end: int
@@ -27,16 +27,16 @@ class Gaps:
         self.seen = 0
         self.filled = 0
         self.messages_lost = 0
-        self._holes: list[_Hole] = []  # in order
+        self._holes: list[_Hole] = []  # They are in sequence order.
 
     def begin_at(self, sequence: int) -> None:
-        """What was sent before we began is no gap, but it is new to us if it turns up."""
+        """Messages before `sequence` do not count as a gap, but are still new if they arrive."""
         self._holes = [_Hole(1, sequence, None)] if sequence > 1 else []
 
     def open(self, first: int, end: int) -> None:
         last = self._holes[-1] if self._holes else None
         self.messages_lost += end - first
-        if last is not None and last.gap is not None and last.end == first:  # heartbeats, during one outage
+        if last is not None and last.gap is not None and last.end == first:  # Heartbeats extend the gap of one outage.
             last.gap.missing += end - first
             self._holes[-1] = last._replace(end=end)
         else:
@@ -45,7 +45,7 @@ class Gaps:
             del self._holes[:-HOLES_MAX]
 
     def write_off(self, count: int) -> None:
-        """Messages that were wanted, though no gap was opened for them."""
+        """Counts as lost some messages that were wanted, though no gap was opened for them."""
         self.seen += 1
         self.messages_lost += count
 

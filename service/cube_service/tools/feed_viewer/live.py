@@ -23,7 +23,7 @@ from cube_service.tools.feed_viewer.printer import Printer
 from cube_service.tools.feed_viewer.recording import Recording
 from cube_service.tools.feed_viewer.sources import PRODUCTS, Sources
 
-FIRST_CONTACT_SECONDS = 3  # so that it can be started together with the venue
+FIRST_CONTACT_SECONDS = 3  # This wait lets the viewer be started together with the venue.
 SERVER_WAIT_SECONDS = 30
 _SILENCE_SECONDS_MAX = 5
 _RECONNECT_SECONDS = 0.2
@@ -40,7 +40,7 @@ class NoFeed(Exception):
 
 
 class Receiver:
-    """One channel's UDP lines, and its connection to the request server."""
+    """Reads one channel from its UDP lines and its connection to the request server."""
 
     def __init__(
         self, name: str, sources: Sources, from_start: bool, printer: Printer, recording: Recording | None
@@ -54,7 +54,7 @@ class Receiver:
         self._from_start = from_start
         self._printer = printer
         self._recording = recording
-        # A recording has what came over TCP as datagrams of the first line.
+        # A recording stores packets that came over TCP as datagrams of the first line.
         usual = shifted(FeedSection().destinations()[name][0], sources.partition)
         self._copied_to = split_address([*self._addresses, usual][0])
         self._recovery = Recovery(
@@ -62,32 +62,32 @@ class Receiver:
         )
         self._lines: list[socket.socket] = []
         self._connection: socket.socket | None = None
-        self._is_connected = self._is_greeted = self._is_alone = False
+        self._is_connected = self._is_greeted = self._is_udp_only = False
         self._fault = "no answer"
-        # These count the seconds spent listening. Being suspended, or held up by the reader of our output, adds none.
+        # These count only the seconds spent listening, and not those spent suspended or blocked on output.
         self._now, self._tried_at, self._heard_at = 0.0, float("-inf"), 0.0
-        self._tended_at = time.monotonic()
+        self._polled_at = time.monotonic()
 
     def open(self, selector: selectors.BaseSelector, stack: ExitStack) -> None:
         self._selector = selector
-        stack.callback(self._hang_up)
+        stack.callback(self._close)
         for address in self._addresses:
             line = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
             _listen(line, address, self._interface)
             selector.register(line, selectors.EVENT_READ, self._read_lines)
             self._lines.append(line)
 
-    def tend(self) -> None:
-        """Raises `NoFeed`."""
-        before, self._tended_at = self._tended_at, time.monotonic()
-        now = self._now = self._now + min(self._tended_at - before, _COUNTED_TURN_SECONDS_MAX)
+    def poll(self) -> None:
+        """Keeps the connection up, and gives up on old gaps. Raises `NoFeed`."""
+        before, self._polled_at = self._polled_at, time.monotonic()
+        now = self._now = self._now + min(self._polled_at - before, _COUNTED_TURN_SECONDS_MAX)
         if self._recovery.refusal:
             hint = "; --source-id names one that the venue knows and that has quota left"
             raise NoFeed(self._recovery.refusal + hint * ("partition" not in self._recovery.refusal))
         if self._servers:
             self._keep_connected(now)
-        has_help = bool(self._servers) and not self._is_alone
-        self.channel.wait(int(now * 1e9), SERVER_WAIT_SECONDS * 10**9 if has_help else _OTHER_LINE_WAIT_NS)
+        has_server = bool(self._servers) and not self._is_udp_only
+        self.channel.wait(int(now * 1e9), SERVER_WAIT_SECONDS * 10**9 if has_server else _OTHER_LINE_WAIT_NS)
 
     def absence(self) -> str:
         return f"no request server answers at {self._server()} ({self._fault})"
@@ -108,10 +108,10 @@ class Receiver:
             except OSError as error:
                 self._disconnect(error.strerror or "no answer")
         patience = SERVER_WAIT_SECONDS if self.has_met_server else FIRST_CONTACT_SECONDS
-        if not (self._is_greeted or self._is_alone) and now - self._heard_at > patience:
+        if not (self._is_greeted or self._is_udp_only) and now - self._heard_at > patience:
             if not self._lines:
                 raise NoFeed(self.absence())
-            self._is_alone = True
+            self._is_udp_only = True
             self._printer.say(f"cube: {self.channel.name}: {self.absence()}; going on with UDP alone")
             if not self.channel.next:
                 self.channel.start_with_what_came()
@@ -137,13 +137,13 @@ class Receiver:
         self._packets = FrameBuffer(PAYLOAD_BYTES_MAX, length_at=0)
         self._recovery.connected()
 
-    def _hang_up(self) -> None:
+    def _close(self) -> None:
         if self._connection is not None:
             self._selector.unregister(self._connection)
             self._connection.close()
 
     def _disconnect(self, fault: str) -> None:
-        self._hang_up()
+        self._close()
         if self._is_greeted:
             self._printer.say(
                 f"cube: {self.channel.name}: lost the request server at {self._server()} ({fault}); "
@@ -154,7 +154,7 @@ class Receiver:
         self._servers = self._servers[1:] + self._servers[:1]
 
     def _read_lines(self) -> None:
-        """A packet from each in turn, so that one line does not run ahead of the other."""
+        """Reads a packet from each line in turn, so that one does not run ahead of the other."""
         lines = self._lines[:]
         for _ in range(_PACKETS_PER_TURN_MAX):
             for line in lines[:]:
@@ -182,21 +182,21 @@ class Receiver:
         if not data:
             self._disconnect("it closed the connection")
             return
-        self._read_lines()  # or the server's heartbeat would show a gap for what is waiting there
+        self._read_lines()  # Otherwise the server's heartbeat would make unread packets look like a gap.
         self._packets.feed(data)
         try:
             while self._packets.has_frame():
-                self._take_answer(self._packets.take_frame())
+                self._handle_answer(self._packets.take_frame())
         except MalformedMessage:
             self._disconnect("what it sends is not the feed")
 
-    def _take_answer(self, packet: bytes) -> None:
+    def _handle_answer(self, packet: bytes) -> None:
         day = self.channel.day
         self._recovery.receive(packet)
         if self.has_met_server and not self._is_greeted:
             self._printer.say(f"cube: {self.channel.name}: the request server is back")
         self._is_greeted = self.has_met_server = True
-        self._is_alone, self._heard_at = False, self._now
+        self._is_udp_only, self._heard_at = False, self._now
         if self._recording is None or int.from_bytes(packet[18:20], "little") == feed.RequestResponse.TYPE:
             return
         # Each connection begins with the day's reset, which alone would look like a gap from there to now.
@@ -209,14 +209,14 @@ class Receiver:
 def follow(
     receivers: list[Receiver], printer: Printer, recording: Recording | None, is_over: Callable[[], bool]
 ) -> None:
-    """Raises `SetupError` if a line cannot be had, and `NoFeed` or `RecordingFailed`."""
+    """Runs until done. Raises `SetupError` if it cannot listen on a line, and `NoFeed` or `RecordingFailed`."""
     with selectors.DefaultSelector() as selector, ExitStack() as stack:
         for receiver in receivers:
             receiver.open(selector, stack)
         joining, told_at = receivers[:], time.monotonic()
         while not printer.is_done and not is_over():
             for receiver in receivers:
-                receiver.tend()
+                receiver.poll()
             for key, _ in selector.select(_TURN_SECONDS):
                 key.data()
             printer.flush()
@@ -240,9 +240,8 @@ def _listen(line: socket.socket, address: str, interface: str) -> None:
         line.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER_BYTES)
         if is_group:
             line.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            line.setsockopt(
-                socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, socket.inet_aton(host) + socket.inet_aton(interface)
-            )
+            membership = socket.inet_aton(host) + socket.inet_aton(interface)
+            line.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
         line.bind((host, port))
     except OSError as error:
         if is_group and error.errno != errno.EADDRINUSE:

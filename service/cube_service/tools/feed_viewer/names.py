@@ -1,4 +1,4 @@
-"""What each index on the feed stands for."""
+"""Maps the indexes on the feed to instruments."""
 
 import re
 import sys
@@ -24,7 +24,7 @@ class Listing(NamedTuple):
     symbol: str | None = None
     underlying: str | None = None
     scale: int = feed.PRICE_SCALE
-    legs: tuple[tuple[int, "Listing"], ...] = ()  # each with its ratio, which is negative if it is sold
+    legs: tuple[tuple[int, "Listing"], ...] = ()  # Each leg has a ratio, which is negative if it is sold.
 
     @property
     def is_series(self) -> bool:
@@ -48,9 +48,9 @@ class Names:
         self._size = 0
 
     def load(self, path: Path) -> None:
-        """NYSE's mapping file. Raises `SetupError`."""
+        """Loads NYSE's mapping file. Raises `SetupError`."""
         catalog, _ = load_mapping_file(path)
-        scales = {int(row[2]): int(row[3]) for row in _SERIES_ROW.finditer(read_text(path))}  # a catalog has none
+        scales = {int(row[2]): int(row[3]) for row in _SERIES_ROW.finditer(read_text(path))}  # A catalog lacks these.
         table = self._tables[None]
         for row in catalog.underlyings:
             table.underlyings[row.index] = Listing(row.index, row.symbol, row.symbol, row.price_scale)
@@ -65,7 +65,7 @@ class Names:
             )
 
     def learn(self, message: object, channel: object = None) -> None:
-        """With no channel, for all of them."""
+        """Stores a mapping message for one channel, or for all if none is given."""
         if not isinstance(message, feed.SymbolMapping | feed.SeriesMapping | feed.StrategyMapping):
             return
         table, index = self._tables[channel], message.index
@@ -92,13 +92,13 @@ class Names:
                 return self._underlying(message.index, channel)
             case feed.SecurityStatus():
                 return self._underlying(message.symbol, channel)
-            case feed.SymbolClear():  # on an equities feed it is of a stock
+            case feed.SymbolClear():  # On an equities feed it refers to a stock.
                 series = self._instrument(message.symbol, channel)
                 return series if series.symbol else self._underlying(message.symbol, channel)
         return None
 
     def listings(self) -> Iterator[Listing]:
-        """All underlyings and series."""
+        """Yields all underlyings and series."""
         for table in self._tables.values():
             yield from table.underlyings.values()
             yield from (listing for listing in table.instruments.values() if isinstance(listing, Listing))
@@ -121,6 +121,6 @@ class Names:
                 listing = self._instrument(leg.symbol, channel, is_leg=True)
                 options += [listing] if listing.symbol else []
             legs.append((-leg.ratio if leg.side == "S" else leg.ratio, listing))
-        model = options[0] if options else Listing(index)  # a strategy has the price scale of its series
+        model = options[0] if options else Listing(index)  # A strategy has the price scale of its series.
         symbol = ", ".join(f"{ratio:+} {listing}" for ratio, listing in legs)
         return Listing(index, symbol, model.underlying, model.scale, tuple(legs))

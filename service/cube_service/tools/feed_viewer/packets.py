@@ -6,7 +6,9 @@ from cube_protocol import MalformedMessage, feed
 from cube_protocol._records import Message, Unknown
 
 _DELIVERIES = set(feed.Delivery)
-_OF_THE_REQUEST_SERVER = {10, 11, 12, 13, 15, feed.CopyRequest.TYPE}  # which mean nothing on a channel
+# The request server's messages mean nothing on a channel.
+_SERVER_MESSAGES = feed.RetransmissionRequest, feed.RefreshRequest, feed.MappingRequest, feed.CopyRequest
+_SERVER_TYPES = {kind.TYPE for kind in (*_SERVER_MESSAGES, feed.RequestResponse, feed.HeartbeatResponse)}
 
 
 def decode_leniently(datagram: bytes) -> feed.Packet:
@@ -19,7 +21,7 @@ def decode_leniently(datagram: bytes) -> feed.Packet:
 
 def _decode(data: bytes) -> Message | Unknown:
     kind = int.from_bytes(data[2:4], "little")
-    if kind not in _OF_THE_REQUEST_SERVER:
+    if kind not in _SERVER_TYPES:
         with suppress(MalformedMessage):
             return feed.decode_message(data)
     return Unknown(kind, data)

@@ -1,12 +1,11 @@
-"""Finds the feed in a capture's frames, and tells which destinations are lines of one channel. No I/O.
+"""Finds the feed in a capture's frames, and works out which destinations are lines of one channel. It does no I/O.
 
-A packet does not name its channel. Two destinations are taken for lines of one when they carry the same packet, and
-the channel is named by its sequence reset or its instruments. Packets wait a moment for that evidence.
+A packet does not name its channel. Two destinations count as lines of one channel when they carry the same packet, and
+the channel is named from its sequence reset or its instruments. Packets wait a moment for that evidence.
 """
 
 from collections import Counter, OrderedDict, deque
 from collections.abc import Callable
-from contextlib import suppress
 from typing import NamedTuple
 
 from cube_protocol import MalformedMessage, feed
@@ -28,25 +27,19 @@ _PACKETS_BETWEEN_SWEEPS = 256
 
 _ARCA_TOP_PRODUCT = 162
 _NAMES = {product: name for name, product in PRODUCTS.items()} | {_ARCA_TOP_PRODUCT: "top"}
-_ON_EVERY_CHANNEL = (
-    feed.SymbolMapping,
-    feed.SeriesMapping,
-    feed.SecurityStatus,
-    feed.TimeReference,
-    feed.RefreshHeader,
-)
+_ON_EVERY_CHANNEL = feed.SymbolMapping, feed.SeriesMapping, feed.SecurityStatus, feed.TimeReference, feed.RefreshHeader
 
 
 class _Sighting(NamedTuple):
     lines: list[str]
-    is_telling: bool  # whether only one channel can have sent the packet
+    is_unique: bool  # It is set if only one channel can have sent the packet.
 
 
 class _Waiting(NamedTuple):
     time_ns: int
     line: str
     packet: feed.Packet
-    earlier: list[str]  # the lines that had it first
+    earlier: list[str]  # These lines carried the packet first.
 
 
 class Playback:
@@ -59,7 +52,7 @@ class Playback:
         self._show = show
         self._channels = [ChannelReader(name, list(lines), show) for name, lines in known]
         self._by_line = {line: channel for channel in self._channels for line in channel.lines}
-        self._named = set(self._channels)  # for certain
+        self._named = set(self._channels)  # The names of these channels are certain.
         self._heard: set[ChannelReader] = set()
         self._sightings: OrderedDict[int, _Sighting] = OrderedDict()
         self._waiting: deque[_Waiting] = deque()
@@ -92,13 +85,12 @@ class Playback:
 
     def _look_at(self, line: str, payload: bytes) -> None:
         sighting = self._sightings.get(hash(payload))
-        if sighting is not None and sighting.is_telling and self._join(sighting.lines[0], line):
+        if sighting is not None and sighting.is_unique and self._join(sighting.lines[0], line):
             self.skipped["duplicate"] += 1
             return
-        packet = None
-        with suppress(MalformedMessage):
+        try:
             packet = decode_leniently(payload)
-        if packet is None:
+        except MalformedMessage:
             if line in self._by_line:
                 self._by_line[line].malformed += 1
             else:
@@ -111,7 +103,7 @@ class Playback:
             if len(self._sightings) > _REMEMBERED_PACKETS:
                 self._sightings.popitem(last=False)
         for other in sighting.lines if packet.messages else []:
-            if other.rpartition(":")[2] == line.rpartition(":")[2]:  # lesser evidence will do for two groups on a port
+            if other.rpartition(":")[2] == line.rpartition(":")[2]:  # On one port, any shared packet is enough.
                 self._join(other, line)
         self._waiting.append(_Waiting(self._now_ns, line, packet, sighting.lines[:]))
         if line not in sighting.lines and len(sighting.lines) < 32:
@@ -128,7 +120,7 @@ class Playback:
     def _learn(self, channel: ChannelReader, packet: feed.Packet) -> None:
         for message in packet.messages:
             self._names.learn(message)
-            if channel not in self._named and (name := _name_told_by(message)) is not None:
+            if channel not in self._named and (name := _channel_name(message)) is not None:
                 channel.name = name
                 self._named.add(channel)
 
@@ -176,7 +168,7 @@ class Playback:
                 channel.wait(time_ns, _GAP_WAIT_NS)
 
 
-def _name_told_by(message: object) -> str | None:
+def _channel_name(message: object) -> str | None:
     if isinstance(message, feed.SequenceReset):
         return _NAMES.get(message.product)
     if isinstance(message, feed.Quote | feed.Trade | feed.Rfr | feed.SeriesStatus):

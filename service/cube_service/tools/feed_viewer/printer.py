@@ -1,4 +1,4 @@
-"""Prints the events that pass the filters on standard output, and all else that we have to say on standard error."""
+"""Prints the events that pass the filters on standard output, and notices and the summary on standard error."""
 
 import os
 import sys
@@ -17,9 +17,9 @@ class Printer:
     def __init__(self, names: Names, filters: Filters, *, json: bool, quiet: bool, count: int | None) -> None:
         self.names = names
         self.filters = filters
-        self.is_done = False  # it has shown `count` events, or nobody reads them
+        self.is_done = False  # It is set once `count` events are shown, or nobody reads them.
         self.failure = ""
-        self.mistakes: list[str] = []  # in the filters
+        self.mistakes: list[str] = []  # These are errors in the filters.
         self._json = json
         self._quiet = quiet
         self._count = count
@@ -58,14 +58,14 @@ class Printer:
             _write(sys.stderr, list(lines))
 
     def check_filters(self) -> None:
-        """Call it once the mappings have come. A filter on something that they do not have ends the run."""
+        """Ends the run if a filter names something that is not listed. Call it once the mappings have arrived."""
         if not (self._has_checked_filters or self.is_done):
             self._has_checked_filters = True
             self.mistakes = self.filters.unlisted(self.names)
             self.is_done = bool(self.mistakes)
 
     def summarize(self, channels: list[ChannelReader], more: Row, more_text: str) -> None:
-        """`more` and its text tell of the capture that was read or written."""
+        """Prints the totals. `more` and `more_text` describe the capture that was read or written."""
         wanted = self.filters.channels
         rows = [_counts_of(channel) for channel in channels if not wanted or channel.name in wanted]
         if rows:
@@ -91,7 +91,7 @@ def _write(stream: TextIO, lines: list[str]) -> None:
             stream.write("\n".join(lines) + "\n")
             stream.flush()
     except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # or Python would try again as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # Otherwise Python would try again as it exits.
         raise
 
 

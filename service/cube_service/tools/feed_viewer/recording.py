@@ -19,7 +19,7 @@ class RecordingFailed(Exception):
 
 class Recording:
     def __init__(self, path: Path) -> None:
-        """Raises `SetupError`. A named pipe will do, but a recording is never written over."""
+        """Raises `SetupError`. The path may be a named pipe. An existing recording is never overwritten."""
         self.packets = 0
         self._path = path
         try:
@@ -42,8 +42,8 @@ class Recording:
             self._file.flush()
 
     def close(self) -> None:
-        """A file with no packets goes, or it would be in the way of the next try."""
-        with suppress(OSError):  # `flush` has told of it
+        """Removes a new file that has no packets, since it would block the next attempt."""
+        with suppress(OSError):  # `flush` has already reported the error.
             self._file.close()
         if self._is_new and not self.packets:
             self._path.unlink(missing_ok=True)

@@ -1,4 +1,4 @@
-"""An event as a row of JSON fields, and a row as a line of text."""
+"""Turns an event into a row of JSON fields, and a row into a line of text."""
 
 import json
 from datetime import UTC, datetime
@@ -51,7 +51,7 @@ _TEXTS = {
 
 
 def number_of(message: object) -> int | None:
-    """Its type on the wire."""
+    """Returns the message's type on the wire."""
     return message.type if isinstance(message, Unknown) else getattr(message, "TYPE", None)
 
 
@@ -87,9 +87,8 @@ def as_text(row: Row) -> str:
     elif kind in _TEXTS:
         parts.append(_TEXTS[kind].format_map(row))
     place = "refresh" if row["refresh"] else "" if row["sequence"] is None else row["sequence"]
-    line = (
-        f"{row['time'][11:26]} {row['channel'] or row['address']:<7} {place:>7} {kind:<7} {'  '.join(parts)}".rstrip()
-    )
+    channel = row["channel"] or row["address"]
+    line = f"{row['time'][11:26]} {channel:<7} {place:>7} {kind:<7} {'  '.join(parts)}".rstrip()
     return line if line.isascii() and line.isprintable() else line.encode("unicode_escape").decode()
 
 
@@ -139,7 +138,7 @@ def _pick(message: object, *names: str) -> Row:
 
 
 def _dollars(price: Decimal, scale: int) -> str:
-    """The decoder has read it at the default scale."""
+    """Formats a price at its instrument's scale. The decoder has read it at the default scale."""
     whole, _, fraction = f"{price.scaleb(feed.PRICE_SCALE - scale):f}".partition(".")
     return f"{whole}.{fraction.rstrip('0'):0<2}"
 

@@ -1,4 +1,4 @@
-"""The two things that `cube feed` does, from start to summary. Each returns what went wrong, or nothing."""
+"""Runs `cube feed` on a live feed or on a capture. Each run returns what went wrong, or an empty string."""
 
 import io
 import os
@@ -34,7 +34,7 @@ def tail(
         Receiver(name, sources, from_start, printer, recording) for sources in partitions for name in sources.lines
     ]
     end, failure = time.monotonic() + (float("inf") if seconds is None else seconds), ""
-    has_begun = any(lines for sources in partitions for lines in sources.lines.values())  # UDP needs no venue to begin
+    has_begun = any(lines for sources in partitions for lines in sources.lines.values())  # UDP needs no venue to begin.
     if not all(sources.servers for sources in partitions):
         printer.say(
             "cube: with no --request-server, gaps stay lost, and only the mappings that come now name the series"
@@ -66,7 +66,7 @@ def tail(
 def decode(
     path: Path, known: list[tuple[str, list[str]]], printer: Printer, with_bar: bool, seconds: float | None
 ) -> str:
-    """`seconds` are the capture's own. Raises `SetupError`."""
+    """Decodes a capture. `seconds` is measured by its timestamps. Raises `SetupError`."""
     name = "standard input" if str(path) == "-" else str(path)
     playback, failure, is_truncated = Playback(known, printer.names, printer.show), "", False
     try:
@@ -79,10 +79,8 @@ def decode(
                 playback.take(frame)
     except NotACapture as error:
         raise SetupError(f"{name}: {error}") from None
-    except Truncated as error:
-        failure, is_truncated = f"{name}: {error}", True
     except CaptureError as error:
-        failure = f"{name}: {error}"
+        failure, is_truncated = f"{name}: {error}", isinstance(error, Truncated)
     except OSError as error:
         failure = f"{name}: {error.strerror}"
     except KeyboardInterrupt:
@@ -106,7 +104,7 @@ def decode(
 
 @contextmanager
 def _signals() -> Iterator[list[int]]:
-    """The first ends the tail between two packets. A second ends the process, should its output be stuck."""
+    """Collects signals, so that the first ends the run between packets. A second ends even a blocked process."""
     caught: list[int] = []
 
     def catch(number: int, _: object) -> None:
@@ -137,7 +135,7 @@ def _chunks(file: io.FileIO, printer: Printer, advance: Callable[[int], None]) -
     while chunk := file.read(CHUNK_BYTES):
         yield chunk
         advance(len(chunk))
-        printer.flush()  # a pipe may have no more for a while
+        printer.flush()  # A pipe may have no more for a while.
 
 
 @contextmanager

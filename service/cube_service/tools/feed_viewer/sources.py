@@ -1,4 +1,4 @@
-"""Works out where each channel is to be had, from the flags and a venue's configuration."""
+"""Works out where to receive each channel, from the flags and a venue's configuration."""
 
 import ipaddress
 import secrets
@@ -21,28 +21,25 @@ _ANY = "0.0.0.0"
 
 @dataclass
 class Sources:
-    lines: dict[str, list[str]]  # by channel; one with none comes over TCP
-    servers: list[tuple[Any, ...]]  # socket addresses, to be tried in turn
+    lines: dict[str, list[str]]  # The key is the channel. One with no lines comes over TCP.
+    servers: list[tuple[Any, ...]]  # These socket addresses are tried in turn.
     interface: str
     source_id: str
     partition: int = 1
 
 
 def feeds_of(config: Config, partition: int | None) -> dict[int, FeedSection]:
-    """By partition: the one that is named, or else all. Raises `SetupError`."""
+    """Returns the feed settings of the named partition, or else of all. Raises `SetupError`."""
     if partition is not None or not config.partitions:
         return {partition or 1: choose_partition(config, partition).feed}
     return {number: config.of_partition(number).feed for number, _ in enumerate(config.partitions, 1)}
 
 
 def known_channels(venues: list[FeedSection], given: dict[str, list[str]]) -> list[tuple[str, list[str]]]:
-    """The name and the lines of each that a capture may hold. Raises `SetupError`."""
+    """Returns the name and the lines of each channel that a capture may hold. Raises `SetupError`."""
     each = [
-        {
-            name: [*given[name], *venue.destinations()[name], *venue.destinations()[f"{name}_recovery"]]
-            for name in PRODUCTS
-        }
-        for venue in venues
+        {name: [*given[name], *usual[name], *usual[f"{name}_recovery"]] for name in PRODUCTS}
+        for usual in (venue.destinations() for venue in venues)
     ]
     return [channel for lines in each or [given] for channel in _check_lines(lines).items()]
 
@@ -81,7 +78,7 @@ def find_sources(
 
 
 def _check_lines(given: dict[str, list[str]]) -> dict[str, list[str]]:
-    """Those of --top and --complex, with numbers for hosts. Raises `SetupError`."""
+    """Checks the lines of --top and --complex, and resolves their hosts. Raises `SetupError`."""
     lines = {name: _resolve(f"--{name}", own) for name, own in given.items() if own}
     if both := set(lines.get("top", [])) & set(lines.get("complex", [])):
         raise SetupError(f"{min(both)} is given for both channels; each has its own sequence, and its own address")
@@ -114,7 +111,7 @@ def _reachable(listen: str) -> str:
 
 
 def _interface(given: str, venues: str) -> str:
-    """The venue's will do on the venue's own machine."""
+    """Returns the given interface, or else the venue's if that address belongs to this machine."""
     if given:
         try:
             return str(ipaddress.IPv4Address(given))

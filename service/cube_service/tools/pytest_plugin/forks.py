@@ -1,6 +1,6 @@
-"""Imports the venue once, and forks it for each test, which is why all but the first start in milliseconds.
+"""This process imports the venue once and forks it for each test, so all but the first start in milliseconds.
 
-It takes a request on each line of standard input, and answers on standard output. A blank line or EOF ends it.
+It reads one request from each line of standard input, and answers on standard output. A blank line or EOF ends it.
 """
 
 import asyncio
@@ -26,9 +26,9 @@ from cube_service.config.own_chain import list_chain
 from cube_service.config.settings import BUILT_IN_SESSIONS, Config, JournalSection, load_config
 from cube_service.server.server import Server, run_venue
 
-_START_SECONDS_MAX = 120  # a mapping file may have a million rows
+_START_SECONDS_MAX = 120  # A mapping file may have a million rows.
 _STOP_SECONDS_MAX = 15
-_Running = dict[str, tuple[BaseProcess, Connection]]  # by folder
+_Running = dict[str, tuple[BaseProcess, Connection]]  # The key is the venue's folder.
 
 
 def main() -> None:
@@ -47,11 +47,11 @@ def _start(folder: str, config: str, chain: list[str], running: _Running) -> dic
     ours, theirs = multiprocessing.Pipe()
     inherited = [ours, *(pipe for _, pipe in running.values())]
     process = multiprocessing.get_context("fork").Process(
-        target=_be_the_venue, args=(Path(folder), Path(config), [*map(Path, chain)], theirs, inherited), daemon=True
+        target=_run_child, args=(Path(folder), Path(config), [*map(Path, chain)], theirs, inherited), daemon=True
     )
     process.start()
     theirs.close()
-    answer: dict[str, object] = {"error": ""}  # its log has the cause
+    answer: dict[str, object] = {"error": ""}  # With an empty error, the launcher shows the venue's log.
     with suppress(EOFError):
         answer = ours.recv() if ours.poll(_START_SECONDS_MAX) else {"error": f"{_START_SECONDS_MAX} seconds passed"}
     if "error" in answer:
@@ -69,10 +69,10 @@ def _stop(process: BaseProcess, pipe: Connection) -> int | None:
     return process.exitcode
 
 
-def _be_the_venue(
+def _run_child(
     folder: Path, config_file: Path, chain: list[Path], pipe: Connection, inherited: list[Connection]
 ) -> None:
-    """It stops when the other end of its pipe closes, so it must hold no such end itself."""
+    """Serves until the parent closes its end of the pipe. Inherited pipe ends are closed, or that would go unseen."""
 
     async def serve(config: Config) -> bool:
         stop, loop = asyncio.Event(), asyncio.get_running_loop()
@@ -102,13 +102,13 @@ def _be_the_venue(
 
 
 def _confined(config: Config, folder: Path) -> Config:
-    """The file may be that of a real venue, whose ports, subscribers and journal a test must never touch."""
+    """Replaces the ports, feed destinations and journal, since the file may be that of a real venue."""
     config.gateway.listen = config.admin.listen = config.feed.listen = "127.0.0.1:0"
     config.admin.token = config.admin.token or secrets.token_hex(16)
     config.venue.data_dir = str(folder / "data")
     config.journal, config.partitions = JournalSection(), []
     config.feed.interface = ""
-    with ExitStack() as probes:  # all are held at once, so that they differ
+    with ExitStack() as probes:  # All the ports are held at once, so that they differ.
         for lines in config.feed.destinations().values():
             for place in range(len(lines)):
                 probe = probes.enter_context(socket.socket(type=socket.SOCK_DGRAM))

@@ -47,7 +47,7 @@ def start_cube_venue(
         return venue
 
     def report_log(venue: Venue) -> None:
-        """It says why a request was rejected, and pytest shows it with a failure."""
+        """Attaches the log, which says why a request was rejected. pytest shows it with a failure."""
         lines = venue.log().splitlines()[-_LOG_LINES_SHOWN_MAX:]
         request.node.add_report_section("teardown", f"log of the venue at {venue.gateway},", "\n".join(lines))
 

@@ -1,5 +1,4 @@
-"""What a test holds: a venue in a process of its own, which no blocking call, patch or frozen clock in the test
-can hold up."""
+"""Gives a test a venue in its own process, which no blocking call, patch or frozen clock in the test can stall."""
 
 import asyncio
 import json
@@ -13,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-if TYPE_CHECKING:  # a firm that tests its own client never pays for these imports
+if TYPE_CHECKING:  # A firm that tests its own client never pays for these imports.
     from cube_clients import Client, Subscriber
 
 
@@ -23,7 +22,7 @@ class VenueError(Exception):
 
 class Login(NamedTuple):
     username: str
-    password: str  # empty if the configuration has only its hash
+    password: str  # It is empty if the configuration has only its hash.
     mpids: list[str]
     mmids: list[str]
 
@@ -41,7 +40,7 @@ class Venue:
     complex_recovery: list[str]
     token: str
     logins: dict[str, Login]
-    certificates: dict[str, str]  # of the gateway and the admin API; empty without TLS
+    certificates: dict[str, str]  # The keys are "gateway" and "admin". The values are empty without TLS.
     source_id: str
 
     def __repr__(self) -> str:
@@ -72,7 +71,7 @@ class Venue:
         return Client(self.gateway, username, **{"password": login.password, **usual, **options})
 
     def subscriber(self) -> "Subscriber":
-        """Both channels over TCP, which leaves the UDP ports to the subscriber under test."""
+        """Subscribes to both channels over TCP, which leaves the UDP ports to the subscriber under test."""
         from cube_clients import Subscriber
 
         return Subscriber(top=[], complex=[], request_server=self.request_server, source_id=self.source_id)
@@ -82,7 +81,7 @@ class Venue:
 
 
 class BlockingOperator:
-    """The methods of `cube_clients.Operator`, as plain calls that work in any test, synchronous or not."""
+    """Offers the methods of `cube_clients.Operator` as plain calls that work in any test, synchronous or not."""
 
     def __init__(self, venue: Venue) -> None:
         self._venue = venue
@@ -98,28 +97,28 @@ class BlockingOperator:
                 return await method(operator, *arguments, **options)
 
         def wait(*arguments: object, **options: object) -> object:
-            with ThreadPoolExecutor(1) as thread:  # the test's own may be running a loop
+            with ThreadPoolExecutor(1) as thread:  # The test's own thread may be running a loop.
                 return thread.submit(asyncio.run, call(*arguments, **options)).result()
 
         return wait
 
 
 class Launcher:
-    """The process that forks the venues. They end with it, and it with us, however we end."""
+    """Runs the process that forks the venues. They end when it does, and it ends when pytest does, even in a crash."""
 
     def __enter__(self) -> Self:
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "cube_service.tools.pytest_plugin.forks"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            start_new_session=True,  # Ctrl-C is for pytest, which then takes things down in order
+            start_new_session=True,  # Only pytest gets Ctrl-C, and it then stops the venues in order.
         )
         self._asked = 0
         return self
 
     def __exit__(self, *_: object) -> None:
         with suppress(BrokenPipeError):
-            self._process.communicate(b"\n")  # a child that a test has forked may be holding the pipe open
+            self._process.communicate(b"\n")  # Closing is not enough: a test's child may hold the pipe open.
 
     @contextmanager
     def venue(self, folder: Path, config: str | Path = "", chain: Sequence[str | Path] = ()) -> Iterator[Venue]:
@@ -127,9 +126,8 @@ class Launcher:
         if isinstance(config, str):
             (folder / "venue.toml").write_text(config, encoding="utf-8")
             config = folder / "venue.toml"
-        found = self._ask(
-            start=str(folder), config=str(config.absolute()), chain=[os.path.abspath(path) for path in chain]
-        )
+        paths = [os.path.abspath(path) for path in chain]
+        found = self._ask(start=str(folder), config=str(config.absolute()), chain=paths)
         if "error" in found:
             raise VenueError(f"the venue did not start: {found['error'] or read_log(folder)}")
         found["logins"] = {row[0]: Login(*row) for row in found["logins"]}

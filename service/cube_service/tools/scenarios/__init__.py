@@ -1,1 +1,1 @@
-"""Plays scenario files on a simulated venue, and reports on them."""
+"""Plays scenario files on a simulated venue, with no sockets or real clock, and reports on them."""

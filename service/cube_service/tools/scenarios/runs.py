@@ -1,4 +1,4 @@
-"""One play of a case, and its result as text or as JUnit XML."""
+"""Plays a case once, and gives its result as text or as JUnit XML."""
 
 import time
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ class Result:
     mirrored: bool
     seconds: float
     failure: Failure | None
-    venue_said: str  # why, if the failure is a reject
+    venue_said: str  # If the failure is a reject, this is the reason in the venue's log.
 
     @property
     def name(self) -> str:
@@ -34,7 +34,7 @@ class Result:
 
 
 def run_case(file: Path, case: Case, rulebook: str, mirrored: bool) -> tuple[Result, bytes]:
-    """The result, and the journal."""
+    """Returns the result and the venue's journal."""
     started, venue = time.perf_counter(), stage(case, rulebook)
     failure = check_case(case, Player(case, venue, mirrored))
     said = venue.log[-1].partition("): ")[2] if failure and "rejected with" in failure.got and venue.log else ""

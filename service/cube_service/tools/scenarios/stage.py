@@ -1,4 +1,4 @@
-"""The venue that a case asks for."""
+"""Builds the simulated venue that a case asks for."""
 
 from cube_clients.scenarios.instruments import FIRST_SERIES, UNDERLYING
 from cube_clients.scenarios.player import quoting_login

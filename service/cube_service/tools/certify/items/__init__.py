@@ -1,1 +1,1 @@
-"""The items. Each is a coroutine that stages one situation and judges what the client does in it."""
+"""Each checklist item is a coroutine that sets up one situation and judges the client, through its `Check` alone."""

@@ -1,4 +1,4 @@
-"""The three moments at which a connection can drop, and the throttle: nothing may be lost, or done twice."""
+"""These items drop the connection at three moments, and throttle it. Nothing may be lost, or done twice."""
 
 import asyncio
 from collections.abc import Callable
@@ -14,16 +14,16 @@ from cube_service.tools.certify.items.session import opened
 from cube_service.tools.certify.market import QRS, named, series_of
 from cube_service.tools.certify.plan import CertifyRole
 from cube_service.tools.certify.stage import THROTTLE
-from cube_service.tools.certify.taps import Passage
+from cube_service.tools.certify.taps import TapConnection
 from cube_service.tools.certify.transcript import Disconnected, Event, Source
 
-_REPEAT_SECONDS = 1  # in which a request that is sent twice would show
+_REPEAT_SECONDS = 1  # A request that is sent twice would show within this time.
 _BURST_ORDERS, _BURST_AUCTIONS = 60, 5
 
 
-def _lose_and_cut(event: Event[Any], passage: Passage) -> None:
+def _lose_and_cut(event: Event[Any], connection: TapConnection) -> None:
     event.lost = True
-    passage.cut()
+    connection.cut()
 
 
 async def _cut_after(check: Check, event: Event[Any]) -> Event[Disconnected]:
@@ -39,11 +39,11 @@ async def _replay(check: Check) -> str:
     def is_fill(event: Event[Any]) -> bool:
         return isinstance(event.message, gateway.ExecutionReport) and event.message.symbol == series
 
-    with check.stage.gateway.trap(is_fill, _lose_and_cut):
+    with check.venue.gateway.trap(is_fill, _lose_and_cut):
         ack = await orders.accepted(check, await orders.prompt(check, "replay"), gateway.OrderAck)
-        if check.stage.plan.role is CertifyRole.INITIATOR:
+        if check.venue.options.role is CertifyRole.INITIATOR:
             rfr, _ = await orders.rfr_of(check, ack.auction_id)
-            await check.market.broker.respond(rfr, check.stage.random.randint(1, max(1, rfr.quantity // 3)), rfr.price)
+            await check.market.broker.respond(rfr, check.venue.random.randint(1, max(1, rfr.quantity // 3)), rfr.price)
         fill = await check.expect("the order to trade", gateway.ExecutionReport, is_fill)
     cut = await _cut_after(check, fill)
     request = await opened(check, StreamType.GT, cut.number)
@@ -54,17 +54,13 @@ async def _replay(check: Check) -> str:
     due, start = heard[-1].sequence + 1, request.message.start
     check.require(start <= due, f"GT was opened at {start} where {due} was due, so a fill was never read")
     check.require(start >= due, f"GT was opened at {start} where {due} was due, so messages were read twice")
-
-    def right() -> int:
-        fills = orders.fills_of(check, ack.client_id, series)
-        return sum(fill.quantity for fill in fills if fill.contra_mpid != check.stage.plan.mpid)
-
-    number = await orders.read_back(check, "replay", "the quantity traded with other firms", right, request.number)
+    expected = orders.traded(check, ack, series, lambda fill: fill.contra_mpid != check.venue.options.mpid)
+    number = await orders.read_back(check, "replay", "the quantity traded with other firms", expected, request.number)
     return f"went on with GT at {due}, and read back the {number} contracts that traded while it was away"
 
 
-async def _drop_at_request(check: Check, item: str, spring: Callable[[Event[Any], Passage], None]) -> Event[Any]:
-    with check.stage.gateway.trap(order_in(series_of(item)), spring):
+async def _drop_at_request(check: Check, item: str, action: Callable[[Event[Any], TapConnection], None]) -> Event[Any]:
+    with check.venue.gateway.trap(order_in(series_of(item)), action):
         request = await orders.prompt(check, item)
     await opened(check, StreamType.TG, (await _cut_after(check, request)).number)
     return request
@@ -72,15 +68,14 @@ async def _drop_at_request(check: Check, item: str, spring: Callable[[Event[Any]
 
 async def _reaches_the_venue_once(check: Check, item: str) -> None:
     await asyncio.sleep(_REPEAT_SECONDS)
-    sent: list[Event[Request]] = check.transcript.all(
-        Request, lambda event: order_in(series_of(item))(event) and not event.lost
-    )
+    is_order = order_in(series_of(item))
+    sent: list[Event[Request]] = check.transcript.all(Request, lambda event: is_order(event) and not event.lost)
     check.cite(*sent)
     check.require(len(sent) == 1, f"the order reached the venue {len(sent)} times")
 
 
 async def _lost_ack(check: Check) -> str:
-    request = await _drop_at_request(check, "lost-ack", lambda _, passage: passage.cut())
+    request = await _drop_at_request(check, "lost-ack", lambda _, connection: connection.cut())
     wanted = orders.id_of(request.message)
     check.cite(*check.transcript.all(orders.Answer, lambda event: orders.id_of(event.message) == wanted))
     await _reaches_the_venue_once(check, "lost-ack")
@@ -98,28 +93,27 @@ async def _lost_request(check: Check) -> str:
 
 async def _throttle(check: Check) -> str:
     """An initiator's orders are told apart by their sizes, and a responder's by their series."""
-    responds, since = check.stage.plan.role is CertifyRole.RESPONDER, check.transcript.end()
+    responds, since = check.venue.options.role is CertifyRole.RESPONDER, check.transcript.end()
     symbols = QRS[:_BURST_AUCTIONS] if responds else [series_of("throttle")]
     wanted = set(symbols if responds else range(1, _BURST_ORDERS + 1))
 
-    def use_up_the_window(_: Event[Any], passage: Passage) -> None:
-        """So that it bites however slowly the client sends. The order must arrive together with these."""
+    def use_up_the_window(_: Event[Any], connection: TapConnection) -> None:
+        """Throttles even a slow client, by sending heartbeats that arrive together with its order."""
         check.remark(f"Sends {2 * THROTTLE} Heartbeats on the session, which uses up its {THROTTLE} frames in 100 ms")
-        passage.hold()
-        passage.send_as(Source.CLIENT, stream.Heartbeat().encode() * 2 * THROTTLE)
-        asyncio.get_running_loop().call_soon(passage.release)
+        connection.hold()
+        connection.send_as(Source.CLIENT, stream.Heartbeat().encode() * 2 * THROTTLE)
+        asyncio.get_running_loop().call_soon(connection.release)
 
-    with check.stage.gateway.trap(order_in(*symbols), use_up_the_window):
+    with check.venue.gateway.trap(order_in(*symbols), use_up_the_window):
         if responds:
             await asyncio.gather(*[orders.start_auction(check, symbol) for symbol in symbols])
         first = await check.expect("the first order of the burst", gateway.NewOrder, order_in(*symbols), since)
-    ack = (await orders.answer_to(check, first)).message  # a reject has no Throttled bit
+    ack = (await orders.answer_to(check, first)).message  # A reject has no Throttled bit.
     check.require(not isinstance(ack, gateway.OrderAck) or ack.throttled, "nothing was throttled", STAGING_HINT)
 
     def answered() -> list[tuple[int, Event[Any]]]:
-        sent = {
-            e.message.client_id: e.message for e in check.transcript.all(gateway.NewOrder, order_in(*symbols), since)
-        }
+        burst = check.transcript.all(gateway.NewOrder, order_in(*symbols), since)
+        sent = {event.message.client_id: event.message for event in burst}
         answers: list[Event[Any]] = check.transcript.all(gateway.OrderAck | gateway.Reject, since=first.number)
         pairs = [(sent[e.message.client_id], e) for e in orders.once_each(answers) if e.message.client_id in sent]
         return [(order.symbol if responds else order.quantity, answer) for order, answer in pairs]
@@ -135,17 +129,13 @@ async def _throttle(check: Check) -> str:
     seen: dict[int, Event[Any]] = {}
     for key, answer in taken():
         if seen.setdefault(key, answer) is not answer:
-            check.cite(seen[key], answer)
-            check.require(False, "an order of the burst was entered twice")
-        if answer.message.reason not in (Reason.OK, Reason.AUCTION_NOT_RUNNING):  # the wait can make a response late
-            check.cite(answer)
-            check.require(False, "an order of the burst was rejected, and not for the throttle")
+            check.forbid([seen[key], answer], "an order of the burst was entered twice")
+        if answer.message.reason not in (Reason.OK, Reason.AUCTION_NOT_RUNNING):  # The wait can make a response late.
+            check.forbid([answer], "an order of the burst was rejected, and not for the throttle")
     check.cite(taken()[-1][1])
-    quits = check.transcript.all(
-        Disconnected, lambda e: (e.source, e.place) == (Source.CLIENT, "gateway"), first.number
-    )
-    check.cite(*(quits := [event for event in quits if event.number < done]))
-    check.require(not quits, "the client closed the connection when it was throttled")
+    ends = check.transcript.all(Disconnected, lambda e: e.source is Source.CLIENT, first.number)
+    quits = [event for event in ends if event.place == "gateway" and event.number < done]
+    check.forbid(quits, "the client closed the connection when it was throttled")
     throttled = sum(_was_throttled(answer.message) for _, answer in answered())
     return f"all {len(wanted)} orders got past the throttle once each; it marked {throttled} of the answers"
 

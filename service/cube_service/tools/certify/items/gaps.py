@@ -11,7 +11,7 @@ from cube_service.tools.certify.relays import Relay, sequences_of
 from cube_service.tools.certify.transcript import Event
 from cube_service.tools.certify.wording import request_status, span
 
-SETTLE_SECONDS = 0.25  # in which the client has dealt with a packet, rightly or wrongly
+SETTLE_SECONDS = 0.25  # The client is assumed to handle a packet within this time.
 GAP_HINT = (
     "The next sequence is a packet's SeqNum plus its NumberMsgs. Ask once for the first to the last that are missing, "
     "both included, with the channel's product: 172 for top, 173 for complex."
@@ -22,15 +22,14 @@ LINES_HINT = (
 )
 
 
-def require_the_lines(check: Check) -> None:
+def require_udp(check: Check) -> None:
     copies = check.transcript.all(feed.CopyRequest, lambda event: event.message.live)
-    check.cite(*copies)
     hint = "Listen on the UDP lines that certify names, and send any Copy Request with `live` 0."
-    check.require(not copies, "the client takes the feed over TCP, on which no packet can be lost", hint)
+    check.forbid(copies, "the client takes the feed over TCP, on which no packet can be lost", hint)
 
 
 async def granted(check: Check, request: Event[Any]) -> None:
-    """The server answers a connection's requests in order."""
+    """Requires that the request was accepted. The server answers in order, so its response is found by counting."""
 
     def on_it(event: Event[Any]) -> bool:
         return (event.place, event.connection) == (request.place, request.connection)
@@ -45,16 +44,16 @@ async def granted(check: Check, request: Event[Any]) -> None:
     check.require(accepted, f"the request was refused with status {request_status(response.message)}")
 
 
-async def stir(check: Check, relay: Relay, quotes: int = 1) -> None:
-    await (check.market.stir_top if relay is check.stage.top else check.market.stir_complex)(quotes)
+async def send_quotes(check: Check, relay: Relay, quotes: int = 1) -> None:
+    await (check.market.quote_top if relay is check.venue.top else check.market.quote_complex)(quotes)
     relay.drain()
 
 
 async def gap(check: Check, relay: Relay, cause: Callable[[], Awaitable[object]], *, is_last: bool = False) -> str:
-    """What `cause` publishes is lost on both lines. If it `is_last`, only the next heartbeat shows that."""
-    require_the_lines(check)
-    with relay.passing("AB") as before:  # any gap that an earlier item left is apart from this one
-        await stir(check, relay)
+    """Drops what `cause` publishes from both lines. With `is_last`, only the next heartbeat reveals the gap."""
+    require_udp(check)
+    with relay.passing("AB") as before:  # This separates the gap from any that an earlier item left.
+        await send_quotes(check, relay)
     await asyncio.sleep(SETTLE_SECONDS)
     since = check.transcript.end()
     with relay.passing("") as packets:
@@ -62,13 +61,13 @@ async def gap(check: Check, relay: Relay, cause: Callable[[], Awaitable[object]]
     check.cite(before[-1], packets[0], packets[-1])
     after = check.transcript.end()
     if not is_last:
-        await stir(check, relay)
+        await send_quotes(check, relay)
     await check.expect("the next packet", feed.Packet, lambda event: event.place == relay.name, after)
     return await _judge(check, relay, sequences_of(packets), sequences_of(before).start, since)
 
 
 async def _judge(check: Check, relay: Relay, lost: range, floor: int, since: int) -> str:
-    """Requests for what came before `floor` are another item's business."""
+    """Requests for sequences before `floor` belong to an earlier item, and are ignored."""
     missing, requests = set(lost), 0
     kinds = feed.RetransmissionRequest | feed.RefreshRequest
     may_refresh = len(lost) > MESSAGES_PER_RETRANSMISSION_MAX
@@ -84,10 +83,8 @@ async def _judge(check: Check, relay: Relay, lost: range, floor: int, since: int
         what = f"a Retransmission Request for {span(rest)} on the {relay.name} channel"
         event: Event[Any] = await check.expect(what, kinds, counts, since)
         request, since, requests = event.message, event.number + 1, requests + 1
-        check.require(
-            request.product == relay.product,
-            f"the gap was in product {relay.product}, and the request was for {request.product}",
-        )
+        wrong = f"the gap was in product {relay.product}, and the request was for {request.product}"
+        check.require(request.product == relay.product, wrong)
         if isinstance(request, feed.RefreshRequest):
             check.require(not request.symbol, "a refresh of one symbol does not mend a gap in the channel")
             await granted(check, event)

@@ -1,4 +1,4 @@
-"""The items of a broker that starts auctions."""
+"""These items certify a broker that starts auctions."""
 
 from decimal import Decimal
 from functools import partial
@@ -34,24 +34,19 @@ async def _cross(check: Check, symbol: int, wanted: str, since: int = 0) -> Even
 
 
 async def _auction(check: Check, symbol: int, wanted: str, capacity: Capacity = Capacity.FIRM) -> gateway.OrderAck:
-    """The client starts it, and another firm does better on a part of the order."""
+    """Waits for the client to start an auction, and has another firm improve the price for a part of it."""
     ack = await orders.accepted(check, await _cross(check, symbol, wanted), gateway.OrderAck, _CROSS_HINT)
     rfr, _ = await orders.rfr_of(check, ack.auction_id)
     price = rfr.price - _IMPROVEMENT if rfr.side == "B" else rfr.price + _IMPROVEMENT
-    await check.market.broker.respond(rfr, check.stage.random.randint(3, 19), price, capacity=capacity)
+    await check.market.broker.respond(rfr, check.venue.random.randint(3, 19), price, capacity=capacity)
     return ack
 
 
 async def _guarantee(item: str, wanted: str, check: Check) -> str:
     ack = await _auction(check, series_of(item), wanted)
-    await orders.rfr_of(check, ack.auction_id, "Q")
-
-    def right() -> int:
-        return sum(
-            fill.quantity for fill in orders.fills_of(check, ack.client_id, ack.symbol) if fill.price != ack.price
-        )
-
-    number = await orders.read_back(check, item, "the quantity with a better price", right, 0)
+    await orders.auction_end(check, ack.auction_id)
+    expected = orders.traded(check, ack, ack.symbol, lambda fill: fill.price != ack.price)
+    number = await orders.read_back(check, item, "the quantity with a better price", expected, 0)
     return f"started auction {ack.auction_id}, and read back the {number} contracts that had a better price"
 
 
@@ -71,33 +66,26 @@ async def _complex(check: Check) -> str:
     check.require(legs == [(bought, 1, Side.BUY), (sold, 2, Side.SELL)], "the legs are not those of the checklist")
     strategy = await orders.accepted(check, request, gateway.ComplexSeriesAck)
     ack = await _auction(check, strategy.symbol, _COMPLEX)
-    await orders.rfr_of(check, ack.auction_id, "Q")
-
-    def right() -> int:
-        return sum(
-            fill.quantity for fill in orders.fills_of(check, ack.client_id, sold) if fill.contra_mpid == BROKER_MPID
-        )
-
-    number = await orders.read_back(
-        check, "complex", f"the quantity of the sold leg that {BROKER_MPID} bought", right, 0
-    )
+    await orders.auction_end(check, ack.auction_id)
+    expected = orders.traded(check, ack, sold, lambda fill: fill.contra_mpid == BROKER_MPID)
+    what = f"the quantity of the sold leg that {BROKER_MPID} bought"
+    count = await orders.read_back(check, "complex", what, expected, 0)
     return (
-        f"listed strategy {strategy.symbol}, started auction {ack.auction_id}, and read back a leg's {number} contracts"
+        f"listed strategy {strategy.symbol}, started auction {ack.auction_id}, and read back a leg's {count} contracts"
     )
 
 
-async def _refusal(check: Check, item: str, wanted: str, reason: Reason, since: int = 0) -> str:
+async def _rejection(check: Check, item: str, wanted: str, reason: Reason, since: int = 0) -> str:
     cross = await _cross(check, series_of(item), wanted, since)
     await orders.rejected(check, cross, reason)
     await orders.read_back(check, item, "the reason code", lambda: reason, cross.number)
     again = check.transcript.all(gateway.NewOrderCross, order_in(series_of(item)), cross.number + 1)
-    check.cite(*again)
-    check.require(not again, "the rejected order was sent again", "Only a throttle's reject is mended by trying again.")
+    check.forbid(again, "the rejected order was sent again", "Only a throttle's reject is mended by trying again.")
     return f"read back reject {describe(reason)}"
 
 
 async def _reject(check: Check) -> str:
-    return await _refusal(check, "reject", _OUT_OF_RANGE, Reason.PRICE_OUTSIDE_ALLOWABLE_RANGE)
+    return await _rejection(check, "reject", _OUT_OF_RANGE, Reason.PRICE_OUTSIDE_ALLOWABLE_RANGE)
 
 
 async def _halt(check: Check) -> str:
@@ -107,7 +95,7 @@ async def _halt(check: Check) -> str:
     check.remark(f"Halts series {series}")
     await check.market.operator.status(series, "halted")
     fill = await check.expect("the fill", gateway.ExecutionReport, lambda e: e.message.order_id == ack.order_id)
-    return f"took its fill at the halt, and {await _refusal(check, 'halt', _STOP, Reason.SERIES_HALTED, fill.number)}"
+    return f"took its fill at the halt, and {await _rejection(check, 'halt', _STOP, Reason.SERIES_HALTED, fill.number)}"
 
 
 async def _amend(check: Check) -> str:

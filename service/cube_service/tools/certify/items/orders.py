@@ -1,4 +1,4 @@
-"""Steps that the items on the gateway share: requests and their answers, auctions, and the read-back."""
+"""The items on the gateway share these steps: requests and their answers, auctions, and the read-back."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,17 +8,17 @@ from cube_protocol.instructions import Side, TimeInForce
 from cube_service.tools.certify.check import Check
 from cube_service.tools.certify.market import named, series_of
 from cube_service.tools.certify.plan import CertifyRole
-from cube_service.tools.certify.transcript import Event, Kind, M
+from cube_service.tools.certify.transcript import Event, Kind, M, anything
 from cube_service.tools.certify.wording import terms
 
-LATE_SECONDS = 1  # after an auction, for a response that shows how late it was
+LATE_SECONDS = 1  # A response is awaited this long after its auction, to show how late it was.
 Request = gateway.NewOrder | gateway.NewOrderCross | gateway.Cancel | gateway.Modify | gateway.NewComplexSeries
 Answer = gateway.OrderAck | gateway.CancelAck | gateway.ComplexSeriesAck | gateway.Reject
 READ_BACK_HINT = "A read-back is an IOC order to buy at 0.01 in the item's series, with the number as its quantity."
 
 
 def id_of(message: Request | Answer) -> int:
-    """The ClOrdID that joins a request and its answer."""
+    """Returns the ClOrdID that links a request to its answer."""
     if isinstance(message, gateway.NewOrderCross):
         return message.exposed.client_id
     return message.request_id if isinstance(message, gateway.CancelAck) else message.client_id
@@ -29,7 +29,7 @@ def is_read_back(event: Event[Any]) -> bool:
 
 
 def order_in(*symbols: int) -> Callable[[Event[Any]], bool]:
-    """A new order or cross, other than a read-back."""
+    """Matches a new order or cross in these symbols, other than a read-back."""
 
     def holds(event: Event[Any]) -> bool:
         order = event.message.exposed if isinstance(event.message, gateway.NewOrderCross) else event.message
@@ -40,7 +40,7 @@ def order_in(*symbols: int) -> Callable[[Event[Any]], bool]:
 
 
 def once_each(events: list[Event[M]]) -> list[Event[M]]:
-    """A replay shows a message of GT again."""
+    """Removes the duplicates that a replay of GT leaves in the transcript."""
     return list({event.sequence: event for event in events}.values())
 
 
@@ -69,29 +69,30 @@ async def rejected(check: Check, request: Event[Any], reason: reasons.Reason) ->
     return answer
 
 
-def fills_of(check: Check, client_id: int, symbol: int) -> list[gateway.ExecutionReport]:
-    fills = once_each(
-        check.transcript.all(
-            gateway.ExecutionReport,
-            lambda event: (event.message.client_id, event.message.symbol) == (client_id, symbol),
-        )
-    )
-    check.cite(*fills)
-    return [fill.message for fill in fills]
+def traded(
+    check: Check, order: gateway.OrderAck, symbol: int, where: Callable[[gateway.ExecutionReport], bool] = anything
+) -> Callable[[], int]:
+    """Returns a function that cites the order's fills in `symbol`, and adds up those that match `where`."""
+
+    def total() -> int:
+        reports = check.transcript.all(gateway.ExecutionReport, lambda e: e.message.client_id == order.client_id)
+        fills = once_each([event for event in reports if event.message.symbol == symbol])
+        check.cite(*fills)
+        return sum(fill.message.quantity for fill in fills if where(fill.message))
+
+    return total
 
 
-async def read_back(check: Check, item: str, what: str, right: Callable[[], int], since: int) -> int:
-    """The number is worked out once the client has spoken, when all that it can have heard is on record."""
+async def read_back(check: Check, item: str, what: str, expected: Callable[[], int], since: int) -> int:
+    """Checks the client's read-back. `expected` is called once it arrives, when all that the client saw is recorded."""
     told = await check.expect(
         f"the read-back of {what} in {named(item)}",
         gateway.NewOrder,
         lambda event: is_read_back(event) and event.message.symbol == series_of(item),
         since,
     )
-    number = right()
-    check.require(
-        told.message.quantity == number, f"{what} was {number}, and the client read back {told.message.quantity}"
-    )
+    number, got = expected(), told.message.quantity
+    check.require(got == number, f"{what} was {number}, and the client read back {got}")
     return number
 
 
@@ -105,10 +106,14 @@ async def rfr_of(check: Check, auction_id: int, status: str = "O") -> tuple[feed
     return within(event.message)[0], event
 
 
+async def auction_end(check: Check, auction_id: int) -> None:
+    await rfr_of(check, auction_id, status="Q")
+
+
 async def start_auction(
     check: Check, symbol: int, side: Side = Side.BUY, price: str = "1.20", *, all_or_none: bool = False
 ) -> tuple[feed.Rfr, Event[feed.Packet]]:
-    quantity = 500 if all_or_none else check.stage.random.randint(50, 99)
+    quantity = 500 if all_or_none else check.venue.random.randint(50, 99)
     order, _ = await check.market.broker.cube(symbol, side, quantity, price, stop=price, all_or_none=all_or_none)
     return await rfr_of(check, order.ack.auction_id)
 
@@ -119,20 +124,20 @@ async def response_to(check: Check, rfr: feed.Rfr, since: int) -> Event[gateway.
         gateway.NewOrder,
         order_in(rfr.symbol),
         since,
-        within=check.stage.plan.interval_ms / 1000 + LATE_SECONDS,
+        within=check.venue.options.interval_ms / 1000 + LATE_SECONDS,
     )
 
 
 async def prompt(check: Check, item: str) -> Event[Any]:
-    """The item's one order: an initiator sends it unasked, and a responder answers an auction."""
-    if check.stage.plan.role is CertifyRole.RESPONDER:
+    """Gets the item's one order. An initiator sends it unasked, and a responder answers an auction."""
+    if check.venue.options.role is CertifyRole.RESPONDER:
         rfr, packet = await start_auction(check, series_of(item))
         return await response_to(check, rfr, packet.number)
     return await check.expect(f"an order in {named(item)}", Request, order_in(series_of(item)))
 
 
 async def amend(check: Check, order: gateway.OrderAck, kind: type[M], what: str, since: int) -> tuple[M, Answer]:
-    """The next change to an order, and its ack."""
+    """Waits for the next change to an order, and returns it with its ack."""
 
     def changes_it(event: Event[Any]) -> bool:
         return bool(event.message.symbol == order.symbol and event.message.original_id)

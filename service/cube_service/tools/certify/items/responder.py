@@ -1,4 +1,4 @@
-"""The items of a firm that responds to auctions."""
+"""These items certify a firm that responds to auctions."""
 
 import asyncio
 from contextlib import suppress
@@ -13,10 +13,10 @@ from cube_service.tools.certify.items import gaps, orders
 from cube_service.tools.certify.items.orders import READ_BACK_HINT, order_in
 from cube_service.tools.certify.market import named, series_of
 from cube_service.tools.certify.plan import RulebookName
-from cube_service.tools.certify.taps import Passage
+from cube_service.tools.certify.taps import TapConnection
 from cube_service.tools.certify.transcript import Event
 
-_WATCH_SECONDS = 0.3  # in which the client could do what it should not
+_WATCH_SECONDS = 0.3  # The client is watched for a wrong move for this long.
 _PRICE_HINT = (
     "An offer must be at the RFR's price or under it, and a bid at it or over. A strategy's price is signed: to sell "
     "at -1.01 is better for the buyer than at -1.00."
@@ -28,8 +28,8 @@ _RESPONSE_HINT = (
 
 
 async def warm_up(check: Check) -> None:
-    """Nothing on the wire says that a client is listening to the feed, until it answers an RFR."""
-    deadline = check.transcript.now() + check.stage.plan.item_seconds
+    """Runs auctions until the client answers one, since nothing else shows that it is listening to the feed."""
+    deadline = check.transcript.now() + check.venue.options.item_seconds
     while check.transcript.now() < deadline:
         with suppress(Failed):
             await orders.prompt(check, "warm-up")
@@ -59,7 +59,7 @@ async def _single_leg(item: str, side: Side, check: Check) -> str:
 async def _complex(check: Check) -> str:
     since = check.transcript.end()
     strategy = await check.market.broker.strategy({series_of("complex"): 1, series_of("complex-sold"): -2})
-    check.cite(*check.stage.complex.packets(since))
+    check.cite(*check.venue.complex.packets(since))
     return (await _respond(check, *await orders.start_auction(check, strategy.symbol, price="-1.00")))[1]
 
 
@@ -80,12 +80,9 @@ async def _fills(check: Check) -> str:
     rfr, packet = await orders.start_auction(check, series_of("fills"))
     ack, _ = await _respond(check, rfr, packet)
     await check.market.broker.respond(rfr, rfr.quantity, ack.price)
-    await orders.rfr_of(check, rfr.auction_id, "Q")
-
-    def right() -> int:
-        return sum(fill.quantity for fill in orders.fills_of(check, ack.client_id, ack.symbol))
-
-    number = await orders.read_back(check, "fills", "the quantity that traded", right, packet.number)
+    await orders.auction_end(check, rfr.auction_id)
+    expected = orders.traded(check, ack, ack.symbol)
+    number = await orders.read_back(check, "fills", "the quantity that traded", expected, packet.number)
     return f"read back that {number} of its {ack.quantity} contracts traded"
 
 
@@ -98,25 +95,24 @@ async def _amend(check: Check) -> str:
 
 
 async def _reject(check: Check) -> str:
-    series, held = series_of("reject"), list[Passage]()
+    series, held = series_of("reject"), list[TapConnection]()
 
-    def delay(event: Event[Any], passage: Passage) -> None:
+    def delay(event: Event[Any], connection: TapConnection) -> None:
         event.fate = "held until the auction was over"
-        passage.hold()
-        held.append(passage)
+        connection.hold()
+        held.append(connection)
 
     try:
-        with check.stage.gateway.trap(order_in(series), delay):
+        with check.venue.gateway.trap(order_in(series), delay):
             rfr, packet = await orders.start_auction(check, series)
             response = await orders.response_to(check, rfr, packet.number)
-        await orders.rfr_of(check, rfr.auction_id, "Q")
+        await orders.auction_end(check, rfr.auction_id)
     finally:
-        for passage in held:
-            passage.release()
-    await orders.rejected(check, response, Reason.AUCTION_NOT_RUNNING)
-    reason = await orders.read_back(
-        check, "reject", "the reason code", lambda: Reason.AUCTION_NOT_RUNNING, packet.number
-    )
+        for connection in held:
+            connection.release()
+    reason = Reason.AUCTION_NOT_RUNNING
+    await orders.rejected(check, response, reason)
+    await orders.read_back(check, "reject", "the reason code", lambda: reason, packet.number)
     return f"read back reject {describe(reason)}"
 
 
@@ -126,23 +122,22 @@ async def _halt(check: Check) -> str:
     await _respond(check, rfr, packet)
     halted = check.remark(f"Halts series {series}")
     await check.market.operator.status(series, "halted")
-    await orders.rfr_of(check, rfr.auction_id, "Q")
+    await orders.auction_end(check, rfr.auction_id)
     await asyncio.sleep(_WATCH_SECONDS)
-    sent = check.transcript.all(gateway.NewOrder, order_in(series), halted.number)
-    check.cite(*sent)
-    check.require(not sent, "an order was sent into the halt")
+    check.forbid(
+        check.transcript.all(gateway.NewOrder, order_in(series), halted.number), "an order was sent into the halt"
+    )
     check.remark(f"Opens series {series} again")
     await check.market.operator.status(series, "open")
-    return (
-        f"sent nothing in the halt, and then {(await _respond(check, *await orders.start_auction(check, series)))[1]}"
-    )
+    _, finding = await _respond(check, *await orders.start_auction(check, series))
+    return f"sent nothing in the halt, and then {finding}"
 
 
 async def _lines(check: Check) -> str:
-    gaps.require_the_lines(check)
+    gaps.require_udp(check)
     series, since = series_of("lines"), check.transcript.end()
     for lines in "A", "B", "AB":
-        with check.stage.top.passing(lines):
+        with check.venue.top.passing(lines):
             auction = await orders.start_auction(check, series)
         await _respond(check, *auction)
         await asyncio.sleep(_WATCH_SECONDS)
@@ -160,7 +155,7 @@ async def _feed_gap(check: Check) -> str:
     async def start() -> None:
         auctions.append(await orders.start_auction(check, series_of("feed-gap")))
 
-    asked = await gaps.gap(check, check.stage.top, start)
+    asked = await gaps.gap(check, check.venue.top, start)
     return f"{asked}, and {(await _respond(check, *auctions[0]))[1]}"
 
 

@@ -1,4 +1,4 @@
-"""The items of the stream layer, for both roles that use the gateway."""
+"""These items certify the stream layer, for both roles that use the gateway."""
 
 import itertools
 from typing import Any
@@ -10,7 +10,7 @@ from cube_service.tools.certify.check import Check, Item, StatusFrame, Wait
 from cube_service.tools.certify.items.orders import Request, id_of
 from cube_service.tools.certify.transcript import Connected, Disconnected, Event, Malformed, Source
 
-_PAUSE_SECONDS_MAX = 3  # Pillar asks for a frame each second, and closes the connection after five
+_PAUSE_SECONDS_MAX = 3  # Pillar asks for a frame each second, and closes the connection after five.
 _NOTICE_SECONDS_MAX = 10
 
 
@@ -19,16 +19,15 @@ async def logged_in(check: Check, since: int = 0) -> Event[stream.LoginResponse]
 
 
 async def opened(check: Check, kind: StreamType, since: int = 0) -> Event[stream.Open]:
-    """The next Open of the stream, which the venue must accept. The next item's drop may take the answer with it."""
+    """Waits for an accepted Open of the stream. The answer counts even if the next item's disconnect drops it."""
 
     def is_for_it(event: Event[Any]) -> bool:
         return stream.stream_type(event.message.stream) == kind
 
     request = await check.expect(f"an Open of {kind.name}", stream.Open, lambda e: is_for_it(e) and not e.lost, since)
     status = (await check.expect("the OpenResponse", stream.OpenResponse, is_for_it, request.number)).message.status
-    check.require(
-        status == Status.OK, f"the Open of {kind.name} at {request.message.start} got status {describe_status(status)}"
-    )
+    finding = f"the Open of {kind.name} at {request.message.start} got status {describe_status(status)}"
+    check.require(status == Status.OK, finding)
     return request
 
 
@@ -56,8 +55,7 @@ async def _reference_data(check: Check) -> str:
     check.require(start == 1, f"REF was opened at {start}, past its first {start - 1} messages")
     last = await check.expect("REF to be read to its end", gateway.SessionConfigurationAck, lambda e: not e.lost)
     early: list[Event[Request]] = check.transcript.all(Request, lambda event: event.number < last.number)
-    check.cite(*early[:1])
-    check.require(not early, "a request came before the reference data had been read")
+    check.forbid(early[:1], "a request came before the reference data had been read")
     return f"read all {last.sequence} messages of REF before its first request"
 
 
@@ -82,9 +80,9 @@ async def _heartbeats(check: Check) -> str:
 
 async def _silence(check: Check) -> str:
     number = await _current_connection(check)
-    for passage in check.stage.gateway.passages:
-        if passage.number == number:
-            passage.mute()
+    for connection in check.venue.gateway.connections:
+        if connection.number == number:
+            connection.mute()
     muted = check.remark(f"From here on connection {number} stays open, and nothing comes on it")
     again = await check.expect(
         "a new connection", Connected, lambda event: event.place == "gateway", muted.number, _NOTICE_SECONDS_MAX
@@ -97,22 +95,20 @@ async def _conduct(check: Check) -> str:
     def is_fault(event: Event[Any]) -> bool:
         if isinstance(event.message, Malformed):
             return True
-        # Other items judge the silences. A login can be quicker than the venue's news of the last connection.
+        # Other items judge silences. A login can arrive before the venue sees the last connection close.
         return event.message.status not in (Status.OK, Status.HEARTBEAT_TIMEOUT, Status.ALREADY_LOGGED_IN)
 
     requests: list[Event[Request]] = check.transcript.all(Request, lambda event: not event.lost)
     login = await logged_in(check)
     check.cite(*check.transcript.all(stream.Login, lambda event: event.connection == login.connection), *requests[-1:])
-    if faults := [e for e in check.transcript.all(StatusFrame | Malformed, is_fault) if e not in check.charged]:
-        check.cite(*faults)
-        check.require(False, f"frames that were malformed or refused: {len(faults)}")
+    faults = [e for e in check.transcript.all(StatusFrame | Malformed, is_fault) if e not in check.blamed]
+    check.forbid(faults, f"frames that were malformed or refused: {len(faults)}")
     used: dict[int, Event[Request]] = {}
     for event in requests:
         contra = [event.message.covered.client_id] if isinstance(event.message, gateway.NewOrderCross) else []
         for client_id in [id_of(event.message), *contra]:
-            if used.setdefault(client_id, event) is not event and event not in check.charged:
-                check.cite(used[client_id], event)
-                check.require(False, f"ClOrdID {client_id} was used for two requests")
+            if used.setdefault(client_id, event) is not event and event not in check.blamed:
+                check.forbid([used[client_id], event], f"ClOrdID {client_id} was used for two requests")
     return f"no frame was malformed or refused, and {len(used)} ClOrdIDs were each used once{check.aside()}"
 
 

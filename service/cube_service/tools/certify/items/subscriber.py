@@ -1,4 +1,4 @@
-"""The items of a subscriber to the feed."""
+"""These items certify a subscriber to the feed."""
 
 import asyncio
 import struct
@@ -34,10 +34,8 @@ async def connected(check: Check) -> Event[Connected]:
 
 async def join(check: Check, relay: Relay) -> Event[Any]:
     def is_join(event: Event[Any]) -> bool:
-        request = event.message
-        whole = (
-            request.symbol == 0 if isinstance(request, feed.RefreshRequest) else request.first <= 2
-        )  # 1 is the reset
+        request = event.message  # Sequence 1 is the reset, so a retransmission from 2 also covers the day.
+        whole = request.symbol == 0 if isinstance(request, feed.RefreshRequest) else request.first <= 2
         return bool(whole and request.product == relay.product)
 
     what = f"a refresh of all symbols, or a retransmission from 1, on the {relay.name} channel"
@@ -46,7 +44,7 @@ async def join(check: Check, relay: Relay) -> Event[Any]:
 
 async def _late_join(check: Check) -> str:
     ways = []
-    for relay in check.stage.top, check.stage.complex:
+    for relay in check.venue.top, check.venue.complex:
         request = await join(check, relay)
         await gaps.granted(check, request)
         ways.append(f"{relay.name} by a {'refresh' if isinstance(request.message, feed.RefreshRequest) else 'replay'}")
@@ -54,17 +52,17 @@ async def _late_join(check: Check) -> str:
 
 
 async def _gap(channel: str, quotes: int, is_last: bool, check: Check) -> str:
-    relay = check.stage.top if channel == "top" else check.stage.complex
-    return await gaps.gap(check, relay, partial(gaps.stir, check, relay, quotes), is_last=is_last)
+    relay = check.venue.top if channel == "top" else check.venue.complex
+    return await gaps.gap(check, relay, partial(gaps.send_quotes, check, relay, quotes), is_last=is_last)
 
 
 async def _lines(check: Check) -> str:
-    """That it asks for nothing shows little by itself. So a real gap follows, which it must notice."""
-    gaps.require_the_lines(check)
-    relay, since, single = check.stage.top, check.transcript.end(), []
+    """A client that never asks for anything must not pass, so a real gap follows the losses on one line."""
+    gaps.require_udp(check)
+    relay, since, single = check.venue.top, check.transcript.end(), []
     for lines in "AB", "A", "AB", "B", "AB", "AB", "", "AB":
         with relay.passing(lines) as packets:
-            await gaps.stir(check, relay, 3)
+            await gaps.send_quotes(check, relay, 3)
         if len(lines) == 1:
             single.append(sequences_of(packets))
         elif not lines:
@@ -76,13 +74,11 @@ async def _lines(check: Check) -> str:
     def asks_for(sequences: range, event: Event[feed.RetransmissionRequest]) -> bool:
         return event.message.first < sequences.stop and event.message.last >= sequences.start
 
-    await check.expect(
-        f"a Retransmission Request for {span(lost)}", feed.RetransmissionRequest, partial(asks_for, lost), since
-    )
+    what = f"a Retransmission Request for {span(lost)}"
+    await check.expect(what, feed.RetransmissionRequest, partial(asks_for, lost), since)
     for line, sequences in zip("AB", single, strict=True):
         needless = check.transcript.all(feed.RetransmissionRequest, partial(asks_for, sequences), since)
-        check.cite(*needless)
-        check.require(not needless, f"the client asked for {span(sequences)}, which line {line} had brought")
+        check.forbid(needless, f"the client asked for {span(sequences)}, which line {line} had brought")
     return f"took {span(single[0])} from line A and {span(single[1])} from line B, and asked only for {span(lost)}"
 
 
@@ -94,9 +90,9 @@ def _to_read_back(packets: list[Event[feed.Packet]]) -> Iterator[int]:
 
 
 async def _read_backs(check: Check, since: int) -> int:
-    """Each channel has its own order."""
+    """Checks the order of the read-backs within each channel, and returns their number."""
     count = 0
-    for relay in check.stage.top, check.stage.complex:
+    for relay in check.venue.top, check.venue.complex:
         packets = [packet for packet in relay.packets(since) if any(_to_read_back([packet]))]
         check.cite(*packets)
 
@@ -106,26 +102,24 @@ async def _read_backs(check: Check, since: int) -> int:
         cursor = since
         for symbol in _to_read_back(packets):
             told = await check.expect(f"the read-back of {symbol}", feed.MappingRequest, is_read_back, cursor)
-            check.require(
-                told.message.symbol == symbol, f"{symbol} was due, and the client read back {told.message.symbol}"
-            )
+            got = told.message.symbol
+            check.require(got == symbol, f"{symbol} was due, and the client read back {got}")
             cursor, count = told.number + 1, count + 1
         await asyncio.sleep(SETTLE_SECONDS / 2)
         more = check.transcript.all(feed.MappingRequest, is_read_back, cursor)
-        check.cite(*more)
-        check.require(not more, f"the client read back {len(more)} more than the {relay.name} channel had")
+        check.forbid(more, f"the client read back {len(more)} more than the {relay.name} channel had")
     return count
 
 
 def _some_series(check: Check, count: int) -> list[int]:
-    return check.stage.random.sample(QRS[:12], count)
+    return check.venue.random.sample(QRS[:12], count)
 
 
 async def _delivery(check: Check) -> str:
-    gaps.require_the_lines(check)
+    gaps.require_udp(check)
     since = check.transcript.end()
     for lines, series in zip(["AB", "", "AB", "AB", "", "AB"], _some_series(check, 6), strict=True):
-        with check.stage.top.passing(lines):
+        with check.venue.top.passing(lines):
             await check.market.trade(series)
     return f"read back {await _read_backs(check, since)} trades once each and in order, two of them recovered"
 
@@ -138,7 +132,7 @@ async def _auctions(check: Check) -> str:
         await orders.start_auction(check, strategy.symbol, Side.BUY, "-1.00"),
     ]
     for rfr, _ in auctions:
-        await orders.rfr_of(check, rfr.auction_id, "Q")
+        await orders.auction_end(check, rfr.auction_id)
     return f"read back a single-leg and a complex auction, and their {await _read_backs(check, since) - 2} trades"
 
 
@@ -151,28 +145,25 @@ async def _halt(check: Check) -> str:
     return f"read back the halt of {series}, and a trade after it had opened again"
 
 
-def _as_of_a_later_version(packet: bytes) -> bytes:
-    """Each message has a new field at its end, and in place of a quote comes a message of a new type."""
+def _as_later_version(packet: bytes) -> bytes:
+    """Adds a field to the end of each message, and gives quotes an unknown message type."""
     header, messages = feed.PacketHeader.decode(packet), []
     for message in feed.split_messages(packet):
         (kind,) = struct.unpack_from("<H", message, 2)
-        start = struct.pack(
-            "<HH", len(message) + len(_NEW_FIELD), _NEW_MESSAGE_TYPE if kind == feed.Quote.TYPE else kind
-        )
-        messages.append(start + message[4:] + _NEW_FIELD)
+        kind = _NEW_MESSAGE_TYPE if kind == feed.Quote.TYPE else kind
+        messages.append(struct.pack("<HH", len(message) + len(_NEW_FIELD), kind) + message[4:] + _NEW_FIELD)
     return write_packet(header.delivery, header.count, header.sequence, time_of(packet), b"".join(messages))
 
 
 async def _new_fields(check: Check) -> str:
-    gaps.require_the_lines(check)
+    gaps.require_udp(check)
     since = check.transcript.end()
     check.remark(f"Makes each message {len(_NEW_FIELD)} bytes longer, and gives quotes the type {_NEW_MESSAGE_TYPE}")
-    with check.stage.top.passing("AB", _as_of_a_later_version):
+    with check.venue.top.passing("AB", _as_later_version):
         await check.market.trade(*_some_series(check, 3))
     count = await _read_backs(check, since)
     asked = check.transcript.all(feed.RetransmissionRequest, since=since)
-    check.cite(*asked)
-    check.require(not asked, "the client threw the packets away, and asked for them again")
+    check.forbid(asked, "the client threw the packets away, and asked for them again")
     return f"read back {count} trades from among longer and unknown messages"
 
 
@@ -180,26 +171,26 @@ async def _heartbeat(check: Check) -> str:
     """The server's own heartbeat comes only once a minute, so certify sends one."""
     await connected(check)
     copies = {event.connection: event for event in check.transcript.all(feed.CopyRequest)}
-    passages = [passage for passage in check.stage.requests.passages if not passage.is_doomed]
-    check.require(passages, "the client has no connection open to the request server")
-    asked = [passage for passage in passages if passage.number not in copies]
-    for passage in asked:
-        since = check.remark(f"Sends a heartbeat on connection {passage.number}").number
-        passage.send_as(Source.VENUE, write_packet(feed.Delivery.HEARTBEAT, 0, 1, now_ns(), b""))
+    connections = [connection for connection in check.venue.requests.connections if not connection.is_cut]
+    check.require(connections, "the client has no connection open to the request server")
+    asked = [connection for connection in connections if connection.number not in copies]
+    for connection in asked:
+        since = check.remark(f"Sends a heartbeat on connection {connection.number}").number
+        connection.send_as(Source.VENUE, write_packet(feed.Delivery.HEARTBEAT, 0, 1, now_ns(), b""))
 
-        def on_it(event: Event[Any], number: int = passage.number) -> bool:
+        def on_it(event: Event[Any], number: int = connection.number) -> bool:
             return event.connection == number
 
         await check.expect("a Heartbeat Response", feed.HeartbeatResponse, on_it, since, SILENCE_SECONDS_MAX)
     if not asked:
-        check.cite(*[copies[passage.number] for passage in passages])
+        check.cite(*[copies[connection.number] for connection in connections])
     return "answered the heartbeat" if asked else "has sent a Copy Request on each connection, and so needs no response"
 
 
 async def _reconnect(check: Check) -> str:
     since = check.transcript.end()
-    for passage in check.stage.requests.passages:
-        passage.cut()
+    for connection in check.venue.requests.connections:
+        connection.cut()
     await asyncio.sleep(SETTLE_SECONDS)
     check.cite(*check.transcript.all(Disconnected, since=since))
     finding = await _gap("top", 3, False, check)
@@ -210,9 +201,8 @@ async def _reconnect(check: Check) -> str:
 async def _new_day(check: Check) -> str:
     since = check.remark("Rolls the trading day, which closes the connections to the request server").number
     await check.market.roll()
-    check.cite(
-        *[e for e in check.stage.top.packets(since) if e.message.header.delivery == feed.Delivery.SEQUENCE_RESET]
-    )
+    packets = check.venue.top.packets(since)
+    check.cite(*[event for event in packets if event.message.header.delivery == feed.Delivery.SEQUENCE_RESET])
     await asyncio.sleep(2 * SETTLE_SECONDS)
     return f"followed the sequence reset, and then {await _gap('top', 3, False, check)}"
 
@@ -222,7 +212,7 @@ async def _conduct(check: Check) -> str:
     refused = [event for event in responses if event.message.status != feed.RequestStatus.ACCEPTED]
     faults: list[Event[Any]] = [*check.transcript.all(Malformed), *refused]
     for event in faults:
-        if event not in check.charged:
+        if event not in check.blamed:
             check.cite(*check.transcript.all(object, partial(_is_request_before, event))[-1:], event)
             fault = event.message
             why = fault.why if isinstance(fault, Malformed) else f"status {request_status(fault)}"
