@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from cube_protocol import gateway, stream
 from cube_service.tools.certify.plan import RulebookName
-from cube_service.tools.certify.stage import CertifyVenue
 from cube_service.tools.certify.transcript import Event, Kind, Logged, M, Source, anything
+from cube_service.tools.certify.venue import CertifyVenue
 
 STAGING_HINT = "This is no fault of the client's. Run it again, on a machine that is less busy."
 StatusFrame = stream.LoginResponse | stream.OpenResponse | stream.CloseResponse

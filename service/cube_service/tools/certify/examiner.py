@@ -18,8 +18,8 @@ from cube_service.tools.certify.items.gaps import SETTLE_SECONDS
 from cube_service.tools.certify.limits import EVENTS_MAX, EVIDENCE_LINES_MAX, STAGING_SECONDS_MAX
 from cube_service.tools.certify.plan import CertifyOptions, CertifyRole
 from cube_service.tools.certify.results import Evidence, Outcome, Report, Verdict
-from cube_service.tools.certify.stage import CertifyVenue, start_venue
 from cube_service.tools.certify.transcript import Event, Source
+from cube_service.tools.certify.venue import CertifyVenue, start_venue
 from cube_service.tools.certify.wording import describe
 
 # This runs the client with the given settings and returns how it ended. It is cancelled after the last item.

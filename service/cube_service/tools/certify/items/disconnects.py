@@ -13,9 +13,9 @@ from cube_service.tools.certify.items.orders import READ_BACK_HINT, Request, ord
 from cube_service.tools.certify.items.session import opened
 from cube_service.tools.certify.market import QRS, named, series_of
 from cube_service.tools.certify.plan import CertifyRole
-from cube_service.tools.certify.stage import THROTTLE
 from cube_service.tools.certify.taps import TapConnection
 from cube_service.tools.certify.transcript import Disconnected, Event, Source
+from cube_service.tools.certify.venue import THROTTLE
 
 _REPEAT_SECONDS = 1  # A request that is sent twice would show within this time.
 _BURST_ORDERS, _BURST_AUCTIONS = 60, 5
