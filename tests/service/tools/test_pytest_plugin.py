@@ -25,7 +25,8 @@ pytestmark = pytest.mark.cube_config('venue.rulebook = "classic"')
 
 def test_a_project_that_does_not_use_it_imports_next_to_nothing():
     assert {name for name in sys.modules if name.startswith(("cube_", "aiohttp", "uvloop", "typer"))} == {
-        "cube_service", "cube_service.tools.pytest_plugin", "cube_service.tools.pytest_plugin.plugin"
+        "cube_service", "cube_service.tools", "cube_service.tools.pytest_plugin",
+        "cube_service.tools.pytest_plugin.plugin"
     }
 
 
