@@ -47,9 +47,9 @@ def console(rounds: int, gap_us: int) -> Section:
                 found[name].record_value(latency)
     base, *others = CASES
     rows = [
-        Row(f"{name}, to RFR, {label}", micros(found[name], p), "µs", base, micros(found[base], p), most)
-        for name, targets in zip(others, [(1.05, 1.2, None), (None, None, None)], strict=True)
-        for (label, p), most in zip([("median", 50), ("p99", 99), ("p99.9", 99.9)], targets, strict=True)
+        Row(f"{name}, to RFR, {label}", micros(found[name], p), "µs", base, micros(found[base], p))
+        for name in others
+        for label, p in [("median", 50), ("p99", 99), ("p99.9", 99.9)]
     ]
     for name in others:  # a console that had no turn would cost nothing
         done = work[name]

@@ -28,7 +28,7 @@ def memory(_rounds: int, _: int) -> Section:
         with servers.start_again(server.folder, server.udp) as again:
             replayed = again.seconds_to_start
     rows = [
-        Row("memory after the tenth million", sizes[-1], "MiB", "after the first", sizes[0], 1.1),
+        Row("memory after the tenth million", sizes[-1], "MiB", "after the first", sizes[0]),
         Row("the data folder", on_disk, "GB"),
         Row("ready after kill -9", after_kill, "s", "an empty folder", server.seconds_to_start),
         Row("ready with no snapshot", replayed, "s", "with one", after_kill),

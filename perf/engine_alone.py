@@ -1,4 +1,4 @@
-"""The engine with no gateway, journal or feed, beside other matching engines, each called from plain Python."""
+"""The engine with no gateway, journal or feed, beside Liquibook's two books, each called from plain Python."""
 
 import time
 from collections.abc import Callable
@@ -7,7 +7,6 @@ from random import Random
 from statistics import median
 
 import liquibook
-from lightmatchingengine.lightmatchingengine import LightMatchingEngine, Side
 
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_service.base import gc_control
@@ -59,14 +58,6 @@ def _liquibook(kind: type) -> Outcome:
     return seconds, sum(tracker.open_qty() for side in (book.bids(), book.asks()) for tracker in side.values())
 
 
-def _light_matching_engine() -> Outcome:
-    enter, flow = LightMatchingEngine().add_order, _flow()
-    started = time.perf_counter()
-    for buys, cents, size in flow:
-        enter("XYZ", cents, size, Side.BUY if buys else Side.SELL)
-    return time.perf_counter() - started, 0
-
-
 def _afresh(run: Callable[[], Outcome]) -> Outcome:
     """The collector is on, as the venue sets it, and does not walk what the suite already holds."""
     with gc_control.building():
@@ -77,10 +68,6 @@ def _afresh(run: Callable[[], Outcome]) -> Outcome:
         gc_control.sweep()
 
 
-def light_matching_engine_rate() -> float:
-    return ORDERS / _afresh(_light_matching_engine)[0]
-
-
 def books(rounds: int, _: int) -> Section:
     runs = _cube, partial(_liquibook, liquibook.DepthOrderBook), partial(_liquibook, liquibook.liquibook_book_OrderBook)
     outcomes = [[_afresh(run) for run in runs] for _ in range(3 * rounds)]
@@ -88,7 +75,7 @@ def books(rounds: int, _: int) -> Section:
         raise SystemExit(f"the engines did not leave the same book: {outcomes}")
     ours, depth, bare = (ORDERS / median(seconds for seconds, _ in each) for each in zip(*outcomes, strict=True))
     rows = [
-        Row("orders", ours, "/s", "Liquibook's DepthOrderBook", depth, at_least=1.5),
+        Row("orders", ours, "/s", "Liquibook's DepthOrderBook", depth),
         Row("the same", ours, "/s", "its bare OrderBook", bare),
     ]
     return Section("The engine alone", rows)

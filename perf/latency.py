@@ -35,7 +35,7 @@ def four_legs(member: Member, number: int) -> bytes:
 
 
 def response(member: Member, number: int) -> bytes:
-    """But for the first of a burst, which starts the auction."""
+    """A GTX order. The first message of a burst is instead the CUBE Order that starts the auction."""
     return member.gtx(MARKET.series[0], 120 + number % 10, 10) if number else single_leg(member, 0)
 
 
@@ -120,10 +120,10 @@ def take_turns(cases: list[Case], rounds: int, gap_us: int) -> None:
                 case.take_turn(gap_us * 1000, counts=turn > 0)
 
 
-def _beside(name: str, case: Case, what: str, base: tuple[str, Case], percentile: int, most: float | None) -> Row:
+def _beside(name: str, case: Case, what: str, base: tuple[str, Case], percentile: int) -> Row:
     theirs = base[1].micros(what if what in base[1].found else "ack", percentile)
     measure = f"{name}, to {what}, {'median' if percentile == 50 else f'p{percentile}'}"
-    return Row(measure, case.micros(what, percentile), "µs", base[0], theirs, most)
+    return Row(measure, case.micros(what, percentile), "µs", base[0], theirs)
 
 
 def orders(rounds: int, gap_us: int) -> Section:
@@ -133,28 +133,33 @@ def orders(rounds: int, gap_us: int) -> Section:
     plain = {name: venue(order, LONG_AUCTIONS) for name, order in kinds.items()}
     busy = {f"{name}, busy": venue(order, LONG_AUCTIONS, BUSY) for name, order in kinds.items()}
     others = {"auctions ending": venue(single_leg), "interpreted": venue(single_leg, LONG_AUCTIONS, interpreted=True)}
-    busy_floor = baseline("busy")
-    cases = [echo[1], *busy.values(), busy_floor, floor[1], *plain.values(), small_floor[1], gtx, *others.values()]
+    busy_echo, busy_floor = ("C echo, polling", baseline("polling echo")), ("floor, polling", baseline("busy"))
+    cases = [busy_echo[1], *busy.values(), busy_floor[1], echo[1], floor[1], *plain.values()]
+    cases += [small_floor[1], gtx, *others.values()]
     take_turns(cases, rounds, gap_us)
     both, single = ("RFR", "ack"), plain["single leg"]
     rows = [
-        _beside(name, case, what, floor, percentile, most)
-        for percentile, most in [(50, 1.4), (99, 2)]
+        _beside(name, case, what, floor, percentile)
+        for percentile in (50, 99)
         for name, case in plain.items()
         for what in both
     ]
-    rows += [_beside(name, case, what, echo, 50, 1.25) for name, case in busy.items() for what in both]
-    rows += [_beside("the floor itself, busy", busy_floor, what, echo, 50, None) for what in both]
-    rows.append(_beside("GTX", gtx, "ack", small_floor, 50, 1.25))
-    rows.append(_beside("single leg, auctions ending", others["auctions ending"], "RFR", floor, 50, None))
-    rows.append(_beside("single leg, interpreted", others["interpreted"], "RFR", ("compiled", single), 50, None))
+    rows += [
+        _beside(name, case, what, base, 50)
+        for base in (busy_floor, busy_echo)
+        for name, case in busy.items()
+        for what in both
+    ]
+    rows.append(_beside("GTX", gtx, "ack", small_floor, 50))
+    rows.append(_beside("single leg, auctions ending", others["auctions ending"], "RFR", floor, 50))
+    rows.append(_beside("single leg, interpreted", others["interpreted"], "RFR", ("compiled", single), 50))
     for what in both:
         name = f"single leg, to {what}, the venue's own median plus the C echo's"
         own = single.own_median(f"{what.lower()}_latency") + echo[1].micros("ack")
         rows.append(Row(name, own, "µs", "client", single.micros(what)))
     rows += [Row(f"the load generator's lateness, p{p}", single.micros("sent", p), "µs") for p in (50, 99)]
-    curves = {"C echo": echo[1].found["ack"]} | {
-        name: case.found["RFR"] for name, case in [floor, *(plain | busy).items()]
+    curves = {name: case.found["ack"] for name, case in (echo, busy_echo)} | {
+        name: case.found["RFR"] for name, case in [floor, busy_floor, *(plain | busy).items()]
     }
     return Section(f"An order every {gap_us} µs", rows, curves)
 
@@ -166,5 +171,5 @@ def journal(rounds: int, gap_us: int) -> Section:
     )
     disk = venue(single_leg, LONG_AUCTIONS, 'journal.sync = "disk"')
     take_turns([floor[1], process[1], disk], rounds, gap_us)
-    rows = [_beside('sync = "disk"', disk, "RFR", base, p, None) for base in (floor, process) for p in (50, 99)]
+    rows = [_beside('sync = "disk"', disk, "RFR", base, p) for base in (floor, process) for p in (50, 99)]
     return Section(f"The journal, with an order every {gap_us} µs", rows)

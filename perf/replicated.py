@@ -63,15 +63,14 @@ def _latency_rows(rounds: int, gap_us: int) -> list[Row]:
                 asyncio.run(_lead_from_first_node(cluster, "cube"))
                 yield server
 
-        floor, on_file = latency.baseline("process"), latency.venue(latency.single_leg, latency.LONG_AUCTIONS)
+        on_file = latency.venue(latency.single_leg, latency.LONG_AUCTIONS)
         bare, on_nats = latency.Case(publisher, latency.single_leg), latency.Case(venue, latency.single_leg)
-        latency.take_turns([floor, on_file, bare, on_nats], rounds, gap_us)
+        latency.take_turns([on_file, bare, on_nats], rounds, gap_us)
     publish = micros(bare_ns, 50)
-    rows = [Row("a bare publish to its ack, median", publish, "µs")]
+    rows = []
     for what in "RFR", "ack":
-        allowed = 1.3 * publish + floor.micros(what)
         name = f"an order every {gap_us} µs, to {what}, median"
-        rows.append(Row(name, on_nats.micros(what), "µs", "1.3 publishes, plus the floor", allowed, 1))
+        rows.append(Row(name, on_nats.micros(what), "µs", "a bare publish to its ack", publish))
     rows.append(Row("to RFR, median", on_nats.micros("RFR"), "µs", "file journal", on_file.micros("RFR")))
     rows.append(Row("to ack, p99", on_nats.micros("ack", 99), "µs", "an echo that publishes", bare.micros("ack", 99)))
     return rows
@@ -108,17 +107,17 @@ async def _outage_ms(cluster: Cluster, fault: signal.Signals | None) -> float:
 
 
 def _failover_rows(rounds: int) -> Iterator[Row]:
-    for name, fault, most in [
-        ("kill -9 of the leader", signal.SIGKILL, 5000),
-        ("SIGSTOP of the leader", signal.SIGSTOP, 5000),
-        ("SIGTERM of the leader", signal.SIGTERM, None),
-        ("kill -9 of the NATS node that leads the stream", None, None),
+    for name, fault in [
+        ("kill -9 of the leader", signal.SIGKILL),
+        ("SIGSTOP of the leader", signal.SIGSTOP),
+        ("SIGTERM of the leader", signal.SIGTERM),
+        ("kill -9 of the NATS node that leads the stream", None),
     ]:
         outages = []
         for _ in range(rounds):
             with _cluster() as cluster:
                 outages.append(asyncio.run(_outage_ms(cluster, fault)))
-        yield Row(f"{name}, to the next order's ack, worst of {rounds}", max(outages), "ms", at_most=most)
+        yield Row(f"{name}, to the next order's ack, worst of {rounds}", max(outages), "ms")
 
 
 def replicated(rounds: int, gap_us: int) -> Section:

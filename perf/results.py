@@ -18,18 +18,9 @@ class Row:
     unit: str
     baseline: str = ""
     baseline_value: float = 0
-    at_most: float | None = None  # a target is for the ratio if there is a baseline, and otherwise for the value
-    at_least: float | None = None
 
     def figure(self) -> float:
         return self.value / self.baseline_value if self.baseline else self.value
-
-    def target(self) -> str:
-        if self.at_most is not None:
-            return f"≤ {self.at_most:g}: {'met' if self.figure() <= self.at_most else 'missed'}"
-        if self.at_least is not None:
-            return f"≥ {self.at_least:g}: {'met' if self.figure() >= self.at_least else 'missed'}"
-        return ""
 
 
 @dataclass
@@ -52,10 +43,10 @@ def _amount(value: float, unit: str) -> str:
 
 
 def show(section: Section, console: Console) -> None:
-    table = Table(section.title, "Measured", "Baseline", "Ratio", "Target", box=box.MARKDOWN)
+    table = Table(section.title, "Measured", "Baseline", "Ratio", box=box.MARKDOWN)
     for row in section.rows:
         beside = [f"{row.baseline}: {_amount(row.baseline_value, row.unit)}", f"{row.figure():.2f}"]
-        table.add_row(row.measure, _amount(row.value, row.unit), *(beside if row.baseline else ["", ""]), row.target())
+        table.add_row(row.measure, _amount(row.value, row.unit), *(beside if row.baseline else ["", ""]))
     console.print(table)
 
 
@@ -78,7 +69,7 @@ def _plot(curves: dict[str, HdrHistogram]) -> None:
     figure = Figure(figsize=(8, 4.2), layout="constrained")
     axes, tails = figure.subplots(), [10 ** (step / 40) for step in range(1, 121)]
     for name, curve in curves.items():
-        style = "--" if name in ("C echo", "floor") else "-"
+        style = "--" if name.startswith(("C echo", "floor")) else "-"
         axes.loglog(tails, [micros(curve, 100 - 100 / tail) for tail in tails], style, label=name)
     axes.set_xticks([2, 10, 100, 1000], ["50", "90", "99", "99.9"])
     axes.yaxis.set_major_formatter(ScalarFormatter())

@@ -1,4 +1,4 @@
-"""The benchmark suite. docs/reference/performance.md has the method."""
+"""The benchmark suite. docs/internals/benchmarks.md has the method."""
 
 from typing import Annotated
 

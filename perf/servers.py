@@ -88,10 +88,11 @@ def _surroundings() -> Iterator[tuple[ExitStack, Path, list[socket.socket]]]:
 
 @contextmanager
 def baseline(kind: str, program: str = "floor.py") -> Iterator[Server]:
-    """`echo`; or a program that is called as the floor is, with `kind` as its last argument."""
+    """Starts the C server for `echo` or `polling echo`. Any other `kind` is the last argument of `program`."""
     with _surroundings() as (stack, folder, udp):
         script = [sys.executable, machine.HERE / program, folder / "file", udp[0].getsockname()[1], kind]
-        command = [machine.native("echo")] if kind == "echo" else script
+        echo_arguments = {"echo": [], "polling echo": ["poll"]}
+        command = [machine.native("echo"), *echo_arguments[kind]] if kind in echo_arguments else script
         process = stack.enter_context(machine.running(machine.SERVER_CORE, *command, stdout=subprocess.PIPE))
         yield stack.enter_context(closing(Server(folder, udp, process, int(process.stdout.readline()))))
 

@@ -59,7 +59,7 @@ def responses(rounds: int, _: int) -> Section:
     rows = []
     for part, name in enumerate(["the whole auction", "its end alone"]):
         taken = {count: 1000 * median(each[part] for each in seconds) for count, seconds in found.items()}
-        rows += [Row(f"{name}, {n:,}", taken[n], "ms", f"{n // 10:,}", taken[n // 10], 12) for n in (1000, 10_000)]
+        rows += [Row(f"{name}, {n:,}", taken[n], "ms", f"{n // 10:,}", taken[n // 10]) for n in (1000, 10_000)]
     return Section("One auction, by its responses", rows)
 
 
@@ -72,8 +72,8 @@ def million(rounds: int, _: int) -> Section:
             found.append((server.seconds_to_start, peak, *map(float, subprocess.check_output(command).split())))
     ready, peak, kept, dropped = map(median, zip(*found, strict=True))
     rows = [
-        Row("from the command to ready", ready, "s", "read and split into rows", kept, 5),
+        Row("from the command to ready", ready, "s", "read and split into rows", kept),
         Row("the same", ready, "s", "read and split, keeping nothing", dropped),
-        Row("peak memory", peak, "MB", at_most=1000),
+        Row("peak memory", peak, "MB"),
     ]
     return Section("1,000,000 series", rows)

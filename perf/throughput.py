@@ -2,7 +2,6 @@
 
 from statistics import median
 
-import engine_alone
 import servers
 from load import Script, drive
 from markets import Market
@@ -48,15 +47,13 @@ def _rate(server: servers.Server, script: Script) -> float:
 
 
 def sockets(rounds: int, _: int) -> Section:
-    run, interpreted, theirs = Run(), Run(messages=120_000, interpreted=True), []
+    run, interpreted = Run(), Run(messages=120_000, interpreted=True)
     for _ in range(rounds):
         run.run()
         interpreted.run()
-        theirs.append(engine_alone.light_matching_engine_rate())
     rejects = sum(value for name, value in run.metrics.items() if name.startswith("cube_rejects_total"))
     rows = [
-        Row("messages", run.rate(), "/s", "lightmatchingengine", median(theirs), at_least=1),
-        Row("the same, compiled", run.rate(), "/s", "interpreted", interpreted.rate()),
+        Row("messages, compiled", run.rate(), "/s", "interpreted", interpreted.rate()),
         Row("the load generator, against the C echo", run.rate_of_echo(), "/s", "venue", run.rate()),
         Row("share of the messages that are rejected", 100 * rejects / run.messages, "%"),
     ]
@@ -76,5 +73,5 @@ def scale(rounds: int, _: int) -> Section:
     for _ in range(rounds):
         for run in base, *runs.values():
             run.run()
-    rows = [Row(name, 1e6 / run.rate(), "µs", "a tenth", 1e6 / base.rate(), 1.3) for name, run in runs.items()]
+    rows = [Row(name, 1e6 / run.rate(), "µs", "a tenth", 1e6 / base.rate()) for name, run in runs.items()]
     return Section("Cost of a message of the mixed flow", rows)

@@ -54,3 +54,13 @@ def test_each_partition_takes_its_half_of_the_mixed_flow(perf):
         assert metrics["cube_auctions_started_total:complex"] > 0
         assert {name.split(":")[1] for name in metrics if name.startswith("cube_rejects_total")} <= {"107", "308"}
     assert len(run.metrics) == 2
+
+
+@pytest.mark.parametrize("kind", ["echo", "polling echo"])
+def test_the_c_server_echoes_and_ends_with_its_client(perf, kind):
+    with perf.servers.baseline(kind) as server:
+        with socket.create_connection(("127.0.0.1", server.port), timeout=10) as client:
+            for message in b"1", b"2":
+                client.sendall(message)
+                assert client.recv(1) == message
+        assert server.process.wait(10) == 0
