@@ -8,7 +8,7 @@ PYTEST := $(BIN)/pytest --numprocesses 4 --dist worksteal
 MYPY := $(BIN)/mypy --strict -p cube_protocol -p cube_service -p cube_clients
 PIP := $(BIN)/pip --disable-pip-version-check --quiet
 
-.PHONY: demo serve test test-interpreted test-versions lint perf simulate model invariants fuzz clean
+.PHONY: demo serve test test-interpreted test-versions lint docs perf simulate model invariants fuzz clean
 
 demo: .venv/.built
 	$(BIN)/cube demo $(ARGS)
@@ -32,6 +32,10 @@ lint: .venv/.tools
 	$(MYPY) --platform linux
 	$(MYPY) --platform darwin --cache-dir .mypy_cache/darwin
 	$(INTERPRETED) $(BIN)/lint-imports
+
+# Writes the reference pages that are generated from the source.
+docs: .venv/.tools
+	$(INTERPRETED):$(CURDIR)/tests $(BIN)/python -m docs.generate
 
 perf: .venv/.built .venv/.tools
 	$(PIP) install --constraint constraints.txt --requirement perf/requirements.txt

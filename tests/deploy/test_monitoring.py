@@ -43,7 +43,7 @@ def test_each_alert_fires_and_its_near_misses_do_not():
 
 
 def test_the_manual_says_what_to_do_about_each_alert():
-    rows = re.findall(r"(?m)^\| `(Cube\w+)` \| (\w+) \|", (ROOT / "docs/operating/deployment.md").read_text())
+    rows = re.findall(r"(?m)^\| `(Cube\w+)` \| (\w+) \|", (ROOT / "docs/operating/monitoring.md").read_text())
     assert rows == [(rule["alert"], rule["labels"]["severity"]) for rule in alert_rules()]
 
 

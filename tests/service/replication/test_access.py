@@ -64,7 +64,7 @@ async def test_a_creds_file_as_people_save_it(processes, tmp_path):
 
 
 async def test_the_manuals_permissions_do_for_the_stream_and_a_large_snapshot(processes, tmp_path, monkeypatch):
-    sentence = (ROOT / "docs/operating/replication.md").read_text().partition("The login must")[2].partition(". ")[0]
+    sentence = (ROOT / "docs/operating/security.md").read_text().partition("The login must")[2].partition(". ")[0]
     *publish, subscribe = sentence.replace("STREAM", "cube").split("`")[1::2]
     user = {"user": "v", "password": "p", "permissions": {"publish": publish, "subscribe": [subscribe]}}
     cluster = await Cluster(processes, tmp_path, 1, f"authorization {{ users: [{json.dumps(user)}] }}").listening()
