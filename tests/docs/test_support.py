@@ -1,4 +1,4 @@
-"""Sends what the tables of docs/reference/pillar-support.md list to the real core, and holds its answers to the page."""
+"""Sends what the tables of docs/reference/pillar-support.md list to the real core, and compares the answers."""
 
 import re
 import struct
