@@ -1,6 +1,7 @@
 """The files of the data folder: it begins a day's, recovers the core from them, and takes snapshots."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from librt.strings import BytesWriter
@@ -24,7 +25,7 @@ from cube_service.journal.records import (
 )
 from cube_service.journal.snapshot import BadSnapshot
 from cube_service.recovery import snapshotting
-from cube_service.recovery.replay import Divergence, LaterRevision, apply_again, begin_again, check_revision
+from cube_service.recovery.replay import Divergence, LaterRevision, begin_again, check_revision, replay_from
 from cube_service.schema import commands, revisions
 from cube_service.schema.catalog import Catalog
 from cube_service.schema.snapshot import Snapshot
@@ -106,9 +107,7 @@ class DayStore:
         journal = day.journal
         start = end = journal.size
         try:
-            for record in read_records(journal.read, start):
-                apply_again(day.core, record)
-                day.core.release_quietly()
+            for record in replay_from(day.core, read_records(journal.read, start)):
                 day.replayed, end = day.replayed + 1, record.end
         except JournalError as error:
             raise JournalError(f"{self.disk.path(journal.name)}: {error}{_way_out(error)}") from None
@@ -200,19 +199,14 @@ class DayStore:
         work: once the journal is repaired, or under another release, they may be the only way back."""
         if names.snapshots_of(setup.session_number, self.disk.names()):
             core = begin_again(record, setup, OutputFile(None), Outputs(), Allocator())
-            try:
-                for later in read_records(journal.read, record.end):
-                    apply_again(core, later)
-                    core.release_quietly()
-            except TornTail:
-                pass
+            with suppress(TornTail):
+                for _ in replay_from(core, read_records(journal.read, record.end)):
+                    pass
 
     def _replay(self, day: Day, offset: int) -> None:
         journal = day.journal
         try:
-            for record in read_records(journal.read, offset):
-                apply_again(day.core, record)
-                day.core.release_quietly()
+            for _ in replay_from(day.core, read_records(journal.read, offset)):
                 day.replayed += 1
         except TornTail as tail:
             lost = journal.size - tail.offset

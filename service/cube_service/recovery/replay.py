@@ -1,6 +1,6 @@
 """Runs a journal's commands again, and holds each to the output that it had when it was written."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from cube_service.base.build_info import VERSION
 from cube_service.core.outputs import Outputs
@@ -63,19 +63,26 @@ def _check(core: Core, record: Record) -> None:
         raise Divergence(record, core.setup.release, "its output is not what was sent")
 
 
+def replay_from(core: Core, records: Iterable[Record]) -> Iterator[Record]:
+    """The replay loop. It yields each record once it is applied, while the core still holds that command's output."""
+    for record in records:
+        apply_again(core, record)
+        yield record
+        core.release_quietly()
+
+
 def replay(read: Read) -> Iterator[tuple[Record, list[tuple[str, bytes]]]]:
-    """Each command with its packets and frames, by name: `top`, `complex`, `USER.gt` or `USER.ref`."""
-    record, setup = read_setup(read)
-    core = begin_again(record, setup, OutputFile(None), Outputs(), Allocator())
-    yield record, _drain_output(core)
-    for later in read_records(read, record.end):
-        apply_again(core, later)
-        yield later, _drain_output(core)
+    """Yields each command with its packets and frames, named `top`, `complex`, `USER.gt` or `USER.ref`."""
+    first, setup = read_setup(read)
+    core = begin_again(first, setup, OutputFile(None), Outputs(), Allocator())
+    yield first, _unreleased_output(core)
+    core.release_quietly()
+    for record in replay_from(core, read_records(read, first.end)):
+        yield record, _unreleased_output(core)
 
 
-def _drain_output(core: Core) -> list[tuple[str, bytes]]:
+def _unreleased_output(core: Core) -> list[tuple[str, bytes]]:
     output = [(channel.name, packet) for channel in core.publisher.channels for packet in channel.packets]
     for stream in core.dirty_streams:
         output += [(stream.name, stream.read(at, at + 1)) for at in range(stream.next_sequence, stream.end())]
-    core.release_quietly()
     return output
