@@ -138,10 +138,6 @@ class BookSide:
         self.away_rank = NO_PRICE
         self.all_or_none_count = 0
         self._all_or_none: SortedDict[tuple[int, int], Order] | None = None  # Few books ever have one.
-        # The quote that was last published.
-        self.shown_rank = NO_PRICE
-        self.shown_size = 0
-        self.shown_customer_size = 0
         self._levels: list[Level] = []  # the best last, since most come and go near it
 
     def best_rank(self) -> int:
@@ -215,13 +211,6 @@ class BookSide:
             size += level.size()
             customer_size += level.customers.size
         return rank_max, size, customer_size
-
-    def show(self, rank_max: int) -> bool:
-        """Brings the published quote up to date, and says whether it changed."""
-        rank, size, customer_size = self.top(rank_max)
-        changed = rank != self.shown_rank or size != self.shown_size or customer_size != self.shown_customer_size
-        self.shown_rank, self.shown_size, self.shown_customer_size = rank, size, customer_size
-        return changed
 
     def orders_from(self, rank: int) -> list[Order]:
         """The displayed orders at this rank or better."""

@@ -48,11 +48,11 @@ class Directory:
         if self._number and partitions.partition_of_strategy(first_strategy_index) != self._number:
             self.next_index = partitions.first_strategy_index(self._number)
         increments = {underlying.index: Increments(underlying.price_resolution) for underlying in catalog.underlyings}
-        for row in catalog.series:
-            series = Series(row, status, increments[row.underlying])
-            self.series[row.index] = series
+        for ordinal, row in enumerate(catalog.series):
+            series = self.series[row.index] = Series(row, ordinal, status, increments[row.underlying])
             self.chains[row.underlying].append(series)
         self.instruments.update(self.series)
+        self.count = len(catalog.series)  # This is also the next instrument's ordinal.
         for listing in catalog.strategies:
             self.add(listing.index, listing.legs)
 
@@ -91,7 +91,8 @@ class Directory:
         return Rejection(Reason.NO_SYMBOL_PERMISSION, why)
 
     def add(self, index: int, normalized: Legs) -> Strategy:
-        strategy = Strategy(index, [Leg(self.series[series], ratio) for series, ratio in normalized])
+        strategy = Strategy(index, self.count, [Leg(self.series[series], ratio) for series, ratio in normalized])
+        self.count += 1
         self.instruments[index] = self._strategies[tuple(normalized)] = strategy
         for leg in strategy.legs:
             leg.series.strategies = with_added(leg.series.strategies, strategy)

@@ -82,7 +82,7 @@ class Events:
         pass
 
     def quoted(self, instrument: Instrument) -> None:
-        pass
+        """The command has settled, and may have changed this instrument's best bid or offer."""
 
     def status_changed(self, instrument: Instrument, was: int) -> None:
         pass

@@ -4,7 +4,7 @@ from cube_protocol.reasons import Reason
 from cube_service.engine.events import BOOK, Events, LegFill, LeggedTrade, Trade
 from cube_service.engine.instruments import Instrument, Series, Strategy
 from cube_service.engine.markets import DerivedMarket, derive_market
-from cube_service.engine.order import BUY, GTX, SELL, Order
+from cube_service.engine.order import GTX, Order
 from cube_service.engine.reject import Rejection
 from cube_service.engine.triggers import watch_legs_if_active
 from cube_service.schema.revisions import Behaviour
@@ -139,9 +139,7 @@ class Executor:
                 self._unpublished.sort(key=_strategy_index)
         for instrument in self._unpublished:
             instrument.unpublished = False
-            bid_changed = instrument.bids.show(instrument.rank_max(BUY))
-            if instrument.asks.show(instrument.rank_max(SELL)) or bid_changed:
-                self.events.quoted(instrument)
+            self.events.quoted(instrument)
         self._unpublished.clear()
 
 

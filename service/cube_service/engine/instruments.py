@@ -33,8 +33,9 @@ def with_added(items: list[_Item], item: _Item) -> list[_Item]:
 
 
 class Instrument:
-    def __init__(self, index: int, underlying: int, status: int) -> None:
+    def __init__(self, index: int, ordinal: int, underlying: int, status: int) -> None:
         self.index = index
+        self.ordinal = ordinal  # It counts from 0 with no gaps, so others can keep their state for it in a list.
         self.underlying = underlying
         self.status = status
         self.bids = self.asks = _NO_BOOK
@@ -44,7 +45,6 @@ class Instrument:
         # Whether it is in the books' lists of what to judge and what to publish.
         self.changed = False
         self.unpublished = False
-        self.feed_sequence = 0  # of the last message about it
 
     def book(self, side: int) -> BookSide:
         return self.bids if side == BUY else self.asks
@@ -75,8 +75,8 @@ class Increments:
 
 
 class Series(Instrument):
-    def __init__(self, listing: SeriesListing, status: int, increments: Increments) -> None:
-        super().__init__(listing.index, listing.underlying, status)
+    def __init__(self, listing: SeriesListing, ordinal: int, status: int, increments: Increments) -> None:
+        super().__init__(listing.index, ordinal, listing.underlying, status)
         self.listing = listing
         self.increments = increments
         self.closing_only = listing.closing_only
@@ -103,8 +103,8 @@ class Leg:
 
 
 class Strategy(Instrument):
-    def __init__(self, index: int, legs: list[Leg]) -> None:
-        super().__init__(index, legs[0].series.underlying, max([leg.series.status for leg in legs]))
+    def __init__(self, index: int, ordinal: int, legs: list[Leg]) -> None:
+        super().__init__(index, ordinal, legs[0].series.underlying, max([leg.series.status for leg in legs]))
         self.legs = legs
         self.ratio_min = min([leg.ratio for leg in legs])
         self.ratio_max = max([leg.ratio for leg in legs])

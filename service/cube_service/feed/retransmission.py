@@ -8,7 +8,7 @@ from cube_protocol.feed import Delivery, MessageUnavailable, RefreshHeader, Refr
 from cube_service.core.market_data import messages
 from cube_service.core.market_data.channel import MESSAGE_BYTES_MAX, Channel
 from cube_service.core.state_machine import Core
-from cube_service.engine.instruments import Instrument, Strategy
+from cube_service.engine.instruments import Strategy
 from cube_service.schema.catalog import SeriesListing, UnderlyingListing
 
 Symbol = UnderlyingListing | SeriesListing | Strategy
@@ -95,17 +95,14 @@ def _state_of(symbols: Symbols, channel: Channel, symbol: Symbol) -> tuple[int, 
     core, state = symbols.core, [symbols.mapping(symbol)]
     if isinstance(symbol, UnderlyingListing):
         row = core.publisher.underlyings[symbol.index]
-        return (
-            row.sequence,
-            [*state, messages.underlying_status(symbol.index, row.sequence, row.status, row.status, core.now_ns)],
-            [],
-        )
-    instrument: Instrument = core.engine.directory.instruments[symbol.index]
+        state.append(messages.underlying_status(symbol.index, row.sequence, row.status, row.status, core.now_ns))
+        return row.sequence, state, []
+    instrument = core.engine.directory.instruments[symbol.index]
     if channel is not core.publisher.channel_of(instrument):  # the complex channel only maps the series
         return 0, state, []
-    sequence = instrument.feed_sequence
+    sequence, shown = core.publisher.sequences[instrument.ordinal], core.publisher.quotes[instrument.ordinal]
     state.append(messages.status(instrument, sequence, instrument.status, core.now_ns))
-    if instrument.bids.shown_size or instrument.asks.shown_size:
+    if not shown.is_empty():
         state.append(TimeReference(system=channel.id, seconds=core.now_ns // NS_PER_SECOND).encode())
-        state.append(messages.quote(instrument, sequence, core.now_ns))
+        state.append(messages.quote(instrument, shown, sequence, core.now_ns))
     return sequence, state, [messages.rfr(auction, sequence, core.now_ns) for auction in instrument.auctions]

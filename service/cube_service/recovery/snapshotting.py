@@ -13,7 +13,7 @@ from cube_service.engine.engine import Engine
 from cube_service.engine.instruments import OPEN, Strategy
 from cube_service.engine.leg_prices import LegMarket
 from cube_service.engine.markets import DerivedMarket, derive_market
-from cube_service.engine.order import BUY, NO_PRICE, SELL, Order, arrival
+from cube_service.engine.order import NO_PRICE, Order, arrival
 from cube_service.engine.triggers import set_triggers, watch_of
 from cube_service.journal.file import File
 from cube_service.journal.output_log import MessageLog
@@ -168,8 +168,6 @@ def _restore_engine(engine: Engine, state: stored.EngineState, orders: dict[int,
         if isinstance(instrument, Strategy) and instrument.watching:
             instrument.market = derive_market(instrument)
             set_triggers(instrument)
-        for side in BUY, SELL:
-            instrument.book(side).show(instrument.rank_max(side))
 
 
 def _capture_auction(auction: Auction) -> stored.AuctionState:
@@ -224,7 +222,7 @@ def _capture_feed(publisher: Publisher, engine: Engine) -> stored.FeedState:
             stored.ChannelState(c.next_sequence, c.second, _capture_message_log(c.message_log))
             for c in publisher.channels
         ],
-        symbol_sequences={index: found.feed_sequence for index, found in engine.directory.instruments.items()},
+        symbol_sequences={i.index: publisher.sequences[i.ordinal] for i in engine.directory.instruments.values()},
         underlyings=[(index, u.status, u.declared_status, u.sequence) for index, u in publisher.underlyings.items()],
     )
 
@@ -234,8 +232,10 @@ def _restore_feed(publisher: Publisher, state: stored.FeedState, engine: Engine)
         channel.next_sequence, channel.second = saved.next_sequence, saved.second
         restore_message_log(channel.message_log, saved.tape)
     publisher.phase = engine.phase
-    for index, sequence in state.symbol_sequences.items():
-        engine.directory.instruments[index].feed_sequence = sequence
+    publisher.make_room(engine.directory.count)
+    for index, instrument in engine.directory.instruments.items():
+        publisher.sequences[instrument.ordinal] = state.symbol_sequences[index]
+        publisher.update_quote(instrument)
     for index, status, declared_status, sequence in state.underlyings:
         underlying = publisher.underlyings[index] = Underlying(status)
         underlying.declared_status, underlying.sequence = declared_status, sequence

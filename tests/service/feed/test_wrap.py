@@ -60,7 +60,8 @@ def test_what_the_tape_lacks_is_unavailable():
 def test_the_sequences_of_a_series_and_an_underlying_wrap_too():
     venue = Simulated()
     core = venue.sequencer.core
-    core.engine.directory.instruments[A].feed_sequence = core.publisher.underlyings[1].sequence = WRAP - 1
+    core.publisher.sequences[core.engine.directory.instruments[A].ordinal] = WRAP - 1
+    core.publisher.underlyings[1].sequence = WRAP - 1
     venue.published()
     enter(venue, 2)
     venue.status("halted", 1, is_underlying=True)

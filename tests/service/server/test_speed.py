@@ -74,9 +74,11 @@ def test_a_subscriber_that_comes_late_loses_no_packet_to_the_refusal_of_earlier_
 
 def test_what_unused_series_share_stays_empty():
     list(play(Market(), 1, 300))
-    unused = Simulated().sequencer.core.engine.directory.series[NICKEL_DIME]
+    core = Simulated().sequencer.core
+    unused = core.engine.directory.series[NICKEL_DIME]
+    assert core.publisher.quotes[unused.ordinal].is_empty()
     book = unused.bids
-    assert (book.best, book.away_rank, book.shown_size, book.orders()) == (None, NO_PRICE, 0, [])
+    assert (book.best, book.away_rank, book.orders()) == (None, NO_PRICE, [])
     assert unused.auctions == unused.queue == unused.watchers == unused.strategies == []
 
 

@@ -13,7 +13,7 @@ from cube_protocol._native.packets import (
 from cube_protocol.feed import SecurityStatus, StrategyLeg, StrategyMapping, SymbolMapping
 from cube_service.engine.auction import Auction
 from cube_service.engine.instruments import CLOSED, HALTED, OPEN, PREOPEN, Instrument, Strategy
-from cube_service.engine.order import BUY, signed
+from cube_service.engine.order import BUY, SELL, signed
 from cube_service.schema.catalog import MARKET_ID, SeriesListing, UnderlyingListing
 
 _MARKET_STATES: Final = {OPEN: "O", HALTED: "O", CLOSED: "X", PREOPEN: "P"}
@@ -79,18 +79,40 @@ def underlying_status(index: int, sequence: int, now: int, was: int, now_ns: int
     ).encode()
 
 
-def quote(instrument: Instrument, sequence: int, now_ns: int) -> bytes:
-    bids, asks = instrument.bids, instrument.asks
+class ShownQuote:
+    """An instrument's best bid and offer as the feed last published them. An empty side has a price of 0."""
+
+    def __init__(self) -> None:
+        self.bid_cents = self.bid_size = self.bid_customer_size = 0
+        self.ask_cents = self.ask_size = self.ask_customer_size = 0
+
+    def is_empty(self) -> bool:
+        return self.bid_size + self.ask_size == 0
+
+    def update(self, instrument: Instrument) -> bool:
+        """Copies the top of the book, and says whether that changed anything."""
+        rank, size, customer_size = instrument.bids.top(instrument.rank_max(BUY))
+        cents = rank if size else 0
+        changed = cents != self.bid_cents or size != self.bid_size or customer_size != self.bid_customer_size
+        self.bid_cents, self.bid_size, self.bid_customer_size = cents, size, customer_size
+        rank, size, customer_size = instrument.asks.top(instrument.rank_max(SELL))
+        cents = -rank if size else 0
+        changed = changed or cents != self.ask_cents or size != self.ask_size or customer_size != self.ask_customer_size
+        self.ask_cents, self.ask_size, self.ask_customer_size = cents, size, customer_size
+        return changed
+
+
+def quote(instrument: Instrument, shown: ShownQuote, sequence: int, now_ns: int) -> bytes:
     return write_quote(
         time_ns=now_ns,
         symbol=instrument.index,
         symbol_sequence=sequence,
-        ask_cents=-asks.shown_rank if asks.shown_size else 0,
-        ask_size=asks.shown_size,
-        ask_customer_size=asks.shown_customer_size,
-        bid_cents=bids.shown_rank if bids.shown_size else 0,
-        bid_size=bids.shown_size,
-        bid_customer_size=bids.shown_customer_size,
+        ask_cents=shown.ask_cents,
+        ask_size=shown.ask_size,
+        ask_customer_size=shown.ask_customer_size,
+        bid_cents=shown.bid_cents,
+        bid_size=shown.bid_size,
+        bid_customer_size=shown.bid_customer_size,
         halted=instrument.status == HALTED,
     )
 

@@ -20,6 +20,8 @@ _CONDITIONS: Final[dict[str, tuple[bytes, bytes]]] = {
     QCC: (b"c", b"h"),
     CUSTOMER_CROSS: (b"c", b"h"),
 }
+_LEGGED_CONDITION: Final = b"j"
+_NEVER_QUOTED: Final = messages.ShownQuote()  # Most of a million series share it, so it must stay empty.
 
 
 class Underlying:
@@ -36,10 +38,19 @@ class Publisher:
         self.channels = [self.top, self.complex]
         self.underlyings: dict[int, Underlying] = {}
         self.phase = OPEN
+        # By each instrument's ordinal, these hold the sequence of the last message about it, and its last quote.
+        self.sequences: list[int] = []
+        self.quotes: list[messages.ShownQuote] = []
+
+    def make_room(self, instruments: int) -> None:
+        missing = instruments - len(self.sequences)
+        self.sequences += [0] * missing
+        self.quotes += [_NEVER_QUOTED] * missing
 
     def start_of_day(self, catalog: Catalog, directory: Directory, phase: int, now_ns: int) -> None:
         """Common client specification 9.1. Both channels map every underlying and series."""
         self.phase = phase
+        self.make_room(directory.count)
         self.top.reset_sequence(now_ns)
         self.complex.reset_sequence(now_ns)
         symbols = {underlying.index: underlying.symbol for underlying in catalog.underlyings}
@@ -77,12 +88,13 @@ class Publisher:
         self.complex.seal(now_ns)
 
     def strategy(self, strategy: Strategy, now_ns: int) -> None:
+        self.make_room(strategy.ordinal + 1)
         self.complex.add(messages.strategy_mapping(strategy, self.complex.id), now_ns)
         self._introduce(strategy, now_ns)
 
     def rfr(self, auction: Auction, now_ns: int) -> None:
         instrument = auction.instrument
-        self.channel_of(instrument).add(messages.rfr(auction, _next_sequence(instrument), now_ns), now_ns)
+        self.channel_of(instrument).add(messages.rfr(auction, self._next_sequence(instrument), now_ns), now_ns)
 
     def trade(self, trade: Trade, now_ns: int) -> None:
         """A complex trade prints for the strategy, and on the top channel for each leg price."""
@@ -97,18 +109,32 @@ class Publisher:
             self._print(series, trade.id + 1 + place, leg.cents, leg.contracts * trade.quantity, condition, now_ns)
 
     def legged_trade(self, trade: LeggedTrade, now_ns: int) -> None:
-        self._print(trade.taker.instrument, trade.id, trade.cents, trade.quantity, b"j", now_ns)
-        for place, fill in enumerate(trade.fills):
-            self._print(fill.maker.instrument, trade.id + 1 + place, fill.cents, fill.contracts, b"j", now_ns)
+        self._print(trade.taker.instrument, trade.id, trade.cents, trade.quantity, _LEGGED_CONDITION, now_ns)
+        for trade_id, fill in enumerate(trade.fills, trade.id + 1):
+            self._print(fill.maker.instrument, trade_id, fill.cents, fill.contracts, _LEGGED_CONDITION, now_ns)
 
     def quote(self, instrument: Instrument, now_ns: int) -> None:
-        self.channel_of(instrument).add(messages.quote(instrument, _next_sequence(instrument), now_ns), now_ns)
+        """Publishes the instrument's best bid and offer, if they have changed."""
+        if self.update_quote(instrument):
+            self._send_quote(instrument, now_ns)
+
+    def update_quote(self, instrument: Instrument) -> bool:
+        shown = self.quotes[instrument.ordinal]
+        if shown is _NEVER_QUOTED:
+            if instrument.bids.best is None and instrument.asks.best is None:
+                return False
+            shown = self.quotes[instrument.ordinal] = messages.ShownQuote()
+        return shown.update(instrument)
+
+    def _send_quote(self, instrument: Instrument, now_ns: int) -> None:
+        message = messages.quote(instrument, self.quotes[instrument.ordinal], self._next_sequence(instrument), now_ns)
+        self.channel_of(instrument).add(message, now_ns)
 
     def status_change(self, instrument: Instrument, was: int, now_ns: int) -> None:
-        message = messages.status(instrument, _next_sequence(instrument), was, now_ns)
+        message = messages.status(instrument, self._next_sequence(instrument), was, now_ns)
         self.channel_of(instrument).add(message, now_ns)
-        if (instrument.status == HALTED) != (was == HALTED) and instrument.bids.shown_size + instrument.asks.shown_size:
-            self.quote(instrument, now_ns)  # its condition has changed
+        if (instrument.status == HALTED) != (was == HALTED) and not self.quotes[instrument.ordinal].is_empty():
+            self._send_quote(instrument, now_ns)  # The quote's condition has changed.
 
     def underlying_status(self, index: int, declared_status: int, now_ns: int) -> None:
         underlying = self.underlyings[index]
@@ -129,11 +155,11 @@ class Publisher:
         self._add_to_both(messages.underlying_status(index, underlying.sequence, status, was, now_ns), now_ns)
 
     def _introduce(self, instrument: Instrument, now_ns: int) -> None:
-        clear = write_clear(time_ns=now_ns, symbol=instrument.index, next_sequence=instrument.feed_sequence + 1)
-        self.channel_of(instrument).add(clear, now_ns)
+        sequence, channel = self.sequences[instrument.ordinal] + 1, self.channel_of(instrument)
+        channel.add(write_clear(time_ns=now_ns, symbol=instrument.index, next_sequence=sequence), now_ns)
         self.status_change(instrument, instrument.status, now_ns)
-        if instrument.bids.shown_size or instrument.asks.shown_size:  # only in a failover
-            self.quote(instrument, now_ns)
+        if not self.quotes[instrument.ordinal].is_empty():  # This happens only in a failover.
+            self._send_quote(instrument, now_ns)
 
     def _print(
         self, instrument: Instrument, trade_id: int, cents: int, quantity: int, condition: bytes, now_ns: int
@@ -141,7 +167,7 @@ class Publisher:
         message = write_trade(
             time_ns=now_ns,
             symbol=instrument.index,
-            symbol_sequence=_next_sequence(instrument),
+            symbol_sequence=self._next_sequence(instrument),
             trade_id=trade_id,
             cents=cents,
             quantity=quantity,
@@ -156,7 +182,7 @@ class Publisher:
     def channel_of(self, instrument: Instrument) -> Channel:
         return self.complex if isinstance(instrument, Strategy) else self.top
 
-
-def _next_sequence(instrument: Instrument) -> int:
-    instrument.feed_sequence += 1
-    return instrument.feed_sequence
+    def _next_sequence(self, instrument: Instrument) -> int:
+        sequence = self.sequences[instrument.ordinal] + 1
+        self.sequences[instrument.ordinal] = sequence
+        return sequence
