@@ -1,5 +1,5 @@
-"""The auction and matching engine: a pure state machine. Commands are the methods of `engine.Engine`, and
-events are those of `events.Events`.
+"""The auction and matching engine: a pure state machine. Its commands are the methods of `engine.Engine`, and
+its events are those of `events.Events`. It does no I/O, reads no clock and holds no feed state.
 
 Prices are whole cents. Buying and selling share one code path through two conventions:
 

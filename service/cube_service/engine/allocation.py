@@ -12,7 +12,7 @@ from cube_service.engine.order import Order, arrival
 from cube_service.engine.rulebook import Rulebook
 from cube_service.engine.sharing import in_time_order, pro_rata
 
-# Why the contra trades.
+# These are the reasons for which the Contra Order trades.
 ENTITLEMENT: Final = "entitlement"
 MATCH: Final = "match"
 REST: Final = "rest"
@@ -37,7 +37,7 @@ class PriceLevel:
 
 
 def responses_to(auction: Auction, ending_orders: list[Order]) -> list[Order]:
-    """Those that are inside the range, in time order. `ending_orders` are the book orders that ended the auction."""
+    """Returns the responses inside the range, in time order. `ending_orders` are the orders that ended the auction."""
     initiating_price = auction.range.initiating_price
     orders = auction.instrument.book(-auction.side).orders_from(-initiating_price)
     orders += auction.gtx_orders.values()
@@ -179,11 +179,10 @@ class Allocation:
 
 
 class Allocator:
-    """A hook: `cube explain` overrides it to trace the allocation."""
+    """`cube explain` overrides this hook to trace the allocation."""
 
     def begin(self, auction: Auction, responses: list[Order]) -> None:
-        """An auction is ending. `allocate` follows once; or for a COA, again after each trade with the legs; or never,
-        if the auction is voided."""
+        """An auction is ending. `allocate` follows unless it is voided, and in a COA again after each legged trade."""
 
     def allocate(self, auction: Auction, responses: list[Order], rulebook: Rulebook) -> list[Fill]:
         return Allocation(auction, responses, rulebook).run()

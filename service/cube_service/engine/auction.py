@@ -14,19 +14,19 @@ from cube_service.engine.order import NO_PRICE, Order
 if TYPE_CHECKING:
     from cube_service.engine.rulebook import AuctionRules
 
-# Why an auction ends.
+# These are the reasons for which an auction ends.
 TIMER: Final = "timer"
-BOUND: Final = "bound"  # the bound passed the initiating price
-LEG_MARKET: Final = "leg_market"  # the contra side of the leg markets came too far in
+BOUND: Final = "bound"  # The bound passed the initiating price.
+LEG_MARKET: Final = "leg_market"  # The contra side of the leg markets moved into the range.
 HALT: Final = "halt"
 CLOSE: Final = "close"
 NEW_CUBE_ORDER: Final = "new_cube_order"
-RESPONSE_PASSED: Final = "response_passed"  # by the bound
-GUARANTEE_PASSED: Final = "guarantee_passed"  # by the bound
-THROUGH_BOUND: Final = "through_bound"  # an order on the other side was priced under it
+RESPONSE_PASSED: Final = "response_passed"  # The bound passed a response.
+GUARANTEE_PASSED: Final = "guarantee_passed"  # The bound passed the Contra Order's price.
+THROUGH_BOUND: Final = "through_bound"  # An order on the other side was priced under the bound.
 MARKETABLE: Final = "marketable"
-ALL_OR_NONE: Final = "all_or_none"  # a resting one could be filled
-VOID: Final = "void"  # the operator ended it with no trade
+ALL_OR_NONE: Final = "all_or_none"  # A resting all-or-none order could be filled.
+VOID: Final = "void"  # The operator ended it with no trade.
 END_CAUSES: Final = (
     TIMER,
     BOUND,
@@ -63,9 +63,9 @@ class Range:
     ) -> None:
         self.bound = bound
         self.initiating_price = initiating_price
-        self.market = market  # complex: the leg markets that it was derived from
-        self.pricing_market = market  # The same, unless the strategy had no market.
-        self.opening_nbb = opening_nbb  # single leg
+        self.market = market  # A complex range is derived from these leg markets.
+        self.pricing_market = market  # Fills are priced in these, which differ if the strategy had no market.
+        self.opening_nbb = opening_nbb  # Only a single-leg range has it.
 
 
 class Auction:
@@ -74,20 +74,20 @@ class Auction:
     ) -> None:
         self.id = id_
         self.order = order
-        self.pair = pair  # None in a COA
+        self.pair = pair  # A COA has none.
         self.rules = rules
         self.instrument = order.instrument
         self.side = order.side
         self.range = range_
         self.opening_market = range_.market
         self.deadline_ns = deadline_ns
-        self.due_ns = deadline_ns  # or later, if it has to wait for an earlier auction
-        self.gtx_orders: dict[int, Order] = {}  # by id, so in time order
-        self.end_cause = ""  # empty while it runs
-        self.cancel_rest: Reason | None = None  # COA: why its remainder is not to go on to the book
+        self.due_ns = deadline_ns  # It is later if the auction must wait for an earlier one.
+        self.gtx_orders: dict[int, Order] = {}  # They are keyed by id, in time order.
+        self.end_cause = ""  # It is empty while the auction runs.
+        self.cancel_rest: Reason | None = None  # If it is set, a COA's remainder is cancelled for this reason.
 
     def price_of(self, response: Order) -> int:
-        """Where an order on the other side stands now: never under the bound. Rule 971.2NYP(c)(1)(C)."""
+        """Returns a response's present price, which is never under the bound. Rule 971.2NYP(c)(1)(C)."""
         return max(-(response.rank if response.auction is None else response.working_rank), self.range.bound)
 
     def lift_on_arrival(self, order: Order) -> None:

@@ -32,23 +32,21 @@ class Auctioneer:
         self.next_id = first_id
 
     def start_cube(self, pair: Pair, now_ns: int) -> None:
-        """The pair is judged and priced before it ends another auction, so that a refused one ends none."""
+        """The pair is judged and priced before it ends another auction, so that a rejected one ends none."""
         range_ = self._rulebook.open_range(pair)
         displaced = self._rulebook.displaced_in(pair.order.instrument)
         for earlier in displaced:
             earlier.end_cause = NEW_CUBE_ORDER
             self._conclude(earlier, [])
         auction = self._open(pair.order, pair, range_, now_ns)
-        if pair.contra.rank != ANY_PRICE:  # auto-match without a limit follows the bound down as well as up
+        if pair.contra.rank != ANY_PRICE:  # Auto-match without a limit follows the bound both ways.
             auction.lift_on_arrival(pair.contra)
         self._executor.accept(pair.order)
         self._executor.accept(pair.contra)
         self._executor.events.auction_started(auction)
         for earlier in displaced:
-            self._executor.mark_dirty(
-                auction.instrument
-            )  # that end may have moved the market in which the pair was priced
-            if earlier.order.leaves:  # what is left of a COA order now arrives, during the new auction
+            self._executor.mark_dirty(auction.instrument)  # That auction's end may have moved the market.
+            if earlier.order.leaves:  # What is left of a COA order now arrives, during the new auction.
                 self._executor.requeue(earlier.order)
                 self.process(earlier.order)
 
@@ -67,9 +65,8 @@ class Auctioneer:
         if not auction_id and replaced is not None and replaced.auction is not None:
             auction_id = replaced.auction.id
         auction = _auction_for(gtx, auction_id)
-        if len(auction.gtx_orders) >= RESPONSES_PER_AUCTION_MAX and (
-            replaced is None or replaced.auction is not auction
-        ):
+        adds_one = replaced is None or replaced.auction is not auction
+        if adds_one and len(auction.gtx_orders) >= RESPONSES_PER_AUCTION_MAX:
             raise Rejection(Reason.SYSTEM_FULL, f"the auction already has {RESPONSES_PER_AUCTION_MAX:,} GTX orders")
         gtx.auction = auction
         auction.lift_on_arrival(gtx)
@@ -87,7 +84,7 @@ class Auctioneer:
             enter_book(order, self._executor)
 
     def process_together(self, quotes: list[Order]) -> None:
-        """The same for the sides of one quote message."""
+        """Does `process` for the sides of one quote message."""
         if self._rulebook.may_end_before_trading() and self._executor.behaviour.one_event_ends_auctions_together:
             self._process_event(quotes)
         else:
@@ -148,7 +145,7 @@ class Auctioneer:
         ending = []
         for instrument in changed:
             for auction in instrument.auctions:
-                if not auction.end_cause:  # an instrument can be in the list twice
+                if not auction.end_cause:  # An instrument can be in the list twice.
                     moved = auction.rules.current_range(auction)
                     auction.end_cause = auction.rules.early_end_after_trading(auction, moved)
                     if auction.end_cause:
@@ -173,7 +170,7 @@ class Auctioneer:
         return auction
 
     def add(self, id_: int, order: Order, pair: Pair | None, range_: Range, deadline_ns: int) -> Auction:
-        """A new auction, or one from a snapshot."""
+        """Registers an auction that is new, or restored from a snapshot."""
         auction = Auction(id_, order, pair, self._coa if pair is None else self._rulebook, range_, deadline_ns)
         order.auction = auction
         if pair is not None:
@@ -233,7 +230,7 @@ class Auctioneer:
     def _allocate(self, auction: Auction, ending_orders: list[Order]) -> None:
         executor, order, pair = self._executor, auction.order, auction.pair
         for shared in auction.range.pricing_market, auction.opening_market:
-            if shared is not None:  # so that the prices depend on no earlier auction, of which a snapshot knows nothing
+            if shared is not None:  # Prices must not depend on an earlier auction, which no snapshot holds.
                 shared.forget_leg_prices()
         responses = responses_to(auction, ending_orders)
         self._allocator.begin(auction, responses)
@@ -274,7 +271,7 @@ class Auctioneer:
             self._executor.trade(auction.order, fill.order, cents, fill.quantity, auction.market_for(cents), mechanism)
 
     def _put_leftovers_in_book(self, auction: Auction) -> None:
-        """They are cancelled before any market is derived, judged or published, so they are in no BBO."""
+        """Leftover GTX orders are cancelled before any market is derived or published, so they are in no BBO."""
         for gtx in self._rulebook.leftovers_for_book(auction):
             gtx.rank = min(-auction.price_of(gtx), hidden_rank_max(gtx.instrument, gtx.side, self._executor))
             gtx.complex_only = True

@@ -16,8 +16,8 @@ class SizeIndex:
     """The orders of a deep queue by size, so that a small order finds the few that can get a share of it."""
 
     def __init__(self) -> None:
-        self.orders: SortedDict[tuple[int, int], Order] = SortedDict()  # The largest first, and then the earliest.
-        self.preventing: dict[str, int] = {}  # How many orders of each firm ask for self-trade prevention.
+        self.orders: SortedDict[tuple[int, int], Order] = SortedDict()  # They sort by size, and then by time.
+        self.preventing: dict[str, int] = {}  # It counts each MPID's orders with self-trade prevention.
 
     def add(self, order: Order) -> None:
         self.orders[-order.leaves, order.sequence] = order
@@ -37,7 +37,7 @@ class Queue:
     def __init__(self) -> None:
         self.first: Order | None = None
         self.last: Order | None = None
-        self.size = 0  # contracts
+        self.size = 0  # in contracts
         self.complex_only_count = 0
         self._count = 0
         self._by_size: SizeIndex | None = None  # Only a queue that is deep, and is traded with, pays for it.
@@ -138,7 +138,7 @@ class BookSide:
         self.away_rank = NO_PRICE
         self.all_or_none_count = 0
         self._all_or_none: SortedDict[tuple[int, int], Order] | None = None  # Few books ever have one.
-        self._levels: list[Level] = []  # the best last, since most come and go near it
+        self._levels: list[Level] = []  # The best is last, since most levels come and go near it.
 
     def best_rank(self) -> int:
         return NO_PRICE if self.best is None else self.best.rank
@@ -189,7 +189,7 @@ class BookSide:
         return self._levels[count - 1] if count else None
 
     def _count_under(self, rank: int) -> int:
-        """`bisect` would leave compiled code for each comparison."""
+        """This is a binary search by hand, since `bisect` would leave compiled code for each comparison."""
         low, high = 0, len(self._levels)
         while low < high:
             middle = (low + high) >> 1

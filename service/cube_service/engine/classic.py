@@ -1,4 +1,4 @@
-"""Rules 971.1NY and 971.2NY. Names and comments are those of a CUBE Order to buy. "FAQ" is NYSE's CUBE FAQ, which
+"""Rules 971.1NY and 971.2NY. Names and comments assume a CUBE Order to buy. "FAQ" is NYSE's CUBE FAQ, which
 stands in for the text of 971.1NY."""
 
 from typing import Final
@@ -48,8 +48,16 @@ class Classic(Rulebook):
     def open_range(self, pair: Pair) -> Range:
         if pair.surrender_pct:
             raise Rejection(Reason.INVALID_ALLOCATION_PCT, "the classic rulebook has no surrender")
-        instrument = pair.order.instrument
-        return self._complex_range(pair, instrument) if isinstance(instrument, Strategy) else _single_leg_range(pair)
+        order, instrument = pair.order, pair.order.instrument
+        if isinstance(instrument, Strategy):
+            return self._complex_range(pair, instrument)
+        nbb, nbo = uncrossed_nbbo(instrument, order.side)  # FAQ 21
+        initiating_price = min(order.rank, nbo)
+        if _is_small(order):
+            initiating_price = min(initiating_price, -instrument.book(-order.side).best_rank() - 1)
+        range_ = Range(self.single_leg_bound(order, nbb), initiating_price, None, nbb)
+        check_range(pair, range_)
+        return range_
 
     def displaced_in(self, instrument: Instrument) -> list[Auction]:
         """971.2NY(c)(3)(A), FAQ 23(a)."""
@@ -60,11 +68,10 @@ class Classic(Rulebook):
             return "S"
         return "P" if isinstance(auction.instrument, Strategy) or _is_small(auction.order) else "F"
 
-    def current_range(self, auction: Auction) -> Range:
-        instrument, was = auction.instrument, auction.range
-        if not isinstance(instrument, Strategy):
-            return Range(_single_leg_bound(auction.order, was.opening_nbb), was.initiating_price, None, was.opening_nbb)
-        return self.current_complex_range(auction, instrument)
+    def single_leg_bound(self, order: Order, opening_nbb: int) -> int:
+        series, side = order.instrument, order.side
+        own = series.book(side).best_rank() + 1 if _is_small(order) else bid_clear_of_customers(series, side)
+        return max(opening_nbb, own)
 
     def complex_bound(self, strategy: Strategy, market: DerivedMarket, side: int) -> int:
         """The CUBE BB: 971.2NY(a)(2)."""
@@ -99,7 +106,7 @@ class Classic(Rulebook):
         return order.customer or not auction.began_after(order)
 
     def customers_in_time_order(self, auction: Auction, customers: list[Order]) -> int:
-        """Those that rested before the start. The others share pro rata: 971.2NY(c)(4)(A)."""
+        """Only Customers who rested before the start go in time order: 971.2NY(c)(4)(A)."""
         return len([order for order in customers if auction.began_after(order)])
 
     def leftovers_for_book(self, auction: Auction) -> list[Order]:
@@ -152,24 +159,6 @@ def _is_small(order: Order) -> bool:
     return order.quantity < FACILITATION_CONTRACTS_MIN
 
 
-def _single_leg_range(pair: Pair) -> Range:
-    """FAQ 21."""
-    order = pair.order
-    nbb, nbo = uncrossed_nbbo(order.instrument, order.side)
-    initiating_price = min(order.rank, nbo)
-    if _is_small(order):
-        initiating_price = min(initiating_price, -order.instrument.book(-order.side).best_rank() - 1)
-    range_ = Range(_single_leg_bound(order, nbb), initiating_price, None, nbb)
-    check_range(pair, range_)
-    return range_
-
-
-def _single_leg_bound(order: Order, opening_nbb: int) -> int:
-    series, side = order.instrument, order.side
-    own = series.book(side).best_rank() + 1 if _is_small(order) else bid_clear_of_customers(series, side)
-    return max(opening_nbb, own)
-
-
 def _is_marketable(order: Order) -> bool:
     if order.time_in_force == GTX or order.all_or_none:
         return False
@@ -205,7 +194,7 @@ def _all_or_none_end(auction: Auction, incoming: Order | None, behaviour: Behavi
 
 
 def _size_within_reach(order: Order, interest: list[Order]) -> int:
-    """Self-trade prevention stops an order at the price of its firm's own, unless it cancels that one instead."""
+    """Self-trade prevention stops an order at its firm's own order, unless it cancels that order instead."""
     own = [other.working_rank for other in interest if order.must_not_trade_with(other)]
     stop = max(own) if own and order.prevention != CANCEL_OLDEST else NO_PRICE
     return sum(other.leaves for other in interest if other.working_rank > stop and not order.must_not_trade_with(other))

@@ -1,4 +1,4 @@
-"""The complex order auction: unpaired, and the same under both editions. Names are those of an order to buy."""
+"""The complex order auction (COA) is unpaired, and the same in both editions. Names assume an order to buy."""
 
 from cube_service.engine.auction import BOUND, LEG_MARKET, MARKETABLE, Auction, Range
 from cube_service.engine.instruments import Strategy
@@ -13,7 +13,7 @@ from cube_service.schema.revisions import Behaviour
 
 class Coa(AuctionRules):
     def open_range(self, order: Order, strategy: Strategy) -> Range | None:
-        """None if the order starts no auction, and so is an ordinary one."""
+        """Returns None if the order starts no auction, and so goes to the book."""
         market, side = strategy.market, order.side
         if market is None or strategy.auctions or order.rank <= displayed_bid(strategy, side):
             return None
@@ -22,11 +22,6 @@ class Coa(AuctionRules):
 
     def rfr_type(self, auction: Auction) -> str:
         return "C"
-
-    def current_range(self, auction: Auction) -> Range:
-        strategy = auction.instrument
-        assert isinstance(strategy, Strategy)
-        return self.current_complex_range(auction, strategy)
 
     def complex_bound(self, strategy: Strategy, market: DerivedMarket, side: int) -> int:
         if self.behaviour.coa_bound_clears_customers:

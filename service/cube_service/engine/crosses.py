@@ -51,9 +51,8 @@ def _check_terms(order: Order, contra: Order, mechanism: str, rulebook: Rulebook
     instrument = order.instrument
     check_open(instrument.status)
     if mechanism != QCC and not (order.customer and contra.customer):
-        raise Rejection(
-            Reason.INVALID_CUSTOMER_OR_FIRM, "both sides of a Customer-to-Customer cross must be Customers'"
-        )
+        why = "both sides of a Customer-to-Customer cross must be Customers'"
+        raise Rejection(Reason.INVALID_CUSTOMER_OR_FIRM, why)
     check_sizes_agree(order, contra)
     if mechanism == QCC and order.quantity * instrument.ratio_min < QCC_CONTRACTS_MIN:
         raise Rejection(Reason.INVALID_ORDER_QTY, f"a QCC needs {QCC_CONTRACTS_MIN:,} contracts in every leg")

@@ -1,4 +1,4 @@
-"""The refusals that do not depend on the edition of the rules. Their order decides the reason given."""
+"""These checks are the same in both editions of the rules. Their order decides which reject reason is given."""
 
 from typing import Final
 
@@ -39,14 +39,12 @@ def check_book_order(order: Order) -> None:
     instrument = order.instrument
     check_open(instrument.status)
     if isinstance(instrument, Strategy) and not instrument.conforming:
-        raise Rejection(
-            Reason.OPTION_LEG_RATIO_TOO_HIGH, "only a CUBE Order, a GTX or a QCC may have ratios beyond 3:1"
-        )
-    if order.rank == ANY_PRICE:
-        if instrument.book(-order.side).national_rank() == NO_PRICE:
-            raise Rejection(Reason.NO_MARKET_FOR_MARKET_ORDER, "the NBBO has no price on the other side")
-    else:
+        why = "only a CUBE Order, a GTX or a QCC may have ratios beyond 3:1"
+        raise Rejection(Reason.OPTION_LEG_RATIO_TOO_HIGH, why)
+    if order.rank != ANY_PRICE:
         check_increment(order)
+    elif instrument.book(-order.side).national_rank() == NO_PRICE:
+        raise Rejection(Reason.NO_MARKET_FOR_MARKET_ORDER, "the NBBO has no price on the other side")
 
 
 def check_sizes_agree(order: Order, contra: Order) -> None:

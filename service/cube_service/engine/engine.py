@@ -37,7 +37,7 @@ class Engine:
         first_id: int,
     ) -> None:
         self.directory = directory
-        self.phase = phase  # of the trading day; a status that all instruments have at least
+        self.phase = phase  # No instrument is more open than this status of the trading day.
         self.close_ns = close_ns
         self._now_ns = 0
         self.rulebook = rulebook
@@ -50,7 +50,7 @@ class Engine:
         return self.auctioneer.running
 
     def working_on(self) -> Auction | None:
-        """After an exception, the auction that was being ended."""
+        """After an exception, this returns the auction that was being ended."""
         return self.auctioneer.concluding
 
     def next_deadline_ns(self) -> int:
@@ -69,7 +69,7 @@ class Engine:
         self._settle_if_changed()
 
     def cross(self, order: Order, contra: Order, mechanism: str) -> None:
-        """A QCC or a Customer-to-Customer cross. It changes no book, and so no auction."""
+        """A QCC or a Customer-to-Customer cross changes no book, and so no auction."""
         _refresh_market(order.instrument)
         cross_at_once(order, contra, mechanism, self.rulebook, self.executor)
 
@@ -103,7 +103,7 @@ class Engine:
         self._settle()
 
     def cancel(self, orders: list[Order], reason: Reason) -> None:
-        """Book orders and GTX orders. One that is in a COA finishes it, and its remainder is cancelled."""
+        """An order that is in a COA finishes its auction first, and then its remainder is cancelled."""
         for order in orders:
             if order.auction is not None and order.is_auctioned():
                 order.auction.cancel_rest = reason
@@ -148,7 +148,7 @@ class Engine:
         return strategy
 
     def set_away(self, quotes: list[tuple[int, int | None, int | None]]) -> None:
-        """Series, bid and offer. The whole list is one event."""
+        """Each quote is a series, a bid and an offer. The whole list is one event."""
         for index, bid, ask in quotes:
             series = self.directory.series[index]
             series.set_away(NO_PRICE if bid is None else bid, NO_PRICE if ask is None else -ask)
@@ -182,7 +182,7 @@ class Engine:
             status = max(self.phase, max([series.declared_status for series in instrument.all_series()]))
             if status != instrument.status:
                 changes.append((instrument, status))
-                for auction in instrument.auctions:  # it has some only if it was open
+                for auction in instrument.auctions:  # It has some only if it was open.
                     auction.end_cause = HALT if status == HALTED else CLOSE
                     ending.append(auction)
         self.auctioneer.conclude(ending)
@@ -216,11 +216,11 @@ class Engine:
         self.executor.publish_quotes()
 
     def _trade_resting_orders(self) -> list[Instrument]:
-        """Always in the lowest instrument that can trade. Returns all whose markets have changed."""
+        """Trades always in the lowest index that can trade, and returns the instruments whose markets changed."""
         changed: list[Instrument] = []
         waiting: dict[int, int] = {}  # Each index has the round in which its market was last derived.
         rounds = 0
-        lowest_first: list[int] = []  # The same indexes, as a heap.
+        lowest_first: list[int] = []  # This is a heap of the same indexes.
         while self.executor.has_changes() or waiting:
             if self.executor.has_changes():
                 fresh = self.executor.drain_changed()
@@ -244,7 +244,7 @@ class Engine:
         return changed
 
     def _try_to_trade(self, instrument: Instrument) -> None:
-        """A trade touches the instrument, which brings it here again."""
+        """A trade marks the instrument dirty, which brings it here again."""
         if not isinstance(instrument, Strategy):
             fill_all_or_none(instrument, self.executor)
             return

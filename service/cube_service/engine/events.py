@@ -1,4 +1,4 @@
-"""What the engine tells the world. Each call is made when the orders already show its effect."""
+"""The engine's events. Each is raised when the orders already show its effect."""
 
 from typing import Final
 
@@ -10,7 +10,7 @@ from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.leg_prices import LegPrice
 from cube_service.engine.order import Order
 
-# How a trade came about.
+# These are the ways in which a trade comes about.
 BOOK: Final = "book"
 LEGGING: Final = "legging"
 CUBE: Final = "cube"
@@ -24,16 +24,16 @@ class Trade:
     def __init__(
         self, taker: Order, maker: Order, cents: int, quantity: int, legs: list[LegPrice], mechanism: str
     ) -> None:
-        self.taker = taker  # the incoming order, the one that was auctioned, or the exposed side of a cross
+        self.taker = taker  # It is the incoming or auctioned order, or the exposed side of a cross.
         self.maker = maker
         self.cents = cents
         self.quantity = quantity
-        self.legs = legs  # empty for a single leg
+        self.legs = legs  # A single-leg trade has none.
         self.mechanism = mechanism
-        self.id = 0  # the trades in its legs have the ids that follow
+        self.id = 0  # The trades in its legs have the ids that follow.
 
     def contracts(self) -> int:
-        """In all legs."""
+        """Counts the contracts in all legs."""
         return self.quantity * max(sum(leg.contracts for leg in self.legs), 1)
 
 
@@ -50,7 +50,7 @@ class LeggedTrade:
     """A complex order's trade with single-leg orders."""
 
     def __init__(self, id_: int, taker: Order, cents: int, quantity: int, fills: list[LegFill]) -> None:
-        self.id = id_  # its fills have the ids that follow
+        self.id = id_  # Its fills have the ids that follow.
         self.taker = taker
         self.cents = cents
         self.quantity = quantity
@@ -58,7 +58,7 @@ class LeggedTrade:
 
 
 class Events:
-    """By itself it listens to nothing."""
+    """This base class ignores every event."""
 
     def accepted(self, order: Order, replaced: Order | None) -> None:
         pass

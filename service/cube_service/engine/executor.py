@@ -1,4 +1,4 @@
-"""The one place where an order is accepted, trades or leaves, and the record of which markets that moved."""
+"""Every order is accepted, filled and cancelled here, and the instruments that this changes are marked dirty."""
 
 from cube_protocol.reasons import Reason
 from cube_service.engine.events import BOOK, Events, LegFill, LeggedTrade, Trade
@@ -15,13 +15,13 @@ class Executor:
         self.events = events
         self.behaviour = behaviour
         self.next_order_id = first_id
-        self.order_id_max = 10**18  # a partition has fewer, since the next one's follow
+        self.order_id_max = 10**18  # A partition has a lower limit, where the next one's ids begin.
         self.next_sequence = 1
         self.next_trade_id = 1
         self._changed: list[Instrument] = []
         self._unpublished: list[Instrument] = []
         self._has_unpublished_strategy = False
-        self._legs_visited: set[int] = set()  # The series whose watchers have all been touched since the last quotes.
+        self._legs_visited: set[int] = set()  # These series have had all their watchers marked since the last quotes.
 
     def check_ids_left(self) -> None:
         if self.next_order_id > self.order_id_max:
@@ -104,7 +104,7 @@ class Executor:
         return len(self._changed) > 0
 
     def drain_changed(self) -> list[Instrument]:
-        """The instruments that were touched, and the strategies that this wakes, with fresh derived markets. The caller
+        """Returns the dirty instruments and the strategies that they wake, with fresh derived markets. The caller
         sets the triggers of those strategies again."""
         for place in range(len(self._changed)):
             instrument = self._changed[place]
@@ -126,7 +126,7 @@ class Executor:
         woken = series.watch.wake()
         if self.behaviour.strategy_quotes_in_index_order or series.index in self._legs_visited:
             return woken
-        self._legs_visited.add(series.index)  # The first touch is what gives a strategy's quote its place.
+        self._legs_visited.add(series.index)  # Quotes are published in the order in which they are first marked.
         return series.watchers()
 
     def publish_quotes(self) -> None:

@@ -56,7 +56,7 @@ def _can_take_in_legs(order: Order, strategy: Strategy, waiting: list[Order]) ->
 
 
 def _sure_to_rest(auction: Auction, ending_orders: list[Order], rulebook: Rulebook) -> list[Order]:
-    """The newcomers of which something will be displayed, after the allocation and all that they can then trade."""
+    """Returns the ending orders that will still be displayed after the allocation and any trades that follow it."""
     series, resting = auction.instrument, []
     fills = Allocation(auction, responses_to(auction, ending_orders), rulebook).run()
     allocated = {fill.order.id: fill.quantity for fill in fills}

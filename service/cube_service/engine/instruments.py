@@ -1,3 +1,5 @@
+"""A series or a strategy, with its book, its status and its running auctions."""
+
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, Final, TypeVar
@@ -11,7 +13,7 @@ if TYPE_CHECKING:
     from cube_service.engine.markets import DerivedMarket
     from cube_service.engine.triggers import LegWatch, Triggers
 
-# Where several apply, the highest counts: that is the order of the rule's refusals.
+# Where several statuses apply, the highest counts, as in the rule's order of rejects.
 OPEN: Final = 0
 HALTED: Final = 1
 CLOSED: Final = 2
@@ -25,7 +27,7 @@ _Item = TypeVar("_Item")
 
 
 def with_added(items: list[_Item], item: _Item) -> list[_Item]:
-    """The way to add to an instrument's lists."""
+    """Adds to one of an instrument's lists, without changing the shared empty list."""
     if not items:
         return [item]
     items.append(item)
@@ -39,10 +41,10 @@ class Instrument:
         self.underlying = underlying
         self.status = status
         self.bids = self.asks = _NO_BOOK
-        self.auctions: list[Auction] = _NOTHING  # running, oldest first
+        self.auctions: list[Auction] = _NOTHING  # The oldest is first.
         self.ratio_min = 1
         self.ratio_max = 1
-        # Whether it is in the books' lists of what to judge and what to publish.
+        # These say whether the executor has listed it to be judged, and to be published.
         self.changed = False
         self.unpublished = False
 
@@ -50,7 +52,7 @@ class Instrument:
         return self.bids if side == BUY else self.asks
 
     def writable_book(self, side: int) -> BookSide:
-        """The way to a book that is to be changed."""
+        """Gives the instrument books of its own, in place of the shared empty one."""
         if self.bids is _NO_BOOK:
             self.bids, self.asks = BookSide(), BookSide()
         return self.book(side)
@@ -80,10 +82,10 @@ class Series(Instrument):
         self.listing = listing
         self.increments = increments
         self.closing_only = listing.closing_only
-        self.declared_status = OPEN  # by the operator; `status` also follows the trading hours
+        self.declared_status = OPEN  # The operator sets this. `status` also follows the trading hours.
         self.strategies: list[Strategy] = _NOTHING
-        self.watch: LegWatch | None = None  # It is made when one of them first has an auction or a resting order.
-        self.queue: list[Auction] = _NOTHING  # every running auction that trades this series, oldest first
+        self.watch: LegWatch | None = None  # It is made when a strategy first has an auction or a resting order.
+        self.queue: list[Auction] = _NOTHING  # These auctions trade this series. The oldest is first.
 
     def all_series(self) -> list[Series]:
         return [self]
@@ -111,7 +113,7 @@ class Strategy(Instrument):
         self.conforming = self.ratio_max <= 3 * self.ratio_min  # Rule 900.3NYP(f)
         self.watching = False
         self.wakes_on_any_move = False
-        self.triggers: list[tuple[Triggers, int]] = []  # Where it waits, and for which value.
+        self.triggers: list[tuple[Triggers, int]] = []  # Each comes with the value that it waits for.
         self.guarded_bid = self.guarded_ask = NO_PRICE  # Its triggers serve for orders up to these ranks.
         # This is as of the last time that the engine looked at the strategy, which it does before any use.
         self.market: DerivedMarket | None = None

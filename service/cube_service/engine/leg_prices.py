@@ -36,7 +36,7 @@ class LegMarket:
         return 0 < int(self.customer_bid) + int(self.customer_ask) <= self.ask - self.bid
 
     def clear_of_customers(self) -> "LegMarket":
-        """Its bid is above its ask if no price is clear."""
+        """The result's bid is above its ask if no price is clear."""
         bid, ask = self.bid + int(self.customer_bid), self.ask - int(self.customer_ask)
         return LegMarket(self.side, self.ratio, bid, ask, False, False)
 
@@ -196,7 +196,7 @@ class _Search:
             walk.moved += more
             left -= walk.ratio * more
         prices = self.prices()
-        if left:  # it is now less than the ratio of every leg that has room
+        if left:  # It is now less than the ratio of every leg that has room.
             room = [walk for walk in self._free if walk.moved < walk.width]
             on_a_customer = [walk for walk in room if walk.leg.is_customers_price(walk.cents(walk.moved))]
             walk = (on_a_customer or room)[0]

@@ -13,7 +13,7 @@ from cube_service.engine.order import NO_PRICE, Order, signed
 
 _ANY_NUMBER: Final = 1 << 60
 
-# What comes of an attempt to leg in.
+# These are the outcomes of `leg_in`.
 TRADED: Final = 0
 PREVENTED: Final = 1  # Self-trade prevention has cancelled orders instead.
 BEYOND_WIRE: Final = 2  # Nothing has changed, since the feed could not carry the legs' net price.

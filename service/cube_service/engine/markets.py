@@ -17,7 +17,7 @@ class DerivedMarket:
         self.every_leg_has_a_price = True
         self._bid_rank = self._ask_rank = 0
         self._customer_in_bid = self._customer_in_ask = False
-        self._leg_pricer: LegPricer | None = None  # few markets see a trade
+        self._leg_pricer: LegPricer | None = None  # It is made on demand, since few markets see a trade.
         for leg in legs:
             self.every_leg_has_a_price &= leg.bid <= leg.ask
             self._bid_rank += leg.rank(BUY)
@@ -45,13 +45,13 @@ class DerivedMarket:
         return self._bid_rank <= net_cents <= -self._ask_rank
 
     def inside_rank(self, side: int) -> int:
-        """A cent inside, on a side that is made from a displayed Customer's price."""
+        """Returns the rank, a cent better if a displayed Customer's price goes into that side."""
         customer = self._customer_in_bid if side == BUY else self._customer_in_ask
         return self.rank(side) + (1 if customer else 0)
 
 
 def derive_market(strategy: Strategy) -> DerivedMarket | None:
-    """None if a leg has no offer anywhere, or is crossed."""
+    """Returns None if a leg has no offer anywhere, or is crossed."""
     if strategy.conforming:
         return _market(strategy, False)
     # Rule 971.2NYP(a)(1)(A)(vii)(a): each leg of a nonconforming order betters a displayed Customer.
@@ -110,7 +110,7 @@ def pricing_market(strategy: Strategy, last: DerivedMarket, least_cents: int, mo
 
 
 def widest_market(market: DerivedMarket) -> DerivedMarket:
-    """Every price in every leg. It is the last resort for a net that neither end of its auction has leg markets for."""
+    """Allows every price in every leg, for a net price that fits neither the auction's first market nor its last."""
     return DerivedMarket([LegMarket(m.side, m.ratio, 1, SERIES_PRICE_CENTS_MAX, False, False) for m in market.legs])
 
 
@@ -138,7 +138,7 @@ def _market(strategy: Strategy, national: bool) -> DerivedMarket | None:
 
 
 def _leg_as_it_stands(leg: Leg, national: bool) -> LegMarket:
-    """It may be crossed. A missing offer is `ANY_PRICE`."""
+    """The result may be crossed. A missing offer is `ANY_PRICE`."""
     bids, asks = leg.series.bids, leg.series.asks
     bid = max(bids.national_rank(), 1) if national else bids.derived_rank(BUY)
     ask_rank = asks.national_rank() if national else asks.derived_rank(SELL)

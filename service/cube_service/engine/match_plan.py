@@ -38,7 +38,7 @@ class MatchPlan:
         self.incoming = incoming
         self.left = quantity
         self.claims: list[Claim] = []
-        self.stopped_by: Order | None = None  # the resting order for which self-trade prevention cancels `incoming`
+        self.stopped_by: Order | None = None  # Self-trade prevention cancels `incoming` at this resting order.
 
     def goes_on(self) -> bool:
         return self.left > 0 and self.stopped_by is None
@@ -132,7 +132,7 @@ def _is_through_displayed(hidden: Claim) -> bool:
 
 
 def share_legs(level: Level, units: int) -> list[Claim]:
-    """As `share_among`, for those orders of a complex level that may leg in."""
+    """Does `share_among` for those orders of a complex level that may leg in."""
     claims: list[Claim] = []
     order = level.customers.first
     while order is not None and units:

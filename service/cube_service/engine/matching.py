@@ -31,7 +31,7 @@ def match(order: Order, executor: Executor) -> None:
 
 
 def fill_all_or_none(instrument: Instrument, executor: Executor) -> None:
-    """Each that can now be filled takes what it needs, as if it had just arrived: the earlier side first."""
+    """Matches each resting all-or-none order as if it had just arrived. The side with the earlier one goes first."""
     if instrument.has_all_or_none():
         bids, asks = instrument.bids.all_or_none, instrument.asks.all_or_none
         for order in asks + bids if bids and asks and asks[0].sequence < bids[0].sequence else bids + asks:
@@ -50,7 +50,7 @@ def rest_or_cancel(order: Order, executor: Executor) -> None:
     away_rank = order.instrument.book(-order.side).away_rank
     if order.time_in_force == IOC:
         executor.cancel(order, Reason.CANCEL_REMAINING_IOC)
-    elif away_rank != NO_PRICE and order.rank + away_rank >= 0:  # the venue does not route
+    elif away_rank != NO_PRICE and order.rank + away_rank >= 0:  # The venue does not route.
         executor.cancel(order, Reason.LOCKING_CROSSING_AWAY_QUOTE)
     elif order.rank == ANY_PRICE:
         executor.cancel(order, Reason.NO_MARKET_FOR_MARKET_ORDER)

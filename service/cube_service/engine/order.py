@@ -1,6 +1,10 @@
+"""An order as the engine sees it."""
+
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Final
+
+from cube_protocol.instructions import SelfTradeType, TimeInForce
 
 if TYPE_CHECKING:
     from cube_service.engine.auction import Auction
@@ -10,18 +14,17 @@ if TYPE_CHECKING:
 BUY: Final = 1
 SELL: Final = -1
 
-# Times in force and kinds of self-trade prevention have Pillar's numbers.
-DAY: Final = 1
-IOC: Final = 2
-GTX: Final = 5
-GTC: Final = 6
+DAY: Final = int(TimeInForce.DAY)
+IOC: Final = int(TimeInForce.IOC)
+GTX: Final = int(TimeInForce.GTX)
+GTC: Final = int(TimeInForce.GTC)
 
-NO_PREVENTION: Final = 1
-CANCEL_NEWEST: Final = 2
-CANCEL_OLDEST: Final = 3
-CANCEL_BOTH: Final = 4
+NO_PREVENTION: Final = int(SelfTradeType.NONE)
+CANCEL_NEWEST: Final = int(SelfTradeType.CANCEL_NEWEST)
+CANCEL_OLDEST: Final = int(SelfTradeType.CANCEL_OLDEST)
+CANCEL_BOTH: Final = int(SelfTradeType.CANCEL_BOTH)
 
-# Ranks beyond every price. As small integers they stay unboxed in compiled code.
+# These ranks lie beyond every price. As small integers they stay unboxed in compiled code.
 ANY_PRICE: Final = 1 << 50
 NO_PRICE: Final = -(1 << 50)
 
@@ -34,23 +37,23 @@ class Order:
     ) -> None:
         self.instrument = instrument
         self.side = side
-        self.rank = rank  # ANY_PRICE for a market order, and for auto-match without a limit
+        self.rank = rank  # It is ANY_PRICE in a market order, and in auto-match without a limit.
         self.quantity = quantity
         self.time_in_force = time_in_force
         self.customer = customer
-        self.all_or_none = False  # in the book; that of a CUBE Order is in its pair
+        self.all_or_none = False  # A CUBE Order has this flag on its `Pair` instead.
         self.complex_only = False
         self.wants_coa = False
         self.prevention = NO_PREVENTION
-        self.mpid = ""  # with `sub_id`, whose order it is for self-trade prevention
-        self.sub_id: str | None = None  # None for the whole firm
-        self.id = 0  # given on acceptance
-        self.sequence = 0  # its place in time
+        self.mpid = ""  # This and `sub_id` identify the owner for self-trade prevention.
+        self.sub_id: str | None = None  # None stands for the whole firm.
+        self.id = 0  # It is set on acceptance.
+        self.sequence = 0  # This gives its time priority.
         self.leaves = quantity
         self.filled = 0
-        self.working_rank = rank  # its limit, or where an auction's range or the DBBO holds it on arrival
-        self.auction: Auction | None = None  # that it started, guarantees or, as a GTX, responds to
-        self.level: Level | None = None  # of a displayed order
+        self.working_rank = rank  # An auction's range or the DBBO may hold it short of its limit on arrival.
+        self.auction: Auction | None = None  # The order started it, guarantees it or is a GTX in it.
+        self.level: Level | None = None  # Only a displayed order has one.
         self.ahead: Order | None = None
         self.behind: Order | None = None
 

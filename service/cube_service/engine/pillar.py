@@ -1,4 +1,4 @@
-"""Rules 971.1NYP and 971.2NYP. Names and comments are those of a CUBE Order to buy."""
+"""Rules 971.1NYP and 971.2NYP. Names and comments assume a CUBE Order to buy."""
 
 from cube_protocol.reasons import Reason
 from cube_service.engine.auction import BOUND, LEG_MARKET, Auction, Pair, Range
@@ -22,14 +22,13 @@ class Pillar(Rulebook):
     def usual_interval_ms() -> tuple[int, int]:
         return 100, 100
 
-    def may_end_before_trading(self) -> bool:
-        return False
-
     def open_range(self, pair: Pair) -> Range:
         order, instrument = pair.order, pair.order.instrument
-        range_ = (
-            self._complex_range(order, instrument) if isinstance(instrument, Strategy) else _single_leg_range(order)
-        )
+        if isinstance(instrument, Strategy):
+            range_ = self._complex_range(order, instrument)
+        else:
+            nbb, nbo = uncrossed_nbbo(instrument, order.side)
+            range_ = Range(self.single_leg_bound(order, nbb), min(order.rank, nbo), None, nbb)
         check_range(pair, range_)
         return range_
 
@@ -41,19 +40,12 @@ class Pillar(Rulebook):
     def rfr_type(self, auction: Auction) -> str:
         return "S" if auction.pair is not None and auction.pair.all_or_none else "P"
 
-    def current_range(self, auction: Auction) -> Range:
-        instrument, side, was = auction.instrument, auction.side, auction.range
-        if not isinstance(instrument, Strategy):
-            bound = max(was.opening_nbb, bid_clear_of_customers(instrument, side))
-            return was if bound == was.bound else Range(bound, was.initiating_price, None, was.opening_nbb)
-        return self.current_complex_range(auction, instrument)
+    def single_leg_bound(self, order: Order, opening_nbb: int) -> int:
+        return max(opening_nbb, bid_clear_of_customers(order.instrument, order.side))
 
     def complex_bound(self, strategy: Strategy, market: DerivedMarket, side: int) -> int:
         """The CUBE BB: 971.2NYP(a)(1)(A)(iii) and (vii)(a)."""
         return max(complex_bid_clear_of_customers(strategy, market, side), market.inside_rank(side))
-
-    def early_end_before_trading(self, auction: Auction, incoming: Order | None) -> str:
-        return ""
 
     def early_end_after_trading(self, auction: Auction, moved: Range) -> str:
         if moved.bound > moved.initiating_price:  # 971.2NYP(c)(3)(A)
@@ -65,18 +57,6 @@ class Pillar(Rulebook):
             return LEG_MARKET
         return ""
 
-    def takes_part(self, auction: Auction, order: Order) -> bool:
-        return True
-
-    def customers_in_time_order(self, auction: Auction, customers: list[Order]) -> int:
-        return len(customers)
-
-    def leftovers_for_book(self, auction: Auction) -> list[Order]:
-        return []
-
-    def takes_nonconforming_qcc(self) -> bool:
-        return True
-
     def check_all_or_none(self, order: Order) -> None:
         raise Rejection(Reason.INVALID_EXEC_INST, "all-or-none orders rest only under the classic rulebook")
 
@@ -86,8 +66,3 @@ class Pillar(Rulebook):
             raise Rejection(Reason.PRICE_OUTSIDE_ALLOWABLE_RANGE, "a leg has no price that is clear of Customers")
         bound = max(self.complex_bound(strategy, market, side), coa_bid(strategy, side, self.behaviour, True))
         return Range(bound, min(order.rank, -market.inside_rank(-side)), market)  # 971.2NYP(a)(1)(A)(v)
-
-
-def _single_leg_range(order: Order) -> Range:
-    nbb, nbo = uncrossed_nbbo(order.instrument, order.side)
-    return Range(max(nbb, bid_clear_of_customers(order.instrument, order.side)), min(order.rank, nbo), None, nbb)

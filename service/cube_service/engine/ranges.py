@@ -1,4 +1,4 @@
-"""The parts of a range that the editions have in common. Names are those of a CUBE Order to buy."""
+"""The parts of a range that the editions have in common. Names assume a CUBE Order to buy."""
 
 from cube_protocol._native.prices import dollars
 from cube_protocol.reasons import Reason
@@ -33,7 +33,7 @@ def bid_clear_of_customers(instrument: Instrument, side: int) -> int:
 
 
 def complex_bid_clear_of_customers(strategy: Strategy, market: DerivedMarket, side: int) -> int:
-    """The same for an auction that is judged on these leg markets, whose offer caps the bid if it exists."""
+    """This is `bid_clear_of_customers` with the bid capped at the offer of `market`, if it has one."""
     capped = strategy.market is not None or has_side(strategy, -side)
     rank, _, customer_size = strategy.book(side).top(market.rank_max(side) if capped else ANY_PRICE)
     return rank + (1 if customer_size else 0)

@@ -2,7 +2,7 @@ from cube_protocol.reasons import Reason
 
 
 class Rejection(Exception):
-    """A request that is turned down. It is raised before the request has changed anything."""
+    """Rejects a request. It is raised before the request has changed anything."""
 
     def __init__(self, reason: Reason, why: str) -> None:
         super().__init__(why)

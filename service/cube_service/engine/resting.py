@@ -23,7 +23,7 @@ def trade_resting(strategy: Strategy, market: DerivedMarket | None, executor: Ex
     return (
         _uncross(strategy, market, 1, executor)
         or _leg_in_best(strategy, executor)
-        or _uncross(strategy, market, 0, executor)  # at the edge of the DBBO, where the legs have had the first turn
+        or _uncross(strategy, market, 0, executor)  # At the edge of the DBBO, the legs go first.
     )
 
 
@@ -92,7 +92,7 @@ def _uncross(strategy: Strategy, market: DerivedMarket | None, inset: int, execu
 def _trade_pair(
     later: Order, earlier: Order, cents: int, quantity: int, market: DerivedMarket, executor: Executor
 ) -> bool:
-    """At the earlier order's price. False if self-trade prevention cancels one or both instead."""
+    """Trades at the earlier order's price. Returns False if self-trade prevention cancels one or both instead."""
     if not later.must_not_trade_with(earlier):
         executor.trade(later, earlier, cents, quantity, market)
         return True

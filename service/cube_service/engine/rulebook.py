@@ -1,4 +1,4 @@
-"""What an edition of the rules decides. Allocation, the books and the timers are common to all."""
+"""The decisions that differ between editions of the rules. Where a method has a default, it is Pillar's rule."""
 
 from cube_service.engine.auction import Auction, Pair, Range
 from cube_service.engine.instruments import Instrument, Strategy
@@ -8,7 +8,7 @@ from cube_service.schema.revisions import Behaviour
 
 
 class AuctionRules:
-    """Follows a running auction. A cause is one of those in `auction`, and is empty if the auction goes on."""
+    """Judges a running auction. An early end is given as one of `auction.END_CAUSES`, or as "" if there is none."""
 
     def __init__(self, behaviour: Behaviour) -> None:
         self.behaviour = behaviour
@@ -17,9 +17,16 @@ class AuctionRules:
         """The bound of an auction on this side, given the strategy's book and these leg markets."""
         raise NotImplementedError
 
-    def current_complex_range(self, auction: Auction, strategy: Strategy) -> Range:
-        """`current_range`, for a complex auction."""
-        market, was, side = strategy.market, auction.range, auction.side
+    def single_leg_bound(self, order: Order, opening_nbb: int) -> int:
+        raise NotImplementedError
+
+    def current_range(self, auction: Auction) -> Range:
+        """Returns the auction's range in the market as it is now."""
+        strategy, was, side = auction.instrument, auction.range, auction.side
+        if not isinstance(strategy, Strategy):
+            bound = self.single_leg_bound(auction.order, was.opening_nbb)
+            return was if bound == was.bound else Range(bound, was.initiating_price, None, was.opening_nbb)
+        market = strategy.market
         if market is not None:
             return Range(self.complex_bound(strategy, market, side), was.initiating_price, market)
         if not self.behaviour.auctions_judged_without_market:
@@ -35,21 +42,17 @@ class AuctionRules:
     def rfr_type(self, auction: Auction) -> str:
         raise NotImplementedError
 
-    def current_range(self, auction: Auction) -> Range:
-        """The auction's range in the market as it is now."""
-        raise NotImplementedError
-
     def early_end_before_trading(self, auction: Auction, incoming: Order | None) -> str:
-        """Why it ends before this order trades or, with none, before the book trades on a change in the market."""
-        raise NotImplementedError
+        """Says why it ends before `incoming` trades or, given no order, before the book trades on a market move."""
+        return ""
 
     def early_end_after_trading(self, auction: Auction, moved: Range) -> str:
-        """Why it ends, now that the book is at rest, rather than take this range."""
+        """Says why it ends instead of moving to this range, once the book has finished trading."""
         raise NotImplementedError
 
     def takes_part(self, auction: Auction, order: Order) -> bool:
         """Whether an order on the other side, at no more than the initiating price, is a response."""
-        raise NotImplementedError
+        return True
 
 
 class Rulebook(AuctionRules):
@@ -59,11 +62,11 @@ class Rulebook(AuctionRules):
         raise NotImplementedError
 
     def may_end_before_trading(self) -> bool:
-        """If not, an order need not be judged against each auction that it meets."""
-        raise NotImplementedError
+        """If this is false, an incoming order need not be checked against each auction that it meets."""
+        return False
 
     def open_range(self, pair: Pair) -> Range:
-        """The range at which this pair starts an auction. Raises `Refusal`."""
+        """Returns the range at which this pair starts an auction, or raises `Rejection`."""
         raise NotImplementedError
 
     def displaced_in(self, instrument: Instrument) -> list[Auction]:
@@ -72,15 +75,15 @@ class Rulebook(AuctionRules):
 
     def customers_in_time_order(self, auction: Auction, customers: list[Order]) -> int:
         """How many of the Customers at one price, from the earliest, go in time order. The rest share pro rata."""
-        raise NotImplementedError
+        return len(customers)
 
     def leftovers_for_book(self, auction: Auction) -> list[Order]:
         """The GTX orders that may trade in the book between the auction's end and their cancellation."""
-        raise NotImplementedError
+        return []
 
     def takes_nonconforming_qcc(self) -> bool:
-        raise NotImplementedError
+        return True
 
     def check_all_or_none(self, order: Order) -> None:
-        """Raises `Refusal` if the book takes no such order."""
+        """Raises `Rejection` if the book takes no such order."""
         raise NotImplementedError

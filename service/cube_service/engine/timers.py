@@ -12,19 +12,18 @@ NEVER: Final = (1 << 62) - 1
 
 class Timers:
     def __init__(self, min_ms: int, max_ms: int, seed: bytes) -> None:
-        self._min_ns = self._max_ns = 0
         self.set_interval(min_ms, max_ms)
         self._seed = seed
-        self._deadlines: list[tuple[int, int, Auction]] = []  # a heap; ended auctions leave when they surface
+        self._deadlines: list[tuple[int, int, Auction]] = []  # Ended auctions leave this heap when they reach its top.
         self._next_ns = NEVER
-        self._overdue: list[Auction] = []  # past their deadlines and waiting for an earlier auction
-        self._recheck = False  # whether one of those may have been freed
+        self._overdue: list[Auction] = []  # These are past their deadlines, and wait for an earlier auction.
+        self._recheck = False  # It is set when an overdue auction may no longer have to wait.
 
     def set_interval(self, min_ms: int, max_ms: int) -> None:
         self._min_ns, self._max_ns = min_ms * 1_000_000, max_ms * 1_000_000
 
     def interval_ns(self, auction_id: int) -> int:
-        """A keyed hash of the id: a replay draws the same interval, and no firm can predict it."""
+        """The interval is a keyed hash of the id, so a replay draws the same interval, and no firm can predict it."""
         if self._min_ns == self._max_ns:
             return self._min_ns
         digest = blake2b(auction_id.to_bytes(8, "little"), key=self._seed, digest_size=8).digest()

@@ -48,7 +48,7 @@ class LegWatch:
     """The strategies that watch one series."""
 
     def __init__(self, series: Series) -> None:
-        self.strategies: dict[int, Strategy] = {}  # By index, in the order in which they began to watch.
+        self.strategies: dict[int, Strategy] = {}  # They are in the order in which they began to watch.
         self.on_any_move: dict[int, Strategy] = {}
         self.on_price = {BUY: Triggers(), SELL: Triggers()}
         self.on_size = {BUY: Triggers(), SELL: Triggers()}

@@ -1,1 +1,1 @@
-"""The market-data feed: what is published, how it is packed, and where it is sent."""
+"""The feed's request server answers retransmission and refresh requests. It only reads the core, and does no I/O."""

@@ -31,7 +31,7 @@ class Quotas:
         return RequestStatus.ACCEPTED if allowed else RequestStatus.TOO_MANY_REFRESHES
 
     def _spend(self, source_id: str, kind: str, most: int) -> bool:
-        used = self._used[source_id] = self._used.pop(source_id, Counter())  # which makes it the latest
+        used = self._used[source_id] = self._used.pop(source_id, Counter())  # This moves it to the end.
         if len(self._used) > SOURCE_IDS_MAX:
             del self._used[next(iter(self._used))]
         used[kind] += 1

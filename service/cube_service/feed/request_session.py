@@ -7,6 +7,7 @@ sent a Copy Request, they go on the connection.
 from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import islice
+from typing import get_args
 
 from cube_protocol import MalformedMessage, feed
 from cube_protocol._native.frames import FrameBuffer
@@ -21,9 +22,7 @@ from cube_service.sequencer.session import PeerSession
 
 Send = Callable[[bytes], None]
 _Request = feed.RetransmissionRequest | feed.RefreshRequest | feed.MappingRequest | feed.CopyRequest
-_REQUESTS = {
-    kind.TYPE: kind for kind in (feed.RetransmissionRequest, feed.RefreshRequest, feed.MappingRequest, feed.CopyRequest)
-}
+_REQUESTS: dict[int, type[_Request]] = {kind.TYPE: kind for kind in get_args(_Request)}
 
 
 class RequestSession(PeerSession):
@@ -40,18 +39,18 @@ class RequestSession(PeerSession):
         self._sequencer = sequencer
         self._symbols = symbols
         self._quotas = quotas
-        self._recovery_lines = recovery_lines  # by the channel's name
+        self._recovery_lines = recovery_lines  # They are keyed by channel name.
         self._peer = peer
         self._on_output = on_output
         self._clock_ns = sequencer.io.clock_ns
         self._packets = FrameBuffer(feed.PACKET_SIZE_MAX, length_at=0)
         self._replies: list[bytes] = []
         self._answers: deque[tuple[Iterator[bytes], Send]] = deque()
-        self._held = False  # whether some packets wait for the journal
+        self._held = False  # It is set while some packets wait for the journal.
         self._responses = self._rejects = 0
         self._named = False
         self._copied: Channel | None = None
-        self._position = 0  # of a live copy
+        self._position = 0  # This is the next sequence of a live copy, or 0.
         self._beat_ns = self._clock_ns()
         self._unanswered_since_ns = 0
 
@@ -67,7 +66,7 @@ class RequestSession(PeerSession):
             for _ in range(limits.REQUESTS_PER_TURN_MAX):
                 if self.closed or not self._packets.has_frame():
                     return 0
-                self._take(self._packets.take_frame())
+                self._handle_packet(self._packets.take_frame())
             return self._clock_ns()
         except MalformedMessage as error:
             self._close(str(error))
@@ -78,16 +77,12 @@ class RequestSession(PeerSession):
     def tick(self, now_ns: int) -> None:
         if self.closed:
             return
-        if (
-            self._unanswered_since_ns
-            and now_ns - self._unanswered_since_ns > limits.SILENCE_SECONDS_MAX * NS_PER_SECOND
-        ):
+        silence_ns = now_ns - self._unanswered_since_ns
+        if self._unanswered_since_ns and silence_ns > limits.SILENCE_SECONDS_MAX * NS_PER_SECOND:
             self._close(f"no heartbeat response within {limits.SILENCE_SECONDS_MAX} seconds")
         elif self._copied is not None and now_ns - self._beat_ns >= NS_PER_SECOND:
-            self._beat_ns = now_ns
-            self._replies.append(
-                write_packet(Delivery.HEARTBEAT, 0, self._position or self._copied.released_end, now_ns, b"")
-            )
+            self._beat_ns, sequence = now_ns, self._position or self._copied.released_end
+            self._replies.append(write_packet(Delivery.HEARTBEAT, 0, sequence, now_ns, b""))
         elif self._copied is None and now_ns - self._beat_ns >= limits.REQUEST_HEARTBEAT_SECONDS * NS_PER_SECOND:
             self._beat_ns = self._unanswered_since_ns = now_ns
             self._replies.append(write_packet(Delivery.HEARTBEAT, 0, self._responses + 1, now_ns, b""))
@@ -100,7 +95,7 @@ class RequestSession(PeerSession):
             self._unanswered_since_ns = min(self._unanswered_since_ns + span_ns, now_ns)
 
     def drain_output(self, with_streams: bool = True) -> bytes:
-        """The replies, and one turn's share of the answers and of the live copy."""
+        """Returns the replies, and one turn's share of the answers and of the live copy."""
         if with_streams and not self.closed:
             if self._answers and not self._held:
                 self._answer()
@@ -108,8 +103,9 @@ class RequestSession(PeerSession):
                 packets = self._copied.read(self._position, self._copied.released_end)
                 self._replies += packets
                 self._position = end_of(packets[-1], self._position)
-        parts, self._replies = self._replies, []
-        return b"".join(parts)
+        output = b"".join(self._replies)
+        self._replies.clear()
+        return output
 
     def has_backlog(self) -> bool:
         copying = self._copied is not None and 0 < self._position < self._copied.released_end
@@ -126,27 +122,24 @@ class RequestSession(PeerSession):
             self._copied.listeners.remove(self._on_output)
 
     def _answer(self) -> None:
-        """A refresh shows the state now, which may be ahead of the journal."""
+        """A refresh may be ahead of the journal, so its packets wait until the journal has caught up."""
         answer, send = self._answers[0]
         packets = list(islice(answer, limits.RECOVERY_PACKETS_PER_TURN_MAX))
         if len(packets) < limits.RECOVERY_PACKETS_PER_TURN_MAX:
             self._answers.popleft()
         self._held, late = True, False
 
-        def let_go() -> None:
+        def release() -> None:
             self._held = False
             for packet in packets:
                 send(packet)
             if late:
                 self._on_output()
 
-        self._sequencer.when_safe(let_go)
+        self._sequencer.when_safe(release)
         late = True
 
-    def _reply(self, packet: bytes) -> None:
-        self._replies.append(packet)
-
-    def _take(self, packet: bytes) -> None:
+    def _handle_packet(self, packet: bytes) -> None:
         header = feed.PacketHeader.decode(packet)
         for data in feed.split_messages(packet):
             kind = int.from_bytes(data[2:4], "little")
@@ -156,19 +149,20 @@ class RequestSession(PeerSession):
             response = feed.RequestResponse(request_sequence=header.sequence, status=RequestStatus.BAD_MESSAGE)
             if kind in _REQUESTS and len(data) == _REQUESTS[kind].SIZE:
                 request = _REQUESTS[kind].decode(data)
-                if isinstance(request, feed.CopyRequest) and request.channel == 1:  # any partition's
+                if isinstance(request, feed.CopyRequest) and request.channel == 1:  # Channel 1 fits any partition.
                     request.channel = self._symbols.core.publisher.top.id
                 response.source_id = request.source_id if request.source_id.isascii() else ""
                 response.product, response.channel = request.product, request.channel
                 if isinstance(request, feed.RetransmissionRequest):
                     response.first, response.last = request.first, request.last
-                response.status = self._take_request(request)
+                response.status = self._handle_request(request)
             self._responses += 1
-            self._reply(write_packet(Delivery.ORIGINAL, 1, self._responses, self._clock_ns(), response.encode()))
+            reply = write_packet(Delivery.ORIGINAL, 1, self._responses, self._clock_ns(), response.encode())
+            self._replies.append(reply)
             if response.status != RequestStatus.ACCEPTED:
                 self._count_reject(RequestStatus(response.status))
 
-    def _take_request(self, request: _Request) -> RequestStatus:
+    def _handle_request(self, request: _Request) -> RequestStatus:
         channel = next((c for c in self._symbols.core.publisher.channels if c.product == request.product), None)
         if not self._quotas.knows(request.source_id):
             return RequestStatus.BAD_SOURCE_ID
@@ -181,14 +175,13 @@ class RequestSession(PeerSession):
         self._named = True
         if isinstance(request, feed.CopyRequest):
             return self._copy(channel, request)
-        status, answer = (
-            self._retransmit(channel, request)
-            if isinstance(request, feed.RetransmissionRequest)
-            else self._refresh(channel, request)
-        )
+        if isinstance(request, feed.RetransmissionRequest):
+            status, answer = self._retransmit(channel, request)
+        else:
+            status, answer = self._refresh(channel, request)
         if status == RequestStatus.ACCEPTED:
             lines = self._recovery_lines.get(channel.name) if self._copied is None else None
-            self._answers.append((answer, lines or self._reply))
+            self._answers.append((answer, lines or self._replies.append))
         return status
 
     def _retransmit(
@@ -229,7 +222,7 @@ class RequestSession(PeerSession):
             yield from [*channel.read(1, 2), channel.heartbeat(self._clock_ns())]
 
         def send(packet: bytes) -> None:
-            self._reply(packet)
+            self._replies.append(packet)
             header = feed.PacketHeader.decode(packet)
             if request.live and header.delivery == Delivery.HEARTBEAT and not self.closed:
                 self._position = unwrap(header.sequence, channel.released_end)

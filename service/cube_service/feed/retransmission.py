@@ -1,7 +1,7 @@
-"""The packets that answer a subscriber's request. Each is made when it is taken, so that an answer holds no memory."""
+"""The packets that answer a subscriber's request. Each is made on demand, so an answer holds no memory."""
 
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 
 from cube_protocol._native.packets import NS_PER_SECOND, cut_packet, end_of, wrap, write_packet
 from cube_protocol.feed import Delivery, MessageUnavailable, RefreshHeader, RefreshPosition, TimeReference
@@ -12,8 +12,8 @@ from cube_service.engine.instruments import Strategy
 from cube_service.schema.catalog import SeriesListing, UnderlyingListing
 
 Symbol = UnderlyingListing | SeriesListing | Strategy
-_MAPPINGS_PER_PACKET = 12  # the longest, of a strategy with twelve legs, has 109 bytes
-_RFRS_PER_PACKET = (MESSAGE_BYTES_MAX - 256) // 44  # which leaves room for the symbol's other messages
+_MAPPINGS_PER_PACKET = 12  # The longest mapping, of a strategy with twelve legs, has 109 bytes.
+_RFRS_PER_PACKET = (MESSAGE_BYTES_MAX - 256) // 44  # This leaves room for the symbol's other messages.
 
 
 def retransmission(channel: Channel, first: int, last: int, now_ns: int) -> Iterator[bytes]:
@@ -45,7 +45,7 @@ class Symbols:
         return found if instrument is None else [*found, self.core.engine.directory.series[index].listing]
 
     def all(self, channel: Channel) -> tuple[Iterator[Symbol], int]:
-        """Those that the channel maps, and how many they are."""
+        """Returns the symbols that the channel maps, and their number."""
         catalog = self.core.setup.catalog
         strategies = self.core.engine.directory.strategies() if channel is self.core.publisher.complex else []
         count = len(catalog.underlyings) + len(catalog.series) + len(strategies)
@@ -63,12 +63,12 @@ class Symbols:
 def mappings(symbols: Symbols, wanted: Iterator[Symbol], count: int) -> Iterator[bytes]:
     packets = -(-count // _MAPPINGS_PER_PACKET)
     for number in range(packets):
-        batch = [symbols.mapping(symbol) for _, symbol in zip(range(_MAPPINGS_PER_PACKET), wanted, strict=False)]
+        batch = [symbols.mapping(symbol) for symbol in islice(wanted, _MAPPINGS_PER_PACKET)]
         yield write_packet(_place(number, packets), len(batch), number + 1, symbols.core.now_ns, b"".join(batch))
 
 
 def refresh(symbols: Symbols, channel: Channel, wanted: Iterator[Symbol], count: int) -> Iterator[bytes]:
-    """Each symbol as of the moment at which its turn comes: common client specification 7.1."""
+    """Each symbol is shown as it is when its turn comes: common client specification 7.1."""
     sequence = 0
     for number, symbol in enumerate(wanted):
         now_ns, (symbol_sequence, state, rfrs) = symbols.core.now_ns, _state_of(symbols, channel, symbol)
@@ -91,14 +91,14 @@ def _place(number: int, count: int) -> Delivery:
 
 
 def _state_of(symbols: Symbols, channel: Channel, symbol: Symbol) -> tuple[int, list[bytes], list[bytes]]:
-    """Its last sequence; its mapping, status and quote; and the RFRs of its running auctions."""
+    """Returns the symbol's last sequence; its mapping, status and quote; and the RFRs of its running auctions."""
     core, state = symbols.core, [symbols.mapping(symbol)]
     if isinstance(symbol, UnderlyingListing):
         row = core.publisher.underlyings[symbol.index]
         state.append(messages.underlying_status(symbol.index, row.sequence, row.status, row.status, core.now_ns))
         return row.sequence, state, []
     instrument = core.engine.directory.instruments[symbol.index]
-    if channel is not core.publisher.channel_of(instrument):  # the complex channel only maps the series
+    if channel is not core.publisher.channel_of(instrument):  # The complex channel only maps a series.
         return 0, state, []
     sequence, shown = core.publisher.sequences[instrument.ordinal], core.publisher.quotes[instrument.ordinal]
     state.append(messages.status(instrument, sequence, instrument.status, core.now_ns))

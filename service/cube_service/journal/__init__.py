@@ -1,1 +1,1 @@
-"""The journal: its format, its files, and replay."""
+"""The formats and files of the data folder. It knows the stored records in `schema`, and nothing of the engine."""

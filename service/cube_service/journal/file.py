@@ -10,7 +10,7 @@ _BLOCK_BYTES: Final = 1 << 20
 
 @mypyc_attr(allow_interpreted_subclasses=True)
 class File:
-    """It is only appended to. `crc` is the CRC-32 of its `size` bytes, once `scan` has been over them."""
+    """A file is only appended to. `crc` is the CRC-32 of its `size` bytes, once `scan` has been over them."""
 
     def __init__(self, name: str, size: int) -> None:
         self.name = name
@@ -18,7 +18,7 @@ class File:
         self.crc = 0
 
     def append(self, data: bytes) -> None:
-        """On return the bytes outlive this process. Raises `OSError`."""
+        """When this returns, the bytes survive a crash of this process. Raises `OSError`."""
         self.write(data)
         self.size += len(data)
         self.crc = crc32(data, self.crc)
@@ -41,7 +41,7 @@ class File:
         raise NotImplementedError
 
     def sync(self) -> None:
-        """On return the bytes outlive a loss of power."""
+        """When this returns, the bytes survive a loss of power."""
         raise NotImplementedError
 
     def close(self) -> None:
@@ -50,13 +50,11 @@ class File:
 
 @mypyc_attr(allow_interpreted_subclasses=True)
 class Disk:
-    """One folder."""
-
     def names(self) -> list[str]:
         raise NotImplementedError
 
     def open(self, name: str) -> File:
-        """Makes it if it is not there."""
+        """Creates the file if it is not there."""
         raise NotImplementedError
 
     def put(self, name: str, data: bytes) -> None:
@@ -74,7 +72,7 @@ class Disk:
         raise NotImplementedError
 
     def path(self, name: str) -> str:
-        """For messages."""
+        """Returns the name to show in messages."""
         return name
 
 

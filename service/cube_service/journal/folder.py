@@ -11,7 +11,7 @@ from pathlib import Path
 from cube_service.base.errors import SetupError
 from cube_service.journal.file import Disk, File
 
-_PRIVATE = 0o600  # the files hold hidden orders, and the seed of the intervals
+_PRIVATE = 0o600  # The files hold hidden orders, and the seed of the intervals.
 _UNFINISHED = ".unfinished"
 _LOCK_TRIES = 20
 
@@ -23,7 +23,7 @@ def _sync(descriptor: int) -> None:
         except OSError as error:
             if error.errno not in (errno.ENOTSUP, errno.ENOTTY, errno.EINVAL):
                 raise
-            os.fsync(descriptor)  # a network share may offer nothing better
+            os.fsync(descriptor)  # A network share may offer nothing better.
     else:
         os.fdatasync(descriptor)
 
@@ -32,7 +32,7 @@ class DiskFile(File):
     def __init__(self, path: Path) -> None:
         self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND, _PRIVATE)
         self._path = str(path)
-        self._in_use = threading.Lock()  # a sync runs on another thread
+        self._in_use = threading.Lock()  # A sync runs on another thread.
         super().__init__(path.name, os.fstat(self._descriptor).st_size)
 
     def write(self, data: bytes) -> None:
@@ -66,7 +66,7 @@ class DiskFile(File):
 
 
 class Folder(Disk):
-    """It is one venue's until `close`, or until the process ends. Raises `SetupError` and `OSError`."""
+    """The folder is locked until `close`, or until the process ends. It raises `SetupError` and `OSError`."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -112,7 +112,7 @@ class Folder(Disk):
         return str(self._path / name)
 
     def _take_lock(self) -> None:
-        """A venue that was killed a moment ago may not have let go yet."""
+        """A venue that was killed a moment ago may still hold the lock."""
         for _ in range(_LOCK_TRIES):
             try:
                 fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterable
 
-BOOKMARK = "stream.json"  # only in a folder that is a copy of a stream on NATS
+BOOKMARK = "stream.json"  # Only a copy of a NATS stream has this file.
 
 _JOURNAL = re.compile(r"journal-(\d{6,8})\.bin", re.ASCII)
 _SNAPSHOT = re.compile(r"snapshot-(\d{6,8})-(\d{15})\.bin", re.ASCII)
-_ARCHIVE = re.compile(r"output-(\d{6,8})\.bin", re.ASCII)
+_OUTPUT = re.compile(r"output-(\d{6,8})\.bin", re.ASCII)
 
 
 def journal(day: int) -> str:
@@ -27,15 +27,15 @@ def unacknowledged(journal_name: str, offset: int) -> str:
 
 
 def journal_days(names: Iterable[str]) -> list[int]:
-    """Oldest first."""
+    """The oldest is first."""
     return sorted(int(match[1]) for name in names if (match := _JOURNAL.fullmatch(name)))
 
 
 def snapshots_of(day: int, names: Iterable[str]) -> list[str]:
-    """Newest first."""
+    """The newest is first."""
     return sorted([name for name in names if (match := _SNAPSHOT.fullmatch(name)) and int(match[1]) == day])[::-1]
 
 
 def derived(names: Iterable[str]) -> dict[str, int]:
-    """The files that a journal can make again, with their days."""
-    return {name: int(match[1]) for name in names if (match := _SNAPSHOT.fullmatch(name) or _ARCHIVE.fullmatch(name))}
+    """Returns the files that a replay can rebuild, with their days."""
+    return {name: int(match[1]) for name in names if (match := _SNAPSHOT.fullmatch(name) or _OUTPUT.fullmatch(name))}

@@ -10,13 +10,13 @@ from cube_service.journal.records import JournalError, Read
 
 @contextmanager
 def reading(path: Path) -> Iterator[Read]:
-    """Names the file in each error. The venue may be writing it."""
+    """Each error names the file."""
     try:
         with path.open("rb") as file:
             yield lambda offset, size: os.pread(file.fileno(), min(size, os.fstat(file.fileno()).st_size), offset)
+    except BrokenPipeError:
+        raise
     except OSError as error:
-        if isinstance(error, BrokenPipeError):
-            raise
         raise JournalError(f"{path}: {error.strerror}") from None
     except JournalError as error:
         raise JournalError(f"{path}: {error}") from None

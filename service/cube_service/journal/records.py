@@ -13,12 +13,12 @@ from cube_service.schema import commands
 MAGIC: Final = b"CUBEJRNL"
 VERSION: Final = 1
 FILE_HEADER: Final = MAGIC + VERSION.to_bytes(4, "little")
-_HEAD: Final = 8  # the length, twice
-_BODY_AT: Final = 13  # in the content
+_HEAD: Final = 8  # A record begins with its length, twice.
+_BODY_AT: Final = 13  # The body starts here in a record's content.
 _CRC: Final = 4
 _BLOCK_BYTES: Final = 1 << 20
 
-Read = Callable[[int, int], bytes]  # from an offset, up to a size
+Read = Callable[[int, int], bytes]  # It takes an offset and a largest size.
 
 
 class JournalError(Exception):
@@ -38,7 +38,7 @@ class Record:
         self.offset = offset
         self.end = offset + _HEAD + len(content) + _CRC
         self.time_ns = get_u64(content, 0)
-        self.digest = get_u32(content, 8)  # of all the output up to and with this command's
+        self.digest = get_u32(content, 8)  # It covers all output up to and including this command's.
         self.kind: int = content[12]
         self.body = content[_BODY_AT:]
 
@@ -51,13 +51,13 @@ def write_record(out: BytesWriter, kind: int, time_ns: int, digest: int, body: b
     command.write(body)
     content = command.getvalue()
     put_u32(out, len(content))
-    put_u32(out, len(content) ^ U32_MAX)  # tells a damaged length from a record that was cut short
+    put_u32(out, len(content) ^ U32_MAX)  # This tells a damaged length from a torn record.
     out.write(content)
     put_u32(out, crc32(content))
 
 
 def read_records(read: Read, offset: int = 0) -> Iterator[Record]:
-    """From the start, or from a record's offset. Raises `JournalError` at the first that is not whole."""
+    """Reads from the start, or from a record's offset. Raises `JournalError` at the first broken record."""
     if offset == 0:
         _check_header(read(0, len(FILE_HEADER)))
         offset = len(FILE_HEADER)
@@ -125,7 +125,7 @@ def _only_zeros(read: Read, offset: int) -> bool:
 def read_setup(read: Read) -> tuple[Record, commands.Setup]:
     try:
         record = next(read_records(read), None)
-    except TornTail as tail:  # a journal is put in place with its set-up whole
+    except TornTail as tail:  # A journal is created with its set-up whole.
         raise JournalError(f"the set-up, at offset {tail.offset}, is cut short") from None
     if record is None or record.kind != commands.SETUP:
         raise JournalError("the journal does not start with the venue's set-up, at offset 12")

@@ -1,7 +1,7 @@
-"""The files of the data folder: it begins a day's, recovers the core from them, and takes snapshots."""
+"""Creates a day's files, recovers the core from them, and takes snapshots."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 
 from librt.strings import BytesWriter
@@ -38,7 +38,7 @@ class Day:
     core: Core
     journal: File
     output_file: File
-    replayed: int = 0  # the commands after the snapshot that it was recovered from
+    replayed: int = 0  # This counts the commands replayed after the snapshot.
 
     def close(self) -> None:
         self.journal.close()
@@ -54,7 +54,7 @@ class DayStore:
         self._warn = warn
 
     def last_day(self) -> int:
-        """0 in a new folder."""
+        """Returns 0 in a new folder."""
         listed = self.disk.names()
         last = max(names.journal_days(listed), default=0)
         for name, day in sorted(names.derived(listed).items()):
@@ -85,9 +85,8 @@ class DayStore:
             check_revision(setup)
             if catalog is not None and catalog == setup.catalog:
                 setup.catalog = catalog
-            day, offset = self._from_snapshot(record, setup, journal, output_file) or self._from_start(
-                record, setup, journal, output_file
-            )
+            restored = self._from_snapshot(record, setup, journal, output_file)
+            day, offset = restored or self._from_start(record, setup, journal, output_file)
             self._replay(day, offset)
             if setup.revision < revisions.CURRENT:
                 self._warn(
@@ -103,7 +102,7 @@ class DayStore:
         return day
 
     def catch_up(self, day: Day) -> None:
-        """Replays the whole records that another hand has added to its journal."""
+        """Replays the whole records that the NATS mirror has appended to the day's journal."""
         journal = day.journal
         start = end = journal.size
         try:
@@ -114,7 +113,7 @@ class DayStore:
         journal.size, journal.crc = end, journal.scan(start, end, journal.crc)
 
     def finished_streams(self, number: int) -> tuple[dict[str, Stream], File] | None:
-        """The GT streams of a day that is over, by username, and the file that they read."""
+        """Returns the GT streams of a finished day, by username, and the file that they read."""
         listed = self.disk.names()
         if names.output_file(number) not in listed:
             return None
@@ -139,12 +138,9 @@ class DayStore:
         """It opens the files for itself, so that it can run in a forked process."""
         number = day.core.setup.session_number
         data = snapshot.encode(snapshotting.capture(day.core, day.journal, day.output_file))
-        for name in day.journal.name, day.output_file.name:  # a snapshot must never be ahead of them
-            file = self.disk.open(name)
-            try:
+        for name in day.journal.name, day.output_file.name:  # A snapshot must never be ahead of them.
+            with closing(self.disk.open(name)) as file:
                 file.sync()
-            finally:
-                file.close()
         self.disk.put(names.snapshot(number, day.journal.size), data)
         for name in names.snapshots_of(number, self.disk.names())[_SNAPSHOTS_KEPT:]:
             self.disk.remove(name)
@@ -189,14 +185,14 @@ class DayStore:
             self._rehearse(record, setup, journal)
         core = begin_again(record, setup, OutputFile(output_file), Outputs(), Allocator())
         output_file.truncate(0)
-        if journal.size > record.end:  # else the day's first packets may never have been sent, and are sent now
+        if journal.size > record.end:  # Otherwise the day's first packets may be unsent, and are sent now.
             core.release_quietly()
         journal.crc = journal.scan(0, record.end)
         return Day(core, journal, output_file), record.end
 
     def _rehearse(self, record: Record, setup: commands.Setup, journal: File) -> None:
-        """A snapshot is of no use without its archive. So before that is wiped, the whole replay must be known to
-        work: once the journal is repaired, or under another release, they may be the only way back."""
+        """Checks that the whole journal replays before the output file is wiped. A snapshot needs that file, and the
+        two may be the only way to recover once the journal is repaired, or under another release."""
         if names.snapshots_of(setup.session_number, self.disk.names()):
             core = begin_again(record, setup, OutputFile(None), Outputs(), Allocator())
             with suppress(TornTail):
@@ -213,10 +209,10 @@ class DayStore:
             self._warn(f"{self.disk.path(journal.name)}: cut off a torn tail of {lost} bytes at offset {tail.offset}")
             journal.truncate(tail.offset)
         journal.crc = journal.scan(offset, journal.size, journal.crc)
-        journal.sync()  # firms may now read all of it, so a loss of power must not take it back
+        journal.sync()  # Firms may now read all of it, so it must survive a loss of power.
         number = day.core.setup.session_number
         for name in names.snapshots_of(number, self.disk.names()):
-            if name > names.snapshot(number, offset):  # each was refused, and would crowd out the good ones to come
+            if name > names.snapshot(number, offset):  # It was unusable, and would crowd out later snapshots.
                 self.disk.remove(name)
 
 
@@ -238,7 +234,7 @@ def _restored(setup: commands.Setup, started_ns: int, saved: Snapshot) -> Core:
 
 def _way_out(error: JournalError) -> str:
     if isinstance(error, LaterRevision):
-        return ""  # it names its own
+        return ""  # Its message already says what to do.
     if isinstance(error, Divergence):
         return ". Start that release on this folder and stop it with SIGTERM; this one then goes on from its snapshot"
     return ". Restore the file from a copy, or move the folder aside to start afresh"

@@ -25,11 +25,10 @@ def dump_lines(read: Read) -> Iterator[str]:
     try:
         for record in read_records(read, first.end):
             text = f"{len(record.body)} bytes: {record.body.hex()}"
-            with suppress(msgspec.DecodeError, MalformedMessage, IndexError):  # as from a later release
+            with suppress(msgspec.DecodeError, MalformedMessage, IndexError):  # A later release may have written it.
                 if record.kind == commands.RESTART:
-                    usernames = [
-                        s.username for s in msgspec.msgpack.decode(record.body, type=commands.Settings).sessions
-                    ]
+                    settings = msgspec.msgpack.decode(record.body, type=commands.Settings)
+                    usernames = [session.username for session in settings.sessions]
                 text = _body(record, usernames)
             yield _line(record, text)
     except TornTail as tail:
@@ -42,7 +41,7 @@ def _line(record: Record, text: str) -> str:
 
 
 def _setup(setup: commands.Setup) -> str:
-    """Without the seed, from which the intervals could be foretold."""
+    """The seed is left out, since the intervals could be predicted from it."""
     number = setup.catalog.partition.number
     return (f"partition={number} " if number else "") + (
         f"day={setup.session_number} release={setup.release} rulebook={setup.rulebook} "
@@ -67,11 +66,8 @@ def _body(record: Record, usernames: list[str]) -> str:
 def _fields(value: object) -> str:
     """Fields that are 0 or blank are left out."""
     if isinstance(value, msgspec.Struct):
-        return (
-            "("
-            + " ".join(f"{name}={_fields(item)}" for name, item in msgspec.structs.asdict(value).items() if item)
-            + ")"
-        )
+        fields = [f"{name}={_fields(item)}" for name, item in msgspec.structs.asdict(value).items() if item]
+        return f"({' '.join(fields)})"
     if isinstance(value, dict):
         return "(" + " ".join(f"{name}={_fields(item)}" for name, item in value.items()) + ")"
     if isinstance(value, list | tuple):

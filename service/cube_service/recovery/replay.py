@@ -1,4 +1,4 @@
-"""Runs a journal's commands again, and holds each to the output that it had when it was written."""
+"""Runs a journal's commands again, and checks that each gives the output that it gave when it was written."""
 
 from collections.abc import Iterable, Iterator
 

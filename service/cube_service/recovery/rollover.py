@@ -13,12 +13,12 @@ from cube_service.schema.catalog import Catalog, Partition, SeriesListing, Strat
 
 _STATUS_NAMES = {status: name for name, status in STATUSES.items()}
 _TERMS = attrgetter("underlying", "root", "multiplier", "maturity", "call")
-EARLY_START_NS_MAX = 60 * 10**9  # so that a small step back over the roll does not roll the day twice
-_STRATEGY_INDEX_MAX = 4 * 10**9  # from which the next day starts again at the first
+EARLY_START_NS_MAX = 60 * 10**9  # A small step of the clock back over the roll must not roll the day twice.
+_STRATEGY_INDEX_MAX = 4 * 10**9  # From here, the next day starts again at the first index.
 
 
 def carry_over(core: Core, tomorrow: commands.Setup) -> commands.Carried:
-    """GTC orders with their strategies, and all that the operator has set but the away quotes."""
+    """The next day gets GTC orders with their strategies, and the operator's settings except away quotes."""
     directory, catalog = core.engine.directory, tomorrow.catalog
     today = {row.index: row for row in core.setup.catalog.series}
     kept = {row.index for row in catalog.series if row.index in today and _is_same_contract(row, today[row.index])}
@@ -88,7 +88,7 @@ def is_another_day(next_roll_ns: Callable[[int], int], started_ns: int, machine_
 
 
 def conflict(today: commands.Setup, wanted: commands.Setup) -> str:
-    """Why the day cannot go on with these settings; empty if it can."""
+    """Says why the day cannot go on with these settings, or returns "" if it can."""
     if wanted.rulebook != today.rulebook:
         return f"venue.rulebook is {wanted.rulebook}, and the day began under {today.rulebook}"
     if why := _other_division(today.catalog.partition, wanted.catalog.partition):
@@ -108,7 +108,7 @@ def conflict(today: commands.Setup, wanted: commands.Setup) -> str:
 
 
 def settings_for_restart(today: commands.Setup, wanted: commands.Setup) -> commands.Settings:
-    """Stream ids follow the sessions' places, so those of today keep theirs."""
+    """Stream ids depend on the order of the sessions, so today's sessions keep their places."""
     places = {session.username: place for place, session in enumerate(today.sessions)}
     settings = commands.settings_of(wanted)
     settings.sessions = sorted(wanted.sessions, key=lambda session: places.get(session.username, len(places)))

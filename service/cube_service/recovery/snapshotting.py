@@ -22,7 +22,7 @@ from cube_service.schema import snapshot as stored
 
 
 def capture(core: Core, journal: File, output_file: File) -> stored.Snapshot:
-    """Between two commands, when all so far are in the journal."""
+    """Call it between two commands, when every command so far is in the journal."""
     return stored.Snapshot(
         journal=(journal.size, journal.crc),
         output_file=(output_file.size, output_file.crc),
@@ -44,7 +44,7 @@ def capture(core: Core, journal: File, output_file: File) -> stored.Snapshot:
 
 
 def restore(core: Core, snapshot: stored.Snapshot) -> None:
-    """Into a core that has the snapshot's settings, and whose day has not been started."""
+    """The core must have the snapshot's settings, and its day must not have been started."""
     members, engine = core.members, core.engine
     for mpid in snapshot.killed_mpids:
         members.set_killed(mpid, True)
@@ -66,23 +66,13 @@ def restore(core: Core, snapshot: stored.Snapshot) -> None:
     core.order_entry.draining, core.day_is_over = snapshot.draining, snapshot.day_is_over
 
 
-def _capture_message_log(message_log: MessageLog) -> stored.MessageLogState:
-    return stored.MessageLogState(
-        message_log.first_recent,
-        message_log.recent,
-        list(message_log.firsts),
-        list(message_log.offsets),
-        list(message_log.sizes),
-    )
+def _capture_message_log(log: MessageLog) -> stored.MessageLogState:
+    return stored.MessageLogState(log.first_recent, log.recent, list(log.firsts), list(log.offsets), list(log.sizes))
 
 
-def restore_message_log(message_log: MessageLog, state: stored.MessageLogState) -> None:
-    message_log.first_recent, message_log.recent = state.first_recent, state.recent
-    message_log.firsts, message_log.offsets, message_log.sizes = (
-        array("Q", state.firsts),
-        array("Q", state.offsets),
-        array("Q", state.sizes),
-    )
+def restore_message_log(log: MessageLog, state: stored.MessageLogState) -> None:
+    log.first_recent, log.recent = state.first_recent, state.recent
+    log.firsts, log.offsets, log.sizes = array("Q", state.firsts), array("Q", state.offsets), array("Q", state.sizes)
 
 
 def _capture_member(member: MemberSession) -> stored.MemberState:
@@ -159,7 +149,7 @@ def _restore_engine(engine: Engine, state: stored.EngineState, orders: dict[int,
         series = directory.series[row.index]
         series.declared_status = row.declared_status
         series.set_away(row.away_bid, row.away_ask)
-        for index in row.watchers:  # their order is that in which their quotes are published
+        for index in row.watchers:  # Their quotes are published in this order.
             strategy = directory.instruments[index]
             assert isinstance(strategy, Strategy)
             watch_of(series).strategies[index], strategy.watching = strategy, True
@@ -205,11 +195,9 @@ def _restore_auction(engine: Engine, state: stored.AuctionState, orders: dict[in
 
 
 def _capture_market(market: DerivedMarket | None) -> list[stored.LegMarketState] | None:
-    return (
-        None
-        if market is None
-        else [(m.side, m.ratio, m.bid, m.ask, m.customer_bid, m.customer_ask) for m in market.legs]
-    )
+    if market is None:
+        return None
+    return [(m.side, m.ratio, m.bid, m.ask, m.customer_bid, m.customer_ask) for m in market.legs]
 
 
 def _restore_market(legs: list[stored.LegMarketState] | None) -> DerivedMarket | None:

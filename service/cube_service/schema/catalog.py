@@ -7,10 +7,10 @@ import msgspec
 
 from cube_protocol.partitions import partition_of_strategy
 
-MARKET_ID: Final = 8  # on the feed and in deal ids
+MARKET_ID: Final = 8  # It appears on the feed and in deal ids.
 
 INCREMENT_BREAK_CENTS: Final = 300
-# By Pillar's PriceResolution: the name, and the increments under and from the break.
+# Each of Pillar's PriceResolutions has a name, an increment under the break, and one from the break up.
 INCREMENTS: Final[dict[int, tuple[str, int, int]]] = {
     0: ("ALL_PENNY", 1, 1),
     1: ("PENNY_NICKEL", 1, 5),
@@ -44,7 +44,7 @@ class StrategyListing(msgspec.Struct, array_like=True):
 
 
 class Partition(msgspec.Struct):
-    """Whose share a catalog is, and just enough of the others' to tell a firm where to go."""
+    """Says which partition a catalog belongs to, and where the other partitions' instruments are."""
 
     number: int = 0  # 0 in a venue without partitions
     division: dict[int, tuple[str, int]] = {}  # the symbol and partition of every underlying of the venue
@@ -53,7 +53,7 @@ class Partition(msgspec.Struct):
     owners: bytes = b""
 
     def system_id(self) -> int:
-        """Also the id of its feed channels."""
+        """This is also the id of its feed channels."""
         return self.number or 1
 
     def other_owner(self, index: int) -> int:

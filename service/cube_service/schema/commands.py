@@ -44,9 +44,9 @@ NAMES: Final = {
 }
 
 NOT_THROTTLED: Final = 0
-THROTTLED: Final = 1  # it had to wait
-THROTTLED_REJECT: Final = 2  # it had to wait, and the firm prefers a reject to that
-VOIDED: Final = 3  # the operator has voided it, so it is rejected and nothing else is done
+THROTTLED: Final = 1  # The request had to wait.
+THROTTLED_REJECT: Final = 2  # The request would have had to wait, and the firm prefers a reject.
+VOIDED: Final = 3  # The operator has voided the request, so it is only rejected.
 
 AwayQuote = tuple[int, int | None, int | None]  # series, bid and offer in cents
 
@@ -71,7 +71,7 @@ class Kill(msgspec.Struct):
 
 class Limit(msgspec.Struct):
     username: str
-    max_order_quantity: int | None  # None gives way to the configuration
+    max_order_quantity: int | None  # With None, the configured limit applies.
 
 
 class Void(msgspec.Struct):
@@ -103,7 +103,7 @@ class OrderState(msgspec.Struct, array_like=True):
 
 
 class Carried(msgspec.Struct):
-    """From the day before."""
+    """The day before hands this state on."""
 
     orders: list[OrderState] = []  # GTC, in time order
     delisted_order_ids: list[int] = []
@@ -118,7 +118,7 @@ class Carried(msgspec.Struct):
 class MarketMakerSetup(msgspec.Struct):
     mmid: str
     mpid: str
-    underlyings: list[int]  # in which it is appointed
+    underlyings: list[int]  # It is appointed in these.
 
 
 class SessionSetup(msgspec.Struct):
@@ -144,7 +144,7 @@ class Settings(msgspec.Struct):
 class Setup(msgspec.Struct):
     """The instruments and settings in force. It holds no password and no address."""
 
-    session_number: int  # of the trading day, from 1
+    session_number: int  # It numbers the trading days, from 1.
     rulebook: str
     min_ms: int
     max_ms: int
@@ -155,8 +155,8 @@ class Setup(msgspec.Struct):
     catalog: Catalog
     release: str = ""
     carried: Carried = msgspec.field(default_factory=Carried)
-    away: list[AwayQuote] = []  # the away market that the day begins with
-    revision: int = revisions.CURRENT  # of the venue's behaviour
+    away: list[AwayQuote] = []  # The day begins with these away quotes.
+    revision: int = revisions.CURRENT  # See `revisions`.
 
 
 class _StoredRevision(msgspec.Struct):

@@ -43,7 +43,7 @@ class MemberState(msgspec.Struct):
 
 
 class SeriesState(msgspec.Struct, array_like=True):
-    """Only of a series that is not as the day began."""
+    """It is stored only for a series that has changed since the day began."""
 
     index: int
     declared_status: int
@@ -79,7 +79,7 @@ class EngineState(msgspec.Struct):
     next_trade_id: int
     next_auction_id: int
     next_strategy_index: int
-    strategies: list[tuple[int, list[tuple[int, int]]]]  # those that the day did not begin with
+    strategies: list[tuple[int, list[tuple[int, int]]]]  # These were listed during the day.
     series: list[SeriesState]
     auctions: list[AuctionState]
 
@@ -97,7 +97,7 @@ class FeedState(msgspec.Struct):
 
 
 class Snapshot(msgspec.Struct):
-    # The files as they were: their sizes and CRC-32s.
+    # Each file is given by its size and CRC-32 when the snapshot was taken.
     journal: tuple[int, int]
     output_file: tuple[int, int] = msgspec.field(name="archive")
     time_ns: int

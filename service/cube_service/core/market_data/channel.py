@@ -21,11 +21,11 @@ class Channel:
     def __init__(self, name: str, product: int) -> None:
         self.name = name
         self.product = product
-        self.id = 1  # the partition's number, which is also its system id
-        self.packets: list[bytes] = []  # sealed, and not yet seen by a commit
+        self.id = 1  # It is the partition's number, which is also its system id.
+        self.packets: list[bytes] = []  # These are sealed, and wait for the next commit.
         self.next_sequence = 1
-        self.released_end = 1  # the next sequence, as subscribers see it
-        self.second = 0  # of the last time reference
+        self.released_end = 1  # Subscribers have been sent every message before this one.
+        self.second = 0  # The last time reference gave this second.
         self.message_log = MessageLog(OutputFile(None), 1)
         self.listeners: list[Callable[[], None]] = []
         self._messages = BytesWriter()
@@ -40,7 +40,7 @@ class Channel:
 
     def begin_failover(self, now_ns: int) -> None:
         self.seal(now_ns)
-        self._delivery, self.second = _FAILOVER, 0  # so that a time reference comes first
+        self._delivery, self.second = _FAILOVER, 0  # A time reference must come first.
 
     def end_failover(self, now_ns: int) -> None:
         self.seal(now_ns)

@@ -1,4 +1,4 @@
-"""The messages that say what an index stands for, and how an instrument stands. A refresh repeats them."""
+"""Encodes the mapping, status, quote and RFR messages, which both the live feed and a refresh send."""
 
 from typing import Final
 
@@ -74,7 +74,7 @@ def underlying_status(index: int, sequence: int, now: int, was: int, now_ns: int
         symbol=index,
         symbol_sequence=wrap(sequence),
         status=_status_code(now, was),
-        halt_condition="C" if now == HALTED else "~",  # regulatory concern: the operator gives no cause
+        halt_condition="C" if now == HALTED else "~",  # The operator gives no cause, so it is "regulatory concern".
         market_state=_MARKET_STATES[now],
     ).encode()
 

@@ -1,4 +1,4 @@
-"""What the public sees. It reads only displayed quotes, trades and RFR terms: never a GTX or a guarantee."""
+"""Publishes the feed. It reads only displayed quotes, trades and RFR terms: never a GTX or a guarantee."""
 
 from typing import Final
 
@@ -12,7 +12,7 @@ from cube_service.engine.events import BOOK, COA, CUBE, CUSTOMER_CROSS, QCC, Leg
 from cube_service.engine.instruments import HALTED, OPEN, Instrument, Strategy
 from cube_service.schema.catalog import Catalog
 
-# Trade conditions, for a series and for a strategy.
+# Each mechanism has one trade condition for a series, and one for a strategy.
 _CONDITIONS: Final[dict[str, tuple[bytes, bytes]]] = {
     BOOK: (b"I", b"f"),
     COA: (b"I", b"f"),
