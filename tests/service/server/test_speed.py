@@ -79,7 +79,7 @@ def test_what_unused_series_share_stays_empty():
     assert core.publisher.quotes[unused.ordinal].is_empty()
     book = unused.bids
     assert (book.best, book.away_rank, book.orders()) == (None, NO_PRICE, [])
-    assert unused.auctions == unused.queue == unused.watchers == unused.strategies == []
+    assert unused.auctions == unused.queue == unused.watchers() == unused.strategies == []
 
 
 def test_only_so_many_different_instructions_are_remembered():
