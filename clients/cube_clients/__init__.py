@@ -1,4 +1,7 @@
-"""Typed asyncio clients for the venue. The names in `__all__` are public; the rest is internal."""
+"""Typed asyncio clients for the venue. The names in `__all__` are public, and the rest is internal.
+
+This package uses `cube_protocol`, and never `cube_service`.
+"""
 
 from cube_clients.client import Client, ReferenceData
 from cube_clients.errors import ConnectionLost, LoginFailed, OperatorError, Rejected

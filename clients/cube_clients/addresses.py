@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
-Addresses = str | Sequence[str]  # one, or those of a leader and its standbys in any order
+Addresses = str | Sequence[str]  # one address, or a leader's and its standbys' in any order
 Partitioned = Mapping[int, Addresses]  # by the partition's number
 
 _ADDRESS = re.compile(

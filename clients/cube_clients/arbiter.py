@@ -15,8 +15,8 @@ _REFRESHED = (Delivery.ONLY_REFRESH, Delivery.START_OF_REFRESH, Delivery.PART_OF
 
 
 class Arbiter:
-    """`next` is the sequence to deliver next, and 0 until it is known where to start. It goes on rising
-    when the 32 bits on the wire wrap round."""
+    """`next` is the sequence number to deliver next, or 0 until the start is known. It keeps rising when the 32 bits
+    on the wire wrap around."""
 
     def __init__(self, deliver: Callable[[object], None], starts_anywhere: bool) -> None:
         self.next = 0
@@ -26,10 +26,10 @@ class Arbiter:
         self._starts_anywhere = starts_anywhere
         self._held: dict[int, tuple[object, int]] = {}  # with the time at which each was sent
         self._end = 0  # the sequence after the highest that is known to have been sent
-        self._end_ns = 0  # when that was so
+        self._end_ns = 0  # when the packet that showed `_end` was sent
         self._delivered_ns = 0  # when the last message delivered was sent
         self._day_began_ns = 0
-        self._day_is_named = False  # whether that time is the sequence reset's own
+        self._day_is_named = False  # whether `_day_began_ns` came from a sequence reset
         self._resets_ns: set[int] = set()  # the times of all the sequence resets that it has seen
         self._refresh: list[object] = []
         self._refreshed_to: dict[tuple[bool, int], int] = {}  # by symbol: the sequence that its refresh was as of
@@ -54,7 +54,7 @@ class Arbiter:
             self._take_original(packet, sent_ns)
 
     def unwrapped(self, wrapped: int) -> int:
-        """The sequence that a number on the wire stands for."""
+        """Returns the full sequence number for a 32-bit one from the wire."""
         if not self._end:
             return wrapped or SEQUENCE_SPAN
         nearest = unwrap(wrapped, self._end)
@@ -63,7 +63,7 @@ class Arbiter:
         return self._end - wrap(self._end) + wrapped
 
     def sequence_of(self, header: feed.PacketHeader) -> int:
-        """It is negative for a late packet from before a wrap that came before this arbiter's first packet."""
+        """The result is negative for a late packet that was sent before a wrap that this arbiter did not see."""
         if header.delivery == Delivery.SEQUENCE_RESET:
             return header.sequence
         nearest = unwrap(header.sequence, self._end)
@@ -72,7 +72,7 @@ class Arbiter:
         return self.unwrapped(header.sequence)
 
     def greet(self, reset: feed.PacketHeader) -> None:
-        """The request server has named the day that it is on."""
+        """Handles the sequence reset with which the request server says which day it is on."""
         began_ns = reset.seconds * 10**9 + reset.nanoseconds
         if self._day_is_named:
             self._begin_day_if_earlier(began_ns)
@@ -91,13 +91,13 @@ class Arbiter:
             self.start_at(min(self._held, default=self._end))
 
     def gap(self) -> tuple[int, int] | None:
-        """The first sequences that are missing, to the last of them."""
+        """Returns the first and last sequence numbers of the earliest gap."""
         if not 0 < self.next < self._end:
             return None
         return self.next, min(self._held, default=self._end) - 1
 
     def skip_to(self, sequence: int) -> None:
-        """Gives up on what is missing before it."""
+        """Gives up on the missing messages before `sequence`."""
         while (gap := self.gap()) is not None and gap[0] < sequence:
             end = min(gap[1] + 1, sequence)
             self.missed += end - self.next
@@ -145,7 +145,7 @@ class Arbiter:
         self._refresh, self._refreshed_to, self._refreshed_at_most = [], {}, 0
 
     def _hold(self, packet: feed.Packet, sent_ns: int) -> None:
-        """Past the limit a message is let go, and becomes part of the gap."""
+        """Past the limit a message is dropped, and becomes part of the gap."""
         for sequence, message in enumerate(packet.messages, self.sequence_of(packet.header)):
             if sequence == self.next or (sequence > self.next and len(self._held) < HELD_MESSAGES_MAX):
                 self._held[sequence] = message, sent_ns
@@ -159,17 +159,15 @@ class Arbiter:
             self.next += 1
 
     def _take_refresh(self, packet: feed.Packet) -> None:
-        """It is delivered whole or not at all. Then comes each symbol's sequence from where its refresh left off."""
+        """Delivers a refresh only once it is complete. Each symbol then resumes where its refresh left off."""
         header = packet.messages[0] if packet.messages else None
         if self.next or not isinstance(header, feed.RefreshHeader):
             return
         self._refresh += packet.messages[1:]
         if header.position is not None and len(packet.messages) > 1:
             self._refreshed_to[_symbol_of(packet.messages[1])] = self.unwrapped(header.position.last_sequence)
-        if header.packet == header.packets and packet.header.delivery in (
-            Delivery.ONLY_REFRESH,
-            Delivery.END_OF_REFRESH,
-        ):
+        is_last = packet.header.delivery in (Delivery.ONLY_REFRESH, Delivery.END_OF_REFRESH)
+        if is_last and header.packet == header.packets:
             for message in self._refresh:
                 self._deliver(message)
             self._refresh, self._refreshed_at_most = [], max(self._refreshed_to.values(), default=0)
@@ -177,7 +175,7 @@ class Arbiter:
 
 
 def _symbol_of(message: object) -> tuple[bool, int]:
-    """An underlying and a series can have one index."""
+    """The key says which kind of symbol it is, because an underlying and a series can share an index."""
     if isinstance(message, feed.SymbolMapping | feed.SeriesMapping | feed.StrategyMapping):
         return isinstance(message, feed.SymbolMapping), message.index
     return isinstance(message, feed.SecurityStatus), getattr(message, "symbol", 0)

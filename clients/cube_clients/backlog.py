@@ -1,8 +1,8 @@
 """A subscriber's latest messages, and the place that each of its readers has reached.
 
-A reader is a task, and reads as if no other did. Tasks that read one after another are one reading all the same: a
-task begins at the place of the task that started it, and hands its own place back when it ends, unless that task
-has read in the meantime. Tasks that no reader started share a starter that stands for the program.
+Each task reads independently. But tasks that read one after another must not see a message twice, so a task begins at
+the place of the task that started it, and hands its own place back when it ends, unless that task has read in the
+meantime. Tasks that no reader started share a parent that stands for the program.
 
 A task may also live on after its reading, as one does that answers an auction and waits for its fills. A task that is
 started later, and asks for the same thing, goes on from where that one stopped.
@@ -52,8 +52,8 @@ class Backlog:
         self._messages_max = messages_max
         self._messages: dict[int, object] = {}  # by place, from `_first` and before `_end`
         self._first = self._end = 0
-        self._read_to = 0  # by the furthest reader
-        self._counted_to = 0  # as dropped
+        self._read_to = 0  # the place of the furthest reader
+        self._counted_to = 0  # `dropped` has counted up to here
         self._arrived = asyncio.Event()
         self._failure: BaseException | None = None
         self._program = _Reader(None, 0)
@@ -64,9 +64,9 @@ class Backlog:
 
     def add(self, message: object, keeps_all: bool) -> None:
         if not keeps_all and len(self._messages) >= self._messages_max:
-            self._let_go()
+            self._drop_oldest()
             if len(self._messages) >= self._messages_max and self._first < self._read_to:  # after a long refresh
-                self._let_go()
+                self._drop_oldest()
         self._messages[self._end] = message
         self._end += 1
         self._arrived.set()
@@ -82,9 +82,9 @@ class Backlog:
     def read(
         self, key: Hashable, wants: Callable[[object], bool], check: Callable[[], None]
     ) -> Coroutine[Any, Any, Any]:
-        """The next message that is wanted. `key` names the filter, and `check` may raise in place of a wait.
+        """Returns the next wanted message. `key` names the filter, and `check` may raise instead of waiting.
 
-        This is no coroutine function, since the reader is the task that calls, even if `wait_for` awaits in another.
+        This is a plain function so that the caller is the reader, even if `wait_for` awaits it in another task.
         """
         reader = self._current_reader(key)
         reader.take_back_place()
@@ -130,21 +130,21 @@ class Backlog:
         task = None
         with suppress(RuntimeError):  # the call may be made outside the loop, and handed to it
             task = asyncio.current_task()
-        starter = self._reader.get(self._program)
-        if task is starter.task or task is None:
-            return starter
-        starter.take_back_place()
+        parent = self._reader.get(self._program)
+        if task is parent.task or task is None:
+            return parent
+        parent.take_back_place()
         self._readers_begun += 1
         for each in asyncio.all_tasks():
             self._first_seen.setdefault(each, self._readers_begun)
-        earlier = [child for child in starter.children if child.number < self._first_seen[task]]
+        earlier = [child for child in parent.children if child.number < self._first_seen[task]]
         places = [child.places.get(key, 0) for child in earlier if not child.is_reading()]
-        reader = _Reader(task, max(starter.place, self._first, *places), self._readers_begun)
-        starter.children.append(reader)
+        reader = _Reader(task, max(parent.place, self._first, *places), self._readers_begun)
+        parent.children.append(reader)
         self._reader.set(reader)
         return reader
 
-    def _let_go(self) -> None:
+    def _drop_oldest(self) -> None:
         del self._messages[self._first]
         self._first += 1
         if self._first > self._read_to:

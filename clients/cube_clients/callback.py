@@ -18,7 +18,7 @@ log = logging.getLogger("cube_clients")
 
 
 class Callback:
-    """An error ends the client's `links`, so that its calls raise it. If none soon does, it is logged."""
+    """An error closes the client's connections, so that its calls raise it. If none does so soon, it is logged."""
 
     def __init__(self, on_message: Callable[[object], object] | None, links: Callable[[], list[Connection]]) -> None:
         is_generator = inspect.isgeneratorfunction(on_message) or inspect.isasyncgenfunction(on_message)

@@ -9,32 +9,22 @@ from typing import Any, Self
 from cube_clients.addresses import Addresses, Partitioned
 from cube_clients.callback import Callback
 from cube_clients.connection import Connection, sending_time_ns
+from cube_clients.instructions import make_instructions
 from cube_clients.listings import SeriesIndex, Symbol, read_symbol, read_symbol_or_root
 from cube_clients.orders import Order
 from cube_clients.prices import Dollars, to_decimal
-from cube_clients.router import Router, each
+from cube_clients.router import Router
 from cube_clients.session import PartitionSession
 from cube_clients.session import ReferenceData as ReferenceData
 from cube_clients.split_quotes import send_by_underlying
 from cube_clients.symbols import Legs, Name, OccSymbol, match_name, parse_legs, strategy_name
+from cube_clients.waiting import gather_all
 from cube_protocol import gateway
 from cube_protocol._native.fields import whole_number
 from cube_protocol.feed import Rfr
-from cube_protocol.instructions import (
-    Capacity,
-    ExecInst,
-    ExtendedExecInst,
-    Instructions,
-    OpenClose,
-    OrdType,
-    RoutingInst,
-    SecurityType,
-    SelfTradeType,
-    Side,
-    SpecialOrdType,
-    TimeInForce,
-)
+from cube_protocol.instructions import Capacity, OrdType, SelfTradeType, Side, SpecialOrdType, TimeInForce
 
+_Request = gateway.NewOrder | gateway.Cancel | gateway.Modify | gateway.BulkCancel
 _FIRST_IDS = range(10**15, 8 * 10**15)  # these have 16 digits, and stay exact in a float
 
 
@@ -73,18 +63,14 @@ class Client:
         self._index = SeriesIndex({})
         self._callback = Callback(on_message, lambda: self._router.links())
         read_from = None if read_from is None else whole_number(read_from)
-        self._router = Router(
-            address,
-            lambda own: PartitionSession(
-                own, username, password, self._callback.take, read_from, reconnect_seconds, tls
-            ),
-        )
+        login, take = (username, password), self._callback.take
+        self._router = Router(address, lambda at: PartitionSession(at, login, take, read_from, reconnect_seconds, tls))
         if len(self._router.sessions) > 1 and read_from not in (None, 1):
             raise ValueError("each partition numbers its own GT stream, so read_from can only be 1")
 
     @property
     def _link(self) -> Connection:
-        """The first partition's."""
+        """Returns the connection to the first partition."""
         return self._router.sessions[0].link
 
     async def __aenter__(self) -> Self:
@@ -131,14 +117,8 @@ class Client:
 
     async def _list(self, named: Legs) -> gateway.ComplexSeriesAck:
         legs = [(await self._find(name), ratio) for name, ratio in named]
-        request = gateway.NewComplexSeries(
-            client_id=next(self._ids),
-            mpid=self.mpid,
-            legs=tuple(
-                gateway.Leg(symbol=series, ratio=abs(ratio), side=Side.BUY if ratio > 0 else Side.SELL)
-                for series, ratio in legs
-            ),
-        )
+        rows = [gateway.Leg(symbol=at, ratio=abs(n), side=Side.BUY if n > 0 else Side.SELL) for at, n in legs]
+        request = gateway.NewComplexSeries(client_id=next(self._ids), mpid=self.mpid, legs=tuple(rows))
 
         async def ask(session: PartitionSession) -> gateway.ComplexSeriesAck:
             ack: gateway.ComplexSeriesAck = await session.ask(request.encode(), request.client_id)
@@ -162,18 +142,14 @@ class Client:
         complex_only: bool = False,
         self_trade: SelfTradeType = SelfTradeType.SESSION_DEFAULT,
     ) -> Order:
-        """A limit order, or with no price a market order."""
-        request = self._new_order(await self._find(read_symbol(symbol)), side, quantity, price, capacity, time_in_force)
-        request.instructions.exec_inst = ExecInst.ALL_OR_NONE if all_or_none else ExecInst.NONE
-        request.instructions.extended_exec_inst = ExtendedExecInst.COA if coa else ExtendedExecInst.NONE
-        request.instructions.routing_inst = RoutingInst.COMPLEX_ONLY if complex_only else RoutingInst.NONE
-        request.instructions.self_trade_type = self_trade
-        return await self._enter(request)
+        """Sends a limit order, or a market order if the price is None."""
+        symbol, handling = await self._find(read_symbol(symbol)), (all_or_none, coa, complex_only, self_trade)
+        return await self._enter(self._new_order(symbol, side, quantity, price, capacity, time_in_force, *handling))
 
     async def quote(
         self, quotes: Iterable[tuple[Symbol, Side, int, Dollars]], *, group_id: int = 0
     ) -> gateway.BulkQuoteAckWithIds:
-        """Up to 20 quotes in one underlying, each a series, side, quantity and price. A quantity of 0 withdraws one.
+        """Sends up to 20 quotes in one underlying: each a series, side, quantity (0 withdraws it) and price.
 
         The answer has a row for each, with a `reason` if it was rejected. Fills go to `on_message`.
         With partitions they may be in several underlyings, each of which gets a message of its own.
@@ -196,7 +172,7 @@ class Client:
         return ack
 
     async def respond(self, rfr: Rfr, quantity: int, price: Dollars, *, capacity: Capacity = Capacity.FIRM) -> Order:
-        """A GTX for the auction that this RFR announced."""
+        """Sends a GTX order to the auction that this RFR announced."""
         side = Side.SELL if rfr.side == "B" else Side.BUY
         request = self._new_order(rfr.symbol, side, quantity, price, capacity, TimeInForce.GTX)
         request.auction_id = rfr.auction_id
@@ -219,14 +195,14 @@ class Client:
 
         Give one guarantee: a `stop` price, an `auto_match` limit, or `auto_match=True` for no limit.
         """
-        if str(auto_match) in ("True", "False"):  # NumPy's are no bool
+        if str(auto_match) in ("True", "False"):  # NumPy's booleans are not of type bool
             auto_match = str(auto_match) == "True"
         if (stop is None) == (auto_match is False):
             raise ValueError("give one guarantee: either stop or auto_match")
         symbol = await self._find(read_symbol(symbol))
         guarantee = stop if isinstance(auto_match, bool) else auto_match
-        exposed = self._new_order(symbol, side, quantity, price, capacity, TimeInForce.IOC)
-        covered = self._new_order(symbol, Side(side).opposite, quantity, guarantee, Capacity.FIRM, TimeInForce.IOC)
+        exposed = self._new_order(symbol, side, quantity, price, capacity)
+        covered = self._new_order(symbol, Side(side).opposite, quantity, guarantee, Capacity.FIRM)
         if not isinstance(auto_match, bool):
             covered.instructions.ord_type = OrdType.AUTO_MATCH_LIMIT
         kind = SpecialOrdType.AON_CUBE if all_or_none else SpecialOrdType.CUBE
@@ -235,16 +211,16 @@ class Client:
     async def cross(
         self, symbol: Symbol, side: Side, quantity: int, price: Dollars, *, customer_to_customer: bool = False
     ) -> tuple[Order, Order]:
-        """A QCC between a Customer on this side and the firm, or a cross between two Customers."""
+        """Sends a QCC between a Customer on this side and the firm, or a cross between two Customers."""
         symbol = await self._find(read_symbol(symbol))
         other = Capacity.CUSTOMER if customer_to_customer else Capacity.FIRM
-        exposed = self._new_order(symbol, side, quantity, price, Capacity.CUSTOMER, TimeInForce.IOC)
-        covered = self._new_order(symbol, Side(side).opposite, quantity, price, other, TimeInForce.IOC)
+        exposed = self._new_order(symbol, side, quantity, price, Capacity.CUSTOMER)
+        covered = self._new_order(symbol, Side(side).opposite, quantity, price, other)
         kind = SpecialOrdType.CUSTOMER_CROSS if customer_to_customer else SpecialOrdType.QCC
         return await self._cross(kind, exposed, covered, 0)
 
     async def cancel_all(self, symbol: Symbol = 0) -> None:
-        """A Bulk Cancel of this session's Day and GTX orders and its quotes: all, or in one underlying or instrument.
+        """Cancels this session's Day and GTX orders and its quotes: all, or those in one underlying or instrument.
 
         It returns with the acknowledgement, which comes before the cancels.
         """
@@ -260,7 +236,7 @@ class Client:
             scope=gateway.CancelScope.BOTH if is_maker else gateway.CancelScope.ORDERS,
         )
         if not symbol:
-            await each(session.ask(request.encode(), request.client_id) for session in self._router.sessions)
+            await gather_all(session.ask(request.encode(), request.client_id) for session in self._router.sessions)
         elif underlying := await self._router.find(symbol, "underlyings"):
             await underlying[0].ask(request.encode(), request.client_id)
         else:
@@ -268,41 +244,32 @@ class Client:
 
     async def cancel(self, order: Order) -> None:
         async with order._turn_to_change() as order:
-            ack = order.ack
-            request = gateway.Cancel(
-                symbol=ack.symbol, mpid=ack.mpid, client_id=next(self._ids), original_id=order.client_id
-            )
-            await self._ask(request, order)
+            await self._ask(gateway.Cancel(**self._naming(order)), order)
 
     async def reduce(self, order: Order, quantity: int) -> None:
         """Lowers the order's total quantity, which includes what has traded. It keeps its time priority."""
         async with order._turn_to_change() as order:
-            request = gateway.Modify(
-                symbol=order.ack.symbol,
-                mpid=order.ack.mpid,
-                client_id=next(self._ids),
-                original_id=order.client_id,
-                quantity=quantity,
-            )
-            await self._ask(request, order)
+            await self._ask(gateway.Modify(**self._naming(order), quantity=quantity), order)
 
     async def replace(self, order: Order, quantity: int, price: Dollars) -> Order:
         """Ends the order, and enters a new one for all of `quantity` on the same terms."""
         async with order._turn_to_change() as order:
             request = gateway.NewOrder(
-                symbol=order.ack.symbol,
-                mpid=order.ack.mpid,
+                **self._naming(order),
                 market_maker=order.ack.market_maker,
-                client_id=next(self._ids),
-                original_id=order.client_id,
                 instructions=order.ack.instructions,
                 price=to_decimal(price),
                 quantity=quantity,
             )
             return await self._enter(request, order)
 
+    def _naming(self, order: Order) -> dict[str, Any]:
+        """Returns the fields with which a new request refers to this order."""
+        ack = order.ack
+        return {"symbol": ack.symbol, "mpid": ack.mpid, "client_id": next(self._ids), "original_id": order.client_id}
+
     async def _find(self, name: Name | Legs) -> int:
-        """Gives the index, and lists a strategy that is new. The venue judges an index."""
+        """Returns the index, and lists a strategy that is new. An index is left for the venue to check."""
         if isinstance(name, OccSymbol):
             series = (await self._router.last_reference_data()).series
             if self._index.series is not series:
@@ -330,23 +297,16 @@ class Client:
         quantity: int,
         price: Dollars | None,
         capacity: Capacity,
-        time_in_force: TimeInForce,
+        time_in_force: TimeInForce = TimeInForce.IOC,
+        *handling: Any,
     ) -> gateway.NewOrder:
         is_complex = symbol >= gateway.FIRST_COMPLEX_INDEX
-        instructions = Instructions(
-            security_type=SecurityType.COMPLEX if is_complex else SecurityType.SINGLE_LEG,
-            customer_or_firm=capacity,
-            open_close=OpenClose.NOT_APPLICABLE if is_complex else OpenClose.OPEN,
-            time_in_force=time_in_force,
-            ord_type=OrdType.MARKET if price is None else OrdType.LIMIT,
-            side=side,
-        )
         return gateway.NewOrder(
             symbol=symbol,
             mpid=self.mpid,
             market_maker=self._market_maker if capacity in (Capacity.MARKET_MAKER, Capacity.AWAY_MARKET_MAKER) else "",
             client_id=next(self._ids),
-            instructions=instructions,
+            instructions=make_instructions(is_complex, price is None, side, capacity, time_in_force, *handling),
             price=to_decimal(0 if price is None else price),
             quantity=quantity,
         )
@@ -364,18 +324,12 @@ class Client:
         return order, contra
 
     async def _enter(self, request: gateway.NewOrder, replaced: Order | None = None) -> Order:
-        order: Order = await self._router.route(
-            request.symbol,
-            lambda session: session.ask(request.encode(), request.client_id, changed=replaced),
-            request.auction_id,
-        )
+        order: Order = await self._ask(request, replaced, request.auction_id)
         return order
 
-    async def _ask(
-        self, request: gateway.Cancel | gateway.Modify | gateway.BulkCancel, changed: Order | None = None
-    ) -> Any:
+    async def _ask(self, request: _Request, changed: Order | None = None, auction_id: int = 0) -> Any:
         return await self._router.route(
-            request.symbol, lambda session: session.ask(request.encode(), request.client_id, changed=changed)
+            request.symbol, lambda at: at.ask(request.encode(), request.client_id, changed=changed), auction_id
         )
 
 

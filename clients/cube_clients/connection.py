@@ -1,4 +1,4 @@
-"""Carries a conversation over TCP. When the connection is lost it connects again, to whichever address leads."""
+"""Carries a stream session over TCP. When the connection is lost, it reconnects to whichever address leads."""
 
 import asyncio
 import ssl
@@ -32,7 +32,7 @@ class Connection:
         self.conversation = conversation
         self.failure: BaseException | None = None
         self.raised: BaseException | None = None  # the failure, once a caller has been given it
-        self._rota = FailoverList(address)
+        self._peers = FailoverList(address)
         self._tls = tls
         self._reconnect_seconds = reconnect_seconds
         self._wire: _Wire | None = None
@@ -41,7 +41,7 @@ class Connection:
         self._waiting: set[asyncio.Future[Any]] = set()
 
     async def connect(self) -> None:
-        """A lone address gets one try, so that a wrong one shows at once. So does a wrong password."""
+        """A single address gets one try, so that a wrong one fails at once. A wrong password is never retried."""
         try:
             self._keeper = asyncio.create_task(self._keep_connected())
             await self.until(lambda: self.conversation.ready)
@@ -91,7 +91,7 @@ class Connection:
             try:
                 self.conversation.receive(data)
             except Exception as error:
-                if isinstance(error, VenueBehind) and self._rota.has_standby and self._wire is not None:
+                if isinstance(error, VenueBehind) and self._peers.has_standby and self._wire is not None:
                     self._wire.abort(str(error))
                 else:
                     self.fail(error)
@@ -114,42 +114,42 @@ class Connection:
             raise self.failure
 
     async def _keep_connected(self) -> None:
-        with closing(Countdown(min(self._reconnect_seconds, TAKEOVER_SECONDS) * self._rota.has_standby)) as patience:
+        with closing(Countdown(min(self._reconnect_seconds, TAKEOVER_SECONDS) * self._peers.has_standby)) as patience:
             await self._dial_in_turn(patience)
 
     async def _dial_in_turn(self, patience: Countdown) -> None:
-        rota, was_ready = self._rota, False
+        peers, was_ready = self._peers, False
         while self.failure is None:
             try:
                 wire = await self._dial()
                 await wire.lost.wait()
                 why = wire.why
             except Exception as error:
-                if not (isinstance(error, OSError) and (was_ready or rota.has_standby)):
+                if not (isinstance(error, OSError) and (was_ready or peers.has_standby)):
                     self.fail(error)
                 why = describe_fault(error)
             if self.conversation.ready:
                 was_ready = True
                 patience.restart(self._reconnect_seconds)
-                rota.worked()
+                peers.worked()
             self.conversation.disconnected()
-            pause = rota.move_on(why)
-            if patience.is_over and (was_ready or rota.has_tried_all()):
-                self.fail(ConnectionLost(self._last_words(why, was_ready)))
+            pause = peers.move_on(why)
+            if patience.is_over and (was_ready or peers.has_tried_all()):
+                self.fail(ConnectionLost(self._why_lost(why, was_ready)))
             else:
                 await asyncio.sleep(pause)
 
-    def _last_words(self, why: str, was_ready: bool) -> str:
-        if self._rota.has_standby and not was_ready:
-            return f"no address has a leader: {self._rota.faults()}"
+    def _why_lost(self, why: str, was_ready: bool) -> str:
+        if self._peers.has_standby and not was_ready:
+            return f"no address has a leader: {self._peers.faults()}"
         seconds = self._reconnect_seconds
         tried = f", and not made again within {seconds:g} seconds" if was_ready and seconds else ""
-        return f"the connection was lost{tried}: {self._rota.faults() if self._rota.has_standby else why}"
+        return f"the connection was lost{tried}: {self._peers.faults() if self._peers.has_standby else why}"
 
     async def _dial(self) -> "_Wire":
-        rota, loop = self._rota, asyncio.get_running_loop()
-        async with time_limit(rota.try_seconds()):
-            _, wire = await loop.create_connection(lambda: _Wire(self, rota), *rota.address(), ssl=self._tls)
+        peers, loop = self._peers, asyncio.get_running_loop()
+        async with time_limit(peers.try_seconds()):
+            _, wire = await loop.create_connection(lambda: _Wire(self, peers), *peers.address(), ssl=self._tls)
         self._wire = wire
         self.conversation.connected()
         self.flush()
@@ -157,16 +157,16 @@ class Connection:
 
 
 class _Wire(asyncio.Protocol):
-    """One connection, with its heartbeats. It counts ticks, so that a client which was itself held up blames nobody."""
+    """One TCP connection. It times silence in loop ticks, so that a stalled client does not blame the venue."""
 
     _transport: asyncio.Transport
 
-    def __init__(self, link: Connection, rota: FailoverList) -> None:
+    def __init__(self, link: Connection, peers: FailoverList) -> None:
         self.lost = asyncio.Event()
         self.why = ""
         self._link = link
-        self._rota = rota
-        self._patience_seconds = rota.try_seconds()
+        self._peers = peers
+        self._patience_seconds = peers.try_seconds()
         self._ticks = self._heard_at = 0
 
     def connection_made(self, transport: Any) -> None:
@@ -179,7 +179,7 @@ class _Wire(asyncio.Protocol):
         self.lost.set()
 
     def data_received(self, data: bytes) -> None:
-        self._heard_at, self._patience_seconds = self._ticks, self._rota.silence_seconds
+        self._heard_at, self._patience_seconds = self._ticks, self._peers.silence_seconds
         self._link.receive(data)
         if len(data) > _LONG_READ_BYTES and not self._transport.is_closing():
             # uvloop would read on and on through a long replay, and no heartbeat would leave.

@@ -1,3 +1,5 @@
+"""The errors that the clients raise."""
+
 from typing import Any
 
 from cube_protocol.gateway import Reject
@@ -6,7 +8,7 @@ from cube_protocol.stream import Status
 
 
 class _Picklable(Exception):
-    """It is rebuilt without `__init__`, whose arguments are not its `args`, so that it can leave a worker process."""
+    """Pickles without calling `__init__`, whose arguments differ from `args`, so that it can leave a worker process."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (type(self), self.args), vars(self)

@@ -4,7 +4,7 @@ import os
 
 from cube_clients.addresses import Addresses, join_address, split_addresses
 
-TAKEOVER_SECONDS = 6  # for which a first connection goes on trying, since nobody listens during a takeover
+TAKEOVER_SECONDS = 6  # a first connection keeps trying this long, since nobody listens in a takeover
 _FIRST_PAUSE_SECONDS, _PAUSE_SECONDS_MAX = 0.02, 0.5
 
 
@@ -12,15 +12,15 @@ class FailoverList:
     def __init__(self, addresses: Addresses) -> None:
         self._addresses = split_addresses(addresses)  # the one whose turn it is comes first
         self._faults: dict[tuple[str, int], str] = {}
-        self._tries = 0  # since the last that worked
+        self._tries = 0  # since the last success
         self.has_standby = len(self._addresses) > 1
-        self.silence_seconds = 3 if self.has_standby else 5  # a venue speaks each second
+        self.silence_seconds = 3 if self.has_standby else 5  # a venue sends a heartbeat each second
 
     def address(self) -> tuple[str, int]:
         return self._addresses[0]
 
     def try_seconds(self) -> int:
-        """To connect, and again for the first answer. It grows, so that a leader which is only slow gets its chance."""
+        """Returns the time allowed to connect, and for the first answer. It grows, to give a slow leader a chance."""
         return min(1 + self._rounds(), self.silence_seconds) if self.has_standby else self.silence_seconds
 
     def worked(self) -> None:
@@ -39,7 +39,7 @@ class FailoverList:
         return len(self._faults) == len(self._addresses)
 
     def faults(self) -> str:
-        """The latest at each address."""
+        """Describes the latest failure at each address."""
         return "; ".join(f"{join_address(*address)}: {fault}" for address, fault in self._faults.items())
 
     def _rounds(self) -> int:

@@ -4,15 +4,7 @@ from collections.abc import Mapping
 from itertools import islice
 from typing import SupportsIndex
 
-from cube_clients.symbols import (
-    Legs,
-    Name,
-    OccSymbol,
-    Terms,
-    bare,
-    find_series,
-    parse_instrument,
-)
+from cube_clients.symbols import Legs, Name, OccSymbol, Terms, bare, find_series, parse_instrument
 from cube_protocol._native.fields import whole_number
 
 Symbol = SupportsIndex | str
@@ -45,7 +37,7 @@ class SeriesIndex:
         self._roots: dict[str, set[str]] = {}  # by their spelling without punctuation
 
     def get(self, name: Name) -> int | None:
-        """An index is not checked."""
+        """Returns None if the name is not listed. An index is returned unchecked."""
         if isinstance(name, int):
             return name
         if self._indexed < len(self.series):

@@ -15,6 +15,7 @@ from cube_clients.errors import OperatorError
 from cube_clients.failover import TAKEOVER_SECONDS
 from cube_clients.prices import Dollars
 from cube_clients.symbols import OccSymbol, is_occ_symbol, means_instrument
+from cube_clients.waiting import gather_all
 
 _Series = TypeVar("_Series", bound=SupportsIndex | str | OccSymbol)
 _Quote = tuple[Dollars | None, Dollars | None]
@@ -22,8 +23,8 @@ _Row = dict[str, Any]
 _TIMEOUT_SECONDS = 30
 _READINESS = aiohttp.ClientTimeout(total=1)
 _NOT_LISTED = 404
-_BODY_BYTES_MAX = 1 << 20  # that the venue takes
-_QUOTES_PER_EVENT = 1000  # of `load_away`, so that orders go between them
+_BODY_BYTES_MAX = 1 << 20  # the venue's limit on a request
+_QUOTES_PER_EVENT = 1000  # `load_away` sends this many at a time, so that orders get through
 
 
 class Operator:
@@ -35,7 +36,7 @@ class Operator:
     def __init__(self, address: Addresses | Partitioned, token: str = "", *, tls: ssl.SSLContext | None = None) -> None:
         scheme = "http" if tls is None else "https"
         self._urls = {
-            number: [f"{scheme}://{join_address(*each)}" for each in split_addresses(addresses)]
+            number: [f"{scheme}://{join_address(*one)}" for one in split_addresses(addresses)]
             for number, addresses in (address.items() if isinstance(address, Mapping) else [(0, address)])
         }
         if not self._urls:
@@ -63,7 +64,7 @@ class Operator:
         parts, and `advance` is told the size of each."""
         unlisted, rest = [], iter(quotes.items())
         while part := list(islice(rest, _QUOTES_PER_EVENT)):
-            answers = await self._post_to_all("/api/away?unlisted=skip", [_away_row(*each) for each in part])
+            answers = await self._post_to_all("/api/away?unlisted=skip", [_away_row(*item) for item in part])
             places = set.intersection(*(set(answer["unlisted"]) for answer in answers))
             unlisted += [part[place][0] for place in sorted(places)]
             advance(len(part))
@@ -73,7 +74,7 @@ class Operator:
         self, target: SupportsIndex | str | OccSymbol, status: Literal["open", "halted", "preopen", "closed"]
     ) -> None:
         """Sets the status of a series, given by its index or symbol, or of an underlying, given by its symbol."""
-        # The venue says what is wrong with a symbol that is mistyped. An underlying's may be digits alone.
+        # The venue explains a mistyped symbol. An underlying's symbol may be all digits.
         is_series = not isinstance(target, str) or (means_instrument(target) and not target.isalnum())
         key = "series" if is_series or is_occ_symbol(str(target)) else "underlying"
         await self._post_to_owners("/api/status", [{key: _name(target), "status": status}])
@@ -100,18 +101,16 @@ class Operator:
             return state
 
     async def _post_to_all(self, path: str, body: object) -> list[Any]:
-        """Returns their answers. One that fails does not keep the command from the others."""
-        answers = await self._answers(path, body)
-        for answer in answers:
-            if isinstance(answer, BaseException):
-                raise answer
-        return answers
+        """Returns every partition's answer. A failure at one does not stop the others."""
+        return await gather_all(self._post(urls, path, body) for urls in self._urls.values())
 
     async def _post_to_owners(self, path: str, rows: list[_Row]) -> None:
         """A list is halved if it is too long for one request, or if no partition takes it: each refuses a whole list
         if it lacks one of the symbols."""
         if len(rows) <= 1 or len(json.dumps(rows)) < _BODY_BYTES_MAX:
-            faults = [answer for answer in await self._answers(path, rows) if isinstance(answer, BaseException)]
+            posts = [self._post(urls, path, rows) for urls in self._urls.values()]
+            answers = await asyncio.gather(*posts, return_exceptions=True)
+            faults = [answer for answer in answers if isinstance(answer, BaseException)]
             if len(faults) < len(self._urls):
                 return
             for fault in faults:
@@ -122,18 +121,13 @@ class Operator:
         await self._post_to_owners(path, rows[: len(rows) // 2])
         await self._post_to_owners(path, rows[len(rows) // 2 :])
 
-    async def _answers(self, path: str, body: object) -> list[Any]:
-        """Each partition's JSON, None, or exception."""
-        posts = [self._post(urls, path, body) for urls in self._urls.values()]
-        return await asyncio.gather(*posts, return_exceptions=True)
-
     async def _post(self, urls: list[str], path: str, body: object) -> Any:
         async with self._http.post(await self._leader(urls) + path, json=body, ssl=self._tls or True) as response:
             await _check(response)
             return await response.json() if response.content_type == "application/json" else None
 
     async def _leader(self, urls: list[str]) -> str:
-        """It is found first, so that a command is sent only once."""
+        """Finds the leader before a command is sent, so that the command is sent only once."""
         if len(urls) == 1:
             return urls[0]
         now = asyncio.get_running_loop().time
@@ -143,14 +137,14 @@ class Operator:
                 with suppress(aiohttp.ClientError, TimeoutError):
                     async with self._http.get(f"{url}/readyz", ssl=self._tls or True, timeout=_READINESS) as response:
                         if response.ok:
-                            urls.sort(key=url.__ne__)  # it is asked first next time
+                            urls.sort(key=url.__ne__)  # the leader is asked first next time
                             return url
             await asyncio.sleep(0.1)
         raise OperatorError(503, f"none of {', '.join(sorted(urls))} is ready")
 
 
 def _name(given: object) -> object:
-    """For JSON, which takes neither an `OccSymbol` nor NumPy's integers. The venue judges anything else."""
+    """Converts an `OccSymbol` or a NumPy integer for JSON. The venue checks anything else."""
     if isinstance(given, OccSymbol):
         return str(given)
     return given.__index__() if isinstance(given, SupportsIndex) else given

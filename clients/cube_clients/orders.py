@@ -1,3 +1,5 @@
+"""An order as the client tracks it."""
+
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager

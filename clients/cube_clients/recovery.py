@@ -1,5 +1,6 @@
-"""The subscriber's end of one channel's connection to the request server: bytes in, bytes out, and no I/O."""
+"""The subscriber's side of a channel's connection to the request server. It does no I/O."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from cube_clients.arbiter import Arbiter
@@ -9,33 +10,25 @@ from cube_protocol._native.frames import FrameBuffer
 from cube_protocol._native.packets import wrap, write_packet
 from cube_protocol.feed import Delivery, RequestStatus
 
-GAP_WAIT_NS = 5_000_000  # for the other line
+GAP_WAIT_NS = 5_000_000  # the time that the other line has to fill a gap
 _ANSWER_WAIT_NS = 2 * 10**9
 _MESSAGES_PER_REQUEST_MAX = 1000
 
 
+@dataclass(eq=False)
 class Recovery:
-    def __init__(
-        self,
-        arbiter: Arbiter,
-        product: int,
-        source_id: str,
-        *,
-        live: bool,
-        from_start: bool,
-        has_standby: bool = False,
-        channel: int = 0,
-    ) -> None:
-        """With no `channel` it takes the server's own."""
+    arbiter: Arbiter
+    product: int
+    source_id: str
+    _: KW_ONLY
+    live: bool
+    from_start: bool
+    has_standby: bool = False
+    channel: int = 0  # 0 accepts the server's own
+
+    def __post_init__(self) -> None:
         self.refusal = ""  # why the server will not serve this subscriber
         self.requests = 0
-        self._arbiter = arbiter
-        self._product = product
-        self._channel = channel
-        self._source_id = source_id
-        self._live = live
-        self._from_start = from_start
-        self._has_standby = has_standby
         self._gap_since_ns = 0
         self.connected()
 
@@ -43,9 +36,9 @@ class Recovery:
         self._packets = FrameBuffer(2**16 - 1, length_at=0)
         self._output: list[bytes] = []
         self.greeted = False
-        self._asked = (0, 0, 0)  # the day, the last sequence, and when
+        self._asked = (0, 0, 0)  # the day, last sequence number and time of the latest request
         self._gap_request = 0  # the number of the latest request for a retransmission
-        self._ask(feed.CopyRequest(source_id=self._source_id, product=self._product, live=self._live))
+        self._ask(feed.CopyRequest(source_id=self.source_id, product=self.product, live=self.live))
 
     def drain_output(self) -> bytes:
         output, self._output = self._output, []
@@ -60,18 +53,18 @@ class Recovery:
             if isinstance(first, feed.RequestResponse):
                 self._take_response(first)
             elif packet.header.delivery == Delivery.SEQUENCE_RESET:
-                self._arbiter.greet(packet.header)
-            elif packet.header.delivery == Delivery.UNAVAILABLE and self._has_standby:
+                self.arbiter.greet(packet.header)
+            elif packet.header.delivery == Delivery.UNAVAILABLE and self.has_standby:
                 raise VenueBehind("the request server has not sent what the feed has")
             else:
-                self._arbiter.take(packet)
+                self.arbiter.take(packet)
                 if not self.greeted:
                     self.greeted = True
                     self._join()
 
     def tick(self, now_ns: int) -> None:
         """Asks for the first gap, one request at a time."""
-        arbiter, gap = self._arbiter, self._arbiter.gap()
+        arbiter, gap = self.arbiter, self.arbiter.gap()
         self._gap_since_ns = 0 if gap is None else self._gap_since_ns or now_ns
         if gap is None or not self.greeted or now_ns - self._gap_since_ns < GAP_WAIT_NS:
             return
@@ -83,25 +76,25 @@ class Recovery:
             self._gap_request = self.requests
 
     def _join(self) -> None:
-        if self._arbiter.next == 0 and self._from_start:
-            self._arbiter.start_at(1)
-        elif self._arbiter.next == 0:
+        if self.arbiter.next == 0 and self.from_start:
+            self.arbiter.start_at(1)
+        elif self.arbiter.next == 0:
             self._ask(feed.RefreshRequest(**self._sender()))
 
     def _take_response(self, response: feed.RequestResponse) -> None:
         if response.status == RequestStatus.ACCEPTED:
-            if self._channel not in (0, response.channel):
-                self.refusal = f"the request server given for partition {self._channel} is {response.channel}'s"
-            self._channel = response.channel
+            if self.channel not in (0, response.channel):
+                self.refusal = f"the request server given for partition {self.channel} is {response.channel}'s"
+            self.channel = response.channel
             return
         if response.first or response.last or 0 < self._gap_request == response.request_sequence:
-            self._arbiter.skip_to(self._arbiter.unwrapped(response.last) + 1)
+            self.arbiter.skip_to(self.arbiter.unwrapped(response.last) + 1)
         else:
             names = {status.value: status.name.lower().replace("_", " ") for status in RequestStatus}
             self.refusal = f"the request server answered {response.status} ({names.get(response.status, 'unknown')})"
 
     def _sender(self) -> dict[str, Any]:
-        return {"source_id": self._source_id, "product": self._product, "channel": self._channel}
+        return {"source_id": self.source_id, "product": self.product, "channel": self.channel}
 
     def _ask(self, request: feed.FeedMessage) -> None:
         self.requests += 1

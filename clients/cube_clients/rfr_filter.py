@@ -7,7 +7,7 @@ from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 
 
 class FeedListings:
-    """What one channel has mapped today."""
+    """The series and strategies that one channel has mapped today."""
 
     def __init__(self) -> None:
         self.is_whole = False  # whether it has every series
@@ -55,9 +55,8 @@ class RfrFilter:
             return self._wanted in (None, message.symbol)
         for listings in self._channels:
             strategy = listings.strategies.get(message.symbol)
-            legs = (
-                {leg.symbol: leg.ratio if leg.side == "B" else -leg.ratio for leg in strategy.legs} if strategy else {}
-            )
+            rows = strategy.legs if strategy else ()
+            legs = {leg.symbol: leg.ratio if leg.side == "B" else -leg.ratio for leg in rows}
             if all(index in listings.series for index in legs or [message.symbol]):
                 return self._matches(listings, message.symbol, legs)
         if not self._can_refresh:
@@ -68,7 +67,7 @@ class RfrFilter:
         return False
 
     def check(self) -> None:
-        """Raises `NotListed` once every series is known. A firm may list a strategy at any time, so one is awaited."""
+        """Raises `NotListed` once every series is known. An unknown strategy is no error: it may be listed later."""
         wanted = self._wanted
         if self._is_checked or wanted is None or not all(listings.is_whole for listings in self._channels):
             return
@@ -85,7 +84,7 @@ class RfrFilter:
     def _check_series(self, name: Name) -> None:
         if any(listings.index.get(name) in listings.series for listings in self._channels):
             return
-        if isinstance(name, OccSymbol):  # for its suggestions
+        if isinstance(name, OccSymbol):  # `find_series` raises an error with suggestions
             find_series(name, [row for listings in self._channels for row in listings.series.values()])
         raise NotListed(f"series {name} is not listed on this subscriber's channels")
 

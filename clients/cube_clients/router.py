@@ -1,13 +1,13 @@
-"""Makes one venue of its partitions: the reference data of each says which requests go to it."""
+"""Sends each request to the partition whose reference data lists its symbol."""
 
-import asyncio
-from collections.abc import Awaitable, Callable, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
 from cube_clients.addresses import Addresses, Partitioned
 from cube_clients.connection import Connection
 from cube_clients.errors import Rejected
 from cube_clients.session import PartitionSession, ReferenceData
+from cube_clients.waiting import gather_all
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_protocol.partitions import partition_of_id, partition_of_strategy
 from cube_protocol.reasons import Reason
@@ -21,16 +21,16 @@ class Router:
         self.is_divided = isinstance(address, Mapping)
         self._by_number = {number: new_session(addresses) for number, addresses in by_number.items()}
         self.sessions = list(self._by_number.values())
-        self._strategies: dict[int, PartitionSession] = {}  # where each was last found
+        self._strategies: dict[int, PartitionSession] = {}  # the partition that last accepted each strategy
         self._merged: tuple[list[ReferenceData], ReferenceData] = [], ReferenceData()
 
     async def connect(self) -> None:
-        await each(session.connect() for session in self.sessions)
+        await gather_all(session.connect() for session in self.sessions)
         if self.is_divided:
             self._check_division(await self._parts())
 
     async def close(self) -> None:
-        await each(link.close() for link in self.links())
+        await gather_all(link.close() for link in self.links())
 
     def links(self) -> list[Connection]:
         return [session.last_link for session in self.sessions if session.last_link is not None]
@@ -41,7 +41,7 @@ class Router:
         return self._merge_once(await self._parts())
 
     async def last_reference_data(self) -> ReferenceData:
-        """It does not wait for a partition that is away, if today's has been read."""
+        """Does not wait for a disconnected partition if its reference data for today has been read."""
         parts = [session.whole_reference() or await session.reference_data() for session in self.sessions]
         return self._merge_once(parts) if self.is_divided else parts[0]
 
@@ -51,12 +51,12 @@ class Router:
         return self._merged[1]
 
     async def is_market_maker(self) -> bool:
-        """It does not wait for a partition that is away, so that a cancel reaches the others."""
+        """Does not wait for a disconnected partition, so that a cancel reaches the others."""
         known = [part for session in self.sessions if (part := session.whole_reference()) is not None]
         return any(part.appointments for part in known or await self._parts())
 
     async def find(self, symbol: int, table: str = "series") -> tuple[PartitionSession, ReferenceData] | None:
-        """Where an index is among the `series` or the `underlyings`. It waits only after a roll."""
+        """Finds the partition that has this index in `series` or `underlyings`. It waits only after a roll."""
         for session in self.sessions:
             if (reference := session.whole_reference()) is not None and symbol in getattr(reference, table):
                 return session, reference
@@ -66,7 +66,7 @@ class Router:
         return None
 
     async def route(self, symbol: int, ask: Callable[[PartitionSession], Awaitable[Any]], auction_id: int = 0) -> Any:
-        """A symbol that none lists goes to the first, for its reject."""
+        """A symbol that no partition lists goes to the first one, which rejects it."""
         if not self.is_divided:
             return await ask(self.sessions[0])
         if symbol < FIRST_COMPLEX_INDEX:
@@ -75,28 +75,23 @@ class Router:
         # The reference data has no strategies, so one from the mapping file may have to be looked for.
         number = partition_of_id(auction_id) if auction_id else partition_of_strategy(symbol)
         likely = self._strategies.get(symbol) or self._by_number.get(number)
-        *earlier, last = sorted(self.sessions, key=lambda session: session is not likely)
-        for session in earlier:
+        candidates = sorted(self.sessions, key=lambda session: session is not likely)
+        while True:
+            session = candidates.pop(0)
             try:
-                return await self._ask_in(session, symbol, ask)
+                answer = await ask(session)
+                self.note_strategy(symbol, session)
+                return answer
             except Rejected as rejected:
-                if rejected.reason != Reason.NO_SYMBOL_PERMISSION:
+                if rejected.reason != Reason.NO_SYMBOL_PERMISSION or not candidates:
                     raise
-        return await self._ask_in(last, symbol, ask)
 
     def note_strategy(self, symbol: int, session: PartitionSession) -> None:
         if self.is_divided:
             self._strategies[symbol] = session
 
-    async def _ask_in(
-        self, session: PartitionSession, symbol: int, ask: Callable[[PartitionSession], Awaitable[Any]]
-    ) -> Any:
-        answer = await ask(session)
-        self.note_strategy(symbol, session)
-        return answer
-
     async def _parts(self) -> list[ReferenceData]:
-        return await each(session.reference_data() for session in self.sessions)
+        return await gather_all(session.reference_data() for session in self.sessions)
 
     def _check_division(self, parts: list[ReferenceData]) -> None:
         owners: dict[int, int] = {}
@@ -109,18 +104,6 @@ class Router:
                         f"partitions {owners[row.index]} and {number} both list {row.symbol}: they were started with "
                         "different configurations"
                     )
-
-
-async def each(calls: Iterable[Awaitable[Any]]) -> list[Any]:
-    """All are carried through, side by side, before the first error is raised."""
-    waiting = list(calls)
-    if len(waiting) == 1:
-        return [await waiting[0]]
-    results = await asyncio.gather(*waiting, return_exceptions=True)
-    for result in results:
-        if isinstance(result, BaseException):
-            raise result
-    return results
 
 
 def _merge(parts: list[ReferenceData]) -> ReferenceData:

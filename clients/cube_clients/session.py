@@ -28,18 +28,14 @@ class PartitionSession:
     def __init__(
         self,
         address: Addresses,
-        username: str,
-        password: str,
+        login: tuple[str, str],
         on_message: Callable[[object], None],
         read_from: int | None,
         reconnect_seconds: float,
         tls: ssl.SSLContext | None,
     ) -> None:
         self._new_link: Callable[[], Connection] = lambda: Connection(
-            StreamState(username, password, read_from, self._take, self._begin_new_day),
-            address,
-            tls,
-            reconnect_seconds,
+            StreamState(*login, read_from, self._take, self._begin_new_day), address, tls, reconnect_seconds
         )
         self.last_link: Connection | None = None
         self._on_message = on_message
@@ -48,7 +44,7 @@ class PartitionSession:
         self._last_filled: Order | None = None
         self._changing: dict[int, Order] = {}  # by the ClOrdID of the cancel, reduction or replacement
         self._reference: ReferenceData | None = None
-        self._is_whole = False  # the reference data
+        self._is_whole = False  # whether all the reference data has been read
 
     @property
     def link(self) -> Connection:
@@ -71,13 +67,13 @@ class PartitionSession:
         return self._reference
 
     def whole_reference(self) -> ReferenceData | None:
-        """If today's has been read, whether or not there is a connection now."""
+        """Returns today's reference data if all of it has been read, even while disconnected."""
         if self._reference is not None and not self._is_whole:
             self._is_whole = self.link.conversation.has_read_all(StreamType.REF)
         return self._reference if self._is_whole else None
 
     def ask(self, payload: bytes, *client_ids: int, changed: Order | None = None) -> Awaitable[Any]:
-        """For the answer, or a list of several. It sends at once, so that requests leave in the order of the calls."""
+        """Sends at once, so that requests leave in the order of the calls. Awaiting it gives the answer, or a list."""
         link = self.link
         futures = [asyncio.get_running_loop().create_future() for _ in client_ids]
         try:
@@ -144,7 +140,7 @@ class PartitionSession:
     def _update_order(self, report: gateway.ExecutionReport | gateway.CancelAck) -> None:
         order, last = self._orders.get(report.order_id), self._last_filled
         if order is None and last is not None and last.ack.order_id == report.order_id:
-            order = last  # its last legs, which can add up to nothing after the others have made the net
+            order = last  # late leg reports, which can net to zero after the order looked done
         if isinstance(report, gateway.CancelAck):
             if report.reason not in (Reason.STP_CANCEL, Reason.FIRM_BULK_CANCEL):  # these may name another's request
                 order = order or self._changing.get(report.request_id)  # one that another Client entered

@@ -1,17 +1,18 @@
-"""Sends quotes that may span partitions, and makes one answer of theirs."""
+"""Sends quotes that may span partitions, and merges the answers."""
 
 from collections.abc import Awaitable, Iterator
 
 from msgspec.structs import replace
 
 from cube_clients.errors import Rejected
-from cube_clients.router import Router, each
+from cube_clients.router import Router
 from cube_clients.session import PartitionSession
+from cube_clients.waiting import gather_all
 from cube_protocol.gateway import AckType, BulkQuoteAckWithIds, BulkQuoteWithIds, Quote, QuoteAckWithId, Reject
 
 
 async def send_by_underlying(request: BulkQuoteWithIds, router: Router, ids: Iterator[int]) -> BulkQuoteAckWithIds:
-    """A message holds one underlying. If some are rejected and others not, their rows have the reason."""
+    """Sends one message for each underlying. If only some are rejected, their rows carry the reason."""
     groups: dict[tuple[PartitionSession, int], list[int]] = {}  # the places of each underlying's quotes
     for place, quote in enumerate(request.quotes):
         found = await router.find(quote.symbol)
@@ -24,7 +25,7 @@ async def send_by_underlying(request: BulkQuoteWithIds, router: Router, ids: Ite
         for places in groups.values()
     ]
     payloads = [part.encode() for part in parts]  # so that none is sent if one cannot be
-    answers = await each(
+    answers = await gather_all(
         _ack_or_reject(session.ask(payload, part.client_id))
         for (session, _), part, payload in zip(groups, parts, payloads, strict=True)
     )

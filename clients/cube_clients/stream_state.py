@@ -6,6 +6,7 @@ venue never took it, and GT is read on from the next message. So nothing is lost
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from cube_clients.errors import ConnectionLost, LoginFailed, VenueBehind, describe_status
 from cube_protocol import MalformedMessage, gateway, stream
@@ -13,29 +14,24 @@ from cube_protocol._native.frames import FrameBuffer
 from cube_protocol.stream import Access, Status, StreamType
 
 UNCONFIRMED_BYTES_MAX = 64 << 20
-# After these, another connection may do better.
-_PASSING = (Status.ALREADY_LOGGED_IN, Status.HEARTBEAT_TIMEOUT, Status.LOGIN_TIMEOUT)
+# After these statuses, a new connection may succeed.
+_TRANSIENT = (Status.ALREADY_LOGGED_IN, Status.HEARTBEAT_TIMEOUT, Status.LOGIN_TIMEOUT)
 
 
+@dataclass(eq=False, repr=False)
 class StreamState:
     """Its methods raise `ConnectionError` for a fault that no new connection to the same address can mend."""
 
-    def __init__(
-        self,
-        username: str,
-        password: str,
-        read_from: int | None,
-        on_message: Callable[[object], None],
-        on_new_day: Callable[[], None],
-    ) -> None:
-        self.ready = False
-        self._login = stream.Login(username=username, password=password).encode()
-        self._username = username
-        self._read_from = read_from
-        self._on_message = on_message
-        self._on_new_day = on_new_day
-        self._ids: dict[int, int] = {}  # of today's streams, by type
-        self._next_sequence: dict[int, int] = {}  # by type, of the streams that are wanted
+    _username: str
+    _password: str
+    _read_from: int | None
+    _on_message: Callable[[object], None]
+    _on_new_day: Callable[[], None]
+
+    def __post_init__(self) -> None:
+        self._login = stream.Login(username=self._username, password=self._password).encode()
+        self._ids: dict[int, int] = {}  # today's stream ids, by type
+        self._next_sequence: dict[int, int] = {}  # for each type of stream that is in use
         self._unconfirmed: deque[tuple[bytes, int]] = deque()  # requests with their times, up to TG's next sequence
         self._unconfirmed_bytes = 0
         self._was_ready = False
@@ -95,7 +91,7 @@ class StreamState:
                 self.ready = self._was_ready = True
             case stream.CloseResponse(status=Status.OK) if frame.stream == self._ids.get(StreamType.GT):
                 self._begin_new_day()
-            case stream.LoginResponse(status=status) if status in _PASSING and self._was_ready:
+            case stream.LoginResponse(status=status) if status in _TRANSIENT and self._was_ready:
                 pass
             case stream.LoginResponse(status=status) if status != Status.OK and not self._advertised:
                 raise LoginFailed(self._username, status)
@@ -163,11 +159,9 @@ class StreamState:
             self._unconfirmed_bytes -= len(self._unconfirmed.popleft()[0])
 
     def _open(self, kind: StreamType) -> None:
-        self._output.append(
-            stream.Open(stream=self._ids[kind], start=self._next_sequence[kind], access=Access.READ).encode()
-        )
+        request = stream.Open(stream=self._ids[kind], start=self._next_sequence[kind], access=Access.READ)
+        self._output.append(request.encode())
 
     def _write(self, sequence: int, payload: bytes, time_ns: int) -> None:
-        self._output.append(
-            stream.SeqMsg(stream=self._ids[StreamType.TG], sequence=sequence, time_ns=time_ns, payload=payload).encode()
-        )
+        frame = stream.SeqMsg(stream=self._ids[StreamType.TG], sequence=sequence, time_ns=time_ns, payload=payload)
+        self._output.append(frame.encode())

@@ -43,19 +43,17 @@ def _marked_async(method: _Method) -> _Method:
 
 
 class _Channel:
-    def __init__(
-        self, lines: list[str], rota: FailoverList | None, deliver: Callable[["_Channel", object], None]
-    ) -> None:
+    def __init__(self, lines: list[str], peers: FailoverList | None, deliver: Callable[..., None]) -> None:
         self.lines = lines
-        self.rota = rota  # of the request servers
-        self.arbiter = Arbiter(partial(deliver, self), rota is None)
+        self.peers = peers  # the request servers
+        self.arbiter = Arbiter(partial(deliver, self), peers is None)
         self.recovery: Recovery | None = None
         self.listings = FeedListings()
         self.sockets: list[socket.socket] = []
         self.writer: asyncio.StreamWriter | None = None
-        self.joined = asyncio.Event()  # or found no server to join by
-        self.has_warned = False  # that the server is away
-        self.waited_ns = 1  # for gaps, counted in ticks of `timer`, so that a stall of the program adds nothing
+        self.joined = asyncio.Event()  # also set when no server can be reached
+        self.has_warned = False  # about the missing server
+        self.waited_ns = 1  # time waited for gaps, counted in timer ticks so that a stall adds nothing
         self.stuck = (0, 0)  # the sequence that is missing, and since when
         self.timer: asyncio.TimerHandle | None = None
 
@@ -89,14 +87,14 @@ class Subscriber:
         self._source_id = source_id or secrets.token_hex(5)  # the server's quotas are for each id
         self._from_start = from_start
         # Each channel's product, partition, lines and request servers. A plain address may carry either product.
-        self._plan: list[tuple[int, int, Sequence[str], Addresses]] = [(0, 0, [address], "") for address in addresses]
+        self._specs: list[tuple[int, int, Sequence[str], Addresses]] = [(0, 0, [address], "") for address in addresses]
         self._products = {feed.TOP_PRODUCT, feed.COMPLEX_PRODUCT} if addresses else set()
         for product, wanted in (feed.TOP_PRODUCT, top), (feed.COMPLEX_PRODUCT, complex):
             if wanted is not None:
-                self._plan += [(product, *channel) for channel in _by_partition(wanted, request_server)]
+                self._specs += [(product, *channel) for channel in _by_partition(wanted, request_server)]
                 self._products.add(product)
         self._is_open = self._was_entered = False
-        self._begin_afresh()
+        self._reset()
         self._backlog.close(ConnectionError("the subscriber is not open; read it inside `async with`"))
 
     @property
@@ -116,7 +114,7 @@ class Subscriber:
         if self._is_open:
             raise RuntimeError("the subscriber is open already; tasks can share it inside one `async with`")
         if self._was_entered:  # the first time, a read may have been set up already
-            self._begin_afresh()
+            self._reset()
         self._is_open = self._was_entered = True
         self._backlog.open()
         try:
@@ -126,8 +124,8 @@ class Subscriber:
             ]
             with closing(Countdown(TAKEOVER_SECONDS)) as joining:
                 for channel in self._channels:
-                    if channel.recovery is not None and channel.rota is not None:
-                        keeper = self._keep_connected(channel, channel.recovery, channel.rota, joining)
+                    if channel.recovery is not None and channel.peers is not None:
+                        keeper = self._keep_connected(channel, channel.recovery, channel.peers, joining)
                         self._tasks.append(asyncio.create_task(keeper))
                         self._tasks[-1].add_done_callback(partial(self._lose_server, channel))
                         await channel.joined.wait()
@@ -157,7 +155,7 @@ class Subscriber:
 
     @_marked_async
     def __anext__(self) -> Coroutine[Any, Any, object]:
-        """The next message, as one of the classes in `cube_protocol.feed`."""
+        """Returns the next message, as one of the classes in `cube_protocol.feed`."""
         return self._backlog.read(None, lambda _: True, lambda: None)
 
     @_marked_async
@@ -170,33 +168,33 @@ class Subscriber:
         wanted = RfrFilter(symbol, [channel.listings for channel in self._channels], self._products, can_refresh)
         return self._backlog.read(wanted.key, wanted.wants, wanted.check)
 
-    def _begin_afresh(self) -> None:
+    def _reset(self) -> None:
         self.malformed = 0
         self._backlog = Backlog(_BACKLOG_MAX)
         self._tasks: list[asyncio.Task[None]] = []
         self._channels: list[_Channel] = []
         self._has_joined = False
-        for product, number, lines, servers in self._plan:
+        for product, number, lines, servers in self._specs:
             channel = _Channel(list(lines), FailoverList(servers) if servers else None, self._deliver)
             self._channels.append(channel)
-            if channel.rota is not None:
+            if channel.peers is not None:
                 channel.recovery = Recovery(
                     channel.arbiter,
                     product,
                     self._source_id,
                     live=not lines,
                     from_start=self._from_start,
-                    has_standby=channel.rota.has_standby,
+                    has_standby=channel.peers.has_standby,
                     channel=number,
                 )
 
     def _deliver(self, channel: _Channel, message: object) -> None:
-        """A refresh comes before a reader can have begun, so all of it is kept."""
+        """The first refresh arrives before any reader can begin, so none of it is dropped."""
         channel.listings.learn(message, channel.arbiter.next == 0, channel.arbiter.missed)
         self._backlog.add(message, keeps_all=not self._has_joined)
 
     def _lose_server(self, channel: _Channel, keeper: asyncio.Task[None]) -> None:
-        """Readers are told of a channel that can bring no more, rather than left to wait."""
+        """Tells the readers when a channel can deliver no more, so that they do not wait for ever."""
         channel.joined.set()
         if keeper.cancelled() or channel.recovery is None:
             return
@@ -225,9 +223,9 @@ class Subscriber:
                     channel.arbiter.take(feed.decode(receiver.recv(2**16)))
                 except MalformedMessage:
                     self.malformed += 1
-        self._mind_the_gap(channel)
+        self._check_gap(channel)
 
-    def _mind_the_gap(self, channel: _Channel) -> None:
+    def _check_gap(self, channel: _Channel) -> None:
         arbiter, now_ns = channel.arbiter, channel.waited_ns
         if channel.recovery is not None and channel.writer is not None and not channel.writer.is_closing():
             channel.recovery.tick(now_ns)
@@ -247,51 +245,51 @@ class Subscriber:
     def _look_again(self, channel: _Channel) -> None:
         channel.timer = None
         channel.waited_ns += GAP_WAIT_NS
-        self._mind_the_gap(channel)
+        self._check_gap(channel)
 
     async def _keep_connected(
-        self, channel: _Channel, recovery: Recovery, rota: FailoverList, joining: Countdown
+        self, channel: _Channel, recovery: Recovery, peers: FailoverList, joining: Countdown
     ) -> None:
         with closing(Countdown(_SERVER_WAIT_NS / 1e9)) as absence:
             while not recovery.refusal:
                 try:
-                    await self._converse(channel, recovery, rota)
+                    await self._read_server(channel, recovery, peers)
                     absence.restart(_SERVER_WAIT_NS / 1e9)
                     why = "the connection was closed"
                 except (OSError, MalformedMessage) as error:
                     why = describe_fault(error)
-                pause = rota.move_on(why)
-                if recovery.refusal or not rota.has_standby or (rota.has_tried_all() and joining.is_over):
+                pause = peers.move_on(why)
+                if recovery.refusal or not peers.has_standby or (peers.has_tried_all() and joining.is_over):
                     channel.joined.set()
                     if not channel.has_warned:
                         channel.has_warned = True
-                        log.warning("the subscriber has no request server: %s", recovery.refusal or rota.faults())
+                        log.warning("the subscriber has no request server: %s", recovery.refusal or peers.faults())
                 if channel.arbiter.next == 0 and absence.is_over:
                     channel.arbiter.start_with_what_came()
                 await asyncio.sleep(pause)
         if channel.arbiter.next == 0:
             channel.arbiter.start_with_what_came()
 
-    async def _converse(self, channel: _Channel, recovery: Recovery, rota: FailoverList) -> None:
-        patience = rota.try_seconds()
+    async def _read_server(self, channel: _Channel, recovery: Recovery, peers: FailoverList) -> None:
+        patience = peers.try_seconds()
         async with time_limit(patience):
-            reader, writer = await asyncio.open_connection(*rota.address())
+            reader, writer = await asyncio.open_connection(*peers.address())
         try:
             channel.writer = writer
             recovery.connected()
-            self._mind_the_gap(channel)
+            self._check_gap(channel)
             while not recovery.refusal:
                 async with time_limit(patience):
                     data = await reader.read(2**16)
                 if not data:
                     return
                 recovery.receive(data)
-                self._mind_the_gap(channel)
-                patience = rota.silence_seconds
+                self._check_gap(channel)
+                patience = peers.silence_seconds
                 if channel.arbiter.next:
                     channel.joined.set()
                     if recovery.greeted and channel.arbiter.gap() is None:
-                        rota.worked()
+                        peers.worked()
                         channel.has_warned = False
         finally:
             channel.writer = None

@@ -14,20 +14,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 NAME_CHARACTERS_MAX = 1000
 _CHOICES_SHOWN_MAX = 12
-_MONTHS = [
-    "JANUARY",
-    "FEBRUARY",
-    "MARCH",
-    "APRIL",
-    "MAY",
-    "JUNE",
-    "JULY",
-    "AUGUST",
-    "SEPTEMBER",
-    "OCTOBER",
-    "NOVEMBER",
-    "DECEMBER",
-]
+_MONTHS = "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER"
 
 _PLAIN = re.compile(r"([A-Z0-9.]{1,6}?) *([0-9]{6})([CP])([0-9]{8})")
 _INDEX = re.compile(r"(?:#|series |strategy |SymbolID )?([0-9]{1,10})", re.IGNORECASE)
@@ -119,7 +106,7 @@ class OccSymbol(NamedTuple):
         return f"{self.root} {self.maturity}{'C' if self.call else 'P'}{strike}"
 
 
-Name = int | OccSymbol  # of a series; an index may also be a strategy's
+Name = int | OccSymbol  # names a series; an index may also name a strategy
 Legs = list[tuple[Name, int]]  # each with its ratio, which is negative if the leg is sold
 
 
@@ -132,7 +119,7 @@ def is_occ_symbol(text: str) -> bool:
 
 
 def short_symbol(series: Terms) -> str:
-    """Such as `XYZ 270115 C50`. The strike stays as it was listed, unless that would not read back."""
+    """Returns a name like `XYZ 270115 C50`. The strike stays as listed, unless that would not read back."""
     strike = str(series.strike)
     if _is_unclear(strike) or (len(strike) == 8 and strike.isdigit()):
         strike = _dollars(Decimal(strike))
@@ -166,7 +153,7 @@ def parse_instrument(text: str) -> Name | Legs:
 
 
 def parse_legs(text: str) -> Legs:
-    """Such as `+1 XYZ 270115 C50 -2 10003`. Commas may part the legs, and a ratio of 1 may be left out.
+    """Reads text like `+1 XYZ 270115 C50 -2 10003`. Commas may separate the legs, and a ratio of 1 may be left out.
 
     A symbol may have dashes of its own, so a leg ends at the first sign before which it is whole. Raises `ValueError`.
     """
@@ -214,7 +201,7 @@ def match_name(name: str, listed: Collection[str], kind: str = "root") -> str:
 
 
 def find_series(symbol: OccSymbol, listed: Collection[_Series]) -> _Series:
-    """The listed series that a symbol means. It reads the whole list. Raises `NotListed`."""
+    """Returns the listed series that a symbol means. It reads the whole list. Raises `NotListed`."""
     try:
         root = match_name(symbol.root, {row.root for row in listed})
     except NotListed as fault:
@@ -246,7 +233,7 @@ def _tidy(text: str) -> str:
 
 @cache
 def _forms() -> list[re.Pattern[str]]:
-    """They are compiled on first use, since most programs meet only the plain form."""
+    """The patterns are compiled on first use, since most programs meet only the plain form."""
     part = re.compile("|".join(_PARTS))
     return [re.compile(part.sub(lambda name: _PARTS[name[0]], form)) for form in _FORMS]
 
@@ -267,7 +254,7 @@ def _read_terms(text: str) -> tuple[str, str, bool, Decimal]:
 def _month(text: str) -> int:
     if text.isdigit():
         return int(text)
-    for number, name in enumerate(_MONTHS, 1):
+    for number, name in enumerate(_MONTHS.split(), 1):
         if name.startswith(text):
             return number
     raise ValueError(f"{text} is not a month")
@@ -294,7 +281,7 @@ def _strike(text: str) -> Decimal:
 
 
 def _is_unclear(strike: str) -> bool:
-    """Whether it may be OCC's eight digits, with some lost or added."""
+    """Returns whether it may be OCC's eight digits, with some lost or added."""
     return strike.isdigit() and (len(strike) > 5 or (len(strike) > 1 and strike[0] == "0"))
 
 

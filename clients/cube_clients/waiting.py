@@ -1,11 +1,12 @@
-"""Time limits that count the event loop's ticks, and read no clock.
+"""Ways to wait. The time limits count the event loop's ticks, and read no clock.
 
 So a program that blocks its own loop does not blame the venue for the delay, and a frozen clock changes nothing.
 """
 
 import asyncio
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager, closing
+from typing import Any
 
 TICK_SECONDS = 0.25
 
@@ -37,3 +38,15 @@ async def time_limit(seconds: float) -> AsyncIterator[Countdown]:
     async with asyncio.timeout(None) as timeout:
         with closing(Countdown(seconds, lambda: timeout.reschedule(0))) as countdown:
             yield countdown
+
+
+async def gather_all(calls: Iterable[Awaitable[Any]]) -> list[Any]:
+    """Runs the calls side by side, and lets all of them finish before it raises the first error."""
+    waiting = list(calls)
+    if len(waiting) == 1:
+        return [await waiting[0]]
+    results = await asyncio.gather(*waiting, return_exceptions=True)
+    for result in results:
+        if isinstance(result, BaseException):
+            raise result
+    return results

@@ -120,7 +120,7 @@ async def test_the_first_connection_waits_for_a_takeover(standby):
     broker = broker_at(standby.gateway, standby.gateway.replace("127.0.0.1", "127.0.0.2"))
     entering = asyncio.create_task(broker.__aenter__())
     await asyncio.sleep(0)
-    await eventually(lambda: broker._link._rota.has_tried_all())
+    await eventually(lambda: broker._link._peers.has_tried_all())
     async with standby.leading():
         assert (await entering).mpid == "BRKR"
         await broker.__aexit__()

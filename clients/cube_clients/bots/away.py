@@ -33,7 +33,7 @@ class _Unreadable(Exception):
 
 class AwayMarket:
     def __init__(self, admin: AdminApi | None, chains: list[PricedChain]) -> None:
-        self.trouble = ""  # why it cannot be read; the bots then do not ask again
+        self.trouble = ""  # why the away market cannot be read; once set, the bots stop asking
         self._admin = admin
         self._chains = chains
         self._version = ""
@@ -79,7 +79,7 @@ class AwayMarket:
         quotes = {row.series: (_cents(row.bid), _cents(row.ask)) for row in rows}
         for chain in self._chains:
             chain.follow(quotes)
-            await asyncio.sleep(0)  # heartbeats go between the chains of a whole market
+            await asyncio.sleep(0)  # lets heartbeats out while a whole market is read
         return True
 
 

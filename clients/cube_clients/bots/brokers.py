@@ -1,4 +1,4 @@
-"""The brokers' orders."""
+"""Sends the brokers' orders, and reports how each ended."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -16,15 +16,15 @@ from cube_protocol.instructions import Capacity, TimeInForce
 
 
 class Brokers:
-    def __init__(self, tape: FeedView, report: Report) -> None:
-        self._tape = tape
+    def __init__(self, view: FeedView, report: Report) -> None:
+        self._view = view
         self._report = report
         self._sending = asyncio.Lock()
         self._auction_id = 0
         self._claimed: asyncio.Queue[Auction] = asyncio.Queue()
 
     async def claim(self, auction: Auction) -> bool:
-        """Whether the auction is a broker's own. The RFR can come before the ack that says so."""
+        """Returns whether a broker started the auction. The RFR can arrive before the ack that says so."""
         async with self._sending:
             if auction.rfr.auction_id != self._auction_id:
                 return False
@@ -32,18 +32,18 @@ class Brokers:
         return True
 
     async def send(
-        self, desk: BotSession, ticket: PlannedOrder, cents: int, during: Callable[[Auction], Awaitable[None]]
+        self, bot: BotSession, plan: PlannedOrder, cents: int, during: Callable[[Auction], Awaitable[None]]
     ) -> None:
         """Sends the order, runs `during` if it starts an auction, and reports how it ended."""
         try:
-            symbol = next(iter(ticket.legs))
-            if len(ticket.legs) > 1:
-                symbol = (await desk.client.strategy(ticket.legs)).symbol
+            symbol = next(iter(plan.legs))
+            if len(plan.legs) > 1:
+                symbol = (await bot.client.strategy(plan.legs)).symbol
             async with self._sending:
-                order, contra = await self._enter(desk, ticket, cents, symbol)
+                order, contra = await self._enter(bot, plan, cents, symbol)
                 self._auction_id = order.ack.auction_id
         except Rejected as error:
-            self._report(Refused(text=f"{ticket}, {ticket.type}: {error}", reason=error.reason))
+            self._report(Refused(text=f"{plan}, {plan.type}: {error}", reason=error.reason))
             return
         if self._auction_id:
             async with asyncio.timeout(FEED_WAIT_SECONDS_MAX):
@@ -52,47 +52,41 @@ class Brokers:
         await order.done()
         if contra is not None:
             await contra.done()
-        self._report(_traded(ticket, order, contra))
+        self._report(_traded(plan, order, contra))
 
-    async def _enter(
-        self, desk: BotSession, ticket: PlannedOrder, limit: int, symbol: int
-    ) -> tuple[Order, Order | None]:
-        client, type_, sign = desk.client, ticket.type, sign_of(ticket.side)
-        terms = symbol, ticket.side, ticket.quantity
+    async def _enter(self, bot: BotSession, plan: PlannedOrder, limit: int, symbol: int) -> tuple[Order, Order | None]:
+        client, type_, sign = bot.client, plan.type, sign_of(plan.side)
+        terms, price = (symbol, plan.side, plan.quantity), decimal_dollars(limit)
         match type_:
             case OrderType.STOP | OrderType.ALL_OR_NONE:
-                all_or_none = type_ is OrderType.ALL_OR_NONE
-                return await client.cube(
-                    *terms, decimal_dollars(limit), stop=decimal_dollars(limit), all_or_none=all_or_none
-                )
+                return await client.cube(*terms, price, stop=price, all_or_none=type_ is OrderType.ALL_OR_NONE)
             case OrderType.TIGHT_ALL_OR_NONE:
-                bound = self._tape.bound(symbol, ticket.legs, ticket.side, classic=True)
+                bound = self._view.bound(symbol, plan.legs, plan.side, classic=True)
                 stop = limit if bound is None else bound
-                return await client.cube(*terms, decimal_dollars(limit), stop=decimal_dollars(stop), all_or_none=True)
+                return await client.cube(*terms, price, stop=decimal_dollars(stop), all_or_none=True)
             case OrderType.AUTO_MATCH:
                 match_to = limit - sign * 3
-                match_to = match_to if len(ticket.legs) > 1 else max(1, min(match_to, PRICE_CENTS_MAX))
-                return await client.cube(*terms, decimal_dollars(limit), auto_match=decimal_dollars(match_to))
+                match_to = match_to if len(plan.legs) > 1 else max(1, min(match_to, PRICE_CENTS_MAX))
+                return await client.cube(*terms, price, auto_match=decimal_dollars(match_to))
             case OrderType.MISPRICED:
-                return await client.cube(*terms, decimal_dollars(limit), stop=decimal_dollars(limit + sign))
+                return await client.cube(*terms, price, stop=decimal_dollars(limit + sign))
             case OrderType.COA | OrderType.IOC:
-                coa, price = type_ is OrderType.COA, decimal_dollars(limit)
+                coa = type_ is OrderType.COA
                 order = client.order(*terms, price, time_in_force=TimeInForce.IOC, capacity=Capacity.CUSTOMER, coa=coa)
                 return await order, None
             case OrderType.QCC | OrderType.CUSTOMER_CROSS:
-                customers = type_ is OrderType.CUSTOMER_CROSS
-                return await client.cross(*terms, decimal_dollars(limit), customer_to_customer=customers)
+                return await client.cross(*terms, price, customer_to_customer=type_ is OrderType.CUSTOMER_CROSS)
 
 
-def _traded(ticket: PlannedOrder, order: Order, contra: Order | None) -> Traded:
-    type_, ack, saving = ticket.type, order.ack, Decimal(0)
+def _traded(plan: PlannedOrder, order: Order, contra: Order | None) -> Traded:
+    type_, ack, saving = plan.type, order.ack, Decimal(0)
     price = ack.working_price if ack.auction_id else ack.price
     parts = [", ".join(f"{fill.quantity} @ {fill.price}" for fill in order.fills) or "cancelled with no trade"]
-    head = f"{ticket} @ {price}, {type_}"
+    head = f"{plan} @ {price}, {type_}"
     if ack.auction_id:
-        head = f"auction {ack.auction_id}  {ticket}, {type_}, starting at {price}"
-        multiplier = ticket.chain.series[next(iter(ticket.legs))].multiplier
-        saving += sum(sign_of(ticket.side) * (price - fill.price) * fill.quantity * multiplier for fill in order.fills)
+        head = f"auction {ack.auction_id}  {plan}, {type_}, starting at {price}"
+        multiplier = plan.chain.series[next(iter(plan.legs))].multiplier
+        saving += sum(sign_of(plan.side) * (price - fill.price) * fill.quantity * multiplier for fill in order.fills)
     if ack.auction_id and order.fills:
         parts += [] if contra is None else [f"the contra took {contra.filled}"]
         parts.append(f"price improvement ${saving:,.2f}" if saving else "no price improvement")
@@ -100,9 +94,9 @@ def _traded(ticket: PlannedOrder, order: Order, contra: Order | None) -> Traded:
         text=f"{head}\n    {'; '.join(parts)}",
         type=type_.name.lower(),
         symbol=ack.symbol,
-        instrument=describe(ticket.chain, ticket.legs),
-        side=ticket.side.name.lower(),
-        quantity=ticket.quantity,
+        instrument=describe(plan.chain, plan.legs),
+        side=plan.side.name.lower(),
+        quantity=plan.quantity,
         price=price,
         fills=[Fill(fill.quantity, fill.price) for fill in order.fills],
         auction_id=ack.auction_id,

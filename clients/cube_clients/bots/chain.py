@@ -1,4 +1,4 @@
-"""What the options on one underlying are worth, and the quotes round those values. No I/O.
+"""Values the options on one underlying, and makes quotes around those values. It does no I/O.
 
 A series that has an away quote takes its value and its quotes from that. In the others, values are Black-Scholes with
 one volatility, and no interest or dividends. So they are monotone and convex in the strike, grow with the expiry, and
@@ -17,8 +17,8 @@ from cube_protocol.gateway import MpvLevel, SeriesReference
 Legs = Mapping[int, int]  # series and ratio, negative for a leg that is sold
 AwayQuotes = Mapping[int, tuple[int | None, int | None]]  # by series: the bid and the offer in cents, or None
 
-PRICE_CENTS_MAX = 999_990  # the highest that is on every class's increment
-_NEAREST_EXPIRY_DAYS = 30  # and not the calendar's, so that a seed gives the same prices on any day
+PRICE_CENTS_MAX = 999_990  # the highest price on every class's increment
+_NEAREST_EXPIRY_DAYS = 30  # fixed, so that a seed gives the same prices on any day
 _BISECTIONS = 40
 _normal = NormalDist().cdf
 
@@ -46,7 +46,7 @@ class PricedChain:
         self.away: AwayQuotes = {}
         self.knows_away = False  # if not, the venue may have away quotes that the bots cannot see
         self.by_interest: list[int] = []
-        self.chosen: list[int] = []  # by the tester
+        self.chosen: list[int] = []  # the series that the user named
         self._arrange()
 
     def choose(self, series: list[int]) -> None:
@@ -54,7 +54,7 @@ class PricedChain:
         self.by_interest = list(dict.fromkeys([*series, *self.by_interest]))
 
     def follow(self, quotes: AwayQuotes) -> None:
-        """Takes the venue's whole away market, in place of the last."""
+        """Replaces the away quotes with these."""
         self.knows_away = True
         away = {index: quotes[index] for index in self.series if any(quotes.get(index, ()))}
         if away != self.away:
@@ -63,7 +63,7 @@ class PricedChain:
             self._arrange()
 
     def _arrange(self) -> None:
-        """The best away markets come first, then the nearest the money in steps of 5%, then the nearest in time."""
+        """Sorts the series by the quality of the away market, then moneyness in steps of 5%, then expiry."""
 
         def interest(index: int) -> tuple[int, int, str, float, int]:
             row = self.series[index]
@@ -88,8 +88,8 @@ class PricedChain:
         return bool(bid and ask and bid > ask)
 
     def _implied_spot(self) -> float:
-        """By parity, at the call and the put of one strike that are closest in price. Without such a pair, it is the
-        spot at which the model agrees with the middle one of the quotes."""
+        """Uses put-call parity at the strike whose call and put are closest in price. Without such a pair, it finds
+        the spot at which the model agrees with the median quote."""
         usable = [index for index in self.away if self._grade(index) == 0] or list(self.away)
         if not usable:
             return self._centre
@@ -110,7 +110,7 @@ class PricedChain:
         return low
 
     def step(self) -> None:
-        """The move is well inside the spread, so that a new quote never meets one that has yet to be moved.
+        """Moves the spot by much less than the spread, so that a new quote never crosses a stale one.
 
         A chain with any away quote stands still, so that its other series stay in line with that quote.
         """
@@ -121,7 +121,7 @@ class PricedChain:
         self.spot = max(self.spot + max(-most, min(move, most)), 0.01)
 
     def value(self, index: int) -> float:
-        """In dollars."""
+        """Returns the value in dollars."""
         if index in self.away:
             return sum(self._away_market(index)) / 200
         return self._model(self.series[index], self.spot)
@@ -163,6 +163,6 @@ class PricedChain:
         return (max(bid, 0), ask) if ask <= PRICE_CENTS_MAX else (0, 0)
 
     def on_increment(self, cents: int, direction: int) -> int:
-        """The first price that an order may have, going up (1) or down (-1) from here."""
+        """Rounds up (1) or down (-1) to a price that an order may have."""
         increment = next((step for start, step in reversed(self._increments) if cents >= start), 1)
         return cents + direction * (-direction * cents % increment)

@@ -16,8 +16,8 @@ class BotSession:
 
     def __init__(self, venue: BotTarget, login: tuple[str, str]) -> None:
         self.name = login[0]
-        # After any break the bots start afresh, since their quotes are gone and the chain may be another.
-        self.client = venue.client(login, on_message=self._take, reconnect_seconds=0)
+        # After a disconnect the bots start afresh, since their quotes are gone and the listings may differ.
+        self.client = venue.client(login, on_message=self._handle, reconnect_seconds=0)
         self.levels: dict[int, list[gateway.MpvLevel]] = {}  # by class
         self.appointed: set[int] = set()  # the underlyings in which it may send Bulk Quotes
         self.traded: set[int] = set()  # series in which its quotes may be used up
@@ -42,14 +42,14 @@ class BotSession:
         return bool(self.reference.appointments)
 
     async def check_connection(self) -> None:
-        """Raises `ConnectionLost`, as any call does once the connection has gone. This one sends nothing."""
+        """Raises `ConnectionLost` if the connection has gone. It sends nothing."""
         await self.client.reference_data()
 
     async def respond(self, auction: Auction, quantity: int, cents: int, customer: bool = False) -> Order:
         capacity = Capacity.MARKET_MAKER if self.is_market_maker else Capacity.CUSTOMER if customer else Capacity.FIRM
         return await self.client.respond(auction.rfr, quantity, decimal_dollars(cents), capacity=capacity)
 
-    def _take(self, message: object) -> None:
+    def _handle(self, message: object) -> None:
         match message:
             case gateway.ExecutionReport(leaves=0) if message.multileg != gateway.Multileg.STRATEGY:
                 self.traded.add(message.symbol)

@@ -25,7 +25,7 @@ class Ready(Event, kw_only=True, tag="ready"):
     logins: list[str]
     underlyings: list[str]
     quoted: int
-    market: Market | None = None  # one of those quoted
+    market: Market | None = None  # one of the quoted series
 
 
 class Fill(msgspec.Struct):
@@ -34,7 +34,7 @@ class Fill(msgspec.Struct):
 
 
 class Traded(Event, kw_only=True, tag="order"):
-    """An order of the bots' own that is done."""
+    """One of the bots' own orders is done."""
 
     type: str
     symbol: int
@@ -48,7 +48,7 @@ class Traded(Event, kw_only=True, tag="order"):
 
 
 class Responded(Event, kw_only=True, tag="response"):
-    """To another firm's auction."""
+    """A bot has responded to another firm's auction."""
 
     auction_id: int
     login: str
@@ -67,7 +67,7 @@ class Refused(Event, kw_only=True, tag="reject"):
 
 
 class Idle(Event, kw_only=True, tag="idle"):
-    """The market leaves no price for any order of the brokers'."""
+    """The market has no price at which a broker's order would be accepted."""
 
 
 class Lost(Event, kw_only=True, tag="lost"):

@@ -5,7 +5,7 @@ from cube_clients.errors import OperatorError
 
 
 class Halts:
-    """It outlasts the bots' connections, because a halt outlasts a restart of the venue."""
+    """Tracks halts across reconnections, because a halt outlasts a restart of the venue."""
 
     def __init__(self, venue: BotTarget) -> None:
         self.standing: set[int] = set()
@@ -13,7 +13,7 @@ class Halts:
         self._venue = venue
 
     async def check_access(self) -> None:
-        """Raises what a halt would. An empty list of away quotes changes nothing."""
+        """Raises the error that a halt would, by sending an empty list of away quotes."""
         self.allowed = False
         async with self._venue.operator() as operator:
             await operator.away({})

@@ -1,4 +1,4 @@
-"""The market makers."""
+"""The bots that quote both sides of the market."""
 
 import asyncio
 import time
@@ -10,6 +10,7 @@ from cube_clients.bots.desk import BotSession
 from cube_clients.bots.tape import FeedView, sign_of
 from cube_clients.errors import Rejected
 from cube_clients.orders import Order
+from cube_clients.waiting import gather_all
 from cube_protocol._native.prices import decimal_dollars
 from cube_protocol.instructions import Side
 
@@ -23,18 +24,18 @@ _Quote = tuple[int, Side, int, int]  # the series, the side, the size and cents;
 class Maker:
     """Keeps a quote in each of these series: Bulk Quotes from a market maker's login, and Day orders from any other."""
 
-    def __init__(self, desk: BotSession, chain: PricedChain, series: Sequence[int], size: int, tape: FeedView) -> None:
-        self.desk = desk
+    def __init__(self, bot: BotSession, chain: PricedChain, series: Sequence[int], size: int, view: FeedView) -> None:
+        self.bot = bot
         self.chain = chain
         self._size = size
-        self._tape = tape
+        self._view = view
         self._series = set(series)
         self._due = set(series)
         self._sent: dict[int, tuple[int, int]] = {}
         self._orders: dict[tuple[int, Side], Order] = {}
         self._retry_at = time.monotonic() + _RETRY_SECONDS
         self._busy = asyncio.Lock()
-        desk.resting += not desk.is_market_maker
+        bot.resting += not bot.is_market_maker
 
     def reprice(self) -> None:
         self._due.update(index for index, sent in self._sent.items() if sent != self.chain.quote_cents(index))
@@ -45,27 +46,27 @@ class Maker:
         The other bots price from the feed, which can be behind the acks.
         """
         async with self._busy:
-            traded = self.desk.traded & self._series
+            traded = self.bot.traded & self._series
             self._due |= traded
-            self.desk.traded -= traded
+            self.bot.traded -= traded
             if time.monotonic() >= self._retry_at:
                 self._retry_at = time.monotonic() + _RETRY_SECONDS
-                refused = {quote for quote in self.desk.refused if quote[0] in self._series}
+                refused = {quote for quote in self.bot.refused if quote[0] in self._series}
                 self._due.update(index for index, _ in refused)
-                self.desk.refused -= refused
-            due = sorted(filter(self._tape.is_open, self._due))
+                self.bot.refused -= refused
+            due = sorted(filter(self._view.is_open, self._due))
             self._due.difference_update(due)
             for start in range(0, len(due), _SERIES_PER_MESSAGE):
                 await self._send(due[start : start + _SERIES_PER_MESSAGE])
             with suppress(TimeoutError):
                 async with asyncio.timeout(_SHOWING_SECONDS_MAX):
-                    await self._tape.until(lambda: all(map(self._is_shown, due[-_SERIES_PER_MESSAGE:])))
+                    await self._view.until(lambda: all(map(self._is_shown, due[-_SERIES_PER_MESSAGE:])))
 
     def _is_shown(self, index: int) -> bool:
-        """Or bettered, or gone already."""
+        """Returns whether the feed shows the quote or a better one, or the quote has gone."""
         for side, cents in zip(Side, self._sent[index], strict=True):
-            best, _ = self._tape.best(index, side)
-            is_gone = index in self.desk.traded or (index, side) in self.desk.refused
+            best, _ = self._view.best(index, side)
+            is_gone = index in self.bot.traded or (index, side) in self.bot.refused
             if cents and not is_gone and (best is None or sign_of(side) * (best - cents) < 0):
                 return False
         return True
@@ -79,21 +80,17 @@ class Maker:
             if 0 < old_ask <= bid:  # the away market has jumped, and the new bid must not trade with the old offer
                 sides.reverse()
             quotes += [(index, side, self._size if cents else 0, cents) for side, cents in sides]
-        if not self.desk.is_market_maker:
-            for failure in await asyncio.gather(*map(self._send_order, quotes), return_exceptions=True):
-                if failure is not None:
-                    raise failure
+        if not self.bot.is_market_maker:
+            await gather_all(map(self._send_order, quotes))
             return
         try:
-            await self.desk.client.quote(
-                [(index, side, size, decimal_dollars(cents)) for index, side, size, cents in quotes]
-            )
+            await self.bot.client.quote([(*quote[:3], decimal_dollars(quote[3])) for quote in quotes])
         except Rejected:
-            self.desk.refused.update(quote[:2] for quote in quotes)
+            self.bot.refused.update(quote[:2] for quote in quotes)
 
     async def _send_order(self, quote: _Quote) -> None:
         index, side, size, cents = quote
-        client, order = self.desk.client, self._orders.get((index, side))
+        client, order = self.bot.client, self._orders.get((index, side))
         try:
             if order is None or not order.leaves:
                 if size:
@@ -103,4 +100,4 @@ class Maker:
             elif order.ack.price != decimal_dollars(cents):
                 self._orders[index, side] = await client.replace(order, size, decimal_dollars(cents))
         except Rejected:
-            self.desk.refused.add((index, side))
+            self.bot.refused.add((index, side))

@@ -22,7 +22,7 @@ class Outcome(StrEnum):
 
 
 class BotRole(StrEnum):
-    """The tester's."""
+    """The role that the user's own program plays."""
 
     INITIATOR = "initiator"
     RESPONDER = "responder"
@@ -34,7 +34,7 @@ class Kind(StrEnum):
 
 
 class Unfit(Exception):
-    """The plan cannot be carried out on this venue. The message names the cause and the way out."""
+    """The options cannot be carried out on this venue. The message names the cause and the way out."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,12 +48,12 @@ class BotOptions:
     kind: Kind | None = None
     quotes: bool = True
     admin: AdminApi | None = None  # where the away market can be read
-    classic: bool | None = None  # None to find out, by an order that pillar rejects
+    classic: bool | None = None  # None detects the rulebook with a test order
     misprices: bool = True  # whether the brokers' routine has an order that is meant to be rejected
     pause_seconds: float = 1
     after_seconds: float = 0  # from an RFR to the early end or the halt
     halt_seconds: float = 1
-    patience_seconds: float = 120  # with a venue that has gone away; longer than its lock-out
+    patience_seconds: float = 120  # to wait for a lost venue; longer than its lock-out
 
     def random(self, purpose: str) -> Random:
         """Each purpose has its own sequence, so that what a tester does changes no other choice."""
@@ -61,7 +61,7 @@ class BotOptions:
 
 
 class BotTarget(Protocol):
-    """The ways in. Each raises an `OSError` that says in words why it is shut."""
+    """Makes the connections to the venue. Each raises an `OSError` that explains a failure."""
 
     def client(self, login: Any, **options: Any) -> Client: ...
 

@@ -1,4 +1,4 @@
-"""The responders, when no outcome is asked for."""
+"""The bots that respond to auctions when no outcome is asked for."""
 
 import math
 from random import Random
@@ -13,40 +13,33 @@ from cube_protocol.reasons import Reason
 
 
 class Responders:
-    def __init__(self, desks: list[BotSession], tape: FeedView, classic: bool, report: Report) -> None:
-        self._desks = desks
-        self._tape = tape
+    def __init__(self, bots: list[BotSession], view: FeedView, classic: bool, report: Report) -> None:
+        self._bots = bots
+        self._view = view
         self._classic = classic
         self._report = report
 
     async def answer(self, auction: Auction, random: Random, initiator: BotSession | None = None) -> None:
-        """Most of them respond, between the initiating price and the value. None answers its own auction."""
+        """Most bots respond, between the initiating price and the value. None answers its own auction."""
         rfr, chain, sign, price = auction.rfr, auction.chain, auction.sign, auction.price_cents
         room = min(sign * (price - chain.value_cents(auction.legs)), sum(map(chain.half_width_cents, auction.legs)))
-        bound = self._tape.bound(rfr.symbol, auction.legs, auction.side, self._classic)
+        bound = self._view.bound(rfr.symbol, auction.legs, auction.side, self._classic)
         if bound is not None:
             room = min(room, max(sign * (price - bound), 0))
-        for desk in self._desks:
+        for bot in self._bots:
             keen, share, edge, customer = (random.random() for _ in range(4))
-            if desk is initiator or room < 0 or keen > 0.85 or auction.ended_ns:
+            if bot is initiator or room < 0 or keen > 0.85 or auction.ended_ns:
                 continue
             quantity, cents = math.ceil(rfr.quantity * (0.15 + share / 2)), price - sign * math.ceil(edge * room)
             cents = cents if auction.is_complex else max(1, min(cents, max(price, PRICE_CENTS_MAX)))
             try:
-                await desk.respond(auction, quantity, cents, customer < 0.15)
+                await bot.respond(auction, quantity, cents, customer < 0.15)
             except Rejected as error:
                 if error.reason not in (Reason.AUCTION_NOT_RUNNING, Reason.INVALID_AUCTION_ID):  # merely too late
-                    text = f"auction {rfr.auction_id}: the response of {desk.name} was {error}"
+                    text = f"auction {rfr.auction_id}: the response of {bot.name} was {error}"
                     self._report(Refused(text=text, reason=error.reason))
                 continue
             if initiator is None:
-                text = f"auction {rfr.auction_id}: {desk.name} responds with {quantity} @ {decimal_dollars(cents)}"
-                self._report(
-                    Responded(
-                        text=text,
-                        auction_id=rfr.auction_id,
-                        login=desk.name,
-                        quantity=quantity,
-                        price=decimal_dollars(cents),
-                    )
-                )
+                name, auction_id, paid = bot.name, rfr.auction_id, decimal_dollars(cents)
+                text = f"auction {auction_id}: {name} responds with {quantity} @ {paid}"
+                self._report(Responded(text=text, auction_id=auction_id, login=name, quantity=quantity, price=paid))

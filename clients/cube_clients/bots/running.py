@@ -1,4 +1,4 @@
-"""The life of the bots: they connect, ride out a venue that goes away, and leave nothing behind."""
+"""Connects the bots, reconnects them if the venue goes away, and clears their orders and halts at the end."""
 
 import asyncio
 import time
@@ -16,15 +16,15 @@ from cube_clients.bots.tape import FeedView
 from cube_clients.errors import ConnectionLost, OperatorError, Rejected
 
 _WIND_UP_SECONDS_MAX = 5
-_FIRST_RETRY_SECONDS, _RETRY_SECONDS_MAX = 0.1, 2  # too seldom to bring a lock-out
+_FIRST_RETRY_SECONDS, _RETRY_SECONDS_MAX = 0.1, 2  # slow enough to avoid a lock-out
 
 
-async def run_bots(venue: BotTarget, plan: BotOptions, stop: asyncio.Event, report: Report) -> bool:
+async def run_bots(venue: BotTarget, options: BotOptions, stop: asyncio.Event, report: Report) -> bool:
     """Runs until `stop` is set, and says whether nothing was left behind.
 
     Raises `Unfit`, or an `OSError` or `OperatorError` if the venue is not there at the start or does not come back.
     """
-    run = _Run(venue, plan, stop, report)
+    run = _Run(venue, options, stop, report)
     try:
         await run.keep_working()
         if not run.was_ready and not run.left_behind():
@@ -38,11 +38,11 @@ async def run_bots(venue: BotTarget, plan: BotOptions, stop: asyncio.Event, repo
 
 
 class _Run:
-    def __init__(self, venue: BotTarget, plan: BotOptions, stop: asyncio.Event, report: Report) -> None:
+    def __init__(self, venue: BotTarget, options: BotOptions, stop: asyncio.Event, report: Report) -> None:
         self.was_ready = False
         self._is_ready = False
         self._venue = venue
-        self._plan = plan
+        self._options = options
         self._stop = stop
         self._report = report
         self._halts = Halts(venue)
@@ -63,7 +63,7 @@ class _Run:
                 if not self.was_ready:
                     raise ConnectionLost(why) if isinstance(error, TimeoutError) else error from None
                 if self._is_ready:
-                    self._is_ready, patience = False, self._plan.patience_seconds
+                    self._is_ready, patience = False, self._options.patience_seconds
                     deadline, retry = time.monotonic() + patience, _FIRST_RETRY_SECONDS
                     self._report(Lost(text=f"lost the venue ({why}); trying again for {patience:g} seconds"))
                 elif time.monotonic() >= deadline:
@@ -87,43 +87,45 @@ class _Run:
             raise _first_of(failures) from None
 
     async def _work(self) -> None:
-        plan = self._plan
+        options = self._options
         async with AsyncExitStack() as stack:
-            desks = [BotSession(self._venue, login) for login in plan.logins]
-            for desk in desks:
-                await desk.log_in(stack)
-                stack.push_async_callback(self._withdraw, desk)
-                await self._withdraw(desk)  # what an earlier run may have left
+            bots = [BotSession(self._venue, login) for login in options.logins]
+            for bot in bots:
+                await bot.log_in(stack)
+                stack.push_async_callback(self._withdraw, bot)
+                await self._withdraw(bot)  # an earlier run may have left orders
             await self._halts.lift_all()
             stack.push_async_callback(self._lift_halts)
-            if Outcome.HALT in plan.outcomes:
+            if Outcome.HALT in options.outcomes:
                 await self._halts.check_access()
-            elif Outcome.EARLY_END in plan.outcomes:
-                with suppress(OSError, OperatorError):  # few early ends need a halt
+            elif Outcome.EARLY_END in options.outcomes:
+                with suppress(OSError, OperatorError):  # most early ends need no halt
                     await self._halts.check_access()
-            chains = await list_chains(plan, desks[0])
-            tape, away = FeedView(chains), AwayMarket(plan.admin, chains)
+            chains = await list_chains(options, bots[0])
+            view, away = FeedView(chains), AwayMarket(options.admin, chains)
             await away.open(stack)
             subscriber = await stack.enter_async_context(self._venue.subscriber())
             async with asyncio.TaskGroup() as group:
-                follower = group.create_task(tape.follow(subscriber))
-                await tape.until(lambda: tape.status_ns(chains[0].by_interest[0]))
-                classic = await is_classic(desks, chains[0]) if plan.classic is None else plan.classic
-                await BotRunner(plan, desks, chains, tape, away, classic, self._halts, self._stop, self._take).work()
+                follower = group.create_task(view.follow(subscriber))
+                await view.until(lambda: view.status_ns(chains[0].by_interest[0]))
+                classic = await is_classic(bots, chains[0]) if options.classic is None else options.classic
+                await BotRunner(
+                    options, bots, chains, view, away, classic, self._halts, self._stop, self._handle
+                ).work()
                 follower.cancel()
 
-    def _take(self, event: Event) -> None:
+    def _handle(self, event: Event) -> None:
         if isinstance(event, Ready):
             self.was_ready = self._is_ready = True
         self._report(event)
 
-    async def _withdraw(self, desk: BotSession) -> None:
-        if desk.resting:
-            self._with_orders.add(desk.name)
+    async def _withdraw(self, bot: BotSession) -> None:
+        if bot.resting:
+            self._with_orders.add(bot.name)
         with suppress(OSError, Rejected):
             async with asyncio.timeout(_WIND_UP_SECONDS_MAX):
-                await desk.client.cancel_all()
-            self._with_orders.discard(desk.name)
+                await bot.client.cancel_all()
+            self._with_orders.discard(bot.name)
 
     async def _lift_halts(self) -> None:
         with suppress(OSError, OperatorError):
@@ -132,7 +134,7 @@ class _Run:
 
 
 def _first_of(failure: BaseException) -> BaseException:
-    """A fault of our own comes before a lost connection, which must not hide it."""
+    """Prefers a bug to a lost connection, so that the bug is not hidden."""
     if not isinstance(failure, BaseExceptionGroup):
         return failure
     return min(map(_first_of, failure.exceptions), key=lambda one: isinstance(one, OSError | OperatorError))

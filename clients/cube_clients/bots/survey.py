@@ -17,23 +17,23 @@ from cube_protocol.reasons import Reason
 SERIES_QUOTED_MAX = 5000
 
 
-async def list_chains(plan: BotOptions, desk: BotSession) -> list[PricedChain]:
-    reference = desk.reference
+async def list_chains(options: BotOptions, bot: BotSession) -> list[PricedChain]:
+    reference = bot.reference
     series: dict[int, list[SeriesReference]] = {}
     for row in reference.series.values():
         series.setdefault(row.underlying, []).append(row)
     listed = {row.symbol: row for row in reference.underlyings.values() if row.index in series}
-    chosen = [_find(name, reference) for name in plan.series]
-    named = [*(reference.underlyings[row.underlying].symbol for row in chosen), *plan.underlyings]
+    chosen = [_find(name, reference) for name in options.series]
+    named = [*(reference.underlyings[row.underlying].symbol for row in chosen), *options.underlyings]
     chains = []
     for symbol in dict.fromkeys(named or listed):
         if symbol not in listed:
             raise Unfit(f"the venue lists no series in {symbol[:24]!a}; it has {some_of(list(listed))}")
         underlying = listed[symbol]
-        levels = desk.levels.get(underlying.mpv_class, [])
-        chains.append(PricedChain(symbol, series[underlying.index], levels, plan.random(symbol)))
+        levels = bot.levels.get(underlying.mpv_class, [])
+        chains.append(PricedChain(symbol, series[underlying.index], levels, options.random(symbol)))
         chains[-1].choose(list(dict.fromkeys(row.index for row in chosen if row.underlying == underlying.index)))
-        await asyncio.sleep(0)  # heartbeats go between the chains of a whole market
+        await asyncio.sleep(0)  # lets heartbeats out while a whole market is read
     chains = [chain for chain in chains if chain.by_interest]
     if not chains:
         raise Unfit("every series is closing-only, and the bots have no positions to close")
@@ -53,21 +53,21 @@ def _find(name: str, reference: ReferenceData) -> SeriesReference:
     return found
 
 
-async def is_classic(desks: list[BotSession], chain: PricedChain) -> bool:
-    """Only pillar refuses an all-or-none order. This one is an IOC at a price that nobody pays."""
-    for desk in desks:
-        if not desk.is_market_maker:
+async def is_classic(bots: list[BotSession], chain: PricedChain) -> bool:
+    """Only pillar rejects an all-or-none order, so this sends one, as an IOC at a price that nobody pays."""
+    for bot in bots:
+        if not bot.is_market_maker:
             terms = chain.by_interest[0], Side.SELL, 1, decimal_dollars(PRICE_CENTS_MAX)
             try:
-                await desk.client.order(*terms, time_in_force=TimeInForce.IOC, all_or_none=True)
+                await bot.client.order(*terms, time_in_force=TimeInForce.IOC, all_or_none=True)
             except Rejected as error:
                 return error.reason != Reason.INVALID_EXEC_INST
             break
-    return True  # whose prices are safe under both
+    return True  # classic's prices are safe under both rulebooks
 
 
 def share_out(chains: list[PricedChain]) -> dict[PricedChain, list[int]]:
-    """The series to quote. What a short chain does not need of its share goes to the longer ones."""
+    """Picks the series to quote. What a short chain does not need of its share goes to the longer ones."""
     shares, left = {}, SERIES_QUOTED_MAX
     for place, chain in enumerate(sorted(chains, key=lambda chain: len(chain.by_interest))):
         shares[chain] = chain.by_interest[: left // (len(chains) - place)]

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 from cube_clients.bots.chain import Legs, PricedChain, in_cents
 from cube_clients.subscriber import Subscriber
-from cube_clients.symbols import OccSymbol
+from cube_clients.symbols import OccSymbol, strategy_name
 from cube_protocol import feed
 from cube_protocol.instructions import Side
 
-FEED_WAIT_SECONDS_MAX = 10  # no auction runs for more than one
+FEED_WAIT_SECONDS_MAX = 10  # no auction runs for more than a second
 _OPEN, _HALTED = ("O", "5"), "4"
 
 
@@ -56,13 +56,11 @@ class Auction:
 
 def describe(chain: PricedChain, legs: Legs) -> str:
     names = [str(OccSymbol.of(chain.series[index])) for index in legs]
-    if len(legs) == 1:
-        return names[0]
-    return " ".join(f"{ratio:+d} {name}" for ratio, name in zip(legs.values(), names, strict=True))
+    return names[0] if len(legs) == 1 else strategy_name(zip(names, legs.values(), strict=True))
 
 
 class FeedView:
-    """It follows only the given chains. `on_start` gets each auction in them."""
+    """Follows the given chains on the feed, and calls `on_start` for each auction in them."""
 
     def __init__(self, chains: list[PricedChain]) -> None:
         self.on_start: Callable[[Auction], None] = lambda auction: None
@@ -71,14 +69,14 @@ class FeedView:
         self._strategies: dict[int, Legs] = {}
         self._quotes: dict[int, feed.Quote] = {}
         self._printed: Counter[int] = Counter()
-        self._shut: set[int] = set()
+        self._closed: set[int] = set()
         self._status_ns: dict[int, int] = {}
-        self._just_ended: dict[int, list[Auction]] = {}  # by symbol: those that ended last, all at one time
+        self._just_ended: dict[int, list[Auction]] = {}  # by symbol, the latest auctions to end together
         self._changed = asyncio.Event()
 
     async def follow(self, subscriber: Subscriber) -> None:
         async for message in subscriber:
-            self._take(message)
+            self._handle(message)
             self._changed.set()
 
     async def until(self, holds: Callable[[], object]) -> None:
@@ -89,14 +87,14 @@ class FeedView:
                 await self._changed.wait()
 
     def is_open(self, symbol: int) -> bool:
-        return symbol not in self._shut
+        return symbol not in self._closed
 
     def status_ns(self, symbol: int) -> int:
-        """When its status last changed."""
+        """Returns when the symbol's status last changed."""
         return self._status_ns.get(symbol, 0)
 
     def best(self, symbol: int, side: Side) -> tuple[int | None, int]:
-        """The venue's own price on this side, and its size."""
+        """Returns the venue's own price on this side, and its size."""
         quote = self._quotes.get(symbol)
         if quote is None:
             return None, 0
@@ -104,7 +102,7 @@ class FeedView:
         return in_cents(price) if size else None, size
 
     def has_customer(self, symbol: int, side: Side) -> bool:
-        """Whether a Customer is at the venue's own price on this side."""
+        """Returns whether a Customer is at the venue's own price on this side."""
         quote = self._quotes.get(symbol)
         return quote is not None and bool(quote.bid_customer_size if side is Side.BUY else quote.ask_customer_size)
 
@@ -112,19 +110,19 @@ class FeedView:
         return self.best(series, side)[0]
 
     def national(self, series: int, side: Side) -> int | None:
-        """The better of the venue's price and the away one."""
+        """Returns the better of the venue's price and the away one."""
         prices = filter(None, [self.own(series, side), self._away(series, side)])
         return max(prices, key=lambda cents: sign_of(side) * cents, default=None)
 
     def own_or_away(self, series: int, side: Side) -> int | None:
-        """A leg's price in the DBBO."""
+        """Returns the price that a leg contributes to the derived best bid and offer (DBBO)."""
         return self.own(series, side) or self._away(series, side)
 
     def _away(self, series: int, side: Side) -> int | None:
         return self._chains[series].away.get(series, (None, None))[side is Side.SELL]
 
     def derived(self, legs: Legs, side: Side, price: Callable[[int, Side], int | None]) -> int | None:
-        """The bid or the offer that the legs make, or None. `price` is `own`, `national` or `own_or_away`."""
+        """Returns the bid or the offer that the legs make, or None. `price` is `own`, `national` or `own_or_away`."""
         net = 0
         for index, ratio in legs.items():
             leg_side = side if ratio > 0 else side.opposite
@@ -135,10 +133,10 @@ class FeedView:
         return net
 
     def bound(self, symbol: int, legs: Legs, side: Side, classic: bool) -> int | None:
-        """The best price for a response to an order on this side.
+        """Returns the best price for a response to an order on this side.
 
-        The venue lifts a response that is through its bound, so this may fall short. But under classic such a
-        response ends a complex auction, and there it is the bound itself.
+        The venue reprices a response that is through its bound, so an estimate will do. But under classic such a
+        response ends a complex auction, so there the bound is exact.
         """
         if len(legs) == 1 or not classic:
             return self.derived(legs, side, self.own)
@@ -149,7 +147,7 @@ class FeedView:
         own, _ = self.best(symbol, side)
         return near if own is None else sign * max(sign * near, sign * own + 1)
 
-    def _take(self, message: object) -> None:
+    def _handle(self, message: object) -> None:
         match message:
             case feed.Quote() if message.symbol in self._chains or message.symbol in self._strategies:
                 self._quotes[message.symbol] = message
@@ -157,7 +155,7 @@ class FeedView:
                 legs = {leg.symbol: leg.ratio if leg.side == "B" else -leg.ratio for leg in message.legs}
                 self._strategies[message.index] = legs
             case feed.SeriesStatus() if message.symbol in self._chains or message.symbol in self._strategies:
-                self._take_status(message)
+                self._on_status(message)
             case feed.Trade() if message.condition == ("g" if message.symbol in self._strategies else "a"):
                 self._printed[message.symbol] += message.quantity
             case feed.Rfr(status="O"):
@@ -165,9 +163,9 @@ class FeedView:
             case feed.Rfr():
                 self._end(message)
 
-    def _take_status(self, status: feed.SeriesStatus) -> None:
+    def _on_status(self, status: feed.SeriesStatus) -> None:
         self._status_ns[status.symbol] = now_ns = _time_ns(status)
-        (self._shut.discard if status.status in _OPEN else self._shut.add)(status.symbol)
+        (self._closed.discard if status.status in _OPEN else self._closed.add)(status.symbol)
         for auction in self._just_ended.pop(status.symbol, []):
             auction.halted = status.status == _HALTED and auction.ended_ns == now_ns
 

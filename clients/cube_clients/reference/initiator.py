@@ -6,31 +6,19 @@ from decimal import Decimal
 from cube_clients import Order, Rejected, Side
 from cube_clients.reference.trader import Trader
 
+_AUCTIONS = ("stop", "auto-match", "auto-match-limit", "all-or-none", "complex", "reject", "halt", "amend")
+_DISRUPTIONS = ("replay", "lost-ack", "lost-request", "throttle")  # each affects the whole session, so they run in turn
+
 
 class Initiator(Trader):
     async def run(self) -> None:
         items = self.settings["CUBE_ITEMS"].split(",")
-        auctions = {
-            "stop": self.stop,
-            "auto-match": self.auto_match,
-            "auto-match-limit": self.auto_match_limit,
-            "all-or-none": self.all_or_none,
-            "complex": self.complex,
-            "reject": self.reject,
-            "halt": self.halt,
-            "amend": self.amend,
-        }
-        disruptions = {
-            "replay": self.replay,
-            "lost-ack": self.lost_ack,
-            "lost-request": self.lost_request,
-            "throttle": self.throttle,
-        }
+        steps = {item: getattr(self, item.replace("-", "_")) for item in _AUCTIONS + _DISRUPTIONS if item in items}
         async with self.client:
             await self.look_up_series()
-            await asyncio.gather(*[step() for item, step in auctions.items() if item in items])
-            for item, step in disruptions.items():  # each of these touches the whole session
-                if item in items:
+            await asyncio.gather(*[step() for item, step in steps.items() if item in _AUCTIONS])
+            for item, step in steps.items():
+                if item in _DISRUPTIONS:
                     await step()
             await asyncio.Event().wait()  # certify ends the process
 
@@ -47,9 +35,8 @@ class Initiator(Trader):
         await self.read_back("auto-match-limit", await _improved(order))
 
     async def all_or_none(self) -> None:
-        order, _ = await self.client.cube(
-            self.series["all-or-none"], Side.BUY, 500, "1.20", stop="1.20", all_or_none=True
-        )
+        series = self.series["all-or-none"]
+        order, _ = await self.client.cube(series, Side.BUY, 500, "1.20", stop="1.20", all_or_none=True)
         await order.done()
         await self.read_back("all-or-none", order.cancel_reason or 0)
 
@@ -91,9 +78,8 @@ class Initiator(Trader):
         await self.client.order(self.series["lost-request"], Side.BUY, 10, "1.00")
 
     async def throttle(self) -> None:
-        await asyncio.gather(
-            *[self.client.order(self.series["throttle"], Side.BUY, size, "1.00") for size in range(1, 61)]
-        )
+        series = self.series["throttle"]
+        await asyncio.gather(*[self.client.order(series, Side.BUY, size, "1.00") for size in range(1, 61)])
 
 
 async def _improved(order: Order) -> int:

@@ -1,4 +1,4 @@
-"""The series in which each item takes place. One apiece is how certify tells the items apart on the wire."""
+"""Each item has a series of its own, so that certify can tell the items apart on the wire."""
 
 SERIES = {
     "stop": "XYZ 270115C00040000",

@@ -8,6 +8,7 @@ from contextlib import suppress
 from cube_clients import Subscriber
 from cube_clients.addresses import split_address
 from cube_protocol import feed
+from cube_protocol._native.packets import write_packet
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 
 _SOURCE_ID = "REFERENCE"
@@ -45,25 +46,16 @@ class Listener:
         self.send(feed.MappingRequest(symbol=message.symbol, source_id=_SOURCE_ID, product=product))
 
     def send(self, request: feed.FeedMessage) -> None:
-        body = request.encode()
-        header = feed.PacketHeader(
-            size=feed.PacketHeader.SIZE + len(body),
-            delivery=feed.Delivery.ORIGINAL,
-            count=1,
-            sequence=next(self._sequences),
-            seconds=0,
-            nanoseconds=0,
-        )
+        packet = write_packet(feed.Delivery.ORIGINAL, 1, next(self._sequences), 0, request.encode())
         if self._writer is not None:
-            self._writer.write(header.encode() + body)
+            self._writer.write(packet)
 
     async def _keep_connected(self) -> None:
         """The read-backs have a connection of their own, on which only the heartbeats need an answer."""
+        address = split_address(self.settings["CUBE_REQUEST_SERVER"])
         while True:
             with suppress(OSError, asyncio.IncompleteReadError):
-                reader, self._writer = await asyncio.open_connection(
-                    *split_address(self.settings["CUBE_REQUEST_SERVER"])
-                )
+                reader, self._writer = await asyncio.open_connection(*address)
                 try:
                     self._connected.set()
                     while True:

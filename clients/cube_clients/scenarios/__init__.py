@@ -1,6 +1,6 @@
 """Scenarios: a notation for cases, and a player that sends them to a venue as Pillar messages.
 
-docs/integrating/scenarios.md describes the notation, which is public. These modules are internal.
+The notation is public, and docs/integrating/scenarios.md describes it. These modules are internal, and do no I/O.
 """
 
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""What the firms and the feed have been told, in the case's own names and prices."""
+"""Records what the firms and the feed were told, in the case's own names and prices."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -7,6 +7,7 @@ from cube_clients.scenarios.instruments import Instruments
 from cube_clients.scenarios.steps import Step
 from cube_protocol import feed, gateway
 from cube_protocol.gateway import AckType, Multileg
+from cube_protocol.instructions import OrdType, Side
 
 Level = tuple[int, int, int]  # price, size and Customer size
 
@@ -18,7 +19,7 @@ class Auction:
     type: str
     has_the_orders_terms: bool
     ended_at: Step | None = None
-    end_order: tuple[int, int] = (0, 0)  # the time and then the last trade's id, which orders the two channels
+    end_order: tuple[int, int] = (0, 0)  # the time and the last trade id, to sort ends across channels
 
 
 @dataclass(eq=False)
@@ -43,7 +44,7 @@ class TrackedOrder:
 
 
 class Blotter:
-    """`events` has each message in short, with the login or channel that it came on."""
+    """`events` summarises each message, with the login or channel that it came on."""
 
     def __init__(self, instruments: Instruments) -> None:
         self.tickets: list[TrackedOrder] = []
@@ -55,7 +56,7 @@ class Blotter:
         self._last_trade_ids: Counter[str] = Counter()  # by channel
         self.feed_gaps: list[str] = []
         self.events: list[tuple[str, tuple[object, ...]]] = []
-        self.step: Step | None = None  # the one being played
+        self.step: Step | None = None  # the step being played
         self._instruments = instruments
         self._requests: dict[int, list[TrackedOrder]] = {}  # by ClOrdID
         self._by_order_id: dict[int, TrackedOrder] = {}
@@ -63,31 +64,31 @@ class Blotter:
         self._auctioned: dict[int, TrackedOrder] = {}  # by auction id
         self._next_sequences: dict[str, int] = {}
 
-    def add(self, *tickets: TrackedOrder) -> None:
-        """One order, or the sides of a Bulk Quote."""
-        self.tickets += tickets
-        self.named |= {ticket.name: ticket for ticket in tickets}
-        self._requests[tickets[0].client_id] = list(tickets)
+    def add(self, *orders: TrackedOrder) -> None:
+        """Adds one order, or the sides of a Bulk Quote."""
+        self.tickets += orders
+        self.named |= {order.name: order for order in orders}
+        self._requests[orders[0].client_id] = list(orders)
 
-    def amend(self, client_id: int, ticket: TrackedOrder) -> None:
-        self._requests[client_id] = [ticket]
+    def amend(self, client_id: int, order: TrackedOrder) -> None:
+        self._requests[client_id] = [order]
 
     def take_report(self, login: str, report: object) -> None:
         match report:
             case gateway.Reject():
-                for ticket in self._requests[report.client_id]:
-                    self._reject(ticket, report.reason, ticket.client_id == report.client_id)
+                for order in self._requests[report.client_id]:
+                    self._reject(order, report.reason, order.client_id == report.client_id)
             case gateway.OrderAck():
                 self._take_ack(report)
             case gateway.BulkQuoteAckWithIds():
                 self._take_quote_ack(report)
             case gateway.CancelAck() if report.ack_type != AckType.BULK_CANCEL:
-                ticket = self._by_order_id[report.order_id]
+                order = self._by_order_id[report.order_id]
                 if report.ack_type == AckType.MODIFIED:
-                    ticket.client_id, ticket.quantity, ticket.leaves = report.request_id, report.quantity, report.leaves
-                    self.events.append((login, ("reduced", ticket.name, ticket.leaves)))
+                    order.client_id, order.quantity, order.leaves = report.request_id, report.quantity, report.leaves
+                    self.events.append((login, ("reduced", order.name, order.leaves)))
                 else:
-                    self._cancel(ticket, report.reason)
+                    self._cancel(order, report.reason)
             case gateway.ExecutionReport():
                 self._take_fill(report)
 
@@ -113,72 +114,71 @@ class Blotter:
                 self.quotes[on] = bid if bid[1] else None, ask if ask[1] else None
 
     def standing_quotes(self, login: str) -> list[TrackedOrder]:
-        return [ticket for ticket in self._standing.values() if ticket.login == login and ticket.leaves]
+        return [order for order in self._standing.values() if order.login == login and order.leaves]
 
-    def _reject(self, ticket: TrackedOrder, reason: int, whole: bool) -> None:
+    def _reject(self, order: TrackedOrder, reason: int, whole: bool) -> None:
         if whole:
-            ticket.rejected = reason
+            order.rejected = reason
         else:
-            ticket.refused_changes.append(reason)
-        self.refused[ticket.name.removesuffix(".contra") if whole else ticket.name] = reason
-        self.events.append((ticket.login, ("rejected", ticket.name, reason)))
+            order.refused_changes.append(reason)
+        self.refused[order.name.removesuffix(".contra") if whole else order.name] = reason
+        self.events.append((order.login, ("rejected", order.name, reason)))
 
-    def _cancel(self, ticket: TrackedOrder, reason: int) -> None:
-        ticket.leaves, ticket.cancel_reason = 0, reason
-        self.events.append((ticket.login, ("cancelled", ticket.name, reason)))
+    def _cancel(self, order: TrackedOrder, reason: int) -> None:
+        order.leaves, order.cancel_reason = 0, reason
+        self.events.append((order.login, ("cancelled", order.name, reason)))
 
-    def _accept(self, ticket: TrackedOrder, order_id: int, price: int | None, replaced: TrackedOrder | None) -> None:
+    def _accept(self, order: TrackedOrder, order_id: int, price: int | None, replaced: TrackedOrder | None) -> None:
         if replaced is not None and replaced.leaves:
             replaced.leaves, replaced.replaced = 0, True
-        ticket.leaves, self._by_order_id[order_id] = ticket.quantity, ticket
-        self.events.append((ticket.login, ("accepted", ticket.name, price)))
+        order.leaves, self._by_order_id[order_id] = order.quantity, order
+        self.events.append((order.login, ("accepted", order.name, price)))
 
     def _take_ack(self, ack: gateway.OrderAck) -> None:
-        (ticket,) = self._requests[ack.client_id]
-        unpriced = ack.instructions.ord_type == 1 and not ack.auction_id
-        price = None if unpriced else self._instruments.cents(ack.working_price, ticket.on)
-        self._accept(ticket, ack.order_id, price, self._requests[ack.original_id][0] if ack.original_id else None)
+        (order,) = self._requests[ack.client_id]
+        unpriced = ack.instructions.ord_type == OrdType.MARKET and not ack.auction_id
+        price = None if unpriced else self._instruments.cents(ack.working_price, order.on)
+        self._accept(order, ack.order_id, price, self._requests[ack.original_id][0] if ack.original_id else None)
         if ack.auction_id:
-            self._auctioned.setdefault(ack.auction_id, ticket)
+            self._auctioned.setdefault(ack.auction_id, order)
 
     def _take_quote_ack(self, ack: gateway.BulkQuoteAckWithIds) -> None:
         if ack.quotes[0].reason and ack.quotes[0].ack_type != AckType.QUOTE_REJECTED:  # the venue's own cancel
             self._cancel(self._by_order_id[ack.quotes[0].order_id], ack.quotes[0].reason)
             return
-        for ticket, row in zip(self._requests[ack.client_id], ack.quotes, strict=True):
-            key = ticket.login, ticket.on, ticket.side
+        for order, row in zip(self._requests[ack.client_id], ack.quotes, strict=True):
+            key = order.login, order.on, order.side
             if row.ack_type == AckType.QUOTE_REJECTED:
-                self._reject(ticket, row.reason, True)
+                self._reject(order, row.reason, True)
             elif row.ack_type != AckType.CANCELED:
-                price = self._instruments.cents(row.price, ticket.on)
-                self._accept(ticket, row.order_id, price, self._standing.get(key))
-                self._standing[key] = ticket
+                price = self._instruments.cents(row.price, order.on)
+                self._accept(order, row.order_id, price, self._standing.get(key))
+                self._standing[key] = order
             elif row.order_id:
                 self._cancel(self._by_order_id[row.order_id], 0)
 
     def _take_fill(self, fill: gateway.ExecutionReport) -> None:
-        ticket, on = self._by_order_id[fill.order_id], self._instruments.name(fill.symbol)
+        order, on = self._by_order_id[fill.order_id], self._instruments.name(fill.symbol)
         price = self._instruments.cents(fill.price, on)
         if fill.multileg == Multileg.LEG:
             contracts = self._instruments.side(fill.side) * fill.quantity
-            ticket.leg_fills[on, price] += contracts
-            self.events.append((ticket.login, ("leg", ticket.name, on, contracts, price)))
+            order.leg_fills[on, price] += contracts
+            self.events.append((order.login, ("leg", order.name, on, contracts, price)))
         else:
-            ticket.fills[price] += fill.quantity
-            ticket.leaves = fill.leaves
-            self.events.append((ticket.login, ("fill", ticket.name, fill.quantity, price)))
+            order.fills[price] += fill.quantity
+            order.leaves = fill.leaves
+            self.events.append((order.login, ("fill", order.name, fill.quantity, price)))
 
     def _take_rfr(self, channel: str, rfr: feed.Rfr) -> None:
-        ticket = self._auctioned[rfr.auction_id]
-        if ticket.auction is None:
-            price, side = self._instruments.cents(rfr.price, ticket.on), self._instruments.side(1 + (rfr.side == "S"))
-            ticket.auction = Auction(
-                rfr.auction_id, price, rfr.type, (side, rfr.quantity) == (ticket.side, ticket.quantity)
-            )
-            self.running[rfr.auction_id] = ticket
-            self.events.append((channel, ("rfr", ticket.name, price, rfr.type)))
+        order = self._auctioned[rfr.auction_id]
+        if order.auction is None:
+            price = self._instruments.cents(rfr.price, order.on)
+            terms = self._instruments.side(Side.SELL if rfr.side == "S" else Side.BUY), rfr.quantity
+            order.auction = Auction(rfr.auction_id, price, rfr.type, terms == (order.side, order.quantity))
+            self.running[rfr.auction_id] = order
+            self.events.append((channel, ("rfr", order.name, price, rfr.type)))
         else:
-            ticket.auction.ended_at = self.step
-            ticket.auction.end_order = rfr.seconds * 10**9 + rfr.nanoseconds, self._last_trade_ids[channel]
+            order.auction.ended_at = self.step
+            order.auction.end_order = rfr.seconds * 10**9 + rfr.nanoseconds, self._last_trade_ids[channel]
             self.ended.append(self.running.pop(rfr.auction_id))
-            self.events.append((channel, ("ended", ticket.name)))
+            self.events.append((channel, ("ended", order.name)))

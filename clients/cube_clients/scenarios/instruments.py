@@ -5,6 +5,7 @@ from decimal import Decimal
 from cube_clients.scenarios import steps
 from cube_clients.scenarios.steps import BUY, SELL, SERIES, Case, Legs
 from cube_protocol._native.prices import decimal_dollars
+from cube_protocol.instructions import Side
 
 UNDERLYING = 1
 FIRST_SERIES = 100
@@ -36,7 +37,7 @@ class Instruments:
         return self._names[symbol]
 
     def legs(self, on: str) -> Legs:
-        """Empty for a series."""
+        """Returns no legs for a series."""
         return self._case.strategies.get(on, [])
 
     def flip(self, cents: int, on: str) -> int:
@@ -50,14 +51,14 @@ class Instruments:
         return self.flip(int(price * 100), on)
 
     def wire_side(self, side: int) -> int:
-        return 1 if side * self.sign == BUY else 2
+        return Side.BUY if side * self.sign == BUY else Side.SELL
 
     def side(self, wire_side: int) -> int:
-        return self.sign * (BUY if wire_side == 1 else SELL)
+        return self.sign * (BUY if wire_side == Side.BUY else SELL)
 
 
 def _mirror_cents(case: Case) -> int:
-    """More than 20.00 where the case has prices that high."""
+    """Returns the price to mirror about: 20.00, or a multiple of it if the case has higher prices."""
     prices: list[int | None] = []
     for step in case.steps:
         if isinstance(step, steps.Away):

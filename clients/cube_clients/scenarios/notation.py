@@ -86,10 +86,8 @@ class CaseReader:
             self.case.cites += [part.strip() for part in " ".join(line[1:]).split(";")]
             return []
         if verb not in _FORMS:
-            raise Mistake(
-                f'"{verb}" is not a step',
-                suggest(verb, [*_FORMS, "case", "cite"]) or "see docs/integrating/scenarios.md",
-            )
+            hint = suggest(verb, [*_FORMS, "case", "cite"]) or "see docs/integrating/scenarios.md"
+            raise Mistake(f'"{verb}" is not a step', hint)
         reader, form = _FORMS[verb]
         try:
             new = reader(self, verb, words) or []
@@ -101,7 +99,7 @@ class CaseReader:
         self.case.steps += new
         return new
 
-    # What holds for the whole case.
+    # These lines set up the whole case.
 
     def _rules(self, _: str, words: Words) -> None:
         self.case.rules = [words.one_of(RULEBOOKS, "a rulebook")]
@@ -114,9 +112,8 @@ class CaseReader:
     def _strategy(self, verb: str, words: Words) -> None:
         name = "" if verb == "legs" else words.take("a name").upper()
         if name in self.case.strategies or name in (*SERIES, "BUY", "SELL"):
-            raise Mistake(
-                f'the name "{name}" is taken' if name else "the case has legs already", "use: strategy NAME ..."
-            )
+            problem = f'the name "{name}" is taken' if name else "the case has legs already"
+            raise Mistake(problem, "use: strategy NAME ...")
         legs = self.case.strategies[name] = []
         while words.peek() or len(legs) < 2:
             word = words.take("a leg")
@@ -155,14 +152,11 @@ class CaseReader:
             else:
                 firm.cancel_on_disconnect = words.number("a setting", 2)
 
-    # What happens.
+    # These lines are actions.
 
     def _order(self, verb: str, words: Words) -> list[Step]:
         name, on, side, quantity = self._terms(words)
-        price = words.price_or("market")
-        order = steps.Order(
-            name=name, on=on, side=side, quantity=quantity, price=price, firm=MARKET, capacity=Capacity.FIRM
-        )
+        order = steps.Order(name, on, side, quantity, words.price_or("market"))
         if verb == "gtx":
             order.time_in_force = TimeInForce.GTX
         own = ["for", "aon"] if verb == "gtx" else ["ioc", "gtc", "aon", "coa", "complex-only"]
@@ -190,17 +184,7 @@ class CaseReader:
         for name, side in (f"{on}.bid", BUY), (f"{on}.ask", SELL):
             if (price := words.price_or("-")) is not None:
                 self._orders.add(name)
-                orders.append(
-                    steps.Order(
-                        name=name,
-                        on=on,
-                        side=side,
-                        quantity=steps.BOOK_SIZE,
-                        price=price,
-                        firm=MARKET,
-                        capacity=Capacity.FIRM,
-                    )
-                )
+                orders.append(steps.Order(name, on, side, steps.BOOK_SIZE, price))
         return orders
 
     def _cross(self, verb: str, words: Words) -> list[Step]:
@@ -210,11 +194,7 @@ class CaseReader:
             self._cube_orders.add(name)
         price = words.price_or("market")
         cross = steps.Cross(
-            name=name,
-            on=on,
-            side=side,
-            quantity=quantity,
-            price=price,
+            *(name, on, side, quantity, price),
             firm=BROKER,
             capacity=Capacity.CUSTOMER,
             kind=_CROSSES[verb],
@@ -273,9 +253,7 @@ class CaseReader:
         return sides
 
     def _amend(self, verb: str, words: Words) -> list[Step]:
-        return [
-            steps.Amend(name=self._order_name(words), quantity=words.number("a size") if verb == "reduce" else None)
-        ]
+        return [steps.Amend(self._order_name(words), words.number("a size") if verb == "reduce" else None)]
 
     def _bulk_cancel(self, _: str, words: Words) -> list[Step]:
         bulk = steps.BulkCancel(firm=MARKET)
@@ -316,7 +294,7 @@ class CaseReader:
     def _wait(self, verb: str, words: Words) -> list[Step]:
         return [steps.Wait(ns=words.duration_ns() if verb == "wait" else None)]
 
-    # What must be so.
+    # These lines are expectations.
 
     def _expect_rfr(self, _: str, words: Words) -> list[Step]:
         rfr = steps.ExpectRfr(name=self._order_name(words), price=words.price_or("none"))
@@ -360,7 +338,7 @@ class CaseReader:
     def _expect_quote(self, _: str, words: Words) -> list[Step]:
         return [steps.ExpectQuote(on=self._instrument(words), bid=words.price_or("-"), ask=words.price_or("-"))]
 
-    # Names.
+    # These methods read names.
 
     def _terms(self, words: Words) -> tuple[str, str, int, int]:
         name = _canonical(words.take("a name"))

@@ -2,8 +2,9 @@
 
 import itertools
 import re
-from typing import Protocol
+from typing import Any, Protocol
 
+from cube_clients.instructions import make_instructions
 from cube_clients.scenarios import steps
 from cube_clients.scenarios.blotter import Blotter, TrackedOrder
 from cube_clients.scenarios.instruments import UNDERLYING, Instruments
@@ -11,17 +12,7 @@ from cube_clients.scenarios.steps import BROKER, Case, Step
 from cube_protocol import feed, gateway
 from cube_protocol._records import Message
 from cube_protocol.gateway import BulkAction, CancelScope
-from cube_protocol.instructions import (
-    ExecInst,
-    ExtendedExecInst,
-    Instructions,
-    OpenClose,
-    OrdType,
-    RoutingInst,
-    SecurityType,
-    SpecialOrdType,
-    TimeInForce,
-)
+from cube_protocol.instructions import OrdType, Side, SpecialOrdType, TimeInForce
 
 _NO_SUCH_AUCTION = 2**63 - 1
 
@@ -49,12 +40,12 @@ class Player:
         self.blotter = Blotter(self.instruments)
         self._venue = venue
         self._ids = itertools.count(1)
-        self._groups: dict[int, int] = {}  # of each Bulk Quote
+        self._groups: dict[int, int] = {}  # each Bulk Quote's group, by ClOrdID
         for name, legs in case.strategies.items():
             self._list(name, legs)
 
     def play(self, step: Step) -> None:
-        """Any step but an expectation."""
+        """Plays any step that is not an expectation."""
         venue, instruments = self._venue, self.instruments
         match step:
             case steps.Order():
@@ -91,49 +82,37 @@ class Player:
 
     def _list(self, name: str, legs: steps.Legs) -> None:
         wire_legs = [
-            gateway.Leg(symbol=self.instruments.symbol(series), ratio=abs(ratio), side=1 if ratio > 0 else 2)
-            for series, ratio in legs
+            gateway.Leg(symbol=self.instruments.symbol(on), ratio=abs(ratio), side=Side.BUY if ratio > 0 else Side.SELL)
+            for on, ratio in legs
         ]
         self._send(BROKER, gateway.NewComplexSeries(client_id=next(self._ids), mpid=BROKER, legs=tuple(wire_legs)))
         ((_, payload),) = self._venue.drain_reports()
         self.instruments.add(name, gateway.ComplexSeriesAck.decode(payload).symbol)
 
-    def _new_order(
-        self, ticket: TrackedOrder, price: int | None, capacity: int, time_in_force: int
-    ) -> gateway.NewOrder:
-        is_complex = bool(self.instruments.legs(ticket.on))
-        self.blotter.add(ticket)
+    def _new_order(self, tracked: TrackedOrder, price: int | None, *terms: Any) -> gateway.NewOrder:
+        """`terms` are the arguments of `make_instructions` that follow the side."""
+        is_complex, side = bool(self.instruments.legs(tracked.on)), self.instruments.wire_side(tracked.side)
+        self.blotter.add(tracked)
         return gateway.NewOrder(
-            symbol=self.instruments.symbol(ticket.on),
-            mpid=ticket.login,
-            client_id=ticket.client_id,
-            instructions=Instructions(
-                security_type=SecurityType.COMPLEX if is_complex else SecurityType.SINGLE_LEG,
-                open_close=OpenClose.NOT_APPLICABLE if is_complex else OpenClose.OPEN,
-                customer_or_firm=capacity,
-                time_in_force=time_in_force,
-                ord_type=OrdType.MARKET if price is None else OrdType.LIMIT,
-                side=self.instruments.wire_side(ticket.side),
-            ),
-            price=self.instruments.wire_price(price, ticket.on),
-            quantity=ticket.quantity,
-            user_data=re.sub(r"[^A-Za-z0-9.-]", "_", ticket.name)[:10],  # an explanation shows it
+            symbol=self.instruments.symbol(tracked.on),
+            mpid=tracked.login,
+            client_id=tracked.client_id,
+            instructions=make_instructions(is_complex, price is None, side, *terms),
+            price=self.instruments.wire_price(price, tracked.on),
+            quantity=tracked.quantity,
+            user_data=re.sub(r"[^A-Za-z0-9.-]", "_", tracked.name)[:10],  # `cube explain` shows it
         )
 
     def _order(self, step: steps.Order) -> None:
         replaced = self.blotter.named.get(step.replaces)
         auctioned = self.blotter.named.get(step.auction)
         login = step.firm if replaced is None else replaced.login
-        ticket = TrackedOrder(
-            step.name, self.instruments.resolve(step.on), step.side, login, next(self._ids), step.quantity
-        )
-        ticket.may_rest = step.price is not None and step.time_in_force in (TimeInForce.DAY, TimeInForce.GTC)
-        order = self._new_order(ticket, step.price, step.capacity, step.time_in_force)
+        on = self.instruments.resolve(step.on)
+        tracked = TrackedOrder(step.name, on, step.side, login, next(self._ids), step.quantity)
+        tracked.may_rest = step.price is not None and step.time_in_force in (TimeInForce.DAY, TimeInForce.GTC)
+        handling = step.all_or_none, step.coa, step.complex_only, step.prevention
+        order = self._new_order(tracked, step.price, step.capacity, step.time_in_force, *handling)
         order.sub_id, order.original_id = step.desk, 0 if replaced is None else replaced.client_id
-        order.instructions.self_trade_type = step.prevention
-        order.instructions.exec_inst = ExecInst.ALL_OR_NONE if step.all_or_none else ExecInst.NONE
-        order.instructions.routing_inst = RoutingInst.COMPLEX_ONLY if step.complex_only else RoutingInst.NONE
-        order.instructions.extended_exec_inst = ExtendedExecInst.COA if step.coa else ExtendedExecInst.NONE
         if auctioned is not None:
             order.auction_id = _NO_SUCH_AUCTION if auctioned.auction is None else auctioned.auction.id
         self._send(login, order)
@@ -180,16 +159,12 @@ class Player:
         self._send(login, bulk)
 
     def _amend(self, step: steps.Amend) -> None:
-        ticket, client_id = self.blotter.named[step.name], next(self._ids)
-        self.blotter.amend(client_id, ticket)
-        symbol, mpid, original_id = self.instruments.symbol(ticket.on), ticket.login, ticket.client_id
-        if step.quantity is None:
-            self._send(mpid, gateway.Cancel(symbol=symbol, mpid=mpid, client_id=client_id, original_id=original_id))
-        else:
-            modify = gateway.Modify(
-                symbol=symbol, mpid=mpid, client_id=client_id, original_id=original_id, quantity=step.quantity
-            )
-            self._send(mpid, modify)
+        tracked, client_id = self.blotter.named[step.name], next(self._ids)
+        self.blotter.amend(client_id, tracked)
+        symbol, mpid = self.instruments.symbol(tracked.on), tracked.login
+        ids: dict[str, Any] = {"symbol": symbol, "mpid": mpid, "client_id": client_id, "original_id": tracked.client_id}
+        request = gateway.Cancel(**ids) if step.quantity is None else gateway.Modify(**ids, quantity=step.quantity)
+        self._send(mpid, request)
 
     def _bulk_cancel(self, step: steps.BulkCancel) -> None:
         quotes = step.scope != CancelScope.ORDERS
@@ -207,8 +182,8 @@ class Player:
             scope=step.scope,
         )
         if step.action != BulkAction.UNBLOCK:
-            for ticket in self.blotter.standing_quotes(login):
-                group = self._groups[ticket.client_id]
-                if step.on in ("", ticket.on) and step.side in (0, ticket.side) and step.group in (0, group):
-                    ticket.leaves, ticket.swept = 0, True
+            for tracked in self.blotter.standing_quotes(login):
+                group = self._groups[tracked.client_id]
+                if step.on in ("", tracked.on) and step.side in (0, tracked.side) and step.group in (0, group):
+                    tracked.leaves, tracked.swept = 0, True
         self._send(login, request)

@@ -1,6 +1,6 @@
 """A case and its steps. Prices are cents. `on` names a series or a strategy, or is empty for the case's own."""
 
-from dataclasses import dataclass, field
+from msgspec import Struct, field
 
 from cube_protocol.gateway import BulkAction, CancelScope
 from cube_protocol.instructions import Capacity, SelfTradeType, SpecialOrdType, TimeInForce
@@ -9,29 +9,26 @@ SERIES = "ABCDEFGHIJKL"
 RULEBOOKS = ("pillar", "classic")
 BUY, SELL = 1, -1
 BOOK_SIZE = 100
-BROKER, MARKET = "BRKR", "MRKT"  # the firms that send crosses, and everything else, unless a step names one
+BROKER, MARKET = "BRKR", "MRKT"  # the default firms for crosses and for everything else
 
 Legs = list[tuple[str, int]]  # series and ratio, negative for a leg that is sold
 
 
-@dataclass(kw_only=True)
-class Step:
+class Step(Struct, kw_only=True):
     line: int = 0
     text: str = ""
 
 
-@dataclass(kw_only=True)
 class Entry(Step):
     name: str
     on: str
     side: int
     quantity: int
     price: int | None
-    firm: str
-    capacity: Capacity
+    firm: str = MARKET
+    capacity: Capacity = Capacity.FIRM
 
 
-@dataclass(kw_only=True)
 class Order(Entry):
     time_in_force: TimeInForce = TimeInForce.DAY
     all_or_none: bool = False
@@ -43,8 +40,7 @@ class Order(Entry):
     replaces: str = ""
 
 
-@dataclass(kw_only=True)
-class Cross(Entry):
+class Cross(Entry, kw_only=True):
     kind: SpecialOrdType
     auto_match: bool = False
     surrender_pct: int = 0
@@ -53,8 +49,7 @@ class Cross(Entry):
     contra_capacity: Capacity
 
 
-@dataclass
-class QuoteSide:
+class QuoteSide(Struct):
     name: str
     on: str
     side: int
@@ -62,7 +57,6 @@ class QuoteSide:
     price: int
 
 
-@dataclass(kw_only=True)
 class Quotes(Step):
     sides: list[QuoteSide]
     firm: str
@@ -70,91 +64,76 @@ class Quotes(Step):
     group: int = 0
 
 
-@dataclass(kw_only=True)
 class Amend(Step):
     name: str
     quantity: int | None  # the new total, or None to cancel
 
 
-@dataclass(kw_only=True)
 class BulkCancel(Step):
     firm: str
-    on: str = ""  # here, empty for all
+    on: str = ""  # empty means every instrument here
     side: int = 0
     group: int = 0
     action: BulkAction = BulkAction.NOT_APPLICABLE
-    scope: CancelScope = CancelScope.ORDERS  # the firm's order session sends it; any other, its quoting session
+    scope: CancelScope = CancelScope.ORDERS  # any other scope is sent from the firm's quoting session
 
 
-@dataclass(kw_only=True)
 class Disconnect(Step):
     firm: str
 
 
-@dataclass(kw_only=True)
 class Away(Step):
     on: str
     bid: int | None
     ask: int | None
 
 
-@dataclass(kw_only=True)
 class Status(Step):
     on: str
     status: str
 
 
-@dataclass(kw_only=True)
 class Wait(Step):
     ns: int | None  # None: until every auction has ended
 
 
-@dataclass(kw_only=True)
 class Expectation(Step):
     pass
 
 
-@dataclass(kw_only=True)
 class ExpectRfr(Expectation):
     name: str
     price: int | None  # None if there must be no auction
-    types: list[str] = field(default_factory=list)
+    types: list[str] = []
 
 
-@dataclass(kw_only=True)
 class ExpectRunning(Expectation):
     name: str
 
 
-@dataclass(kw_only=True)
 class ExpectEnded(Expectation):
     names: list[str]  # in this order
 
 
-@dataclass(kw_only=True)
 class ExpectRejected(Expectation):
     name: str
     code: int
 
 
-@dataclass(kw_only=True)
 class ExpectCancelled(Expectation):
     name: str
     code: int
 
 
-@dataclass(kw_only=True)
 class ExpectOpen(Expectation):
     name: str
     leaves: int
 
 
-@dataclass(kw_only=True)
 class ExpectFills(Expectation):
     fills: dict[str, dict[int, int]]  # by name and price
 
 
-@dataclass(kw_only=True)
 class ExpectLegs(Expectation):
     name: str
     on: str
@@ -162,30 +141,27 @@ class ExpectLegs(Expectation):
     high: int
 
 
-@dataclass(kw_only=True)
 class ExpectQuote(Expectation):
     on: str
     bid: int | None
     ask: int | None
 
 
-@dataclass
-class Firm:
+class Firm(Struct):
     cancel_on_disconnect: int = 0
     prevention: SelfTradeType = SelfTradeType.NONE
     aon_notice_given: bool = True
 
 
-@dataclass
-class Case:
+class Case(Struct):
     title: str
     line: int = 0
     rules: list[str] = field(default_factory=lambda: list(RULEBOOKS))
-    cites: list[str] = field(default_factory=list)
+    cites: list[str] = []
     one_way: bool = False
-    strategies: dict[str, Legs] = field(default_factory=dict)  # the case's own instrument has the empty name
+    strategies: dict[str, Legs] = {}  # the case's own instrument has the empty name
     firms: dict[str, Firm] = field(default_factory=lambda: {BROKER: Firm(), MARKET: Firm()})
     interval_ms: tuple[int, int] | None = None
     closes_in_ns: int | None = None
     price_resolution: int = 0  # as in Pillar's mapping file
-    steps: list[Step] = field(default_factory=list)
+    steps: list[Step] = []

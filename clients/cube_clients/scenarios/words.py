@@ -14,7 +14,7 @@ _U32_MAX = 2**32 - 1
 
 
 class Mistake(Exception):
-    """What is wrong in a line. Without a hint of its own, it gets the form of the line's step."""
+    """A mistake in a line. If it has no hint, the reader gives the step's correct form as the hint."""
 
     def __init__(self, problem: str, hint: str = "") -> None:
         super().__init__(problem)
@@ -74,7 +74,7 @@ class Words:
         return word
 
     def options(self, known: Collection[str]) -> Iterator[str]:
-        """The rest of the line. The caller takes each option's own words."""
+        """Yields each option on the rest of the line. The caller reads the option's arguments."""
         seen = set()
         while self._words:
             option = self.one_of(known, "an option of this step")
@@ -100,9 +100,8 @@ class Words:
         word = self.take("a length of time")
         match = _DURATION.fullmatch(word + self.take("a unit") if self.peek() in _UNIT_NS else word)
         if match is None:
-            raise Mistake(
-                f'"{word}" is not a length of time', "write it like 50ms or 1.5s; the units are ns, us, ms, s"
-            )
+            hint = "write it like 50ms or 1.5s; the units are ns, us, ms, s"
+            raise Mistake(f'"{word}" is not a length of time', hint)
         fraction = match[2] or ""
         ns: int = int(match[1] + fraction) * _UNIT_NS[match[3]] // 10 ** len(fraction)
         if ns > _WAIT_NS_MAX:

@@ -11,7 +11,7 @@ from cube_service.schema.catalog import Catalog
 
 
 def load_away_file(path: Path, catalog: Catalog) -> tuple[dict[int, commands.AwayQuote], list[str]]:
-    """The quotes by series, and warnings about all that was not taken as written. Raises `SetupError`."""
+    """Returns the quotes by series, and warnings about all that was not taken as written. Raises `SetupError`."""
     try:
         chain = read_chain([path])
     except SetupError as error:

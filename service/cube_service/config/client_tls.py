@@ -17,7 +17,7 @@ def trust_only(certificate: str) -> ssl.SSLContext | None:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname = False
     context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
-    own = _CERTIFICATE.search(read_text(Path(certificate)))  # the rest are its issuers, which vouch for others too
+    own = _CERTIFICATE.search(read_text(Path(certificate)))  # the rest are its issuers, which sign for others too
     try:
         context.load_verify_locations(cadata=own[0] if own else "none")
     except ssl.SSLError:

@@ -19,7 +19,7 @@ def secret(text: str) -> str:
 
 
 def looks_unexpanded(text: str) -> bool:
-    """Whether the writer may have meant a variable of the environment."""
+    """Returns whether the writer may have meant a variable of the environment."""
     names = _BARE_VARIABLE.findall(text) + re.findall(r"%(\w+)%", text)
     return bool(VARIABLE.search(text)) or any(name in os.environ for name in names)
 

@@ -27,13 +27,13 @@ _HEADING = """\
 
 
 def configuration() -> str:
-    """With a new secret in each place. Hex, so that none can be taken for a flag or need quoting."""
+    """Returns the template with new secrets. They are hex, so that none looks like a flag or needs quoting."""
     template = Path(__file__).with_suffix(".toml").read_text(encoding="utf-8")
     return re.sub(r"\$secret", lambda _: secrets.token_hex(16), template)
 
 
 def with_market(text: str, path: Path) -> str:
-    """The configuration at `path`, changed only so that it names the two files of an imported chain."""
+    """Returns the configuration at `path`, changed only so that it names the two files of an imported chain."""
     keys = {"instruments": SERIES_FILE, "away": AWAY_FILE}
     with suppress(tomllib.TOMLDecodeError):
         wanted = tomllib.loads(text)
@@ -56,15 +56,15 @@ def with_market(text: str, path: Path) -> str:
 
 
 def expiries(today: date) -> list[date]:
-    """The next two monthly expiries and a January over a year away. The far one is second, as in the built-in chain,
-    so that the two chains share their indexes."""
+    """Returns the next two monthly expiries, a January over a year away, and the built-in chain's far expiry. That one
+    is second, so that the two chains share their indexes."""
     months = (_third_friday(today.year + n // 12, n % 12 + 1) for n in itertools.count(today.month - 1))
     first, second = itertools.islice((day for day in months if day >= today + _NOTICE), 2)
     return list(dict.fromkeys([first, _FAR_EXPIRY, second, _third_friday(today.year + 2, 1)]))
 
 
 def mapping_file(today: date) -> str:
-    """The sample chain."""
+    """Returns the mapping file of the sample chain."""
     built_in = built_in_catalog()
     catalog = Catalog(built_in.underlyings, [])
     for own in catalog.underlyings:

@@ -15,7 +15,7 @@ _CREDENTIALS = re.compile(r"BEGIN NATS USER JWT-+\s+[\w.=-]+\s.*BEGIN USER NKEY 
 
 
 def checked_credentials(settings: JournalSection) -> str:
-    """The .creds file as nats-py needs it, with plain line ends. Raises `SetupError`."""
+    """Returns the .creds file as nats-py needs it, with plain line ends. Raises `SetupError`."""
     if not settings.credentials:
         return ""
     lines = [line.strip() for line in read_text(Path(settings.credentials)).splitlines()]
@@ -28,7 +28,7 @@ def checked_credentials(settings: JournalSection) -> str:
 
 
 def checked_tls(settings: JournalSection) -> ssl.SSLContext | None:
-    """None leaves it to the addresses and the server. Raises `SetupError`."""
+    """Returns None if the addresses and the server decide on TLS. Raises `SetupError`."""
     for key in "tls_ca", "tls_certificate", "tls_key":
         if path := getattr(settings, key):
             try:

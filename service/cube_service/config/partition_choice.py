@@ -1,4 +1,4 @@
-"""Picks the partition that a process is to run, and sees that no journal is left behind by a new division."""
+"""Picks the partition that a process runs, and checks that repartitioning abandons no journal."""
 
 import re
 from contextlib import suppress
@@ -10,7 +10,7 @@ from cube_service.journal import names
 
 
 def choose_partition(config: Config, number: int | None) -> Config:
-    """The settings of the one that `--partition` names, or of a venue that has none. Raises `SetupError`."""
+    """Returns the settings of the partition that `--partition` names, or of the whole venue. Raises `SetupError`."""
     count = len(config.partitions)
     if number is None and not count:
         return config
@@ -22,7 +22,7 @@ def choose_partition(config: Config, number: int | None) -> Config:
 
 
 def check_no_journal_is_left(config: Config) -> None:
-    """Its GTC orders would be gone, and no firm told. Raises `SetupError`."""
+    """Raises `SetupError` if no partition would read a journal, whose GTC orders would be lost silently."""
     root, count = Path(config.venue.data_dir), len(config.partitions)
     lost = "so its GTC orders would be lost unannounced"
     if count and has_journal(root):

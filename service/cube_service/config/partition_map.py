@@ -58,7 +58,7 @@ def some_of(names: list[str]) -> str:
 
 
 def _matching(name: str, symbols: set[str], number: int) -> list[str]:
-    """A pattern may match nothing today. A plain name that does is likely a slip."""
+    """A pattern may match nothing, but a plain name that matches nothing is probably a typo."""
     wanted = name.strip().upper()
     if wanted in symbols:
         return [wanted]

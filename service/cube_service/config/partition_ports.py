@@ -15,11 +15,11 @@ _PORT_STEP = 10
 class PortUser(NamedTuple):
     name: str  # for the message
     address: str
-    key: str  # of the configuration
+    key: str  # the configuration key to blame
 
 
 def shifted(address: str, partition: int) -> str:
-    """Port 0 stays, and so does an address that is turned off."""
+    """Returns the partition's default address. Port 0 and an empty address stay as they are."""
     if not address:
         return address
     host, port = split_address(address)
@@ -27,7 +27,7 @@ def shifted(address: str, partition: int) -> str:
 
 
 def check_apart(users: list[PortUser]) -> None:
-    """No name is looked up but localhost. Raises `Mistake`."""
+    """Raises `Mistake` if two addresses share a port. It resolves no name but localhost."""
     by_port: dict[int, list[tuple[PortUser, str]]] = {}
     for user in users:
         host, port = split_address(user.address)
@@ -42,7 +42,7 @@ def check_apart(users: list[PortUser]) -> None:
 
 
 def usual_spelling(host: str) -> str:
-    """127.0.0.1 for localhost and for 127.1, and so on."""
+    """Normalises a host, so that localhost and 127.1 both become 127.0.0.1."""
     with suppress(OSError, ValueError):
         return str(ipaddress.IPv6Address(host)) if ":" in host else socket.inet_ntoa(socket.inet_aton(host))
     name = host.lower().rstrip(".")

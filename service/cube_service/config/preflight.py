@@ -81,14 +81,14 @@ def prepare(config: Config) -> Prepared:
     """Raises `SetupError`."""
     (prepared,) = prepare_each([config])
     if isinstance(config, PartitionConfig):
-        # Its rows lie scattered among the other partitions', and would keep their memory from being given back.
+        # Copying the catalog frees the memory in which its rows lie scattered among the other partitions'.
         packed, prepared.setup.catalog = pickle.dumps(prepared.setup.catalog), Catalog([], [])
         prepared.setup.catalog = pickle.loads(packed)
     return prepared
 
 
 def prepare_each(configs: list[Config]) -> Iterator[Prepared]:
-    """For the partitions of one venue, whose mapping file is read only once."""
+    """Prepares the partitions of one venue, and reads their mapping file only once."""
     path, catalog, doubt, warnings = configs[0].venue.instruments, built_in_catalog(), "", []
     if path:
         catalog, skipped, doubt = read_mapping_file(Path(path))
@@ -98,9 +98,7 @@ def prepare_each(configs: list[Config]) -> Iterator[Prepared]:
     owners = divide(catalog, configs[0].partitions) if configs[0].partitions else {}
     quotes: dict[int, commands.AwayQuote] = {}
     if configs[0].venue.away:
-        from cube_service.config.away_file import (
-            load_away_file,  # only a venue that has the key pays for the chain reader
-        )
+        from cube_service.config.away_file import load_away_file  # the chain reader is slow to import
 
         quotes, remarks = load_away_file(Path(configs[0].venue.away), catalog)
         warnings += remarks
@@ -115,8 +113,8 @@ def prepare_each(configs: list[Config]) -> Iterator[Prepared]:
 
 
 def _is_in_journal(catalog: Catalog, folder: Path) -> bool:
-    """Whether the folder's last day began with it. Earlier releases took mapping files that are now refused as
-    ambiguous, and to refuse one in the middle of a day would strand that day's orders."""
+    """Returns whether the folder's last day began with this catalog. Earlier releases accepted mapping files that are
+    now rejected as ambiguous, and rejecting one in the middle of a day would strand that day's orders."""
     with suppress(OSError, JournalError):
         if days := names.journal_days(os.listdir(folder)):
             with reading(folder / names.journal(days[-1])) as read:
@@ -148,7 +146,7 @@ def _prepared(config: Config, catalog: Catalog, sessions: list[commands.SessionS
 
 
 def _warnings(config: Config, hours: Hours) -> Iterator[str]:
-    """About settings that work, but hardly as they were meant to."""
+    """Warns about settings that work, but probably not as intended."""
     if roll := hours.first_roll_in_hours(now_ns()):
         yield (
             f"venue.roll: {hours.roll} falls inside the trading hours, first on {roll:%Y-%m-%d at %H:%M} "
@@ -172,7 +170,7 @@ def _warnings(config: Config, hours: Hours) -> Iterator[str]:
 
 
 def session_setups(config: Config, catalog: Catalog) -> list[commands.SessionSetup]:
-    """The sessions as the journal records them: with no passwords, and with their appointments looked up."""
+    """Returns the sessions as the journal records them: with no passwords, and with their appointments looked up."""
     indexes = {underlying.symbol.upper(): underlying.index for underlying in catalog.underlyings}
 
     def appointed(maker: MarketMakerConfig) -> commands.MarketMakerSetup:

@@ -23,7 +23,7 @@ from cube_service.config.toml_files import Mistake, blaming, mistake_in, read_to
 from cube_service.config.trading_hours import Hours
 from cube_service.engine.editions import RULEBOOKS
 
-PARTITION_FOLDER = "partition-"  # in data_dir, before its number
+PARTITION_FOLDER = "partition-"  # followed by the number, it names a folder in data_dir
 _FILE_KEYS = ("instruments", "away", "credentials", "tls_ca", "tls_certificate", "tls_key")
 _SECRET_KEYS = ("password", "token")
 _PARTITION_LISTENERS = {"gateway": "gateway", "admin": "admin", "feed": "request_server"}  # a partition's key for each
@@ -110,7 +110,7 @@ class PartitionSection(_Section):
 
 class MarketMakerConfig(_Section):
     mmid: str
-    mpid: str = ""  # the session's first
+    mpid: str = ""  # defaults to the session's first MPID
     appointments: list[str] | None = None  # the symbols of underlyings; all if left out
 
 
@@ -145,7 +145,7 @@ class Config(_Section):
     partitions: Annotated[list[PartitionSection], Meta(max_length=PARTITIONS_MAX)] = []
 
     def of_partition(self, number: int) -> "PartitionConfig":
-        """The settings of one process. `number` counts from 1."""
+        """Returns the settings of one process. `number` counts from 1."""
         own = self.partitions[number - 1]
 
         def listen(given: str | None, usual: str) -> str:
@@ -165,7 +165,7 @@ class Config(_Section):
         return PartitionConfig(**(asdict(self) | changed), number=number)
 
     def listeners(self) -> dict[str, str]:
-        """The address of each section that listens."""
+        """Returns the address of each section that listens."""
         addresses = {"gateway": self.gateway.listen, "admin": self.admin.listen, "feed": self.feed.listen}
         return {name: address for name, address in addresses.items() if address}
 
@@ -179,13 +179,13 @@ class Config(_Section):
 
 
 class PartitionConfig(Config):
-    """It keeps `partitions`, which say what its share is."""
+    """The settings of one partition. It keeps `partitions`, which define its share."""
 
     number: int = 0
 
 
 def load_config(path: Path) -> Config:
-    """The file's settings, checked, with its paths resolved against its folder. Raises `SetupError`."""
+    """Returns the file's settings, checked, with its paths resolved against its folder. Raises `SetupError`."""
     text = read_text(path) + "\n"  # so that a fault in the last line is reported with its number
     try:
         config = read_toml(text, Config, partial(_expanded, path.parent))
@@ -350,9 +350,8 @@ def _check_session(session: SessionConfig, usernames: set[str]) -> None:
         if not re.fullmatch(r"[A-Za-z0-9]{1,4}", mpid):
             raise Mistake(f"MPID {mpid!a} must be 1 to 4 letters or digits", "mpids")
     session.mpids = list(dict.fromkeys(session.mpids))
-    session.self_trade_prevention = _one_of(
-        "self_trade_prevention", session.self_trade_prevention, SELF_TRADE_PREVENTION
-    )
+    prevention = session.self_trade_prevention
+    session.self_trade_prevention = _one_of("self_trade_prevention", prevention, SELF_TRADE_PREVENTION)
     makers: set[tuple[str, str]] = set()
     for place, maker in enumerate(session.market_makers):
         maker.mpid, key = maker.mpid or session.mpids[0], f"market_makers[{place}]"

@@ -18,8 +18,8 @@ KEY_PARTS_MAX = 100  # in a dotted key, for which tomllib needs memory that grow
 _T = TypeVar("_T")
 _LONG_KEY = re.compile(rf"""(?:\.[ \t]*[\w"'-]+[ \t]*){{{KEY_PARTS_MAX}}}""")
 _PLACE = re.compile(r" \(at (?:line (\d+), column (\d+)|end of document)\)$")
-# By how tomllib's message begins. None repeats the line, which may hold a password.
-_SYNTAX = {
+# The keys are how tomllib's messages begin. No message repeats the line, which may hold a password.
+_SYNTAX: dict[str | tuple[str, ...], str] = {
     "Invalid value": 'the value cannot be read; put text in straight quotes ("), and write true or false in lower case',
     "Invalid statement": "write key = value, or [section], or put # before a comment",
     "Invalid initial character": "a key is missing; is there a comma too many, or a line end inside { }?",
@@ -29,13 +29,10 @@ _SYNTAX = {
     "Cannot overwrite": "this key or section is given twice; keep one",
     "Duplicate inline": "this key is given twice; keep one",
     "Cannot ": "this section is given twice; put its keys in one place",
-    "Unescaped": "a backslash in double quotes starts an escape; use single quotes (') for such text",
-    "Invalid hex": "a backslash in double quotes starts an escape; use single quotes (') for such text",
+    ("Unescaped", "Invalid hex"): "a backslash in double quotes starts an escape; use single quotes (') for such text",
     "Unclosed array": "a list needs commas between its items, and ] at its end",
     "Unclosed inline": "a table needs commas between its keys, and } on the same line",
-    "Illegal character '\\n'": "the text needs its closing quote",
-    "Unterminated": "the text needs its closing quote",
-    'Expected "': "the text needs its closing quote",
+    ("Illegal character '\\n'", "Unterminated", 'Expected "'): "the text needs its closing quote",
 }
 _CLOSERS = ("", "]", "]}", "]}]", "]}]}]", '"""', "'''")  # what ends a value that is cut at the end of a line
 
@@ -105,7 +102,7 @@ def _is_too_much(text: str) -> bool:
 
 
 def _first_line(text: str, holds: Callable[[str], bool]) -> int:
-    """The first line by whose end it holds. tomllib keeps no positions, so the line is found by bisection."""
+    """Finds by bisection the first line at which `holds` is true, since tomllib keeps no positions."""
     ends = [found.end() for found in re.finditer(r"\n|\Z", text)]
     return bisect_left(ends, True, key=lambda end: holds(text[:end])) + 1
 
@@ -133,7 +130,7 @@ def _has(value: Any, path: list[str | int]) -> bool:
 
 
 class _Reader:
-    """Holds each value to the type and the bounds of its field."""
+    """Checks each value against the type and the bounds of its field."""
 
     def __init__(self, root: inspect.Type, read_string: Callable[[str, str], str]) -> None:
         self._root = root
@@ -187,7 +184,7 @@ def _choices(shape: inspect.Type) -> list[inspect.Type]:
 
 
 def _sections(shape: inspect.Type, prefix: str) -> Iterator[tuple[str, list[str]]]:
-    """The heading and the keys of each section under a table."""
+    """Returns the heading and the keys of each section under a table."""
     for field in shape.fields if isinstance(shape, inspect.StructType) else ():
         inner, name = field.type, prefix + field.name
         heading = f"[{name}]"

@@ -16,7 +16,7 @@ _DAYS_PER_YEAR_MAX = 366
 
 
 class Hours:
-    """The same hours every day. It is before the open from local midnight, and closed until the next."""
+    """The same hours apply every day: pre-open from local midnight, then open, then closed until midnight."""
 
     def __init__(self, text: str, roll: str = "") -> None:
         """Raises `ValueError`."""
@@ -60,19 +60,16 @@ class Hours:
         return None
 
     def phase_at(self, now_ns: int) -> tuple[Phase, int]:
-        """The phase, and the time at which it ends."""
+        """Returns the phase, and the time at which it ends."""
         if self._zone is None:
             return Phase("open", NEVER), NEVER
         today = datetime.fromtimestamp(now_ns // NS_PER_SECOND, self._zone).date()
-        open_ns, close_ns, midnight_ns = (
-            _ns(day, moment, self._zone)
-            for day, moment in [(today, self._open), (today, self._close), (today + timedelta(days=1), time())]
-        )
+        open_ns, close_ns = _ns(today, self._open, self._zone), _ns(today, self._close, self._zone)
         if now_ns < open_ns:
             return Phase("preopen", close_ns), open_ns
         if now_ns < close_ns:
             return Phase("open", close_ns), close_ns
-        return Phase("closed", close_ns), midnight_ns
+        return Phase("closed", close_ns), _ns(today + timedelta(days=1), time(), self._zone)
 
 
 def _time_of(parts: tuple[str | None, ...]) -> time:

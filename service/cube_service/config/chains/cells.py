@@ -15,7 +15,7 @@ from cube_service.config.chains.rows import Sheet
 
 _Value = TypeVar("_Value")
 _SIX_DIGITS = re.compile(r"\s*\d{6}\s*", re.A)
-_SURVEYED_CELLS = 2_000  # different ones, for the decimal mark
+_SURVEYED_CELLS = 2_000  # how many distinct cells are read to find the decimal mark
 _EXPIRY_SLACK_DAYS = 3  # a column may have the last trading day, and an older symbol the Saturday after it
 
 
@@ -72,7 +72,7 @@ class Cells:
         return OccSymbol(*terms, strike), False
 
     def unpadded_strikes(self) -> list[Decimal]:
-        """Those that end a symbol with fewer digits than OCC's eight, and were read as dollars."""
+        """Returns the strikes that had fewer digits than OCC's eight, and were read as dollars."""
         return [strike for tail, strike in self._tails[False].items() if len(tail) < 8]
 
     def _described(self, named: names.Description) -> OccSymbol:
@@ -101,7 +101,7 @@ class Cells:
 
     @cached_property
     def _six_digit_orders(self) -> list[str]:
-        """The orders that make dates of the most expiries such as 041627. If OCC's is one of them, it is meant."""
+        """Returns the date orders that fit the most six-digit expiries. OCC's order wins a tie."""
         seen = {row[at] for _, row in self._sheet.rows() for at in self.expiry_columns if at < len(row)}
         cells = list(filter(_SIX_DIGITS.fullmatch, seen))
         counts = {order: sum(bool(dates.readings(cell, order)) for cell in cells) for order in dates.ORDERS}

@@ -1,4 +1,4 @@
-"""What the reader is told, and what it returns."""
+"""The options and the result of reading a chain."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ MEANINGS_BY_SIDE = tuple(f"{side}-{meaning}" for side in ("call", "put") for mea
 
 @dataclass(frozen=True)
 class ChainOptions:
-    """Settles what a file leaves out, or leaves open to two readings."""
+    """These options supply what a file leaves out or leaves ambiguous."""
 
     root: str | None = None
     expiry: date | None = None

@@ -18,8 +18,8 @@ Stamp = tuple[Cells, str]
 class Collector:
     def __init__(self) -> None:
         self.underlyings: dict[str, str] = {}  # by root, where a file names them
-        self.line = 0  # the one that is being read
-        self.first_skip = ""  # in this file, with its line
+        self.line = 0  # the line being read
+        self.first_skip = ""  # describes this file's first skipped row
         self._path = Path()
         self._chain = Chain()
         self._contracts: dict[OccSymbol, Contract] = {}
@@ -65,7 +65,7 @@ class Collector:
         return chain
 
     def _replaces(self, earlier: Contract, later: Contract, stamp: Stamp | None, one_exchange: bool) -> bool:
-        """Counts whichever of the two is dropped."""
+        """Returns whether the later quote replaces the earlier, and counts the one that is dropped."""
         before = self._quoted_at.get(later.symbol)
         if one_exchange:
             why, replaces = "one exchange's quote for a contract that is already listed", False

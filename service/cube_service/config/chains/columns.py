@@ -1,4 +1,4 @@
-"""What a column's name says that it holds."""
+"""Works out what a column holds from its name."""
 
 import re
 from functools import lru_cache

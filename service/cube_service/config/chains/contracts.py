@@ -15,7 +15,7 @@ _TOTALS = ("total", "subtotal", "grand total", "summe", "gesamt", "average")
 
 
 class ContractReader:
-    """For one file. A term comes from the symbol, or else from its column, or else from a flag, or else a title."""
+    """Reads one file. Each term comes from the first that has it of the symbol, a column, a flag and a title."""
 
     def __init__(self, cells: Cells, titles: Titles, options: ChainOptions, collector: Collector) -> None:
         self._cells, self._titles, self._options, self._collector = cells, titles, options, collector

@@ -1,4 +1,4 @@
-"""Dates, however they are spelt."""
+"""Reads dates in their many spellings."""
 
 import re
 import unicodedata
@@ -46,7 +46,7 @@ ORDERS = ("mdy", "dmy", "ymd")
 
 
 def plain(text: str) -> str:
-    """Without accents, full-width forms or unusual spaces."""
+    """Removes accents, full-width forms and unusual spaces."""
     if not text.isascii():
         text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return " ".join(text.replace("\u2019", "'").replace("\0", "").split())
@@ -80,12 +80,12 @@ def orders_shown_by(text: str) -> set[str]:
 
 
 def is_partial(text: str) -> bool:
-    """Whether it has a month's name beside a number, as `May 21` and `May 2027` have."""
+    """Returns whether it has a month's name beside a number, as `May 21` and `May 2027` have."""
     return _PARTIAL.search(plain(text[:100]).lower()) is not None
 
 
 def is_day_of(cell: str, day: date) -> bool:
-    """Whether the cell, such as `Mar 20`, is that date without its year."""
+    """Returns whether the cell, such as `Mar 20`, is that date without its year."""
     text = plain(cell[:100]).lower()
     return _WITHOUT_YEAR.fullmatch(text) is not None and day in readings(f"{text} {day.year}").values()
 

@@ -51,7 +51,7 @@ def find_layout(
 
 
 def named_column(header: list[str], name: str) -> list[int]:
-    """The columns that a user's word for one fits."""
+    """Returns the columns that match a name or number that the user gave."""
     if name.isdecimal() and len(name) < 6:
         return [int(name) - 1] if 0 < int(name) <= len(header) else []
     exact = [at for at, cell in enumerate(header) if cell.strip() == name]
@@ -92,9 +92,8 @@ class _Finder:
         if not quoted:
             self._notes.append("no column is a bid or an ask; if one is, name it with --column bid=NAME or ask=NAME")
         elif any(side.market is None and None in (side.bid, side.ask) for side in sides):
-            self._notes.append(
-                "only one of bid and ask has a column; name the other with --column bid=NAME or ask=NAME"
-            )
+            advice = "name the other with --column bid=NAME or ask=NAME"
+            self._notes.append(f"only one of bid and ask has a column; {advice}")
         named = max((at + 1 for at, label in enumerate(self._labels) if label.meaning or self._header[at].strip()))
         used = max(at + 1 for at, label in enumerate(self._labels) if label.meaning)
         widths = range(max(min(self._width, named), used), max(self._width, len(self._header)) + 1)
@@ -116,7 +115,7 @@ class _Finder:
         return [at for at, label in enumerate(self._labels) if label.meaning == meaning]
 
     def _find_symbols(self) -> None:
-        """A column of symbols is known by what it holds, since `Symbol` may as well head the underlying's."""
+        """Finds symbol columns by their contents, since a column named `Symbol` may hold the underlying."""
         sides: dict[int, set[bool]] = {}
         for at in range(len(self._header)):
             cells = self._cells(at)
@@ -130,7 +129,7 @@ class _Finder:
             self._labels[at] = Label("contract", label.call if call is None else call, label.stem)
 
     def _drop_misnamed(self) -> None:
-        """`Type` may say American, and `Underlying` may be a price."""
+        """Ignores a name that the contents contradict: `Type` may say American, and `Underlying` may be a price."""
         for at, label in enumerate(self._labels):
             cells = self._cells(at)
             is_right = any(names.right_of(cell) is not None for cell in cells)
@@ -149,7 +148,7 @@ class _Finder:
                 self._labels[at] = Label("")
 
     def _says_whether_call(self, at: int, cells: list[str]) -> bool:
-        """`Call` over true and false, or FIX's `PutOrCall`, which is 1 for a call. Others' 0 and 1 go either way."""
+        """Recognises `Call` over true and false, and FIX's `PutOrCall` (1 is a call). Other 0s and 1s are ambiguous."""
         name = compact(self._header[at])
         if not cells or any(names.truth_of(cell) is None for cell in cells):
             return False
@@ -250,7 +249,7 @@ class _Finder:
         return found[0] if found else None
 
     def _agree(self, meaning: str, found: list[int]) -> bool:
-        """Whether it makes no difference which of these columns is read."""
+        """Returns whether it makes no difference which of these columns is read."""
         if meaning not in ("bid", "ask", "market", "contract") and self._having("contract"):
             return True
         if meaning == "contract":

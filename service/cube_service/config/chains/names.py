@@ -44,7 +44,7 @@ def truth_of(cell: str) -> bool | None:
 
 
 def ticker_of(cell: str) -> str | None:
-    """With a point before a share class. The root is the same without the point."""
+    """Returns the ticker with a point before any share class. The root is the same without the point."""
     found = _TICKER.fullmatch(dates.plain(cell).upper())
     if found is None or numbers.is_blank(cell) or len(found[1] + (found[2] or "")) > 6:
         return None

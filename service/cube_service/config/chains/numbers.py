@@ -30,7 +30,7 @@ _SPELLINGS = {
 
 
 def is_blank(cell: str) -> bool:
-    """Whether it is one of the ways to write that there is no value."""
+    """Returns whether it is one of the ways to write that there is no value."""
     return _BLANK.fullmatch(_bare(cell)) is not None
 
 
@@ -45,7 +45,7 @@ def readings(cell: str) -> dict[str, Decimal]:
 
 
 def marks_shown_by(cells: Iterable[str]) -> set[str]:
-    """The decimal marks of those cells that can be read with one mark only."""
+    """Returns the decimal marks of those cells that can be read with one mark only."""
     return {mark for found in map(readings, cells) if len(found) == 1 for mark in found}
 
 
@@ -55,7 +55,7 @@ def could_be_thousandths(strikes: Collection[Decimal]) -> bool:
 
 
 def as_strike(value: Decimal) -> Decimal | None:
-    """None unless an OCC symbol can hold it."""
+    """Returns None unless an OCC symbol can hold the strike."""
     if not 0 < value < STRIKE_LIMIT:
         return None
     strike = _without_noise(value, _THOUSANDTH)
@@ -65,7 +65,7 @@ def as_strike(value: Decimal) -> Decimal | None:
 
 
 def as_price(value: Decimal, is_bid: bool) -> tuple[Decimal | None, str]:
-    """The price that the venue can show, and why that is not the value, if it is not."""
+    """Returns the price that the venue can show, and the reason if it differs from the value."""
     if value > _PRICE_MAX:
         return None, f"a price over the venue's limit of {_PRICE_MAX:,} is left out"
     if value <= 0:  # some brokers write -1 for no price

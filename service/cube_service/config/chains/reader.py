@@ -1,4 +1,4 @@
-"""The one reader of chain files. It tells each line for what it is: a title, a header, a contract, or a fault."""
+"""Reads chain files, and classifies each line as a title, a header, a contract or a fault."""
 
 import itertools
 import re
@@ -18,7 +18,7 @@ from cube_service.config.chains.layout import ContractColumns, TableLayout, find
 from cube_service.config.chains.rows import Row, Sheet
 from cube_service.config.chains.titles import Titles
 
-TEXT_LINES_MAX = 10_000  # in a row, with no contract among them
+TEXT_LINES_MAX = 10_000  # consecutive lines with no contract
 _SAMPLE_ROWS = 40
 _DECORATION = re.compile(r"[-=_*:+|`~\s]*|```\w+\s*")
 _LIKE_A_SYMBOL = re.compile(r"\d{4}[CP]\d", re.I)
@@ -49,7 +49,7 @@ class _File:
         self._above: list[str] = []  # the line before, if it was text
         self._last_contract_line = self._text_lines = 0
         self._has_bare_header = False
-        self._unread_line = 0  # the last that may have begun a section, and was not understood
+        self._unread_line = 0  # the last line that was not understood and may begin a section
 
     def read(self, advance: Callable[[int], None] | None) -> None:
         self._collector.begin_file(self._path)
@@ -104,7 +104,7 @@ class _File:
         self._take_other(cells, failures)
 
     def _take_other(self, cells: list[str], failures: list[Unreadable]) -> None:
-        """A header, a title, a line of a plain list, or a row that is at fault."""
+        """Handles a header, a title, a line of a plain list, or a faulty row."""
         if all(_DECORATION.fullmatch(cell) for cell in cells):
             return
         if self._text_lines > TEXT_LINES_MAX:
@@ -166,7 +166,7 @@ class _File:
         return (has_terms and len(cells) in layout.widths and len(filled) > 2) or any(map(names.contract_named, filled))
 
     def _sample(self) -> list[list[str]]:
-        """The next rows that have a number or a symbol, up to another header. They are still to be taken."""
+        """Looks ahead at the rows that have a number or a symbol, up to the next header, without consuming them."""
         self._ahead.extend(itertools.islice(self._source, max(0, _SAMPLE_ROWS - len(self._ahead))))
         rows = itertools.takewhile(lambda cells: not self._is_header(cells), (row[1] for row in self._ahead))
         return [cells for cells in rows if any(numbers.readings(cell) or names.contract_named(cell) for cell in cells)]
@@ -201,7 +201,7 @@ class _File:
             self._collector.note(note)
 
     def _begin_unnamed_table(self, first: list[str]) -> bool:
-        """A table whose header has no name that we know, or one with no header whose columns the user has numbered."""
+        """Begins a table whose header has no known name, or whose columns the user has numbered."""
         columns, has_header = self._options.columns, 1 < len(first) == len(self._above)
         is_numbered = bool(columns) and all(name.isdecimal() and int(name) <= len(first) for name in columns.values())
         if not (has_header or is_numbered):
@@ -217,29 +217,24 @@ class _File:
         return layout is not None
 
     def _take_listed(self, cells: list[str]) -> bool:
-        """A line with no header above it. Returns whether it held contracts."""
+        """Handles a line with no header above it, and returns whether it held contracts."""
         if self._layout is None and self._begin_unnamed_table(cells):
             self._ahead.appendleft((self._collector.line, cells))
             return True
         symbols = [at for at, cell in enumerate(cells) if names.contract_named(cell)]
-        sides = [ContractColumns(symbol=at) for at in symbols]
+        sides, note = [ContractColumns(symbol=at) for at in symbols], self._collector.note
         if symbols == [0] and len(cells) == 3 and all(numbers.is_blank(c) or numbers.readings(c) for c in cells[1:]):
             if any(cells[1:]):
-                self._collector.note(
-                    "there is no header, so the two columns after the symbol are taken as the bid and the ask"
-                )
+                note("there is no header, so the two columns after the symbol are taken as the bid and the ask")
             sides, self._cells.number_columns = [ContractColumns(symbol=0, bid=1, ask=2)], [1, 2]
         elif symbols and len(cells) > len(symbols) and any(map(numbers.readings, cells)):
-            self._collector.note(
-                "there is no header, so only the symbols are read; name the quotes with --column bid=N and ask=N"
-            )
+            note("there is no header, so only the symbols are read; name the quotes with --column bid=N and ask=N")
         elif symbols:
             for cell in cells:
                 if any(map(str.isdigit, cell)) and not (names.contract_named(cell) or dates.readings(cell)):
                     self._collector.skip(Unreadable("the symbol is not an option's", cell))
-        layout = TableLayout(
-            [], sides, range(len(cells), len(cells) + 1), len(cells), bool(self._options.strikes_in_thousandths), []
-        )
+        width, thousandths = len(cells), bool(self._options.strikes_in_thousandths)
+        layout = TableLayout([], sides, range(width, width + 1), width, thousandths, [])
         if symbols == [0] and (len(cells) == 1 or sides[0].bid):
             self._layout = layout  # the lines after it are most likely the same
         for side in sides:

@@ -88,7 +88,7 @@ def _decode(data: bytes, name: str, encoding: str | None) -> str:
 
 
 def _separator_of(lines: list[str]) -> str:
-    """The one that gives the best header, or failing that the most symbols."""
+    """Picks the separator that gives the best header, or failing that the most symbols."""
     candidates = [mark for mark in _SEPARATORS if any(mark in line for line in lines)]
     known = {mark: max(count_known(_split(line, mark)) for line in lines) for mark in candidates}
     if known and max(known.values()) >= 2:

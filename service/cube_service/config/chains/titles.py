@@ -29,7 +29,7 @@ _QUOTE_TIME = re.compile(
     r"|export|download|earning|dividend",
     re.I,
 )
-_NAME = re.compile(r"[A-Za-z][A-Za-z.,&' -]{0,40}")  # of a company, perhaps
+_NAME = re.compile(r"[A-Za-z][A-Za-z.,&' -]{0,40}")  # possibly a company's name
 _NOT_NAMES = re.compile(
     r"\b(?:money|[ioa]tm|(?:week|month|quarter)l\w+|leaps|standard|regular|(?:sub)?totals?|page|more|end)\b", re.I
 )
@@ -53,7 +53,7 @@ class Titles:
             self.root, self.expiry = found[1].upper(), found[2]
 
     def doubt(self, text: str) -> None:
-        """Takes a line after contracts that was not understood. It may begin a section with other terms."""
+        """Notes a line after contracts that was not understood. It may begin a section with other terms."""
         if dates.is_partial(text):
             self.expiry, self.half_date = None, text.strip()
         elif _NAME.fullmatch(text.strip()) and not _NOT_NAMES.search(text):

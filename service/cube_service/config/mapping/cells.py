@@ -20,7 +20,7 @@ _WITH_DECIMAL_MARK = {
 
 
 def split_row(line: str, separator: str) -> list[str]:
-    """Its cells, trimmed and in upper case. A comment has none. Raises `csv.Error`."""
+    """Returns the cells, trimmed and in upper case. A comment has none. Raises `csv.Error`."""
     if line.lstrip().lstrip('"').startswith("#"):
         return []
     if separator == "|":  # a spreadsheet that did not split the row keeps it in one cell, and pads it with empty ones
@@ -31,7 +31,7 @@ def split_row(line: str, separator: str) -> list[str]:
 
 
 def error_cell(line: str, separator: str) -> str:
-    """The first cell that holds a spreadsheet's error, such as #REF!, or nothing. A comment has none."""
+    """Returns the first cell that holds a spreadsheet's error, such as #REF!, or nothing. A comment has none."""
     first, *rest = (cell.strip().strip('"') for cell in line.split(separator))
     if not first.startswith("#"):
         return next(filter(SPREADSHEET_ERROR.fullmatch, [first, *rest]), "")
@@ -40,17 +40,17 @@ def error_cell(line: str, separator: str) -> str:
 
 
 def is_heading(cells: list[str]) -> bool:
-    """Whether it is a title or a row of column names, and not a row of the file that has been damaged."""
+    """Returns whether it is a title or a row of column names, and not a row of the file that has been damaged."""
     return not any(_NUMBER.fullmatch(cell) or _UNSPLIT.search(cell) for cell in cells)
 
 
 def has_either_mark(number: str) -> bool:
-    """Whether its one mark could be a decimal mark or a thousands mark."""
+    """Returns whether its one mark could be a decimal mark or a thousands mark."""
     return _EITHER_MARK.fullmatch(number) is not None
 
 
 def decimal_mark_of(numbers: Iterable[str]) -> str:
-    """The decimal mark that these show, or nothing if they show none or both."""
+    """Returns the decimal mark that these show, or nothing if they show none or both."""
     shown = {fits[0] for fits in map(_marks_that_fit, set(numbers)) if len(fits) == 1}
     return shown.pop() if len(shown) == 1 else ""
 
@@ -65,7 +65,7 @@ def with_decimal_point(number: str, mark: str) -> str:
 
 
 def damage_to(number: str) -> str:
-    """The end of a message about a number that a spreadsheet seems to have rewritten, or nothing."""
+    """Returns the end of a message about a number that a spreadsheet seems to have rewritten, or nothing."""
     if re.fullmatch(r"[0-9.,]+E[+-]?[0-9]+", number):
         return "; a spreadsheet has rounded it, so go back to the original file and import its columns as text"
     if re.fullmatch(r"[0-9]+(?:[.,' \xa0\u202f][0-9]+)+", number):

@@ -87,8 +87,8 @@ class _Loader:
     def __init__(self, lines: list[str], separator: str) -> None:
         self.catalog = Catalog([], [])
         self.skipped: Counter[str] = Counter()
-        self.doubt = ""  # about the first ambiguous row
-        self.line = 0  # that is being read, from 0
+        self.doubt = ""  # the message about the first ambiguous row
+        self.line = 0  # the line being read, from 0
         self._lines = lines
         self._separator = separator
         self._series_lines: list[int] = []
@@ -99,7 +99,7 @@ class _Loader:
         self._flex: set[int] = set()
         self._rows: dict[tuple[bool, int], list[str]] = {}  # of all but the series that are listed
         self._strategies: set[tuple[tuple[int, int], ...]] = set()
-        # Each is checked once, and the series share its text.
+        # These caches check each value once, and let the series share its text.
         self._roots: dict[str, _Root] = {}
         self._maturities: dict[str, tuple[str, int]] = {}
         self._strikes: dict[str, tuple[str, int]] = {}
@@ -230,7 +230,7 @@ class _Loader:
         return strike, self._strike_numbers.setdefault(value, len(self._strike_numbers))
 
     def _mark_in(self, strike: str) -> str:
-        """The decimal mark. For a strike such as 1,250, the file's other strikes must show which it is."""
+        """Returns the decimal mark. For a strike such as 1,250, the file's other strikes must show which it is."""
         if not cells.has_either_mark(strike):
             return "."
         if self._decimal_mark is None:
@@ -254,10 +254,8 @@ class _Loader:
             return
         legs, untradable = [], False
         for at in range(5, size, 4):
-            series, ratio = (
-                _number(fields[at], "leg index", 1, 2**32 - 1),
-                _number(fields[at + 1], "leg ratio", 1, 65_535),
-            )
+            series = _number(fields[at], "leg index", 1, 2**32 - 1)
+            ratio = _number(fields[at + 1], "leg ratio", 1, 65_535)
             if fields[at + 2] not in ("B", "S") or fields[at + 3] not in ("O", "E", "F"):
                 raise _BadRow(f"leg {series} needs a side of B or S and a security type of O, E or F")
             untradable |= fields[at + 3] != "O" or series in self._flex
@@ -307,7 +305,7 @@ def _is_symbol_of(underlying: UnderlyingListing, symbol: str, root: str) -> bool
 
 
 def _can_be_typed(root: str, strike: Decimal) -> bool:
-    """Whether the commands take back the symbols that they print for such a series."""
+    """Returns whether the symbols printed for such a series can be parsed again."""
     symbol = OccSymbol(root, "350119", True, strike)
     try:
         return OccSymbol.parse(str(symbol)) == symbol == OccSymbol.parse(short_symbol(symbol))
@@ -331,7 +329,7 @@ def _number(field: str, name: str, least: int, most: int) -> int:
         digit = ord(field[place]) - 0x30
         value = 10 * value + digit if 0 <= digit <= 9 and value >= 0 else -1
     if not least <= value <= most:
-        if field.endswith(".0") and field[:-2].isdigit():  # pandas writes so a column that some rows lack
+        if field.endswith(".0") and field[:-2].isdigit():  # pandas writes whole numbers so in a column with gaps
             return _number(field[:-2], name, least, most)
         advice = cells.damage_to(field)
         raise _BadRow(f"{name} {_shown(field)} is not a whole number from {least} to {most}{advice}")
