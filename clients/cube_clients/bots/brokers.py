@@ -5,10 +5,10 @@ from collections.abc import Awaitable, Callable
 from decimal import Decimal
 
 from cube_clients.bots.chain import PRICE_CENTS_MAX
-from cube_clients.bots.desk import BotSession
 from cube_clients.bots.events import Fill, Refused, Report, Traded
-from cube_clients.bots.tape import FEED_WAIT_SECONDS_MAX, Auction, FeedView, describe, sign_of
-from cube_clients.bots.tickets import OrderType, PlannedOrder
+from cube_clients.bots.feed_view import FEED_WAIT_SECONDS_MAX, Auction, FeedView, describe, sign_of
+from cube_clients.bots.planner import OrderType, PlannedOrder
+from cube_clients.bots.session import BotSession
 from cube_clients.errors import Rejected
 from cube_clients.orders import Order
 from cube_protocol._native.prices import decimal_dollars

@@ -1,6 +1,6 @@
 """The halts that the bots declare."""
 
-from cube_clients.bots.plan import BotTarget
+from cube_clients.bots.options import BotTarget
 from cube_clients.errors import OperatorError
 
 

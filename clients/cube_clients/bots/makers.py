@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from cube_clients.bots.chain import PricedChain
-from cube_clients.bots.desk import BotSession
-from cube_clients.bots.tape import FeedView, sign_of
+from cube_clients.bots.feed_view import FeedView, sign_of
+from cube_clients.bots.session import BotSession
 from cube_clients.errors import Rejected
 from cube_clients.orders import Order
 from cube_clients.waiting import gather_all

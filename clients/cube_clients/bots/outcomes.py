@@ -8,11 +8,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from cube_clients.bots.chain import PRICE_CENTS_MAX
-from cube_clients.bots.desk import BotSession
 from cube_clients.bots.events import Staged
+from cube_clients.bots.feed_view import Auction, FeedView
 from cube_clients.bots.halts import Halts
-from cube_clients.bots.plan import BotOptions, BotRole, Outcome
-from cube_clients.bots.tape import Auction, FeedView
+from cube_clients.bots.options import BotOptions, BotRole, Outcome
+from cube_clients.bots.session import BotSession
 from cube_clients.errors import Rejected
 from cube_clients.orders import Order
 from cube_protocol._native.prices import decimal_dollars

@@ -4,9 +4,9 @@ import math
 from random import Random
 
 from cube_clients.bots.chain import PRICE_CENTS_MAX
-from cube_clients.bots.desk import BotSession
 from cube_clients.bots.events import Refused, Report, Responded
-from cube_clients.bots.tape import Auction, FeedView
+from cube_clients.bots.feed_view import Auction, FeedView
+from cube_clients.bots.session import BotSession
 from cube_clients.errors import Rejected
 from cube_protocol._native.prices import decimal_dollars
 from cube_protocol.reasons import Reason

@@ -4,8 +4,8 @@ import asyncio
 import re
 
 from cube_clients.bots.chain import PRICE_CENTS_MAX, PricedChain
-from cube_clients.bots.desk import BotSession
-from cube_clients.bots.plan import BotOptions, Unfit
+from cube_clients.bots.options import BotOptions, Unfit
+from cube_clients.bots.session import BotSession
 from cube_clients.client import ReferenceData
 from cube_clients.errors import Rejected
 from cube_clients.symbols import OccSymbol, find_series

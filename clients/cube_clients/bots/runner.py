@@ -10,16 +10,16 @@ from random import Random
 from cube_clients.bots.away import AwayMarket
 from cube_clients.bots.brokers import Brokers
 from cube_clients.bots.chain import PricedChain
-from cube_clients.bots.desk import BotSession
 from cube_clients.bots.events import Idle, Market, Ready, Report, Staged
+from cube_clients.bots.feed_view import Auction, FeedView, describe
 from cube_clients.bots.halts import Halts
 from cube_clients.bots.makers import Maker
+from cube_clients.bots.options import BotOptions, BotRole, Outcome, Unfit
 from cube_clients.bots.outcomes import NotStaged, Stage, pause, verdict
-from cube_clients.bots.plan import BotOptions, BotRole, Outcome, Unfit
+from cube_clients.bots.planner import SERIES_TRADED_MAX, OrderType, PlannedOrder, Planner, Round, Shape
 from cube_clients.bots.responders import Responders
+from cube_clients.bots.session import BotSession
 from cube_clients.bots.survey import SERIES_QUOTED_MAX, share_out, some_of
-from cube_clients.bots.tape import Auction, FeedView, describe
-from cube_clients.bots.tickets import SERIES_TRADED_MAX, OrderType, PlannedOrder, Planner, Round, Shape
 from cube_protocol._native.prices import decimal_dollars
 from cube_protocol.instructions import Side
 

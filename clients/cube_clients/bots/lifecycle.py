@@ -5,14 +5,14 @@ import time
 from contextlib import AsyncExitStack, suppress
 
 from cube_clients.bots.away import AwayMarket
-from cube_clients.bots.crowd import BotRunner
-from cube_clients.bots.desk import BotSession
 from cube_clients.bots.events import Event, Lost, Ready, Report, Stopped
+from cube_clients.bots.feed_view import FeedView
 from cube_clients.bots.halts import Halts
+from cube_clients.bots.options import BotOptions, BotTarget, Outcome
 from cube_clients.bots.outcomes import pause
-from cube_clients.bots.plan import BotOptions, BotTarget, Outcome
+from cube_clients.bots.runner import BotRunner
+from cube_clients.bots.session import BotSession
 from cube_clients.bots.survey import is_classic, list_chains
-from cube_clients.bots.tape import FeedView
 from cube_clients.errors import ConnectionLost, OperatorError, Rejected
 
 _WIND_UP_SECONDS_MAX = 5

@@ -7,8 +7,8 @@ from enum import StrEnum
 from random import Random
 
 from cube_clients.bots.chain import PRICE_CENTS_MAX, Legs, PricedChain
-from cube_clients.bots.plan import BotOptions, Kind
-from cube_clients.bots.tape import FeedView, describe, sign_of
+from cube_clients.bots.feed_view import FeedView, describe, sign_of
+from cube_clients.bots.options import BotOptions, Kind
 from cube_protocol.instructions import Side
 
 Shape = tuple[int, ...]  # the ratios of neighbouring strikes

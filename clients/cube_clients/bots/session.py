@@ -2,8 +2,8 @@
 
 from contextlib import AsyncExitStack
 
-from cube_clients.bots.plan import BotTarget
-from cube_clients.bots.tape import Auction
+from cube_clients.bots.feed_view import Auction
+from cube_clients.bots.options import BotTarget
 from cube_clients.client import ReferenceData
 from cube_clients.orders import Order
 from cube_protocol import gateway
