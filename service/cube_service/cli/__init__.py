@@ -1,1 +1,1 @@
-"""The `cube` command."""
+"""The `cube` command. It reads flags, calls the other packages and prints. No other package imports it."""

@@ -1,4 +1,4 @@
-"""`cube bots`."""
+"""`cube bots` runs counterparties against a venue."""
 
 import asyncio
 import math
@@ -14,12 +14,12 @@ import typer
 from cube_clients.addresses import split_address
 from cube_clients.bots import BotOptions, BotRole, Event, Kind, Outcome, Unfit, run_bots
 from cube_clients.bots.away import AdminApi
-from cube_service.cli.exits import give_up
+from cube_service.cli.exits import exit_on, give_up, stop_on_signals
 from cube_service.cli.targets import Login, Target, Unreachable, find_target, run, with_options
 
 _LOGINS_MAX = 20
 _PREFIX = "BOT"
-# Of the built-in logins, those that the tester does not need.
+# The bots take the built-in logins that the tester does not need.
 _SPARE = {BotRole.INITIATOR: ["QUOTER", "MAKER"], BotRole.RESPONDER: ["QUOTER", "BROKER"]}
 
 app = typer.Typer()
@@ -69,7 +69,7 @@ def bots(
         give_up("--seconds: give a number, or leave it out to run until Ctrl-C", 2)
     if after_ms is None:  # a response is hidden, so the bots can only allow time for it
         after_ms = target.config.interval_ms()[0] // 2 if role is BotRole.RESPONDER else 0
-    plan = BotOptions(
+    options = BotOptions(
         logins=_logins(target, login or [], role),
         seed=seed,
         underlyings=[symbol.strip().upper() for symbol in underlying or []],
@@ -82,15 +82,12 @@ def bots(
         pause_seconds=pause_ms / 1000,
         after_seconds=after_ms / 1000,
     )
-    try:
-        clean = run(_run(target, plan, seconds, as_json))
-    except Unfit as error:
-        give_up(error, 2)
-    raise typer.Exit(0 if clean else 1)
+    with exit_on(Unfit):
+        raise typer.Exit(0 if run(_run(target, options, seconds, as_json)) else 1)
 
 
 def _admin(target: Target) -> AdminApi | None:
-    """None if its port is not known. Beside a gateway on an unusual port, the usual one may be another venue's."""
+    """Returns None if the port is unknown: with a gateway on an unusual port, the usual one may be another venue's."""
     if "admin" not in target.given:
         admin, gateway = target.config.admin.listen, target.config.gateway.listen
         if not split_address(admin)[1] or split_address(target.gateway)[1] != split_address(gateway)[1]:
@@ -116,10 +113,9 @@ def _logins(target: Target, given: list[str], role: BotRole) -> list[Login]:
     return list(logins.values())
 
 
-async def _run(target: Target, plan: BotOptions, seconds: float | None, as_json: bool) -> bool:
+async def _run(target: Target, options: BotOptions, seconds: float | None, as_json: bool) -> bool:
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
-    for number in signal.SIGTERM, signal.SIGINT, signal.SIGHUP:
-        loop.add_signal_handler(number, stop.set)
+    stop_on_signals(stop, signal.SIGHUP)
     if seconds is not None:
         loop.call_later(seconds, stop.set)
 
@@ -131,6 +127,6 @@ async def _run(target: Target, plan: BotOptions, seconds: float | None, as_json:
             stop.set()
 
     try:
-        return await run_bots(target, plan, stop, show)
-    except Unreachable as error:  # whose advice is for commands that have one login
+        return await run_bots(target, options, stop, show)
+    except Unreachable as error:  # Its advice names the flags of commands that have one login.
         raise Unreachable(re.sub("--user( and --password)?", "--login", str(error))) from None

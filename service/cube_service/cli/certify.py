@@ -1,4 +1,4 @@
-"""`cube certify`."""
+"""`cube certify` takes a client through a checklist."""
 
 import asyncio
 import signal
@@ -12,7 +12,7 @@ import uvloop
 from rich.console import Console
 
 from cube_service.base.errors import SetupError
-from cube_service.cli.exits import give_up
+from cube_service.cli.exits import exit_on, give_up
 from cube_service.config.settings import BUILT_IN_SESSIONS
 from cube_service.tools.certify.plan import CertifyOptions, CertifyRole, RulebookName
 
@@ -97,36 +97,33 @@ def certify(
     by_hand, usual = not words, BUILT_IN_SESSIONS[role is CertifyRole.RESPONDER]
     console = Console(highlight=False, stderr=json)
     html, junit = html or Path(f"certification-{role}.html"), junit or Path(f"certification-{role}.xml")
-    try:
-        plan = CertifyOptions(
-            role, checklists.choose(role, rulebook, options.words(only), options.words(skip)), rulebook, interval_ms
-        )
+    with exit_on(SetupError):
+        items = checklists.choose(role, rulebook, options.words(only), options.words(skip))
+        setup = CertifyOptions(role, items, rulebook, interval_ms)
         if list_items:
-            _list(plan, console, json)
+            _list(setup, console, json)
             return
-        plan.connect_seconds = connect_timeout or (600 if by_hand else plan.connect_seconds)
-        plan.item_seconds = timeout or (120 if by_hand else plan.item_seconds)
-        plan.username, plan.password = user or usual.username, password or usual.password
-        plan.mpid, plan.interface = mpid or usual.mpids[0], interface
-        (plan.gateway,) = options.addresses("--gateway", gateway, by_hand)
-        (plan.request_server,) = options.addresses("--request-server", request_server, by_hand)
-        plan.top = options.addresses("--top", top, by_hand)
-        plan.complex = options.addresses("--complex", complex_, by_hand)
-        plan.top_recovery = options.addresses("--top-recovery", top_recovery, by_hand)
-        plan.complex_recovery = options.addresses("--complex-recovery", complex_recovery, by_hand)
-        is_secret = plan.password != usual.password
-        options.check_plan(plan, is_secret)
+        setup.connect_seconds = connect_timeout or (600 if by_hand else setup.connect_seconds)
+        setup.item_seconds = timeout or (120 if by_hand else setup.item_seconds)
+        setup.username, setup.password = user or usual.username, password or usual.password
+        setup.mpid, setup.interface = mpid or usual.mpids[0], interface
+        (setup.gateway,) = options.addresses("--gateway", gateway, by_hand)
+        (setup.request_server,) = options.addresses("--request-server", request_server, by_hand)
+        setup.top = options.addresses("--top", top, by_hand)
+        setup.complex = options.addresses("--complex", complex_, by_hand)
+        setup.top_recovery = options.addresses("--top-recovery", top_recovery, by_hand)
+        setup.complex_recovery = options.addresses("--complex-recovery", complex_recovery, by_hand)
+        is_secret = setup.password != usual.password
+        options.check_plan(setup, is_secret)
         client = Command(words) if words else None
         if html.resolve() == junit.resolve():
             raise SetupError("--html and --junit name the same file")
         options.check_writable("--html", html)
         options.check_writable("--junit", junit)
-        report, signalled = uvloop.run(_run(plan, client, Terminal(console, plan, by_hand, is_secret)))
-        report.client_output = client.output(plan.password * is_secret) if client else ""
+        report, signalled = uvloop.run(_run(setup, client, Terminal(console, setup, by_hand, is_secret)))
+        report.client_output = client.output(setup.password * is_secret) if client else ""
         options.write("--html", html, reports.as_html(report))
         options.write("--junit", junit, reports.as_junit(report))
-    except SetupError as error:
-        give_up(error, 2)
     if json:
         typer.echo(msgspec.json.format(msgspec.json.encode(report)))
     if not report.passed and report.client_output:
@@ -137,22 +134,22 @@ def certify(
     raise typer.Exit(0 if report.passed else 128 + signalled[0] if signalled else 1)
 
 
-def _list(plan: CertifyOptions, console: Console, json: bool) -> None:
+def _list(setup: CertifyOptions, console: Console, json: bool) -> None:
     from cube_service.tools.certify.checklists import GROUND_RULES, checklist
     from cube_service.tools.certify.terminal import print_item
 
-    items = [item for item in checklist(plan.role, plan.rulebook) if item.name in plan.items]
+    items = [item for item in checklist(setup.role, setup.rulebook) if item.name in setup.items]
     if json:
         rows = [{"name": item.name, "title": item.title, "expects": item.expects} for item in items]
         typer.echo(msgspec.json.format(msgspec.json.encode(rows)))
         return
-    console.print(f"{GROUND_RULES[plan.role]}\n")
+    console.print(f"{GROUND_RULES[setup.role]}\n")
     for item in items:
         print_item(console, item)
 
 
-async def _run(plan: CertifyOptions, client: "Command | None", terminal: "Terminal") -> tuple["Report", list[int]]:
-    """The report, and the signals that cut the run short."""
+async def _run(setup: CertifyOptions, client: "Command | None", terminal: "Terminal") -> tuple["Report", list[int]]:
+    """Returns the report and any signals that cut the run short."""
     from cube_service.tools.certify import examiner
 
     stop, signalled = asyncio.Event(), list[int]()
@@ -164,4 +161,4 @@ async def _run(plan: CertifyOptions, client: "Command | None", terminal: "Termin
     for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
         asyncio.get_running_loop().add_signal_handler(number, interrupt, number)
     with terminal.progress:
-        return await examiner.certify(plan, client.run if client else None, terminal, stop), signalled
+        return await examiner.certify(setup, client.run if client else None, terminal, stop), signalled

@@ -1,12 +1,8 @@
 """`cube chain`, and the flags of every command that reads a chain."""
 
-import functools
-import inspect
 import json
-import os
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from datetime import date
 from enum import StrEnum
 from pathlib import Path
@@ -16,8 +12,9 @@ import typer
 
 from cube_service.base.errors import SetupError
 from cube_service.base.text_files import did_you_mean
-from cube_service.cli.exits import give_up
-from cube_service.cli.progress import Bar
+from cube_service.cli.exits import exit_on, give_up
+from cube_service.cli.progress import Bar, total_bytes
+from cube_service.cli.targets import with_options
 from cube_service.config.chains.chain import MEANINGS, MEANINGS_BY_SIDE, Chain, ChainOptions, shown
 
 _PANEL = "Where a chain file leaves it open"
@@ -94,42 +91,23 @@ def _options_of(
     )
 
 
-def with_chain_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Put it under `@app.command()`. The command gets the flags as one keyword argument, `reading: ChainOptions`."""
-    flags = inspect.signature(_options_of).parameters
-    own = [one for one in inspect.signature(command).parameters.values() if one.name != "reading"]
-    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *flags.values())]
-
-    @functools.wraps(command)
-    def run(**given: Any) -> None:
-        reading = _options_of(**{name: given.pop(name) for name in flags})
-        command(**given, reading=reading)
-
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {one.name: one.annotation for one in parameters}
-    return run
+with_chain_flags = with_options(_options_of, into="reading")
 
 
 def load_chain(paths: Sequence[Path], reading: ChainOptions) -> Chain:
     """Reads with a progress bar, and says on standard error what was skipped. Exits with 2 if it cannot read."""
     from cube_service.config.chains.reader import read_chain  # only a command that reads a chain pays for the import
 
-    size = 0
-    for path in paths:
-        with suppress(OSError, ValueError):  # the reader says what is wrong with it
-            size += os.path.getsize(path)
-    try:
-        with Bar("Reading the chain", size, shown=size >= _BAR_FROM_BYTES) as bar:
-            found = read_chain(paths, reading, bar.advance)
-    except SetupError as error:
-        give_up(error, 2)
+    size = total_bytes(paths)
+    with exit_on(SetupError), Bar("Reading the chain", size, shown=size >= _BAR_FROM_BYTES) as bar:
+        found = read_chain(paths, reading, bar.advance)
     for remark in found.remarks():
         typer.echo(f"cube: {remark}", err=True)
     return found
 
 
 def increments_of(given: list[str] | None) -> dict[str, int]:
-    """The values of `--increments`, as `write_market` takes them."""
+    """Parses `--increments` into a price resolution for each symbol."""
     named = {}
     for text in given or []:
         symbol, _, name = text.rpartition("=")
@@ -141,7 +119,7 @@ def increments_of(given: list[str] | None) -> dict[str, int]:
 
 
 def summary_of(found: Chain) -> str:
-    """Such as `6 contracts in XYZ, 5 with quotes`."""
+    """Returns a line like `6 contracts in XYZ, 5 with quotes`."""
     symbols = sorted(set(found.underlyings.values()))
     where = ", ".join(symbols) if len(symbols) <= 5 else f"{len(symbols):,} underlyings"
     quoted = sum(bid is not None or ask is not None for _, bid, ask in found.contracts)
@@ -171,7 +149,7 @@ def chain(
             day, right = "20{}{}-{}{}-{}{}".format(*symbol.maturity), "call" if symbol.call else "put"
             sys.stdout.write(row(str(symbol), day, right, symbol.strike, bid or "-", ask or "-"))
         sys.stdout.write(summary_of(found) + "\n")
-    sys.stdout.flush()  # here, where a closed pipe ends the command quietly
+    sys.stdout.flush()  # A closed pipe ends the command quietly here, but not at exit.
 
 
 def _root(text: str) -> str:

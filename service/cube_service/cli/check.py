@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cube_service.base.errors import SetupError
-from cube_service.cli.exits import give_up
+from cube_service.cli.exits import exit_on
 from cube_service.config.partition_choice import check_no_journal_is_left, choose_partition
 from cube_service.config.preflight import Prepared, prepare_each
 from cube_service.config.settings import Config, load_config
@@ -24,7 +24,7 @@ def check(
     partition: Annotated[int | None, typer.Option(help="Check only this partition, which is to run here.")] = None,
 ) -> None:
     """Check that a configuration can start on this machine, without starting it, and print what was found."""
-    try:
+    with exit_on(SetupError):
         whole = load_settings(config)
         numbers = range(1, len(whole.partitions) + 1) if partition is None else [partition]
         each = [choose_partition(whole, number) for number in numbers] or [whole]
@@ -32,8 +32,6 @@ def check(
             for line in [*prepared.summary(settings), *(f"warning: {line}" for line in prepared.warnings)]:
                 typer.echo(line)
             typer.echo(_try_start(settings, prepared, is_one_of_many=len(each) > 1))
-    except SetupError as error:
-        give_up(error, 2)
     typer.echo("ok")
 
 

@@ -21,7 +21,7 @@ from cube_service.history.tables import Format, Row, fill, print_rows
 _T = TypeVar("_T")
 _Status = Literal["open", "halted", "preopen", "closed"]
 _STATUSES: dict[str, _Status] = {"open": "open", "halted": "halted", "preopen": "preopen", "closed": "closed"}
-_NONE = ("-", "none")
+_NONE = "-", "none"
 _WHAT = "An underlying's symbol, or a series by its symbol or index."
 
 app = typer.Typer()
@@ -96,15 +96,13 @@ def away(
     if reading != ChainOptions():
         give_up("the flags that say how to read a chain go with --chain FILE", 2)
     if len(rest) < 3:
-        give_up(
-            "give a series, a bid and an offer (- is no price), such as: XYZ 350119 C50 1.15 1.25; or --chain FILE", 2
-        )
+        example = "XYZ 350119 C50 1.15 1.25"
+        give_up(f"give a series, a bid and an offer (- is no price), such as: {example}; or --chain FILE", 2)
     series = _series(" ".join(rest[:-2]))
     bid, ask = [None if word.lower() in _NONE else str(tickets.read_dollars(word)) for word in rest[-2:]]
     control.ask(lambda operator: operator.away({series: (bid, ask)}))
-    control.say(
-        f"{series}: the away bid is {bid or 'none'}, and the offer {ask or 'none'}", series=series, bid=bid, ask=ask
-    )
+    text = f"{series}: the away bid is {bid or 'none'}, and the offer {ask or 'none'}"
+    control.say(text, series=series, bid=bid, ask=ask)
 
 
 @ctl.command(context_settings=tickets.SIGNED_WORDS)
@@ -159,9 +157,8 @@ def limit(
     """Set the largest order or quote that a session may send."""
     most = None if quantity.lower() in _NONE else tickets.read_quantity(quantity)
     control.ask(lambda operator: operator.limit(session, most))
-    control.say(
-        f"the largest order of {session} is {most or 'as configured'}", session=session, max_order_quantity=most
-    )
+    text = f"the largest order of {session} is {most or 'as configured'}"
+    control.say(text, session=session, max_order_quantity=most)
 
 
 @ctl.command()
@@ -173,7 +170,7 @@ def roll(control: Control) -> None:
 
 
 def _load_quotes(control: Control, chain: Chain) -> None:
-    """A contract that the file has with no prices loses its away quote. One that it does not have keeps it."""
+    """A contract with no prices in the file loses its away quote. One that is not in the file keeps it."""
     quotes = {symbol: (bid, ask) for symbol, bid, ask in chain.contracts}
     if not any(map(any, quotes.values())):
         give_up("the file has no bids or offers, so nothing was changed; `cube chain` shows what it has", 2)
@@ -181,9 +178,8 @@ def _load_quotes(control: Control, chain: Chain) -> None:
         unlisted = control.ask(lambda operator: operator.load_away(quotes, bar.advance))
     loaded = len(quotes) - len(unlisted)
     if not loaded:
-        give_up(
-            f"the venue lists none of the file's contracts, such as {unlisted[0]}; `cube init --chain` lists them", 2
-        )
+        advice = "`cube init --chain` lists them"
+        give_up(f"the venue lists none of the file's contracts, such as {unlisted[0]}; {advice}", 2)
     text = f"set the away quotes of {loaded:,} series"
     if unlisted:
         text += f"; skipped {len(unlisted):,} that the venue does not list, such as {unlisted[0]}"

@@ -1,4 +1,4 @@
-"""`cube demo`."""
+"""`cube demo` reads its flags here, and runs in `demo_run`."""
 
 import asyncio
 import math

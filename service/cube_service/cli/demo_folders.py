@@ -1,4 +1,4 @@
-"""The demos' folders. Each outlasts its demo, so that its journal can still be read, and only the latest are kept."""
+"""Each demo's folder outlasts it, so that its journal can still be read. Only the latest are kept."""
 
 import fcntl
 import os
@@ -12,12 +12,12 @@ from cube_service.base.errors import SetupError
 
 DEMOS_KEPT_MAX = 10
 _PREFIX = "cube-demo-"
-_MARK = "demo.lock"  # it shows that a demo made the folder, and is locked while that demo runs
+_MARK = "demo.lock"  # This file marks a demo's folder, and is locked while that demo runs.
 
 
 @contextmanager
 def demo_folder() -> Iterator[Path]:
-    """A new folder in the system's temporary one, which only this user can read."""
+    """Makes a temporary folder that only this user can read."""
     try:
         folder = Path(tempfile.mkdtemp(prefix=_PREFIX))
         mark = (folder / _MARK).open("w")
@@ -30,7 +30,7 @@ def demo_folder() -> Iterator[Path]:
 
 
 def _remove_oldest(newest: Path) -> None:
-    """It leaves a demo that is still running, another user's, and one that has been renamed."""
+    """Spares a folder that is in use, belongs to another user, or has been renamed."""
     earlier = []
     for folder in newest.parent.glob(f"{_PREFIX}{'?' * (len(newest.name) - len(_PREFIX))}"):
         with suppress(OSError):

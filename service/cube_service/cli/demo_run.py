@@ -26,17 +26,17 @@ from cube_service.config.settings import BUILT_IN_SESSIONS, Config, MarketMakerC
 from cube_service.server.server import Server, run_venue
 
 _COUNTERPARTIES = {"DEMO-QUOTER": "DQTE", "DEMO-BROKER": "DBRK", "DEMO-RESPONDER-1": "DRS1", "DEMO-RESPONDER-2": "DRS2"}
-_UNDERLYING = "QRS"  # the others stay quiet, for the visitor's own auctions
+_UNDERLYING = "QRS"  # The others stay quiet for the user's own auctions.
 _QUIET_ORDER = "XYZ 350119C00050000 1.20"
 _PAUSE_SECONDS = 0.3
-_CHAIN_INTERVAL_MS = 300  # the traders share the venue's thread, and with a large chain they could miss a shorter one
-_AUCTIONS_PER_REMINDER = 8  # of the console's address, which soon scrolls away
+_CHAIN_INTERVAL_MS = 300  # The bots share the venue's thread, and could miss a shorter auction in a large chain.
+_AUCTIONS_PER_REMINDER = 8  # The console's address is repeated, since it soon scrolls away.
 
 
 async def run_demo(
     seconds: float, stop: asyncio.Event, chain: Chain | None = None, increments: Mapping[str, int] | None = None
 ) -> None:
-    """In the given chain, or else in the built-in one. Raises `SetupError` and `Unfit`."""
+    """Trades the given chain, or else the built-in one. Raises `SetupError` and `Unfit`."""
     console = Console(highlight=False, soft_wrap=True, markup=False)
     password = secrets.token_hex(12)
     async with AsyncExitStack() as stack:
@@ -47,14 +47,14 @@ async def run_demo(
             console.print(f"Opening a market for {summary_of(chain)}...")
             list_chain(config, chain, folder, increments)
             config.auction.min_ms = _CHAIN_INTERVAL_MS
-        _choose_addresses(config)  # last, since a port may be taken while a large chain is written
+        _choose_addresses(config)  # This is last, since a port may be taken while a large chain is written.
         server = await stack.enter_async_context(run_venue(config, stop))
         addresses = {
             "gateway": server.gateway_address,
             "admin": server.admin_address,
             "request-server": server.request_address,
         }
-        plan = BotOptions(
+        options = BotOptions(
             logins=[Login(username, password) for username in _COUNTERPARTIES],
             underlyings=[_UNDERLYING] if chain is None else [],
             pause_seconds=_PAUSE_SECONDS,
@@ -63,9 +63,9 @@ async def run_demo(
             misprices=chain is None,
         )
         ticker, timer = _Ticker(console, server), None
-        stack.enter_context(_log_of_visitors())
+        stack.enter_context(_showing_log())
 
-        def take(event: Event) -> None:
+        def show(event: Event) -> None:
             nonlocal timer
             if not isinstance(event, Ready | Stopped):
                 ticker.show(event)
@@ -73,7 +73,7 @@ async def run_demo(
                 timer = asyncio.get_running_loop().call_later(seconds, stop.set)
                 _introduce(console, server, config, chain, event)
 
-        await run_bots(Target(config, addresses), plan, stop, take)
+        await run_bots(Target(config, addresses), options, stop, show)
         ticker.sum_up()
         console.print(f"The journal is kept: cube auctions --journal {shlex.quote(str(folder))}")
 
@@ -94,7 +94,7 @@ def _choose_addresses(config: Config) -> None:
 
 
 def _if_free(address: str) -> str:
-    """The usual address if it is free, or else any port on its host."""
+    """Returns the address if it is free, or else its host with port 0."""
     host, port = split_address(address)
     with suppress(OSError), socket.create_server((host, port)):
         return address
@@ -115,13 +115,11 @@ def _introduce(console: Console, server: Server, config: Config, chain: Chain | 
         market = ready.market
         order = "" if market is None else f"{market.instrument} {market.ask or market.bid} --auto-match"
     flags = "" if server.gateway_address == Config().gateway.listen else f" --gateway {server.gateway_address}"
+    feed = config.feed
     rows = [
         ("Gateway", f"{server.gateway_address} (Pillar binary, TCP)"),
         *[("Login", f"username {s.username}, password {s.password}, MPID {s.mpids[0]}") for s in BUILT_IN_SESSIONS],
-        (
-            "Feed",
-            f"top {config.feed.top[0]}, complex {config.feed.complex[0]} (UDP); requests {server.request_address}",
-        ),
+        ("Feed", f"top {feed.top[0]}, complex {feed.complex[0]} (UDP); requests {server.request_address}"),
         ("Metrics", f"http://{server.admin_address}/metrics"),
         ("Series", series),
         ("Try", order and f"cube send cube buy 50 {order}{flags}"),
@@ -137,8 +135,8 @@ def _console_line(server: Server) -> Text:
 
 
 @contextmanager
-def _log_of_visitors() -> Iterator[None]:
-    """Shows the venue's log, which says why a request was rejected, but for the lines on our own traders."""
+def _showing_log() -> Iterator[None]:
+    """Shows the venue's log, which explains rejects, without the lines about the bots."""
     log, handler = logging.getLogger("cube"), logging.StreamHandler()
     handler.addFilter(lambda record: not record.getMessage().startswith(tuple(_COUNTERPARTIES)))
     log.setLevel(logging.INFO)
@@ -153,7 +151,7 @@ class _Ticker:
     def __init__(self, console: Console, server: Server) -> None:
         self._console = console
         self._server = server
-        self._savings: list[Decimal] = []  # of each auction
+        self._savings: list[Decimal] = []
 
     def show(self, event: Event) -> None:
         text = Text(event.text)
@@ -168,6 +166,5 @@ class _Ticker:
 
     def sum_up(self) -> None:
         count, improved, saved = len(self._savings), sum(map(bool, self._savings)), sum(self._savings)
-        self._console.print(
-            f"\n{count} auctions, {improved} with price improvement, ${saved:,.2f} saved.", style="bold"
-        )
+        totals = f"\n{count} auctions, {improved} with price improvement, ${saved:,.2f} saved."
+        self._console.print(totals, style="bold")

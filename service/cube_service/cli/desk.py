@@ -1,4 +1,4 @@
-"""The login of one `cube send`, from its first message to its last."""
+"""The gateway session of one `cube send` command."""
 
 import asyncio
 import re
@@ -22,7 +22,7 @@ from cube_service.cli.tickets import find_index, find_legs
 
 _T = TypeVar("_T")
 _Item = TypeVar("_Item")
-_RECONNECT_SECONDS = 1  # enough for a roll
+_RECONNECT_SECONDS = 1  # This outlasts a roll of the day.
 _IN_FLIGHT_MAX = 100
 _QUIET_SECONDS = 0.05
 _QUIET_SPELLS_MAX = 40
@@ -30,7 +30,7 @@ _QUIET_SPELLS_MAX = 40
 
 @dataclass
 class Listed:
-    """An instrument as the venue has it, which may be the opposite of the legs that were typed."""
+    """An instrument as the venue lists it. It is `turned` if its legs are the opposite of those typed."""
 
     index: int
     turned: bool = False
@@ -64,7 +64,7 @@ class SendSession:
             yield bar
 
     async def send_all(self, doing: str, items: Sequence[_Item], send: Callable[[_Item], Awaitable[_T]]) -> list[_T]:
-        """In batches that do not wait for each answer. A reject ends it, once its batch has been answered."""
+        """Sends in batches. A reject is raised once its whole batch has been answered."""
         answers: list[_T] = []
         with self.counting(doing, len(items), "orders") as bar:
             for start in range(0, len(items), _IN_FLIGHT_MAX):
@@ -77,8 +77,7 @@ class SendSession:
         return answers
 
     async def linger(self, orders: list[Order], seconds: float) -> None:
-        """Until the orders are done or the time is up, and then until the reports that were on their way are in:
-        nothing marks the last report of a request."""
+        """Waits until the orders are done or time is up, then for silence, since nothing marks the last report."""
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 for order in orders:
@@ -92,16 +91,18 @@ class SendSession:
 
 @dataclass
 class Sender:
+    """The options that every `cube send` command shares."""
+
     target: targets.Target
     user: str
     password: str
     mpid: str
     as_json: bool
-    api: targets.Target | None  # to ask why a request was rejected
+    api: targets.Target | None  # It is asked why a request was rejected.
     journal_flags: list[str]  # for `cube explain`
 
     @asynccontextmanager
-    async def desk(self, place: int = 0, catch_up: bool = False) -> AsyncIterator[SendSession]:
+    async def log_in(self, place: int = 0, catch_up: bool = False) -> AsyncIterator[SendSession]:
         """`place` chooses the login if none is named. A reject ends the command."""
         target, login = self.target, self.target.login(self.user, self.password, place)
         client = OneShotClient(
@@ -117,7 +118,7 @@ class Sender:
                 client.on_past = bar.advance
                 await stack.enter_async_context(target.logged_in(client))
             reports = Reports(await client.reference_data(), self.as_json)
-            client.on_news = reports.take
+            client.on_news = reports.handle
             try:
                 yield SendSession(client, reports, login.username)
             except Rejected as rejected:

@@ -1,4 +1,4 @@
-"""`cube feed`."""
+"""`cube feed` shows market data, live or from a capture."""
 
 import math
 import sys
@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from cube_service.base.errors import SetupError
-from cube_service.cli.exits import give_up
+from cube_service.cli.exits import exit_on, give_up
 from cube_service.config.settings import Config, load_config
 
 app = typer.Typer()
@@ -63,13 +63,8 @@ def feed(
 
     With no options it follows both channels of the venue on this machine, over TCP, until Ctrl-C.
     """
-    from cube_service.tools.feed_viewer import (  # here, so that other commands start sooner
-        filters,
-        names,
-        printer,
-        runs,
-        sources,
-    )
+    # The viewer is imported here so that other commands start sooner.
+    from cube_service.tools.feed_viewer import filters, names, printer, runs, sources
 
     if seconds is not None and not 0 < seconds < math.inf:
         give_up(f"--seconds: {seconds:g} is not a time above 0", 2)
@@ -80,7 +75,7 @@ def feed(
         give_up("give --refresh or --from-start, not both", 2)
     if str(record) == "-":
         give_up("--record: standard output has the messages; name a file or a named pipe", 2)
-    try:
+    with exit_on(SetupError):
         venues = sources.feeds_of(Config() if config is None else load_config(config), partition)
         if len(venues) > 1 and (top or complex_ or (read is None and {*(request_server or [])} - {"none"})):
             give_up("each partition has its own addresses; say with --partition whose these are", 2)
@@ -111,8 +106,6 @@ def feed(
             wanted.refreshes = refresh
             wanted.leave_out_ticks()
             failure = runs.tail(found, output, record, from_start, seconds)
-    except SetupError as error:
-        give_up(error, 2)
     if failure:
         give_up(failure, 130 if failure == runs.INTERRUPTED else 1)
     if output.mistakes:

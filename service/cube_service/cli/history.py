@@ -15,7 +15,8 @@ import typer
 from cube_clients.symbols import NotListed
 from cube_protocol.partitions import IDS_PER_DAY, first_id, partition_of_id
 from cube_service.cli.exits import give_up
-from cube_service.cli.journals import ConfigFile, Journal, Partition, find_journals, replay_bar
+from cube_service.cli.journals import ConfigFile, Journal, Partition, find_journals
+from cube_service.cli.progress import Bar, total_bytes
 from cube_service.engine.auction import END_CAUSES
 from cube_service.history import conduct, listing, quality, records
 from cube_service.history.explanation import explain as as_text
@@ -101,9 +102,8 @@ def auctions(
         latest = deque(enumerate(rows, 1), maxlen=last or _TABLE_ROWS)
     print_rows(listing.COLUMNS, [row for _, row in latest], form)
     if last is None and latest and latest[0][0] > 1:
-        typer.echo(
-            f"These are the last {len(latest)} of {latest[-1][0]:,}; use --last, or --format csv for all.", err=True
-        )
+        note = f"These are the last {len(latest)} of {latest[-1][0]:,}; use --last, or --format csv for all."
+        typer.echo(note, err=True)
 
 
 @app.command()
@@ -171,7 +171,7 @@ def _history(
     journals: list[Path], subject: Subject | None = None, with_bar: bool = True
 ) -> Iterator[Iterator[records.Record]]:
     try:
-        with replay_bar(journals, with_bar) as bar:
+        with Bar("Replaying", total_bytes(journals), shown=with_bar) as bar:
             yield read_history(journals, bar.advance, subject.end_day if subject else lambda _: None)
         if subject:
             subject.check_index()
@@ -181,8 +181,8 @@ def _history(
         give_up(f"--symbol: {error}", 2)
 
 
-def _find_auction(auction_id: int, journals: list[Path]) -> tuple[records.Auction | records.Refused, Path]:
-    """An id tells which day it is from."""
+def _find_auction(auction_id: int, journals: list[Path]) -> tuple[records.Explainable, Path]:
+    """An id encodes its day, so only that day's journal is replayed."""
     own = [path for path in journals if path.name == names.journal((auction_id - 1) // IDS_PER_DAY + 1)]
     for path in own or journals:
         with _history([path]) as history:
@@ -192,8 +192,8 @@ def _find_auction(auction_id: int, journals: list[Path]) -> tuple[records.Auctio
     return give_up(f"there is no auction {auction_id}; `cube auctions` lists them")
 
 
-def _find_order(ref: str, nth: int, journals: list[Path]) -> tuple[records.Auction | records.Refused, Path]:
-    """A ClOrdID can be used again. Without a number, the latest is meant."""
+def _find_order(ref: str, nth: int, journals: list[Path]) -> tuple[records.Explainable, Path]:
+    """A ClOrdID can be reused. If `nth` is 0, this finds the latest use."""
     found = []
     for path in journals:
         with _history([path]) as history:
@@ -209,8 +209,8 @@ def _find_order(ref: str, nth: int, journals: list[Path]) -> tuple[records.Aucti
     return found[nth - 1]
 
 
-def _earlier_day(record: records.Auction | records.Refused, path: Path, latest_path: Path) -> str:
-    """Auction 1 is always the first day's, which is easy to forget after a roll."""
+def _earlier_day(record: records.Explainable, path: Path, latest_path: Path) -> str:
+    """Reminds the user that ids change after a roll: auction 1 is always the first day's."""
     day, latest = names.journal_days([path.name, latest_path.name])
     note = f"cube: this is from day {day}, an earlier trading day, and the venue has since rolled to day {latest}."
     if isinstance(record, records.Refused):

@@ -1,4 +1,4 @@
-"""`cube init`."""
+"""`cube init` writes the files for a new venue."""
 
 import json
 import os
@@ -67,10 +67,8 @@ def init(
             report |= {"away": str(away), "series": len(catalog.series), "skipped": found.skipped}
             said = [f"Wrote {series} and {away}: {summary_of(found)}.", _increments_line(catalog)]
         else:
-            files = [
-                (series, [init_files.mapping_file(date.today())], 0o644),
-                (config, [init_files.configuration()], 0o600),
-            ]
+            sample = init_files.mapping_file(date.today())
+            files = [(series, [sample], 0o644), (config, [init_files.configuration()], 0o600)]
             order, said, count = _SAMPLE_ORDER, [], 0
         folder.mkdir(parents=True, exist_ok=True)
         with Bar("Writing the files", 2 * count, shown=count >= _BAR_FROM_CONTRACTS) as bar:
@@ -118,7 +116,7 @@ def _counted(lines: Iterable[str], bar: Bar) -> Iterator[str]:
 
 
 def _first_order(chain: Chain) -> str:
-    """A series and a price for a first auction: an offer near the sample's price, in a market with room to improve."""
+    """Picks a series and a price for a first auction: near the sample price, and with room to improve."""
     symbol, _, ask = min(
         chain.contracts,
         key=lambda one: (

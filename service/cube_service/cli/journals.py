@@ -12,8 +12,8 @@ from typing import Annotated
 import typer
 
 from cube_service.base.errors import SetupError
-from cube_service.cli.exits import give_up
-from cube_service.cli.progress import Bar
+from cube_service.cli.exits import exit_on, give_up
+from cube_service.cli.progress import Bar, total_bytes
 from cube_service.config.nats import require_extra
 from cube_service.config.partition_choice import choose_partition
 from cube_service.config.settings import Config, load_config
@@ -36,7 +36,7 @@ Partition = Annotated[int | None, typer.Option(help="Which of the partitions of 
 
 
 def _folder_of(config: Config) -> Path:
-    """On NATS, a copy of the stream that lasts as long as the command."""
+    """Returns the data folder or, on NATS, a temporary copy of the stream."""
     if not config.journal.nats:
         return Path(config.venue.data_dir)
     require_extra()
@@ -59,32 +59,20 @@ def find_journals(journal: Path | None, config: Path | None, partition: int | No
     except (SetupError, JournalError) as error:
         give_up(error, 2)
     except OSError as error:
-        give_up(
-            f"{error.filename}: {error.strerror}; name a journal or a data folder, such as the one that a demo prints",
-            2,
-        )
+        advice = "name a journal or a data folder, such as the one that a demo prints"
+        give_up(f"{error.filename}: {error.strerror}; {advice}", 2)
     return [path / names.journal(day) for day in days] or give_up(f"{path}: the folder has no journal-NNNNNN.bin", 2)
-
-
-def replay_bar(journals: list[Path], shown: bool = True) -> Bar:
-    size = 0
-    for path in journals:
-        with suppress(OSError):  # the replay reports it
-            size += path.stat().st_size
-    return Bar("Replaying", size, shown=shown)
 
 
 @app.command()
 def dump(journal: JournalArgument = None, config: ConfigFile = None, partition: Partition = None) -> None:
     """Print each command on a line, with its offset and time. Nothing is replayed."""
-    try:
+    with exit_on(JournalError, 1):
         for path in find_journals(journal, config, partition):
             with reading(path) as read:
                 typer.echo(f"# {path}")
                 for line in dump_lines(read):
                     print(line)
-    except JournalError as error:
-        give_up(error)
 
 
 @app.command()
@@ -98,7 +86,7 @@ def verify(
 ) -> None:
     """Replay each journal, and check that every command gives the output that was sent at the time."""
     faults, journals = [], find_journals(journal, config, partition)
-    with replay_bar(journals) as bar:
+    with Bar("Replaying", total_bytes(journals)) as bar:
         for path in journals:
             try:
                 _verify(path, digests, bar)

@@ -1,4 +1,4 @@
-"""A client for one short visit, which may have to pick up what an earlier one left."""
+"""A client that logs in for one command, and can find the orders that earlier commands left."""
 
 import asyncio
 from collections.abc import Callable, Coroutine
@@ -14,8 +14,8 @@ _T = TypeVar("_T")
 
 
 class OneShotClient(Client):
-    """With `catch_up`, it reads the day's GT stream first, so that `open_orders` has those of earlier visits.
-    `on_news` gets the messages that come after the login, and `on_past` is called for each of the others."""
+    """With `catch_up`, it first reads the day's GT stream to learn the open orders. `on_past` is called for each
+    message up to the end of the login, and `on_news` gets every later one."""
 
     def __init__(self, *login: str, catch_up: bool, **options: Any) -> None:
         super().__init__(*login, on_message=self._hear, read_from=1 if catch_up else None, **options)
@@ -38,7 +38,7 @@ class OneShotClient(Client):
         return self
 
     def open_orders(self) -> list[Order]:
-        """Good for `cancel`; they are not kept up to date."""
+        """Returns orders that can be cancelled, but are not kept up to date."""
         orders = [Order(ack, self._link) for ack in self._open.values()]
         for order, (_, client_id) in zip(orders, self._open, strict=True):
             order.client_id = client_id
@@ -76,6 +76,6 @@ class OneShotClient(Client):
             self.on_news(message)
 
     def _end(self, mpid: str, client_id: int, order_id: int) -> gateway.OrderAck | None:
-        """A quote's report may have the ClOrdID of an order."""
+        """Checks the OrderID too, because a quote may share an order's ClOrdID."""
         ack = self._open.get((mpid, client_id))
         return self._open.pop((mpid, client_id)) if ack is not None and ack.order_id == order_id else None

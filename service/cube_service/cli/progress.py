@@ -2,6 +2,9 @@
 
 import sys
 import time
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 import typer
@@ -13,8 +16,8 @@ _REDRAW_SECONDS = 0.1
 
 
 class Bar:
-    """Use it with `with`, and print through `echo` meanwhile. With a `unit` it counts, and without one it shows a
-    percentage. It has no thread: it is drawn when it advances."""
+    """Shows a count if it has a `unit`, or else a percentage. Print through `echo` while it is open. It has no thread,
+    so it is drawn only when it advances."""
 
     def __init__(self, doing: str, total: int | None, unit: str = "", *, shown: bool = True) -> None:
         self._done = 0
@@ -43,6 +46,14 @@ class Bar:
     def _clear(self) -> None:
         if self._progress is not None and self._progress.live.is_started:
             self._progress.stop()
+
+
+def total_bytes(paths: Iterable[Path]) -> int:
+    size = 0
+    for path in paths:
+        with suppress(OSError, ValueError):  # Whatever reads the file reports the error.
+            size += path.stat().st_size
+    return size
 
 
 def _make(doing: str, total: int | None, unit: str) -> "Progress | None":

@@ -1,4 +1,4 @@
-"""What `cube send` says of a reject: the cause, the prices, and commands that can be pasted."""
+"""Explains a reject of `cube send`: the cause, the prices, and commands to paste."""
 
 import os
 import shlex
@@ -15,7 +15,7 @@ from cube_service.config.client_tls import trust_only
 
 _ANSWER_SECONDS_MAX = 2
 _ANSWER_BYTES_MAX = 1 << 16
-# The usual causes, for what `cube send` can send. They are all that we have if the admin API does not answer.
+# These usual causes are all that we can say if the admin API does not answer.
 _ADVICE: dict[int, str] = {
     Reason.INVALID_EXEC_INST: "an all-or-none order needs the classic rulebook, one series and a limit",
     Reason.INVALID_ORDER_QTY: "no leg may be over 999,999 contracts, and an all-or-none CUBE needs 500 in every leg",
@@ -64,7 +64,7 @@ async def ask_why(target: Target | None, username: str, reject: Reject) -> Detai
 
 
 def tell(reject: Reject, details: Details, username: str, journal_flags: list[str]) -> str:
-    """`journal_flags` lead `cube explain` to the journal, unless the venue names a folder on this machine."""
+    """`journal_flags` go in the suggested `cube explain`, unless the venue's folder is on this machine."""
     advice = _ADVICE.get(reject.reason, "")
     lines = [f"{reject.client_id} was rejected with {describe(reject.reason)}: "]
     if details.cause:

@@ -21,7 +21,7 @@ class Reports:
         self._roles: dict[int, str] = {}  # by OrderID, for all but plain orders
         self._last_role = ""
 
-    def take(self, message: object) -> None:
+    def handle(self, message: object) -> None:
         self.heard += 1
         match message:
             case gateway.OrderAck():
@@ -58,7 +58,7 @@ class Reports:
         )
 
     def reject(self, reject: gateway.Reject, cause: str) -> None:
-        """As text, a reject is an error, and goes to standard error."""
+        """Prints only JSON. In text mode the caller prints the reject as an error."""
         if self._as_json:
             fields = _reason(reject.reason) | {"time_ns": reject.time_ns, "cause": cause or None}
             self._print("rejected", "", id=reject.client_id, **fields)

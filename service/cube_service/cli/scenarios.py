@@ -11,7 +11,7 @@ from rich.text import Text
 
 from cube_clients.scenarios.steps import RULEBOOKS, Case
 from cube_service.base.errors import SetupError
-from cube_service.cli.exits import give_up
+from cube_service.cli.exits import exit_on, give_up
 from cube_service.cli.progress import Bar
 from cube_service.history import records
 from cube_service.history.explanation import explain as as_text
@@ -92,10 +92,8 @@ def compare(files: Files = None, match: Match = "") -> None:
 
 
 def _cases(files: list[Path] | None, match: str) -> list[tuple[Path, Case]]:
-    try:
+    with exit_on(SetupError):
         cases = load_cases(files or [])
-    except SetupError as error:
-        give_up(error, 2)
     cases = [(file, case) for file, case in cases if match.lower() in " ".join([case.title, *case.cites]).lower()]
     return cases or give_up(f"no case has {match!a} in its title or citations", 2)
 

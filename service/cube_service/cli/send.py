@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+from contextlib import suppress
 from decimal import Decimal
 from enum import StrEnum
 from typing import Annotated
@@ -71,28 +72,28 @@ def cube(
 
     For example: cube send cube buy 50 XYZ 350119C00050000 1.20
     """
-    ticket = tickets.read_ticket(words)
+    typed = tickets.read_order(words)
     if sum(map(bool, [stop, auto_match, auto_match_limit])) > 1:
         give_up("give one guarantee: --stop, --auto-match or --auto-match-limit", 2)
-    limit = ticket.price
+    limit = typed.price
     assert limit is not None
     guarantee = read_dollars(stop or auto_match_limit) if stop or auto_match_limit else limit
 
     async def work() -> None:
-        async with sender.desk() as desk:
-            listed = await desk.find(ticket.instrument)
-            with desk.counting("Auctioning", count, "auctions") as bar:
+        async with sender.log_in() as session:
+            listed = await session.find(typed.instrument)
+            with session.counting("Auctioning", count, "auctions") as bar:
                 for _ in range(count):
-                    pair = await desk.client.cube(
+                    pair = await session.client.cube(
                         listed.index,
-                        listed.side(ticket.side),
-                        ticket.quantity,
+                        listed.side(typed.side),
+                        typed.quantity,
                         listed.price(limit),
                         stop=None if auto_match or auto_match_limit else listed.price(guarantee),
                         auto_match=listed.price(guarantee) if auto_match_limit else auto_match,
                         all_or_none=aon,
                         surrender_pct=surrender,
-                        capacity=_capacity(desk, capacity),
+                        capacity=_capacity(session, capacity),
                     )
                     for side in pair:
                         await side.done()
@@ -128,23 +129,22 @@ def response(
     _check_wait(wait)
 
     async def work() -> None:
-        async with sender.desk(place=1) as desk:  # so that the first login is free to start the auction
-            listed = None if instrument is None else await desk.find(instrument)
+        async with sender.log_in(place=1) as session:  # The first login stays free to start the auction.
+            listed = None if instrument is None else await session.find(instrument)
             index, own_side = None if listed is None else listed.index, listed.side(side) if listed and side else side
             channels = {"top": (index or 0) < FIRST_COMPLEX_INDEX, "complex": not index or index >= FIRST_COMPLEX_INDEX}
             async with sender.target.subscriber(**channels) as feed:
-                typer.echo(f"{desk.username} is waiting for an RFR from {sender.target.request_server}", err=True)
+                typer.echo(f"{session.username} is waiting for an RFR from {sender.target.request_server}", err=True)
                 responses: list[Order] = []
-                with desk.counting("Responding", count, "auctions") as bar:
+                with session.counting("Responding", count, "auctions") as bar:
                     for _ in range(count):
-                        rfr = await desk.client.unless_lost(_next_rfr(feed, index, own_side, wait))
+                        rfr = await session.client.unless_lost(_next_rfr(feed, index, own_side, wait))
                         if rfr is None:
                             break
-                        desk.reports.rfr(rfr)
+                        session.reports.rfr(rfr)
                         price = _improved(rfr, dollars) if improve else listed.price(dollars) if listed else dollars
-                        responses.append(
-                            await desk.client.respond(rfr, quantity, price, capacity=_capacity(desk, capacity))
-                        )
+                        own = _capacity(session, capacity)
+                        responses.append(await session.client.respond(rfr, quantity, price, capacity=own))
                         bar.advance()
                     for each in responses:
                         await each.done()
@@ -170,29 +170,29 @@ def order(
 
     For example: cube send order sell 10 XYZ 350119C00050000 1.25
     """
-    ticket = tickets.read_ticket(words, or_market=True)
+    typed = tickets.read_order(words, or_market=True)
     _check_wait(wait)
 
     async def work() -> None:
-        async with sender.desk() as desk:
-            listed = await desk.find(ticket.instrument)
-            orders = await desk.send_all(
+        async with sender.log_in() as session:
+            listed = await session.find(typed.instrument)
+            orders = await session.send_all(
                 "Sending",
                 range(count),
-                lambda _: desk.client.order(
+                lambda _: session.client.order(
                     listed.index,
-                    listed.side(ticket.side),
-                    ticket.quantity,
-                    None if ticket.price is None else listed.price(ticket.price),
+                    listed.side(typed.side),
+                    typed.quantity,
+                    None if typed.price is None else listed.price(typed.price),
                     time_in_force=TimeInForce[tif.name],
-                    capacity=_capacity(desk, capacity),
+                    capacity=_capacity(session, capacity),
                     all_or_none=aon,
                     coa=coa,
                 ),
             )
-            await desk.linger(orders, max(wait, _AUCTION_SECONDS_MAX * any(each.ack.auction_id for each in orders)))
-            if desk.client.cancels_on_disconnect and tif is Lifetime.DAY and any(each.leaves for each in orders):
-                why = f"{desk.username} has cancel on disconnect, so what is left is cancelled now"
+            await session.linger(orders, max(wait, _AUCTION_SECONDS_MAX * any(each.ack.auction_id for each in orders)))
+            if session.client.cancels_on_disconnect and tif is Lifetime.DAY and any(each.leaves for each in orders):
+                why = f"{session.username} has cancel on disconnect, so what is left is cancelled now"
                 typer.echo(f"cube: {why}; use --wait or --tif gtc", err=True)
 
     run(work())
@@ -214,25 +214,25 @@ def cancel(
     wanted = {int(text.rstrip(":")) for text in ids or []}
 
     async def work() -> None:
-        async with sender.desk(catch_up=True) as desk:
-            own = [each for each in desk.client.open_orders() if sender.mpid in ("", each.ack.mpid)]
+        async with sender.log_in(catch_up=True) as session:
+            own = [each for each in session.client.open_orders() if sender.mpid in ("", each.ack.mpid)]
             chosen = [each for each in own if everything or each.client_id in wanted]
-            await desk.send_all("Cancelling", chosen, desk.client.cancel)
+            await session.send_all("Cancelling", chosen, session.client.cancel)
             if missing := wanted - {each.client_id for each in chosen}:
                 others = [str(each.client_id) for each in own if each.client_id not in wanted][-_IDS_SHOWN_MAX:]
                 give_up(
-                    f"{desk.username} has no open order {', '.join(map(str, sorted(missing)))}: it is done, or is "
+                    f"{session.username} has no open order {', '.join(map(str, sorted(missing)))}: it is done, or is "
                     f"another --user's{'; the latest that are open: ' if others else ''}{', '.join(others)}"
                 )
             if not chosen:
-                typer.echo(f"{desk.username} has no open orders", err=True)
+                typer.echo(f"{session.username} has no open orders", err=True)
 
     run(work())
 
 
-def _capacity(desk: SendSession, account: Account | None) -> Capacity:
+def _capacity(session: SendSession, account: Account | None) -> Capacity:
     if account is None:
-        return Capacity.MARKET_MAKER if desk.client.is_market_maker else Capacity.FIRM
+        return Capacity.MARKET_MAKER if session.client.is_market_maker else Capacity.FIRM
     return Capacity.PROFESSIONAL_CUSTOMER if account is Account.PROFESSIONAL else Capacity[account.name]
 
 
@@ -246,11 +246,10 @@ def _improved(rfr: Rfr, dollars: Decimal) -> Decimal:
 
 
 async def _next_rfr(feed: Subscriber, index: int | None, own_side: Side | None, seconds: float) -> Rfr | None:
-    try:
+    with suppress(TimeoutError):
         async with asyncio.timeout(seconds):
             while True:
                 rfr = await feed.next_rfr(index)
                 if own_side is not (Side.BUY if rfr.side == "B" else Side.SELL):
                     return rfr
-    except TimeoutError:
-        return None
+    return None

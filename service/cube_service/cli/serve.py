@@ -12,7 +12,7 @@ from cube_service.base.errors import SetupError
 from cube_service.base.limits import OPEN_FILES_WANTED
 from cube_service.base.logs import LogFormat, start_logging
 from cube_service.cli.check import ConfigFile, load_settings
-from cube_service.cli.exits import give_up, stop_on_signals
+from cube_service.cli.exits import exit_on, give_up, stop_on_signals
 from cube_service.config.partition_choice import choose_partition
 from cube_service.config.settings import Config
 from cube_service.server.run import serve_until
@@ -56,15 +56,13 @@ def serve(
 
     _allow_open_files()
     start_logging(log_format)
-    try:
+    with exit_on(SetupError):
         clean = uvloop.run(run(choose_partition(load_settings(config), partition)))
-    except SetupError as error:
-        give_up(error, 2)
     raise typer.Exit(0 if clean else 1)
 
 
 def _allow_open_files() -> None:
-    """The usual limit of 1,024 is under the venue's own."""
+    """Raises the limit on open files, since the usual 1,024 is too few for the venue."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = OPEN_FILES_WANTED if hard == resource.RLIM_INFINITY else min(hard, OPEN_FILES_WANTED)
     if 0 <= soft < wanted:

@@ -1,7 +1,5 @@
-"""Which venue, and which login: the options of the commands that talk to a running venue.
-
-A flag comes before the environment, the environment before `--config`, and that before the venue's own defaults.
-"""
+"""The options that choose a running venue and a login. A flag overrides the environment, which overrides `--config`,
+which overrides the defaults."""
 
 import asyncio
 import inspect
@@ -13,7 +11,7 @@ from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Any, Concatenate, NamedTuple, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import aiohttp
 import typer
@@ -24,7 +22,7 @@ from cube_clients.addresses import join_address, split_address
 from cube_protocol.stream import Status
 from cube_service.base.errors import SetupError
 from cube_service.base.limits import LOCKOUT_SECONDS, SILENCE_SECONDS_MAX
-from cube_service.cli.exits import give_up
+from cube_service.cli.exits import exit_on, give_up
 from cube_service.config import passwords
 from cube_service.config.client_tls import trust_only
 from cube_service.config.partition_choice import choose_partition
@@ -32,6 +30,7 @@ from cube_service.config.settings import BUILT_IN_SESSIONS, Config, SessionConfi
 
 _T = TypeVar("_T")
 _Client = TypeVar("_Client", bound=Client)
+_Command = Callable[..., None]
 _LOGIN_ADVICE: dict[int, str] = {
     Status.BAD_LOGIN: "give the venue's own --config, or --user and --password",
     Status.ALREADY_LOGGED_IN: "a login has one connection at a time, so name another with --user",
@@ -39,15 +38,9 @@ _LOGIN_ADVICE: dict[int, str] = {
 }
 
 
-def _option(name: str, text: str, metavar: str | None = None) -> Any:
-    return typer.Option(
-        f"--{name}",
-        envvar=f"CUBE_{name.upper().replace('-', '_')}",
-        help=text,
-        metavar=metavar,
-        show_default=False,
-        rich_help_panel="Which venue",
-    )
+def _option(name: str, text: str, meta: str | None = None) -> Any:
+    envvar, panel = f"CUBE_{name.upper().replace('-', '_')}", "Which venue"
+    return typer.Option(f"--{name}", envvar=envvar, help=text, metavar=meta, show_default=False, rich_help_panel=panel)
 
 
 ConfigFile = Annotated[Path | None, _option("config", "The venue's file, for its addresses and credentials.", "FILE")]
@@ -73,13 +66,13 @@ class Login(NamedTuple):
 
 @dataclass
 class Target:
-    """Each address is worked out when it is wanted, so a command is not refused over one that it does not use."""
+    """A venue to connect to. Each address is resolved on use, so an unused one cannot fail a command."""
 
     config: Config
     given: dict[str, str] = field(default_factory=dict)  # addresses, by the name of their flag
     token: str = ""
-    tls: ssl.SSLContext | None = None  # from the flags
-    admins: dict[int, str] = field(default_factory=dict)  # if the operator's commands go to every partition
+    tls: ssl.SSLContext | None = None  # Only the flags set this.
+    admins: dict[int, str] = field(default_factory=dict)  # This is set if commands go to every partition.
 
     @property
     def gateway(self) -> str:
@@ -106,7 +99,7 @@ class Target:
         return self.config.sessions or BUILT_IN_SESSIONS
 
     def login(self, username: str = "", password: str = "", place: int = 0) -> Login:
-        """With no username, the session at this place among those that are not a market maker's, or the last."""
+        """With no username, it takes the session at `place`, or else the last, skipping market makers."""
         plain = [session for session in self.sessions if not session.market_makers] or self.sessions
         username = username.strip() or plain[min(place, len(plain) - 1)].username
         if not re.fullmatch(r"[!-~]{1,16}", username):
@@ -121,7 +114,7 @@ class Target:
         return Login(username, password)
 
     def client(self, login: Login, **options: Any) -> Client:
-        """Enter it with `logged_in`."""
+        """Returns a client to pass to `logged_in`."""
         return Client(self.gateway, *login, tls=self.gateway_tls, **options)
 
     @asynccontextmanager
@@ -133,7 +126,7 @@ class Target:
 
     @asynccontextmanager
     async def operator(self) -> AsyncIterator[Operator]:
-        """It connects with each command, so a fault of HTTP or a time-out in the block is put down to the API."""
+        """Each command connects anew, so any HTTP error or timeout in the block is blamed on the API."""
         async with Operator(self.admins or self.admin, self.token, tls=self.admin_tls) as operator:
             try:
                 yield operator
@@ -144,14 +137,14 @@ class Target:
 
     @asynccontextmanager
     async def subscriber(self, *, top: bool = True, complex: bool = True) -> AsyncIterator[Subscriber]:
-        """The feed over TCP, which leaves the UDP ports to the firm's own subscriber."""
+        """Subscribes over TCP, which leaves the UDP ports free for the firm's own subscriber."""
         address, source_id = self.request_server, next(iter(self.config.feed.source_ids), "")
         feed = Subscriber(
             top=[] if top else None, complex=[] if complex else None, request_server=address, source_id=source_id
         )
         async with AsyncExitStack() as stack:
             with _reaching("request-server", address):
-                # A subscriber goes on trying a server that is absent.
+                # Probe first, because a subscriber keeps retrying an absent server.
                 async with asyncio.timeout(SILENCE_SECONDS_MAX):
                     _, probe = await asyncio.open_connection(*split_address(address))
                 probe.close()
@@ -159,7 +152,7 @@ class Target:
             yield feed
 
     def _address(self, flag: str, listen: str) -> str:
-        """One that no flag gives is on the host of one that a flag does give."""
+        """An address that no flag gives borrows the host of one that a flag does give."""
         if flag in self.given:
             return self.given[flag]
         host, port = split_address(listen) if listen else ("", 0)
@@ -180,15 +173,13 @@ def find_target(
     tls_ca: TlsCa = None,
     partition: Partition = None,
 ) -> Target:
-    try:
+    with exit_on(SetupError):
         settings = choose_partition(Config() if config is None else load_config(config), partition)
-    except SetupError as error:
-        give_up(error, 2)
     target = Target(settings, token=token.strip() or settings.admin.token)
     if not re.fullmatch(r"[!-~]*", target.token):
         give_up("--token: a token is printable ASCII characters with no spaces", 2)
     for flag, text in ("gateway", gateway), ("admin", admin), ("request-server", request_server):
-        if url := flag == "admin" and re.fullmatch(r"http(s?)://([^/]*)/?", text.strip()):  # as the log has it
+        if url := flag == "admin" and re.fullmatch(r"http(s?)://([^/]*)/?", text.strip()):  # The log prints a URL.
             tls, text = tls or bool(url[1]), url[2]
         if text:
             try:
@@ -205,25 +196,24 @@ def find_target(
 
 
 def find_all_partitions(config: Path, token: str, tls: bool, tls_ca: Path | None) -> Target | None:
-    """For the operator's commands; None if the file has no partitions."""
-    try:
+    """Returns a target for every partition's admin API, or None if there are no partitions."""
+    with exit_on(SetupError):
         count = len(load_config(config).partitions)
-    except SetupError as error:
-        give_up(error, 2)
     each = [find_target(config, token=token, tls=tls, tls_ca=tls_ca, partition=n + 1) for n in range(count)]
     return replace(each[0], admins={n: target.admin for n, target in enumerate(each, 1)}) if each else None
 
 
-def with_options(make: Callable[..., _T]) -> Callable[[Callable[Concatenate[_T, ...], None]], Callable[..., None]]:
-    """Gives a command the options of `make`, such as `find_target`, and passes it the result as its first argument."""
+def with_options(make: Callable[..., object], into: str = "") -> Callable[[_Command], _Command]:
+    """Gives a command the options of `make`, and passes the result as the argument `into`, by default the first."""
 
-    def decorate(command: Callable[Concatenate[_T, ...], None]) -> Callable[..., None]:
-        shared, (_, *own) = inspect.signature(make).parameters, inspect.signature(command).parameters.values()
+    def decorate(command: _Command) -> _Command:
+        shared, own = inspect.signature(make).parameters, dict(inspect.signature(command).parameters)
+        result = own.pop(into or next(iter(own))).name
 
         def both(**given: object) -> None:
-            command(make(**{name: given.pop(name) for name in shared}), **given)
+            command(**{result: make(**{name: given.pop(name) for name in shared})}, **given)
 
-        parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in [*own, *shared.values()]]
+        parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in (own | shared).values()]
         both.__name__, both.__doc__ = command.__name__, command.__doc__
         both.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         both.__dict__["__signature__"] = inspect.Signature(parameters)
@@ -233,7 +223,7 @@ def with_options(make: Callable[..., _T]) -> Callable[[Callable[Concatenate[_T, 
 
 
 def run(work: Coroutine[Any, Any, _T]) -> _T:
-    """Ends the command in words if the venue is absent, goes away or refuses the operator."""
+    """Runs `work`, and exits with a message if the venue is absent, is lost or refuses a command."""
     try:
         return uvloop.run(work)
     except (Unreachable, ConnectionLost, LoginFailed) as error:
@@ -252,7 +242,7 @@ def _pinned(section: TlsSection) -> ssl.SSLContext | None:
 
 
 def _why(error: OperatorError) -> str:
-    """The API's own words, or whatever another server had to say."""
+    """Returns the API's error text, or quotes the answer if another server sent it."""
     try:
         why = str(json.loads(str(error).partition(": ")[2])["error"])
     except (ValueError, TypeError, KeyError):

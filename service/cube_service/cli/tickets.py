@@ -10,9 +10,9 @@ from cube_clients.symbols import Legs, Name, NotListed, OccSymbol, find_series, 
 from cube_protocol._native.prices import decimal_dollars
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_service.base.limits import LEGS_MAX, QUANTITY_MAX, RATIO_MAX
-from cube_service.cli.exits import give_up
+from cube_service.cli.exits import exit_on, give_up
 
-# Lets a word such as -0.25 through as an argument; `split` refuses what was meant for an option.
+# This lets a word such as -0.25 through as an argument. `split` refuses a mistyped option.
 SIGNED_WORDS = {"ignore_unknown_options": True}
 
 
@@ -30,15 +30,14 @@ def split(arguments: list[str]) -> list[str]:
     return " ".join(arguments).replace("\N{MINUS SIGN}", "-").replace("@ ", "@").split()
 
 
-def read_ticket(arguments: list[str], or_market: bool = False) -> TypedOrder:
+def read_order(arguments: list[str], or_market: bool = False) -> TypedOrder:
     words = split(arguments)
     if len(words) < 4:
         give_up("give a side, a quantity, an instrument and a price, such as: buy 50 XYZ 350119C00050000 1.20", 2)
     side, quantity, *instrument, last = words
     at_market = or_market and last.lower().lstrip("@") == "market"
-    return TypedOrder(
-        read_side(side), read_quantity(quantity), read_instrument(instrument), None if at_market else read_dollars(last)
-    )
+    terms = read_side(side), read_quantity(quantity), read_instrument(instrument)
+    return TypedOrder(*terms, None if at_market else read_dollars(last))
 
 
 def read_side(word: str) -> Side:
@@ -66,10 +65,8 @@ def read_name(text: str) -> Name:
 
 
 def read_instrument(words: list[str]) -> Name | Legs:
-    try:
+    with exit_on(ValueError):
         instrument = parse_instrument(" ".join(words))
-    except ValueError as error:
-        give_up(error, 2)
     if isinstance(instrument, list):
         if len(instrument) > LEGS_MAX:
             give_up(f"a strategy has 2 to {LEGS_MAX} legs, not {len(instrument)}", 2)
@@ -80,16 +77,14 @@ def read_instrument(words: list[str]) -> Name | Legs:
 
 
 def find_index(name: Name, reference: ReferenceData) -> int:
-    """The reference data has no strategies, so the venue judges those."""
+    """The reference data has no strategies, so their indexes pass unchecked."""
     if isinstance(name, int):
         if name not in reference.series and name < FIRST_COMPLEX_INDEX:
             example = next(iter(reference.series.values()))
             give_up(f"series {name} is not listed; one that is: {example.index}, or {OccSymbol.of(example)}", 2)
         return name
-    try:
+    with exit_on(NotListed):
         return find_series(name, reference.series.values()).index
-    except NotListed as error:
-        give_up(error, 2)
 
 
 def find_legs(legs: Legs, reference: ReferenceData) -> dict[int, int]:
