@@ -1,5 +1,3 @@
-"""The web page on the admin port. Its routes and their JSON are internal, and may change in any release.
-
-`routes`, `child` and `entry` run in the venue's process, and do little. `follower` is a process of its own, which
-replays the journal into `today` and answers with that, `books` and `drawing`. The page is in `static`.
-"""
+"""The web page on the admin port, kept in `static`. Its routes and JSON are internal, and may change. `routes`, `child`
+and `entry` run in the venue's process, so they must do little. The rest runs in a second process, `follower`, which
+replays the journal to answer the page's questions."""

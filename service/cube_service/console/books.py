@@ -1,4 +1,4 @@
-"""The books, as the replay has them."""
+"""Finds and shows the order books of the replay."""
 
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -8,9 +8,9 @@ from cube_service.console.search import Search
 from cube_service.core.members.member_session import MemberOrder, QuoteSide
 from cube_service.engine.book import BookSide, Level
 from cube_service.engine.instruments import STATUSES, Instrument, Series
-from cube_service.engine.order import BUY, NO_PRICE, SELL, Order
+from cube_service.engine.order import BUY, SELL, Order
 from cube_service.history.replaying import Replay
-from cube_service.history.views import party
+from cube_service.history.views import cents_of, party
 from cube_service.history.wording import name
 
 ORDERS_SHOWN_MAX = 50  # on a side
@@ -30,7 +30,7 @@ class Books:
         self._symbols = sorted((bare(symbol), index) for symbol, index in symbols)
 
     def find(self, search: Search) -> Iterator[Instrument]:
-        """Of words, the first starts a root or an underlying's symbol, and the others are in the name."""
+        """The first word must begin a root or an underlying's symbol, and the others must be in the name."""
         if search.instrument is not None:
             yield search.instrument
             yield from search.instrument.strategies if isinstance(search.instrument, Series) else ()
@@ -55,11 +55,11 @@ class Books:
         for key, side in ("bid", BUY), ("ask", SELL):
             book = instrument.book(side)
             rank, size, _ = book.top(instrument.rank_max(side))
-            row[key] = {"cents": _cents(rank, side), "size": size, "away_cents": _cents(book.away_rank, side)}
+            row[key] = {"cents": cents_of(rank, side), "size": size, "away_cents": cents_of(book.away_rank, side)}
         return row
 
     def depth(self, instrument: Instrument) -> dict[str, object]:
-        """Each side's first orders, at their limits, with the hidden ones."""
+        """Returns each side's best orders at their limit prices, including hidden ones."""
         view = self.top(instrument)
         for key, side in ("bids", BUY), ("asks", SELL):
             book = instrument.book(side)
@@ -72,16 +72,13 @@ class Books:
     def _with_orders_first(self) -> Iterator[Instrument]:
         accounts = (account for member in self._core.members.sessions for account in member.accounts)
         orders = chain.from_iterable(chain(each.orders.values(), each.quotes.values()) for each in accounts)
-        active = {
-            member_order.instrument.index
-            for member_order in islice(orders, _ORDERS_SEARCHED_MAX)
-            if member_order.can_rest()
-        }
+        active = {order.instrument.index for order in islice(orders, _ORDERS_SEARCHED_MAX) if order.can_rest()}
         yield from (self._directory.instruments[index] for index in sorted(active))
         yield from (series for series in self._directory.series.values() if series.index not in active)
 
 
 def _all_on(some: list[Series]) -> Iterator[Instrument]:
+    """Yields the series, and then each of their strategies once."""
     yield from some
     for series in some:
         yield from (strategy for strategy in series.strategies if strategy.legs[0].series is series)
@@ -105,7 +102,3 @@ def _row_of(order: Order) -> dict[str, object]:
         "customer": order.customer,
         "type": who.type,
     }
-
-
-def _cents(rank: int, side: int) -> int | None:
-    return None if rank == NO_PRICE else side * rank

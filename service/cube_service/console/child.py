@@ -17,7 +17,7 @@ log = logging.getLogger("cube")
 
 IDLE_SECONDS_MAX = 300
 RESTART_SECONDS = 5
-_QUESTIONS_MAX = 32  # that wait
+_QUESTIONS_MAX = 32  # This many can wait in the queue.
 _ANSWER_SECONDS_MAX = 2
 _ANSWER_BYTES_MAX = 1 << 24
 _EXIT_SECONDS_MAX = 5
@@ -33,7 +33,7 @@ class Child:
         self._fault = ""
 
     async def ask(self, question: Question) -> bytes:
-        """An `Answer`, as JSON."""
+        """Returns an `Answer` as JSON."""
         if self._life is None or self._life.done():
             self._life, self._fault = asyncio.create_task(self._live()), ""
         if not self._fault:
@@ -66,12 +66,12 @@ class Child:
             await asyncio.sleep(RESTART_SECONDS)
 
     def _start(self, line: socket.socket) -> subprocess.Popen[bytes]:
-        """`Popen` uses vfork, where the loop's own way would copy the page tables of all the venue's memory."""
+        """`Popen` uses vfork, whereas the event loop would fork and copy all the venue's page tables."""
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", "cube_service.console.follower", self._data_dir],
             stdin=line.fileno(),
             stdout=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},  # the same release, however this was started
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},  # The child runs the same release.
             process_group=0,  # Ctrl-C is for the venue
         )
         lower_priority(process.pid)
@@ -90,7 +90,7 @@ class Child:
                             answer.set_result(data)
 
     async def _end(self) -> None:
-        """Even to exit it needs a free core, so the engine does not wait for it."""
+        """Polls for the exit, which may need a free core, so that the engine is never blocked."""
         if self._process is not None:
             self._process.kill()
             with suppress(TimeoutError):

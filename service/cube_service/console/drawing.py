@@ -1,4 +1,4 @@
-"""An auction as the page lists it and draws it. The numbers and the words are those of `cube explain`."""
+"""Prepares an auction for the page, with the numbers and words of `cube explain`."""
 
 from collections import Counter
 
@@ -6,7 +6,7 @@ from cube_service.history import records
 from cube_service.history.explanation import KINDS, sections_of
 from cube_service.history.wording import name
 
-MARKS_MAX = 100  # of each kind in the timeline, and rows of the ladder
+MARKS_MAX = 100  # This caps the timeline's bounds and marks, and the ladder's rows.
 LINES_MAX = 200  # in a section of the explanation
 
 
@@ -58,27 +58,21 @@ def _who(party: records.Party, auction: records.Auction) -> dict[str, object]:
 
 
 def _marks(auction: records.Auction) -> list[dict[str, object]]:
-    """Each order on the other side: when it came, at what price, and what it got."""
-    took_part = {response.party.order_id: response for response in auction.responses}
+    """Lists the time, price and fill of each order on the other side."""
+    filled = {response.party.order_id: response.filled for response in auction.responses}
     arrivals = [(0, r.party, r.price_cents, r.size) for r in auction.responses if r.rested_before]
     for event in auction.timeline:
         if event.what == "response" and event.party is not None:
             cents = auction.bound_cents if event.price_cents is None else event.price_cents  # a market order has none
             arrivals.append((event.after_ns, event.party, cents, event.quantity))
     return [
-        _who(party, auction)
-        | {
-            "ms": after_ns / 1e6,
-            "cents": cents,
-            "size": size,
-            "filled": took_part[party.order_id].filled if party.order_id in took_part else None,
-        }
-        for after_ns, party, cents, size in arrivals
+        _who(party, auction) | {"ms": ns / 1e6, "cents": cents, "size": size, "filled": filled.get(party.order_id)}
+        for ns, party, cents, size in arrivals
     ]
 
 
 def _ladder(auction: records.Auction) -> list[dict[str, object]]:
-    """Who got what at each price, best first. The contra has no size: it takes what the rules give it."""
+    """Lists the fills at each price, best first. The contra has no size, since the rules decide its share."""
     got = Counter[tuple[int, int]]()
     parties: dict[tuple[int, int], records.Party] = {}
     for fill in auction.fills:
@@ -88,8 +82,7 @@ def _ladder(auction: records.Auction) -> list[dict[str, object]]:
         if not response.filled:
             parties[response.price_cents, response.party.order_id] = response.party
     sizes = {response.party.order_id: response.size for response in auction.responses}
-    side = 1 if auction.order.side == "buy" else -1
     return [
         _who(parties[key], auction) | {"cents": key[0], "filled": got[key], "size": sizes.get(key[1])}
-        for key in sorted(parties, key=lambda key: side * key[0])
+        for key in sorted(parties, key=lambda key: auction.order.sign() * key[0])
     ]

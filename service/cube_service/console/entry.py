@@ -8,6 +8,7 @@ import asyncio
 from collections import Counter
 from collections.abc import Callable
 from decimal import Decimal
+from functools import partial
 from itertools import islice
 from typing import Annotated, Literal
 
@@ -37,7 +38,7 @@ from cube_service.venue.lifecycle import Venue
 
 RESPONSES_MAX = 10
 _SESSIONS_OFFERED_MAX = 100
-_FIRST_CLIENT_ID = 900_000_000  # clear of the ids that clients count up to, and of those that they take from a clock
+_FIRST_CLIENT_ID = 900_000_000  # This avoids the ids that clients count up to or take from a clock.
 _GUARANTEES = {"stop": OrdType.LIMIT, "auto_match_limit": OrdType.AUTO_MATCH_LIMIT, "auto_match": OrdType.MARKET}
 
 
@@ -58,7 +59,7 @@ class _Response(_Order, kw_only=True):
 
 
 class Form(_Order, kw_only=True):
-    legs: Annotated[list[_Leg], Meta(min_length=1, max_length=LEGS_MAX)]  # one is a series alone
+    legs: Annotated[list[_Leg], Meta(min_length=1, max_length=LEGS_MAX)]  # One leg means a single series.
     side: Literal["buy", "sell"]
     guarantee: Literal["stop", "auto_match_limit", "auto_match"] = "stop"
     guarantee_price: Decimal = Decimal(0)
@@ -71,8 +72,8 @@ class Outcome(msgspec.Struct):
     refusals: list[str]
 
 
-class _Refused(Exception):
-    pass
+class _Rejected(Exception):
+    """The venue rejected a request, or it could not be sent."""
 
 
 class _Terms:
@@ -95,13 +96,10 @@ class _Terms:
         exposed.instructions.special_ord_type = covered.instructions.special_ord_type = kind
         return gateway.NewOrderCross(cross_id=client_id, exposed=exposed, covered=covered).encode()
 
-    def response(self, response: _Response, auction_id: int) -> Callable[[MemberSession, int], bytes]:
-        def write(member: MemberSession, client_id: int) -> bytes:
-            order = self._order(member, client_id, self._side.opposite, response)
-            order.instructions.time_in_force, order.auction_id = TimeInForce.GTX, auction_id
-            return order.encode()
-
-        return write
+    def response(self, response: _Response, auction_id: int, member: MemberSession, client_id: int) -> bytes:
+        order = self._order(member, client_id, self._side.opposite, response)
+        order.instructions.time_in_force, order.auction_id = TimeInForce.GTX, auction_id
+        return order.encode()
 
     def _order(self, member: MemberSession, client_id: int, side: Side, order: _Order) -> gateway.NewOrder:
         is_complex, makers = self._symbol >= gateway.FIRST_COMPLEX_INDEX, member.session.market_makers
@@ -144,7 +142,7 @@ class AuctionForm:
         ]
 
     async def run(self, form: Form) -> Outcome:
-        """Returns once the last response is in the journal. The venue keeps the time, since no person could."""
+        """Returns once the last response is journalled. The venue times them, since no person could."""
         if len(form.legs) == 1:  # a series, or a whole strategy by its name
             legs = await self._listings.legs(form.legs[0].series)
         else:
@@ -165,8 +163,8 @@ class AuctionForm:
             terms = _Terms(form, *self._instrument(form.session, legs))
             auction_id = self._sequencer.core.engine.auctioneer.next_id
             self._send(form.session, terms.cross)
-        except _Refused as refused:
-            outcome = Outcome(None, [str(refused)])
+        except _Rejected as why_not:
+            outcome = Outcome(None, [str(why_not)])
         else:
             outcome = Outcome(str(auction_id), await self._respond(form.responses, terms, auction_id))
         await journalled(self._sequencer)
@@ -178,20 +176,18 @@ class AuctionForm:
         for number, response in sorted(enumerate(responses, 1), key=lambda pair: pair[1].after_ms):
             await asyncio.sleep(max(response.after_ms / 1e3 - (clock_ns() - started_ns) / 1e9, 0))
             try:
-                self._send(response.session, terms.response(response, auction_id))
-            except _Refused as refused:
-                refusals.append(f"Response {number} was {refused}.")
+                self._send(response.session, partial(terms.response, response, auction_id))
+            except _Rejected as why_not:
+                refusals.append(f"Response {number} was {why_not}.")
         return refusals
 
     def _instrument(self, username: str, legs: list[tuple[int, int]]) -> tuple[int, int]:
-        """Its index, and -1 if it is listed the other way round."""
+        """Returns the instrument's index, and a sign that is -1 if it is listed with its legs reversed."""
         if len(legs) == 1:
             return legs[0][0], 1
         wire = tuple(gateway.Leg(symbol=s, ratio=abs(r), side=Side.BUY if r > 0 else Side.SELL) for s, r in legs)
-        self._send(
-            username,
-            lambda member, id_: gateway.NewComplexSeries(client_id=id_, mpid=_mpid(member), legs=wire).encode(),
-        )
+        request = partial(gateway.NewComplexSeries, legs=wire)
+        self._send(username, lambda member, id_: request(client_id=id_, mpid=_mpid(member)).encode())
         directory = self._sequencer.core.engine.directory
         listed, sign = directory.normalize(legs)
         strategy = directory.find_strategy(listed)
@@ -205,21 +201,21 @@ class AuctionForm:
         return f"a client is logged in as {username}; choose another session" if slot.taken else ""
 
     def _send(self, username: str, write: Callable[[MemberSession, int], bytes]) -> None:
-        """`write` is given the session and a ClOrdID, and may also use the next. Raises `_Refused`."""
+        """`write` is given the session and a ClOrdID, and may also use the next. Raises `_Rejected`."""
         if why := self._venue.unavailable_reason() or self._obstacle(username):
-            raise _Refused(f"not sent: {why}")
+            raise _Rejected(f"not sent: {why}")
         sequencer, member = self._sequencer, self._venue.logins.slots[username].member
         client_id = _FIRST_CLIENT_ID + 2 * member.tg_next_sequence
         body = pack_request(member.index, commands.NOT_THROTTLED, write(member, client_id))
         self._sent[member.tg_id] += 1
         sequencer.submit(commands.REQUEST, sequencer.io.clock_ns(), body)
-        notes = list(sequencer.core.outputs.notes)  # the log's, which alone have a reject's cause in words
+        notes = list(sequencer.core.outputs.notes)  # Only these log notes have a reject's cause in words.
         sequencer.commit()
         if sequencer.failed:
-            raise _Refused("not sent: the venue has failed")
+            raise _Rejected("not sent: the venue has failed")
         for note in notes:
             if note.startswith(start := f"{username}: ClOrdID {client_id} "):
-                raise _Refused(note.removeprefix(start))
+                raise _Rejected(note.removeprefix(start))
 
 
 def _mpid(member: MemberSession) -> str:

@@ -1,5 +1,5 @@
-"""The process that follows the journal of a data folder. Its standard input is a socket to the venue, and it ends when
-that closes, as it does however the venue ends."""
+"""Follows a data folder's journal in a process of its own. Its standard input is a socket to the venue, so it ends when
+the venue does."""
 
 import gc
 import os
@@ -19,9 +19,9 @@ from cube_service.journal import names
 from cube_service.journal.reading import reading
 from cube_service.journal.records import JournalError, TornTail, read_records
 
-_TURN_SECONDS = 0.01  # of replaying, between questions
-_REST_SECONDS = 0.25  # at the journal's end
-_BEHIND_SECONDS_MAX = 2  # after which it says that it is catching up
+_TURN_SECONDS = 0.01  # It replays for this long between questions.
+_REST_SECONDS = 0.25  # It waits this long at the journal's end.
+_BEHIND_SECONDS_MAX = 2  # After this, it reports that it is catching up.
 
 
 class Follower:
@@ -34,7 +34,7 @@ class Follower:
         self._at_end_time: float | None = None
 
     def take_turn(self) -> bool:
-        """Whether more is waiting. After a fault it waits for the next day's file."""
+        """Replays a little, and returns whether more is left. After a fault it waits for the next day's file."""
         try:
             path = self._find_journal()
             return not self._fault and self._replay(path)

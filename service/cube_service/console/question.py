@@ -14,6 +14,6 @@ class Question(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class Answer(msgspec.Struct):
-    read_pct: int | None = None  # of the journal, while it is catching up
+    read_pct: int | None = None  # This is the share of the journal read, while catching up.
     fault: str = ""
     view: dict[str, object] | None = None

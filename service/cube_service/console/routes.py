@@ -27,14 +27,10 @@ class Console:
         self._entry = AuctionForm(venue, api.listings)
 
     def add_to(self, app: web.Application) -> None:
-        app.add_routes(
-            [
-                web.get("/", self._page),
-                web.get("/internal/static/{name}", _file),
-                web.get("/internal/view", self._view),
-                web.post("/internal/auction", self._auction),
-            ]
-        )
+        app.router.add_get("/", self._page)
+        app.router.add_get("/internal/static/{name}", _file)
+        app.router.add_get("/internal/view", self._view)
+        app.router.add_post("/internal/auction", self._auction)
         app.on_cleanup.append(lambda _: self._child.close())
 
     async def _page(self, _: web.Request) -> web.Response:
@@ -45,7 +41,7 @@ class Console:
         return web.Response(body=page, content_type="text/html", charset="utf-8")
 
     async def _view(self, request: web.Request) -> web.Response:
-        """One request for all that the page shows, since each takes a moment of the engine's thread."""
+        """Answers for the whole page at once, since each request takes time on the engine's thread."""
         self._access.check(request)
         try:
             question = msgspec.convert(dict(request.query), Question)

@@ -1,4 +1,4 @@
-"""What the text in a search field means: one instrument, or else words to look for."""
+"""Reads the text of a search field as one instrument, or else as words to look for."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -14,9 +14,9 @@ from cube_service.history.replaying import Replay
 @dataclass
 class Search:
     words: list[str]
-    instrument: Instrument | None = None  # if the text is all of its name, or its index
+    instrument: Instrument | None = None  # This is set if the text is a whole name or an index.
     by_index: bool = False  # a number may also be an order's id, or a reject's code
-    hint: str = ""  # to show if nothing is found
+    hint: str = ""  # This is shown if nothing is found.
 
     def finds(self, instrument: Instrument | None, terms: Iterable[object]) -> bool:
         """A series finds its strategies too."""
@@ -45,14 +45,14 @@ class Searches:
             if means_instrument(text):
                 self._name(text, search)
             elif search.words:
-                with suppress(NotListed):  # such as BRK B, for BRKB
+                with suppress(NotListed):  # For example, BRK B finds BRKB.
                     search.words = match_name(text, self._symbols).split()
                     return search
                 match_name(search.words[0], self._symbols, "symbol")
         except NotListed as fault:
             search.hint = str(fault)
         except ValueError:
-            pass  # a name that is half typed is words
+            pass  # A half-typed name is treated as words.
         return search
 
     def _name(self, text: str, search: Search) -> None:
@@ -62,8 +62,8 @@ class Searches:
         elif isinstance(name, list):
             try:
                 legs, _ = self._directory.normalize([(self._series(series), ratio) for series, ratio in name])
-            except Rejection as refusal:
-                raise NotListed(refusal.why) from None
+            except Rejection as rejection:
+                raise NotListed(rejection.why) from None
             search.instrument = self._directory.find_strategy(legs)
             search.hint = "" if search.instrument else "no firm has listed that strategy today"
         else:

@@ -18,15 +18,16 @@ from cube_service.history.replaying import Replay
 from cube_service.journal.records import Read, Record
 
 AUCTIONS_KEPT_MAX = 2000
-ENTRIES_KEPT_MAX = 200_000  # responses and other events, in all of those
+ENTRIES_KEPT_MAX = 200_000  # This caps the responses and events of all kept auctions together.
 REJECTS_KEPT_MAX = 1000
-ROWS_MAX = 60  # that a list shows
+ROWS_MAX = 60
 _NAME_AN_INSTRUMENT = "order", "cross", "modify", "cancel", "quote"
 
 
 class Today:
     def __init__(self, read: Read) -> None:
         self.replay = Replay(read)
+        self._instruments = self.replay.core.engine.directory.instruments
         self._books = Books(self.replay)
         self._searches = Searches(self.replay)
         self._auctions: deque[records.Auction] = deque()  # newest first, as are the rejects
@@ -43,7 +44,7 @@ class Today:
 
     def view(self, question: Question) -> dict[str, object]:
         view: dict[str, object] = {"began": str(self.replay.core.started_ns), "totals": self._totals}
-        search, instruments = self._searches.read(question.filter), self.replay.core.engine.directory.instruments
+        search, instruments = self._searches.read(question.filter), self._instruments
         view["search"] = {"text": question.filter, "is_name": search.instrument is not None, "hint": search.hint}
         if question.show == "auctions":
             auctions = [*reversed(self.replay.recorder.running()), *self._auctions]
@@ -62,7 +63,7 @@ class Today:
         return view
 
     def _keep(self, auction: records.Auction) -> None:
-        series = self.replay.core.engine.directory.instruments[auction.symbol].all_series()[0]
+        series = self._instruments[auction.symbol].all_series()[0]
         saving, totals = auction.saving_cents(auction.initiating_price_cents), self._totals
         totals["auctions"] += 1
         totals["improved"] += saving > 0
@@ -74,8 +75,7 @@ class Today:
             self._entries -= _entries(self._auctions.pop())
 
     def _instrument_of(self, reject: records.Reject) -> Instrument | None:
-        instruments = self.replay.core.engine.directory.instruments
-        return instruments.get(reject.symbol) if reject.request in _NAME_AN_INSTRUMENT else None
+        return self._instruments.get(reject.symbol) if reject.request in _NAME_AN_INSTRUMENT else None
 
     def _row_of(self, reject: records.Reject) -> dict[str, object]:
         instrument = self._instrument_of(reject)
@@ -99,6 +99,5 @@ def _entries(auction: records.Auction) -> int:
 
 def _terms(auction: records.Auction) -> Iterable[str]:
     parties = chain([auction.order, auction.contra or auction.order], (each.party for each in auction.responses))
-    return chain(
-        [auction.instrument, auction.underlying], (f"{party.ref} {party.mpid} {party.user_data}" for party in parties)
-    )
+    yield from (auction.instrument, auction.underlying)
+    yield from (f"{party.ref} {party.mpid} {party.user_data}" for party in parties)

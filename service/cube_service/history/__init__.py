@@ -1,4 +1,2 @@
-"""What a journal tells when it is replayed: auctions and their explanations, conduct, and execution quality.
-
-All of it runs in a process of its own, never in the venue's.
-"""
+"""Replays journals to list and explain auctions, watch conduct, and measure execution quality. It only reads journals,
+and never runs in the venue's process."""

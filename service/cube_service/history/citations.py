@@ -1,4 +1,4 @@
-"""The paragraph behind each part of an explanation, with its standing as docs/concepts/rules.md gives it."""
+"""Cites the rule behind each part of an explanation, in step with docs/concepts/rules.md."""
 
 from cube_protocol.reasons import Reason
 from cube_service.engine import auction as ends
@@ -22,7 +22,8 @@ _CLASSIC_SINGLE_LEG_ENDS = {
     ends.MARKETABLE: "(c)",
     ends.ALL_OR_NONE: "(d)",
 }
-_REFUSALS: dict[int, str] = {
+_ALL_OR_NONE_REJECTS = Reason.INVALID_ORDER_QTY, Reason.INVALID_ORD_TYPE, Reason.NO_SESSION_PERMISSION
+_REJECTS: dict[int, str] = {
     Reason.SERIES_NOT_OPEN: "(b)(3)",
     Reason.MARKET_CLOSED: "(b)(4)",
     Reason.SERIES_HALTED: "(b)(5)",
@@ -32,7 +33,7 @@ _REFUSALS: dict[int, str] = {
 
 
 def paragraph(terms: records.Terms, number: str) -> str:
-    """A paragraph of 971.2NY, which also stands in for the texts that we do not have."""
+    """Cites 971.2NY. The citation says "carried over" where it stands in for a rule whose text we lack."""
     if terms.kind == "coa":
         return f"{HOUSE}, after 971.2NY{number}"
     return f"971.2NY{number}" + ("" if (terms.rulebook, terms.kind) == ("classic", "complex") else ", carried over")
@@ -64,8 +65,8 @@ def end_rule(auction: records.Auction) -> str:
     return f"CUBE FAQ 23{_CLASSIC_SINGLE_LEG_ENDS[cause]}"
 
 
-def refusal_rule(refused: records.Refused) -> str:
-    """Empty where a field was wrong, or the refusal is our own."""
+def reject_rule(refused: records.Refused) -> str:
+    """Returns "" if a field was invalid, or if the reject is our own decision."""
     code, pillar_complex = refused.code, (refused.rulebook, refused.kind) == ("pillar", "complex")
     if refused.order.type == "qcc" and code == Reason.OPTION_LEG_RATIO_TOO_HIGH:
         return "900.3NY(e)"
@@ -73,16 +74,12 @@ def refusal_rule(refused: records.Refused) -> str:
         return "900.3NYP(g)(1)(D)" if code in (Reason.CROSS_OUTSIDE_BBO, Reason.CUSTOMER_INTEREST_ON_BBO) else ""
     if refused.order.type != "cube":
         return ""
-    if refused.all_or_none and code in (
-        Reason.INVALID_ORDER_QTY,
-        Reason.INVALID_ORD_TYPE,
-        Reason.NO_SESSION_PERMISSION,
-    ):
+    if refused.all_or_none and code in _ALL_OR_NONE_REJECTS:
         return _all_or_none(refused, "(d)" if code == Reason.NO_SESSION_PERMISSION else "")
     if code == Reason.INVALID_CUSTOMER_OR_FIRM:
         return "CUBE FAQ 8" if refused.kind == "single_leg" else "971.2NYP(a)(1)" if pillar_complex else "971.2NY(a)(1)"
     if code != Reason.PRICE_OUTSIDE_ALLOWABLE_RANGE:
-        return paragraph(refused, _REFUSALS[code]) if code in _REFUSALS else ""
+        return paragraph(refused, _REJECTS[code]) if code in _REJECTS else ""
     if refused.why.startswith("a leg"):
         return "971.2NYP(a)(1)(A)(vii)(a)"
     if refused.why.startswith("the initiating price"):
@@ -105,7 +102,7 @@ def step_rule(auction: records.Auction, step: records.Step) -> str:
         return _all_or_none(auction, "(b)" if test.enough else "(c)" if test.with_customer else "(a)")
     if auction.final_guarantee_cents is None:
         return paragraph(auction, "(c)(4)")
-    side = 1 if auction.order.side == "buy" else -1
+    side = auction.order.sign()
     clean_up = [test for test in auction.allocation if isinstance(test, records.CleanUpTest) and test.is_clean_up_price]
     if isinstance(step, records.Sharing) and clean_up and side * step.price_cents > side * clean_up[0].price_cents:
         return f'{HOUSE}, after "the best price(s)" in 971.2NY(c)(4)'
@@ -115,6 +112,5 @@ def step_rule(auction: records.Auction, step: records.Step) -> str:
         better = isinstance(step, records.Sharing) and side * step.price_cents < side * auction.final_guarantee_cents
         part = "a" if better else "b"
     rule = paragraph(auction, f"(c)(4)(B)({'i' if auction.guarantee == 'stop' else 'ii'})({part})")
-    return rule + f"; the surrender is a {HOUSE}" * (
-        isinstance(step, records.Entitlement) and auction.surrender_pct > 0
-    )
+    surrenders = isinstance(step, records.Entitlement) and auction.surrender_pct > 0
+    return rule + f"; the surrender is a {HOUSE}" * surrenders

@@ -30,7 +30,7 @@ _PRINCIPAL = {"firm", "market_maker", "away_market_maker"}
 
 @dataclass
 class Thresholds:
-    window_ns: int  # a count is of cases within this time
+    window_ns: int  # Cases count together only if they fall within this time.
     own_responses: int
     early_ends: int
     split_orders: int
@@ -89,17 +89,14 @@ def alerts(history: Iterable[records.Record], limits: Thresholds) -> list[Row]:
 
 
 def _own_responses(auction: records.Auction) -> Iterator[tuple[str, str, _Case]]:
-    """Any GTX, even one that was cancelled, and an ordinary order that came in time and took part."""
+    """Counts any GTX, even a cancelled one, and any other order that arrived during the auction and took part."""
     sent = [event.party for event in auction.timeline if event.what == "response" and event.party]
     parties = [party for party in sent if party.type == "gtx"]
     parties += [response.party for response in auction.responses if not response.rested_before]
     for mpid in sorted({auction.order.mpid, (auction.contra or auction.order).mpid}):
         if refs := list(dict.fromkeys(party.ref for party in parties if party.mpid == mpid)):
-            yield (
-                OWN_RESPONSE,
-                mpid,
-                _Case(auction.time_ns, auction.id, refs, f"{refs[0]} responded to {auction.order.ref}"),
-            )
+            detail = f"{refs[0]} responded to {auction.order.ref}"
+            yield OWN_RESPONSE, mpid, _Case(auction.time_ns, auction.id, refs, detail)
 
 
 def _early_end(auction: records.Auction) -> Iterator[tuple[str, str, _Case]]:
@@ -121,9 +118,8 @@ def _oversize_responses(auction: records.Auction) -> Iterator[tuple[str, str, _C
         size = sum(response.size for response in group)
         if len(group) > 1 and size > auction.order.quantity:
             detail = f"{len(group)} responses at {dollars(cents)} add up to {size}, against {auction.order.quantity}"
-            found.setdefault(mpid, _Case(auction.time_ns, auction.id, [], detail)).orders += [
-                r.party.ref for r in group
-            ]
+            case = found.setdefault(mpid, _Case(auction.time_ns, auction.id, [], detail))
+            case.orders += [response.party.ref for response in group]
     return ((OVERSIZE_RESPONSES, mpid, case) for mpid, case in found.items())
 
 
@@ -144,7 +140,7 @@ def _unexposed(trade: records.OwnTrade, exposure_ns: int) -> _Case | None:
 
 
 def _in_a_pattern(cases: list[_Case], count: int, window_ns: int) -> list[_Case]:
-    """Those that are among `count` within the window."""
+    """Returns the cases that belong to some group of `count` within one window."""
     cases = sorted(cases, key=lambda case: case.time_ns)
     pattern: list[_Case] = []
     taken = 0
@@ -158,14 +154,14 @@ def _in_a_pattern(cases: list[_Case], count: int, window_ns: int) -> list[_Case]
 def _piece(auction: records.Auction) -> _Piece:
     order, stop_cents, rivals = auction.order, auction.final_guarantee_cents, auction.responses
     if auction.guarantee == "stop" and stop_cents is not None:
-        side = 1 if order.side == "buy" else -1
+        side = order.sign()
         rivals = [response for response in rivals if side * response.price_cents <= side * stop_cents]
     case = _Case(auction.time_ns, auction.id, [order.ref], "")
     return _Piece(case, order.quantity, len(auction.responses), auction.surrender_pct, auction.contra_filled(), rivals)
 
 
 def _wanted_by_rivals(run: list[_Piece]) -> int:
-    """A response counts for no more than its auction's order, and one that met several for no more than its size."""
+    """Caps a response at the auctioned quantity in each auction, and at its own size over the whole run."""
     sizes: dict[int, int] = {}
     counted = defaultdict[int, int](int)
     for piece in run:
@@ -176,8 +172,8 @@ def _wanted_by_rivals(run: list[_Piece]) -> int:
 
 
 def _splits(mpid: str, instrument: str, pieces: list[_Piece], limits: Thresholds) -> Iterator[Row]:
-    """A larger entitlement is a gain only so far as the contra traded more by it. In one auction, the contra would
-    have had its entitlement, or all that the responses did not want if that is more."""
+    """Finds runs of orders that gave the contra both a larger entitlement and more contracts than one order would. In
+    one auction it gets its entitlement, or all that the responses leave if that is more."""
     runs: list[list[_Piece]] = []
     for piece in sorted(pieces, key=lambda piece: piece.case.time_ns):
         if not runs or piece.case.time_ns - runs[-1][-1].case.time_ns > limits.split_gap_ns:

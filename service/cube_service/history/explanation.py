@@ -1,4 +1,4 @@
-"""An auction or a refused order, as a page of text."""
+"""Writes an auction or a rejected order as a page of text."""
 
 import textwrap
 
@@ -12,7 +12,7 @@ KINDS = {"single_leg": "single-leg CUBE", "complex": "complex CUBE", "coa": "COA
 _GUARANTEES = {"stop": "a stop price", "auto_match_limit": "an auto-match limit", "auto_match": "auto-match"}
 
 
-def explain(record: records.Auction | records.Refused) -> str:
+def explain(record: records.Explainable) -> str:
     if isinstance(record, records.Refused):
         title = f"{record.order.ref} was refused in {record.instrument}"
     else:
@@ -21,8 +21,7 @@ def explain(record: records.Auction | records.Refused) -> str:
     return "\n".join([head, *[f"{heading}\n{_indent(lines)}\n" for heading, lines in sections_of(record).items()]])
 
 
-def sections_of(record: records.Auction | records.Refused) -> dict[str, list[str]]:
-    """Lines by heading."""
+def sections_of(record: records.Explainable) -> dict[str, list[str]]:
     annotate(record)
     if isinstance(record, records.Refused):
         why = f"{describe_reason(record.code)}: {record.why}{_cite(record.rule)}"

@@ -30,7 +30,7 @@ COLUMNS = [
 
 @dataclass
 class Filter:
-    """An empty field lets everything through."""
+    """An empty field matches everything."""
 
     kind: str = ""
     subject: Subject | None = None
@@ -40,7 +40,7 @@ class Filter:
     until_ns: int = 0
     min_quantity: int = 0
 
-    def admits(self, record: records.Auction | records.Refused) -> bool:
+    def admits(self, record: records.Explainable) -> bool:
         end = _end(record)
         parties = [record.order, record.contra or record.order]
         if isinstance(record, records.Auction):
@@ -55,32 +55,22 @@ class Filter:
         )
 
 
-def select(history: Iterable[records.Record], wanted: Filter) -> Iterator[records.Auction | records.Refused]:
+def select(history: Iterable[records.Record], wanted: Filter) -> Iterator[records.Explainable]:
     for record in history:
-        if isinstance(record, records.OwnTrade) or (
-            isinstance(record, records.Refused) and record.order.type != "cube"
-        ):
-            continue
-        if wanted.admits(record):
-            yield record
+        match record:
+            case records.Auction() | records.Refused(order=records.Party(type="cube")) if wanted.admits(record):
+                yield record
 
 
-def row_of(record: records.Auction | records.Refused) -> Row:
+def row_of(record: records.Explainable) -> Row:
     order = record.order
     row: Row = dict.fromkeys(COLUMNS)
-    row |= {
-        "time": format_time(record.time_ns),
-        "kind": record.kind,
-        "instrument": record.instrument,
-        "mpid": order.mpid,
-    }
-    row |= {"side": order.side, "quantity": order.quantity, "end": _end(record)}
+    row |= {"time": format_time(record.time_ns), "kind": record.kind, "instrument": record.instrument}
+    row |= {"mpid": order.mpid, "side": order.side, "quantity": order.quantity, "end": _end(record)}
     row["guarantee"] = "all_or_none" if record.all_or_none else record.guarantee or None
     if isinstance(record, records.Refused):
-        return row | {
-            "id": order.ref,
-            "price": None if order.price_cents is None else Decimal(dollars(order.price_cents)),
-        }
+        price = None if order.price_cents is None else Decimal(dollars(order.price_cents))
+        return row | {"id": order.ref, "price": price}
     row |= {"id": record.id, "price": Decimal(dollars(record.initiating_price_cents))}
     if record.end_cause:
         row |= {"responses": len(record.responses), "filled": record.filled(), "contra_filled": record.contra_filled()}
@@ -88,5 +78,5 @@ def row_of(record: records.Auction | records.Refused) -> Row:
     return row
 
 
-def _end(record: records.Auction | records.Refused) -> str:
+def _end(record: records.Explainable) -> str:
     return "refused" if isinstance(record, records.Refused) else record.end_cause or "running"

@@ -8,18 +8,6 @@ from cube_service.engine.auction import TIMER
 from cube_service.history import records
 from cube_service.history.tables import Row, ratio
 
-COLUMNS = [
-    "kind",
-    "size",
-    "auctions",
-    "contracts",
-    "improved_pct",
-    "cents_per_contract",
-    "cents_inside_market",
-    "contra_pct",
-    "responders",
-    "early_end_pct",
-]
 _KINDS = ["single_leg", "single_leg_aon", "complex", "complex_aon", "coa", "all"]
 _BAND_STARTS = [1, 10, 50, 100, 500]
 _BANDS = ["1 to 9", "10 to 49", "50 to 99", "100 to 499", "500 and over", "all"]
@@ -37,10 +25,8 @@ def quality_rows(history: Iterable[records.Record]) -> list[Row]:
 
 
 def _figures(auction: records.Auction) -> dict[str, int]:
-    contracts, saving = (
-        auction.filled() * auction.contracts_per_unit,
-        auction.saving_cents(auction.initiating_price_cents),
-    )
+    contracts = auction.filled() * auction.contracts_per_unit
+    saving = auction.saving_cents(auction.initiating_price_cents)
     best = None if auction.market is None else auction.market.best
     far_side = None if best is None else best.ask_cents if auction.order.side == "buy" else best.bid_cents
     return {
@@ -70,3 +56,6 @@ def _row(kind: str, band: str, sums: Counter[str]) -> Row:
         "responders": ratio(sums["responders"], sums["auctions"]),
         "early_end_pct": ratio(100 * sums["early"], sums["auctions"]),
     }
+
+
+COLUMNS = list(_row("", "", Counter()))

@@ -1,4 +1,4 @@
-"""What a replay records. `cube explain --json` prints these, so add fields and rename none. Prices are cents."""
+"""The records of a replay. `cube explain --json` prints them, so never rename a field. Prices are cents."""
 
 import msgspec
 
@@ -15,6 +15,9 @@ class Party(msgspec.Struct, kw_only=True):
     side: str
     quantity: int
     price_cents: int | None
+
+    def sign(self) -> int:
+        return 1 if self.side == "buy" else -1
 
 
 class Quote(msgspec.Struct, kw_only=True):
@@ -41,7 +44,7 @@ class Market(msgspec.Struct, kw_only=True):
 class Happening(msgspec.Struct, kw_only=True):
     after_ns: int
     what: str  # response, reduced, cancelled, replaced, traded, or bound
-    party: Party | None  # of a move of the bound: the order that caused it, if one did
+    party: Party | None  # For a move of the bound, this is the order that caused it, if any.
     price_cents: int | None = None
     quantity: int = 0
     cause: str = ""
@@ -49,17 +52,17 @@ class Happening(msgspec.Struct, kw_only=True):
 
 
 class Response(msgspec.Struct, kw_only=True):
-    """One that took part in the allocation."""
+    """A response that took part in the allocation."""
 
     party: Party
-    price_cents: int  # where it stood
+    price_cents: int  # This is its working price in the auction.
     size: int
     rested_before: bool
     filled: int = 0
 
 
 class Step(msgspec.Struct, kw_only=True, tag_field="step"):
-    remaining: int  # of the auctioned order, before this step
+    remaining: int  # This much of the auctioned order was left before the step.
     text: str = ""
     rule: str = ""
 
@@ -134,7 +137,7 @@ class Terms(msgspec.Struct, kw_only=True, tag_field="record"):
     all_or_none: bool
     surrender_pct: int
     market: Market | None
-    rule: str = ""  # of the range, or of the refusal
+    rule: str = ""  # This cites the rule for an auction's range, or for a reject.
 
 
 class Refused(Terms, kw_only=True, tag="refused"):
@@ -152,7 +155,7 @@ class Auction(Terms, kw_only=True, tag="auction"):
     bound_cents: int
     guarantee_cents: int | None  # as it was accepted
     timeline: list[Happening] = []
-    # Empty while it runs.
+    # The rest are empty while the auction runs.
     end_cause: str = ""
     end_text: str = ""
     end_rule: str = ""
@@ -163,10 +166,10 @@ class Auction(Terms, kw_only=True, tag="auction"):
     final_guarantee_cents: int | None = None
     final_market: Market | None = None  # after an early end
     responses: list[Response] = []
-    left_out: list[Party] = []  # in the range, but no response
+    left_out: list[Party] = []  # These were priced in the range, but did not count as responses.
     allocation: list[Entitlement | Sharing | ContraFill | CleanUpTest | AllOrNoneTest] = []
     fills: list[Fill] = []
-    afterwards: list[Happening] = []  # what GTX orders traded in the book
+    afterwards: list[Happening] = []  # These are the book trades of leftover GTX orders.
 
     def filled(self) -> int:
         return sum(fill.quantity for fill in self.fills)
@@ -175,9 +178,8 @@ class Auction(Terms, kw_only=True, tag="auction"):
         return sum(fill.quantity for fill in self.fills if fill.party is self.contra)
 
     def saving_cents(self, against_cents: int) -> int:
-        """How much better than this price the order did, times the quantity."""
-        side = 1 if self.order.side == "buy" else -1
-        return sum(side * (against_cents - fill.price_cents) * fill.quantity for fill in self.fills)
+        """Returns the improvement on this price, summed over the quantity filled."""
+        return self.order.sign() * sum((against_cents - fill.price_cents) * fill.quantity for fill in self.fills)
 
     def responders(self) -> int:
         return len({response.party.mpid for response in self.responses})
@@ -188,7 +190,7 @@ class OwnSide(msgspec.Struct, kw_only=True):
 
     party: Party
     age_ns: int  # how long the venue had held it at this price or a better one
-    shown_ns: int  # the same, or 0 if the order is not displayed
+    shown_ns: int  # This equals `age_ns`, or is 0 if the order is not displayed.
     after_coa: bool
 
 
@@ -205,7 +207,7 @@ class OwnTrade(msgspec.Struct, kw_only=True):
 
 
 class Reject(msgspec.Struct, kw_only=True):
-    """Any request that was refused, for the console."""
+    """A rejected request of any kind, as the console lists it."""
 
     time_ns: int
     session: str
@@ -213,9 +215,10 @@ class Reject(msgspec.Struct, kw_only=True):
     request: str
     client_id: int
     user_data: str
-    symbol: int  # as in the Reject, where it may be an underlying
+    symbol: int  # This is the wire's SymbolID, which may be an underlying's.
     code: int
     why: str
 
 
+Explainable = Auction | Refused
 Record = Auction | Refused | OwnTrade

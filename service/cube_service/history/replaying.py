@@ -1,4 +1,4 @@
-"""One day's journal, replayed a command at a time under the recorder."""
+"""Replays one day's journal through the core, a command at a time, with the recorder attached."""
 
 from cube_service.history import records
 from cube_service.history.recording.recorder import Recorder, RecordingAllocator
@@ -14,7 +14,7 @@ class Replay:
 
     def __init__(self, read: Read) -> None:
         first, setup = read_setup(read)
-        self.offset = first.end  # of the next command
+        self.offset = first.end  # The next command starts here.
         self.names = Names(setup.catalog)
         self.recorder = recorder = Recorder(setup.rulebook, self.names)
         self.core = begin_again(first, setup, OutputFile(None), recorder, RecordingAllocator(recorder))
@@ -23,9 +23,9 @@ class Replay:
         self.core.release_quietly()
 
     def apply(self, command: Record) -> list[records.Record]:
-        """Returns the records that it completes."""
+        """Returns the records that the command completes."""
         core, recorder, finished = self.core, self.recorder, []
-        if core.engine.next_deadline_ns() <= command.time_ns:  # apart, so that the command is not blamed
+        if core.engine.next_deadline_ns() <= command.time_ns:  # Run timers first, so the command is not blamed.
             core.advance(command.time_ns)
             finished = recorder.end_command("auction_end", False)
         apply_again(core, command)

@@ -22,13 +22,13 @@ _Legs = frozenset[tuple[Name, int]]
 
 
 class Subject:
-    """Each day has its own catalog, and a name is good if any of them lists it."""
+    """Each day has its own catalog, and a name is valid if any of them lists it."""
 
     def __init__(self, text: str, catalogs: Iterable[Catalog]) -> None:
         """Raises `ValueError`, with a suggestion if the name is not listed."""
         self._index: int | None = None
         self._has_met_index = False
-        self._names: set[str] = set()  # of underlyings and roots
+        self._names: set[str] = set()  # These are underlyings and roots.
         self._instruments: set[_Legs] = set()  # a series is one leg
         wanted = parse_instrument(text) if means_instrument(text) else text
         if isinstance(wanted, int):
@@ -63,7 +63,7 @@ class Subject:
             raise NotListed(f"no series or strategy has the index {self._index}; give a symbol, or an underlying")
 
     def _add(self, legs: Legs, catalog: Catalog) -> None:
-        """The venue may list a strategy the other way round."""
+        """Adds both directions, since the venue may list a strategy with its legs reversed."""
         listed = [(_symbol_of(name, catalog), ratio) for name, ratio in legs]
         self._instruments |= {frozenset((symbol, sign * ratio) for symbol, ratio in listed) for sign in (1, -1)}
 

@@ -55,7 +55,7 @@ def fill(line: str, indent: int) -> str:
 
 
 def print_blocks(columns: list[str], rows: list[Row]) -> None:
-    """For rows that hold sentences: each has a paragraph, with a field on each line."""
+    """Prints each row as a paragraph with a field on each line, which suits long text."""
     indent, width = max(map(len, columns)) + 2, _width() or _BLOCK_WIDTH
     for number, row in enumerate(rows):
         sys.stdout.write("\n" * (number > 0))
@@ -126,7 +126,7 @@ def _print_fitted(columns: list[str], rows: list[Row], keys: int) -> None:
 
 
 def _print_runs(columns: list[str], rows: list[Row], width: int) -> None:
-    """A line breaks between two fields, unless one field is longer than a line."""
+    """Prints each row as `name: value` fields. A field is split only if it is longer than a line."""
     for row in rows:
         lines = [""]
         for field in [f"{_heading(column)}: {text}" for column in columns if (text := _for_table(row[column]))]:
@@ -143,7 +143,7 @@ def _heading(column: str) -> str:
 
 
 def _for_table(cell: Cell) -> str:
-    """A terminal shows the start of a long list."""
+    """On a terminal, a long list is cut short."""
     if isinstance(cell, list):
         shown = cell[:_LIST_ITEMS_SHOWN_MAX] if sys.stdout.isatty() else cell
         return " ".join(map(str, shown)) + f" and {len(cell) - len(shown)} more" * (len(cell) > len(shown))

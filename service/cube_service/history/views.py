@@ -3,8 +3,8 @@
 from typing import Final
 
 from cube_clients.symbols import short_symbol, strategy_name
-from cube_protocol._native.requests import UNITS_PER_CENT, OrderRequest
-from cube_protocol.instructions import Capacity, OrdType, SpecialOrdType, TimeInForce
+from cube_protocol._native.requests import COVERED, UNITS_PER_CENT, OrderRequest
+from cube_protocol.instructions import Capacity, OrdType, Side, SpecialOrdType, TimeInForce
 from cube_service.core.members.member_session import text_of
 from cube_service.engine.instruments import Instrument, Series, Strategy
 from cube_service.engine.markets import derive_market
@@ -14,6 +14,7 @@ from cube_service.schema.catalog import Catalog
 
 _CAPACITIES: Final[dict[int, str]] = {int(capacity): capacity.name.lower() for capacity in Capacity}
 _TIMES_IN_FORCE: Final[dict[int, str]] = {int(kind): kind.name.lower() for kind in TimeInForce}
+_SIDES: Final[dict[int, str]] = {Side.BUY: "buy", Side.SELL: "sell"}
 _CROSSES: Final[dict[int, str]] = {
     SpecialOrdType.CUBE: "cube",
     SpecialOrdType.AON_CUBE: "cube",
@@ -28,10 +29,10 @@ _GUARANTEES: Final[dict[int, str]] = {
 
 
 def party(username: str, request: OrderRequest, order_id: int, is_quote: bool) -> records.Party:
-    """A refused request may have any value in any field."""
+    """Allows any value in any field, because the request may have been rejected."""
     kind = _TIMES_IN_FORCE.get(request.terms.time_in_force, "unknown")
     if request.cross_role:
-        kind = "contra" if request.cross_role == 2 else _CROSSES.get(request.terms.special_ord_type, "unknown")
+        kind = "contra" if request.cross_role == COVERED else _CROSSES.get(request.terms.special_ord_type, "unknown")
     elif request.terms.exec_inst or request.terms.extended_exec_inst:
         kind = "all_or_none" if request.terms.exec_inst else "coa"
     return records.Party(
@@ -41,7 +42,7 @@ def party(username: str, request: OrderRequest, order_id: int, is_quote: bool) -
         user_data=plain(request.user_data),
         capacity=_CAPACITIES.get(request.terms.capacity, "unknown"),
         type="quote" if is_quote else kind,
-        side={1: "buy", 2: "sell"}.get(request.terms.side, "unknown"),
+        side=_SIDES.get(request.terms.side, "unknown"),
         quantity=request.quantity,
         price_cents=None if request.terms.ord_type == OrdType.MARKET else request.price_units // UNITS_PER_CENT,
     )
@@ -52,6 +53,7 @@ def guarantee_of(contra: OrderRequest) -> str:
 
 
 def plain(field: bytes) -> str:
+    """Returns a wire field as text that is safe to print."""
     return text_of(field).encode("unicode_escape").decode()
 
 
@@ -95,18 +97,18 @@ class Names:
             series=self.instrument(series),
             ratio=ratio,
             venue=_quote(series, bids.best_rank(), asks.best_rank()),
-            away=records.Quote(bid_cents=_cents(bids.away_rank, BUY), ask_cents=_cents(asks.away_rank, SELL)),
+            away=records.Quote(bid_cents=cents_of(bids.away_rank, BUY), ask_cents=cents_of(asks.away_rank, SELL)),
         )
 
 
-def _cents(rank: int, side: int) -> int | None:
+def cents_of(rank: int, side: int) -> int | None:
     return None if rank == NO_PRICE else side * rank
 
 
 def _quote(instrument: Instrument, bid_rank: int, ask_rank: int) -> records.Quote:
     return records.Quote(
-        bid_cents=_cents(bid_rank, BUY),
-        ask_cents=_cents(ask_rank, SELL),
+        bid_cents=cents_of(bid_rank, BUY),
+        ask_cents=cents_of(ask_rank, SELL),
         customer_bid=instrument.bids.has_customer_at(bid_rank),
         customer_ask=instrument.asks.has_customer_at(ask_rank),
     )

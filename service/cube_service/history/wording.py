@@ -51,10 +51,10 @@ def describe(party: records.Party) -> str:
     return f"{name(party)} ({party.mpid}, {capacity}), {kind} to {party.side} {party.quantity} {price}"
 
 
-def annotate(record: records.Auction | records.Refused) -> None:
+def annotate(record: records.Explainable) -> None:
     """Fills in the record's texts and rules."""
     if isinstance(record, records.Refused):
-        record.rule = citations.refusal_rule(record)
+        record.rule = citations.reject_rule(record)
         return
     record.rule = citations.range_rule(record)
     for happening in record.timeline + record.afterwards:
@@ -80,12 +80,11 @@ def _happening(happening: records.Happening, auction: records.Auction) -> str:
         return f"the bound moves to {dollars(cents)}, on {_cause(happening.cause, party)}"
     assert party is not None
     if happening.what == "response":
-        side = 1 if auction.order.side == "buy" else -1
+        side = auction.order.sign()
         if cents is not None and side * cents > side * auction.initiating_price_cents:
             return f"{describe(party)}: outside the range"
-        return describe(party) + (
-            "" if cents is None or cents == party.price_cents else f": stands at {dollars(cents)}"
-        )
+        stands = "" if cents is None or cents == party.price_cents else f": stands at {dollars(cents)}"
+        return describe(party) + stands
     if happening.what == "traded" and cents is not None:
         return f"{name(party)} trades {happening.quantity} at {dollars(cents)} outside this auction"
     return f"{name(party)} is {happening.what}" + (f" to {happening.quantity}" if happening.quantity else "")
@@ -119,13 +118,9 @@ def _step(step: records.Step, auction: records.Auction) -> str:
             sign, check = (">=", "They trade, and the contra is cancelled.") if step.enough else ("<", short)
             return f"{who}: {step.size} {sign} {step.remaining}. {check}"
         case records.ContraFill():
-            why = {
-                allocation.ENTITLEMENT: f"it has {step.held}, is due {step.up_to} more, and {step.remaining} remain",
-                allocation.MATCH: "it matches the responses"
-                if step.up_to
-                else "it has its entitlement, and matches no more",
-                allocation.REST: "all that is left",
-            }
+            match = "it matches the responses" if step.up_to else "it has its entitlement, and matches no more"
+            due = f"it has {step.held}, is due {step.up_to} more, and {step.remaining} remain"
+            why = {allocation.ENTITLEMENT: due, allocation.MATCH: match, allocation.REST: "all that is left"}
             return f"At {dollars(step.price_cents)}, the contra gets {step.filled}: {why[step.why]}."
         case records.Sharing():
             return _sharing(step, auction)

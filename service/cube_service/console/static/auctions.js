@@ -13,8 +13,8 @@ const search = $("#auctions input");
 let rows = [];
 let picked = "";
 let drawn = null; // a finished auction never changes, so it is asked for once
-let began = ""; // when the day did, since another data folder has the same ids
-let sent = { auction: "", refusals: [] }; // by the form
+let began = ""; // The day's start time tells apart two data folders that have the same ids.
+let sent = { auction: "", refusals: [] }; // The form sent this last.
 let justSent = false;
 
 export function start() {
@@ -63,7 +63,7 @@ function figures({ auctions, improved, contracts, saved_cents }) {
   ].map(([name, value]) => h("div", h("dt", name), h("dd", value)));
 }
 
-// Rows that move cannot be picked, so they stay where they are under the pointer or the keyboard.
+// Moving rows are hard to pick, so the list holds still while it has the pointer or the keyboard focus.
 function renderList(view) {
   const latest = view.auctions;
   const pointedAt = matchMedia("(hover: hover)").matches && $("a:hover", list) && document.activeElement !== search;

@@ -6,7 +6,7 @@ import { brief, micros } from "./format.js";
 const HEIGHT = 96;
 const [LEFT, TOP, BOTTOM] = [48, 8, HEIGHT - 18];
 const [SPAN_MS_MIN, SPAN_MS] = [10_000, 60_000];
-const WINDOW_MS = 5000; // that each point sums up
+const WINDOW_MS = 5000; // Each point sums up this much time.
 const BARS_MIN = 30;
 const LINES = [
   { name: "ack", kind: "response", histogram: "ack", share: 0.5 },
@@ -16,7 +16,7 @@ const LINES = [
 
 export const scale = (from, to, start, end) => (value) => start + ((value - from) / (to - from)) * (end - start);
 
-// About `count` round values that cover the range.
+// Returns about `count` round values that cover the range.
 export function ticks(low, high, count) {
   const rough = Math.max((high - low) / count, 1);
   const power = 10 ** Math.floor(Math.log10(rough));
@@ -54,7 +54,7 @@ export function improvementChart(auctions, picked, width) {
 
 let samples = [];
 
-// Between the edges of its bucket, as Prometheus estimates it.
+// Interpolates between the edges of the bucket, as Prometheus does.
 function quantile(edges, counts, share) {
   let rank = share * counts.reduce((sum, count) => sum + count, 0);
   if (!rank) return null;
@@ -79,7 +79,7 @@ export function noteLatency(latency) {
   samples.push({ time, latency, values });
 }
 
-// Each line's latest point or, if it has none, its figure since the venue started.
+// The legend shows each line's latest point or, if it has none, its figure since the venue started.
 export function latencyLegend() {
   const { latency } = samples.at(-1);
   return LINES.map(({ name, kind, histogram, share }, line) => {

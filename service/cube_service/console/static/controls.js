@@ -5,7 +5,7 @@ import { count, isSeries, nameOf, sentence } from "./format.js";
 import { suggest, suggestSeries, typedSeries } from "./suggestions.js";
 import { post } from "./venue.js";
 
-// Each gives a route, a body, what to say when it is done, and what to ask first, if it cannot be undone.
+// Each command gives a route, a body, a message for success and, if it cannot be undone, a question to ask first.
 const COMMANDS = {
   "set-status": ({ target, status }) => ({
     route: "status",

@@ -1,4 +1,4 @@
-// The form that starts an auction and responds to it. It fills itself in with one that will run.
+// The form that starts an auction and responds to it. Its default values make an auction that the venue accepts.
 
 import { showOutcome } from "./auctions.js";
 import { $, $$, h, show } from "./dom.js";
@@ -17,9 +17,9 @@ const problem = $(".problem", form);
 const field = (name, within = order) => $(`[name=${name}]`, within);
 const legs = () => $$("#legs > *");
 const responses = () => $$("#responses > *");
-const edited = new WeakSet(); // the fields that are the user's, and no longer filled in
-const unticked = new WeakSet(); // the Customer boxes that a market maker's session has cleared
-const markets = new WeakMap(); // by the field of each leg
+const edited = new WeakSet(); // The user has edited these fields, so they are no longer filled in.
+const unticked = new WeakSet(); // These Customer boxes were cleared by choosing a market maker's session.
+const markets = new WeakMap(); // This maps each leg's field to its market.
 
 let free = [];
 let turn = 0;
@@ -65,11 +65,11 @@ function addResponse() {
   return row;
 }
 
-// For the series that is being typed, or else for each leg in turn.
+// Asks for the market of the series that is being typed, or else of each leg in turn.
 export const question = () => ({ filter: typedSeries(field("series", legs()[turn++ % legs().length]).value) });
 
 export function render({ free: sessions, journal: { view } }) {
-  // The best to borrow are those that no client will come back to.
+  // Prefer the sessions that no client has used, since a client may log in again.
   const rank = (session) => 2 * session.used_by_client + session.market_maker;
   free = sessions.toSorted((one, other) => rank(one) - rank(other));
   if (!free.length) show(problem, NONE_FREE);
@@ -100,7 +100,7 @@ function noteMarkets(books, search) {
   }
 }
 
-// What to say of the market, and a price within it.
+// Returns a description of the market, and a price within it.
 function market() {
   const rows = legs().map((row) => ({
     ...markets.get(field("series", row)),

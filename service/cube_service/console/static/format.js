@@ -1,4 +1,4 @@
-// Numbers and symbols, to and from text.
+// Formats and parses numbers and symbols.
 
 export const count = (number) => number.toLocaleString("en-US");
 export const plural = (number, word) => `${count(number)} ${word}${number === 1 ? "" : "s"}`;
@@ -23,10 +23,10 @@ export function compact(name) {
   return [legs[0][2], ...legs.map((leg) => `${leg[1].replace("-", "−")} ${leg[3]}`)].join(" ");
 }
 
-// The venue reads all names. This only tells a series, or an index, from an underlying.
+// The venue parses names. This only tells a series or an index from an underlying.
 export const isSeries = (typed) => /^#?\d+$/.test(typed) || typed.replace(/\D/g, "").length >= 4;
 
-// An OCC symbol from the venue, as the console prints it; any other text as it is.
+// Shortens an OCC symbol to the console's form, and leaves any other text as it is.
 export function nameOf(symbol) {
   const parts = /^(.+?) +(\d{6})([CP])(\d{8})$/.exec(symbol);
   return parts ? `${parts[1]} ${parts[2]} ${parts[3]}${parts[4] / 1000}` : symbol;
@@ -36,5 +36,5 @@ const NAME_CHARACTERS_MAX = 1000;
 
 export const searchText = (typed) => typed.trim().slice(0, NAME_CHARACTERS_MAX);
 
-// What to say when a search finds nothing, with the venue's suggestion if it has one.
+// Returns the message for a search that finds nothing, with the venue's suggestion if it has one.
 export const notFound = ({ search }, text) => (search.hint ? `${text} ${sentence(search.hint)}` : text);

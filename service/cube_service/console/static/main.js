@@ -117,7 +117,7 @@ $("#pause").addEventListener("click", () => {
 });
 $("#lock").addEventListener("click", () => {
   token.forget();
-  location.reload(); // which also drops all that was shown
+  location.reload(); // Reloading also drops all that was shown.
 });
 $("#unlock").addEventListener("submit", unlock);
 for (const input of $$("input[type=search]")) input.addEventListener("input", refresh);

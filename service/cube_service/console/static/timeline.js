@@ -8,7 +8,7 @@ const HEIGHT = 250;
 const [TOP, BOTTOM] = [22, HEIGHT - 30];
 const LABELS_MAX = 12;
 const LETTER_WIDTH = 7;
-const FAR = 5; // times the spread of the prices in the range; what is further off is drawn at the edge
+const FAR = 5; // A price further off than this many times the spread of the range's prices is drawn at the edge.
 
 export function timeline(auction, width) {
   const [low, high] = extent(auction);

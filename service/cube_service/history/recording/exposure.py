@@ -1,8 +1,6 @@
-"""How long the contracts of an order have been offered to the market, which Rule 935NY asks.
-
-An order that grows has contracts of several ages, so its exposure is kept in parts. Time counts only while the
-instrument is open, because nobody can trade with an order during a halt.
-"""
+"""Measures how long an order's contracts have been exposed to the market, for Rule 935NY. An order that grows has
+contracts of several ages, so its exposure is kept in parts. Time counts only while the instrument is open, because
+nobody can trade with an order during a halt."""
 
 
 class _Part:

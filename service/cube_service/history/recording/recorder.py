@@ -23,9 +23,7 @@ from cube_service.history.recording.tracing import TracedAllocation
 from cube_service.history.views import Names, guarantee_of, party, plain
 
 
-class _Open:
-    """An open order."""
-
+class _OpenOrder:
     def __init__(self, party_: records.Party, exposure: Exposure) -> None:
         self.party = party_
         self.exposure = exposure
@@ -41,16 +39,18 @@ class _Running:
 
 
 class Recorder(Outputs):
+    """Each override first calls `Outputs`, so that the replay's output can still be checked against the journal."""
+
     def __init__(self, rulebook: str, names: Names) -> None:
         super().__init__()
         self.instruments: dict[int, Instrument] = {}
-        self.rejects: list[records.Reject] = []  # of the last command
+        self.rejects: list[records.Reject] = []  # These are the last command's.
         self._rulebook = rulebook
         self._names = names
-        self._open: dict[int, _Open] = {}
+        self._open: dict[int, _OpenOrder] = {}
         self._running: dict[int, _Running] = {}
         self._trading_clock = TradingClock()
-        # Of the command in hand.
+        # The rest describes the current command.
         self._finished: list[records.Record] = []
         self._rejects: list[records.Reject] = []
         self._closed: list[int] = []
@@ -63,9 +63,9 @@ class Recorder(Outputs):
     def running(self) -> list[records.Auction]:
         return [running.record for running in self._running.values()]
 
-    def end_command(self, what: str, by_a_firm: bool) -> list[records.Record]:
-        """Lays the command's effects at its door, and returns the records that it has completed."""
-        actor = (self._entered or self._changed) if by_a_firm else None
+    def end_command(self, what: str, by_member: bool) -> list[records.Record]:
+        """Names the command as the cause of any moved bound or early end, and returns the completed records."""
+        actor = (self._entered or self._changed) if by_member else None
         if actor is not None:
             what = "order" if self._entered is not None else "cancel"
         for running in list(self._running.values()):
@@ -90,7 +90,7 @@ class Recorder(Outputs):
 
     def begin_ending(self, auction: Auction, responses: list[Order]) -> None:
         record, side, pair = self._running[auction.id].record, auction.side, auction.pair
-        if auction.end_cause == NEW_CUBE_ORDER:  # which is priced on the market as it still is
+        if auction.end_cause == NEW_CUBE_ORDER:  # The new order is priced on the market before these fills.
             self._market_before = self._names.market(auction.instrument)
         record.end_cause, record.ended_after_ns = auction.end_cause, self.now_ns - record.time_ns
         record.final_bound_cents = side * auction.range.bound
@@ -125,34 +125,32 @@ class Recorder(Outputs):
 
     def accepted(self, order: Order, replaced: Order | None) -> None:
         super().accepted(order, replaced)
-        member_order, exposure = cast(MemberOrder, order), Exposure()
-        seen = party(member_order.account.member.username, member_order.request, order.id, isinstance(order, QuoteSide))
+        sent, exposure = cast(MemberOrder, order), Exposure()
+        seen = party(sent.account.member.username, sent.request, order.id, isinstance(order, QuoteSide))
         if replaced is not None:
-            self._tell(replaced, "replaced", None, 0)
+            self._log_event(replaced, "replaced", None, 0)
             self._closed.append(replaced.id)
             before = self._open[replaced.id]
             same_interest = before.party.capacity == seen.capacity and before.party.mpid == seen.mpid
             if same_interest and replaced.rank >= order.rank and _is_displayed(replaced):
                 exposure = before.exposure  # the market could already trade with it at this price
         exposure.resize(order.leaves, self._trading_ns(order))
-        self._open[order.id] = _Open(seen, exposure)
+        self._open[order.id] = _OpenOrder(seen, exposure)
         self._entered = self._entered or seen
-        if member_order.request.cross_role or order.all_or_none:
+        if sent.request.cross_role or order.all_or_none:
             return
         for auction in order.instrument.auctions:
             if order.side != auction.side and (order.time_in_force != GTX or order.auction is auction):
                 self._running[auction.id].responses.add(order.id)
-        self._tell(
-            order, "response", None if order.rank == ANY_PRICE else order.side * order.working_rank, order.leaves
-        )
+        cents = None if order.rank == ANY_PRICE else order.side * order.working_rank
+        self._log_event(order, "response", cents, order.leaves)
 
-    def restated(self, member_order: MemberOrder) -> None:
-        super().restated(member_order)
+    def restated(self, sent: MemberOrder) -> None:
+        super().restated(sent)
         exposure = Exposure()
-        exposure.resize(member_order.leaves, 0)  # it has been in the book since an earlier day
-        self._open[member_order.id] = _Open(
-            party(member_order.account.member.username, member_order.request, member_order.id, False), exposure
-        )
+        exposure.resize(sent.leaves, 0)  # it has been in the book since an earlier day
+        seen = party(sent.account.member.username, sent.request, sent.id, False)
+        self._open[sent.id] = _OpenOrder(seen, exposure)
 
     def status_changed(self, instrument: Instrument, was: int) -> None:
         super().status_changed(instrument, was)
@@ -161,20 +159,20 @@ class Recorder(Outputs):
     def reduced(self, order: Order) -> None:
         super().reduced(order)
         self._changed = self._changed or self._party_of(order)
-        self._tell(order, "reduced", None, order.leaves)
+        self._log_event(order, "reduced", None, order.leaves)
         self._open[order.id].exposure.resize(order.leaves, self._trading_ns(order))
 
     def cancelled(self, order: Order, reason: Reason, own_order: Order | None) -> None:
         super().cancelled(order, reason, own_order)
         self._changed = self._changed or self._party_of(order)
-        self._tell(order, "cancelled", None, 0)
+        self._log_event(order, "cancelled", None, 0)
         self._closed.append(order.id)
-        member_order = cast(MemberOrder, order)
-        if reason is Reason.CUSTOMER_INTEREST_ON_BBO and order.auction is None:  # a side of a QCC or the like
-            self._stopped.append(member_order.request)
+        sent = cast(MemberOrder, order)
+        if reason is Reason.CUSTOMER_INTEREST_ON_BBO and order.auction is None:  # It is a side of a cross.
+            self._stopped.append(sent.request)
             if len(self._stopped) == 2:
                 why = "it was accepted and cancelled: it would have traded at a displayed Customer's price"
-                self._record_refusal(member_order.account.member, Rejection(reason, why), self._stopped, 0)
+                self._record_refused(sent.account.member, Rejection(reason, why), self._stopped, 0)
                 self._stopped = []
 
     def traded(self, trade: Trade) -> None:
@@ -195,7 +193,7 @@ class Recorder(Outputs):
             )
             self._running[auction.id].record.fills.append(fill)
         elif trade.mechanism == BOOK:
-            if self._are_one_firms(trade.taker, trade.maker):
+            if self._same_mpid(trade.taker, trade.maker):
                 taker = self._own_side(trade.taker, trade.quantity)
                 self._record_own_trade(trade.id, taker, trade.maker, trade.cents, trade.quantity)
             self._note_leftovers(trade)
@@ -217,7 +215,7 @@ class Recorder(Outputs):
             )
         taker: records.OwnSide | None = None
         for place, fill in enumerate(trade.fills):
-            if self._are_one_firms(trade.taker, fill.maker):
+            if self._same_mpid(trade.taker, fill.maker):
                 if taker is None:
                     taker = self._own_side(trade.taker, trade.quantity)
                 self._record_own_trade(trade.id + 1 + place, taker, fill.maker, fill.cents, fill.contracts)
@@ -257,7 +255,7 @@ class Recorder(Outputs):
         self, member: MemberSession, rejection: Rejection, requests: list[OrderRequest], surrender_pct: int
     ) -> None:
         super().rejected_orders(member, rejection, requests, surrender_pct)
-        self._record_refusal(member, rejection, requests, surrender_pct)
+        self._record_refused(member, rejection, requests, surrender_pct)
 
     def rejected_quote(
         self, member: MemberSession, rejection: Rejection, bulk: BulkQuoteRequest, quote: QuoteRequest
@@ -277,9 +275,8 @@ class Recorder(Outputs):
     ) -> None:
         super().rejected(member, rejection, reject_type, symbol, mpid, client_id, user_data)
         if not self._rejects:  # a cross counts once
-            self._record_reject(
-                member, rejection, RejectType(reject_type).name.lower(), symbol, mpid, client_id, user_data
-            )
+            request = RejectType(reject_type).name.lower()
+            self._record_reject(member, rejection, request, symbol, mpid, client_id, user_data)
 
     def _record_reject(
         self,
@@ -304,7 +301,7 @@ class Recorder(Outputs):
         )
         self._rejects.append(reject)
 
-    def _record_refusal(
+    def _record_refused(
         self, member: MemberSession, rejection: Rejection, requests: list[OrderRequest], surrender_pct: int
     ) -> None:
         request, paired = requests[0], len(requests) == 2
@@ -330,8 +327,8 @@ class Recorder(Outputs):
     def _party_of(self, order: Order) -> records.Party:
         return self._open[order.id].party
 
-    def _tell(self, order: Order, what: str, cents: int | None, quantity: int) -> None:
-        """In the timeline of each auction that the order answered, and that is not being allocated."""
+    def _log_event(self, order: Order, what: str, cents: int | None, quantity: int) -> None:
+        """Adds to the timeline of each auction that the order responded to, unless it has ended."""
         for auction in order.instrument.auctions:
             running = self._running.get(auction.id)
             if running is not None and order.id in running.responses and not running.record.end_cause:
@@ -344,24 +341,19 @@ class Recorder(Outputs):
         for running in self._ending:
             for order in (trade.taker, trade.maker):
                 if order.time_in_force == GTX and order.id in running.responses:
-                    record, who = running.record, self._party_of(order)
-                    record.afterwards.append(
-                        records.Happening(
-                            after_ns=record.ended_after_ns,
-                            what="traded",
-                            party=who,
-                            price_cents=trade.cents,
-                            quantity=trade.quantity,
-                        )
+                    ns, who = running.record.ended_after_ns, self._party_of(order)
+                    event = records.Happening(
+                        after_ns=ns, what="traded", party=who, price_cents=trade.cents, quantity=trade.quantity
                     )
+                    running.record.afterwards.append(event)
 
     def _note_fill(self, order: Order, cents: int, quantity: int) -> None:
-        self._tell(order, "traded", cents, quantity)
+        self._log_event(order, "traded", cents, quantity)
         self._open[order.id].exposure.resize(order.leaves, self._trading_ns(order))
         if not order.leaves:
             self._closed.append(order.id)
 
-    def _are_one_firms(self, taker: Order, maker: Order) -> bool:
+    def _same_mpid(self, taker: Order, maker: Order) -> bool:
         return self._party_of(taker).mpid == self._party_of(maker).mpid
 
     def _record_own_trade(self, trade_id: int, taker: records.OwnSide, maker: Order, cents: int, quantity: int) -> None:
@@ -387,6 +379,8 @@ class Recorder(Outputs):
 
 
 class RecordingAllocator(Allocator):
+    """Hands each allocation to the recorder, which traces it."""
+
     def __init__(self, recorder: Recorder) -> None:
         self._recorder = recorder
 

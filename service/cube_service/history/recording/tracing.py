@@ -1,4 +1,4 @@
-"""The engine's own allocation, with a note taken of each decision and fill. It decides nothing itself."""
+"""Runs the engine's own allocation, and records each decision and fill. It decides nothing itself."""
 
 from collections.abc import Callable
 
