@@ -10,7 +10,7 @@ import typer
 
 from cube_clients import Operator
 from cube_clients.symbols import means_instrument
-from cube_service.cli import targets, tickets
+from cube_service.cli import order_text, targets
 from cube_service.cli.chain import ChainFiles, load_chain, with_chain_flags
 from cube_service.cli.exits import give_up
 from cube_service.cli.progress import Bar
@@ -71,7 +71,7 @@ def state(control: Control) -> None:
     _show_state(control)
 
 
-@ctl.command(context_settings=tickets.SIGNED_WORDS)
+@ctl.command(context_settings=order_text.SIGNED_WORDS)
 @with_chain_flags
 @with_options(find_control)
 def away(
@@ -87,7 +87,7 @@ def away(
 
     For example: cube ctl away XYZ 350119C00050000 1.15 1.25, or: cube ctl away --chain quotes.csv
     """
-    rest = tickets.split(words or [])
+    rest = order_text.split(words or [])
     if chain:
         if rest:
             give_up("give a series and its prices, or --chain, not both; repeat --chain for each file", 2)
@@ -99,27 +99,27 @@ def away(
         example = "XYZ 350119 C50 1.15 1.25"
         give_up(f"give a series, a bid and an offer (- is no price), such as: {example}; or --chain FILE", 2)
     series = _series(" ".join(rest[:-2]))
-    bid, ask = [None if word.lower() in _NONE else str(tickets.read_dollars(word)) for word in rest[-2:]]
+    bid, ask = [None if word.lower() in _NONE else str(order_text.read_dollars(word)) for word in rest[-2:]]
     control.ask(lambda operator: operator.away({series: (bid, ask)}))
     text = f"{series}: the away bid is {bid or 'none'}, and the offer {ask or 'none'}"
     control.say(text, series=series, bid=bid, ask=ask)
 
 
-@ctl.command(context_settings=tickets.SIGNED_WORDS)
+@ctl.command(context_settings=order_text.SIGNED_WORDS)
 @with_options(find_control)
 def halt(control: Control, what: What) -> None:
     """Halt a series or an underlying."""
     _set_status(control, what, "halted")
 
 
-@ctl.command(context_settings=tickets.SIGNED_WORDS)
+@ctl.command(context_settings=order_text.SIGNED_WORDS)
 @with_options(find_control)
 def resume(control: Control, what: What) -> None:
     """Open it again."""
     _set_status(control, what, "open")
 
 
-@ctl.command(context_settings=tickets.SIGNED_WORDS)
+@ctl.command(context_settings=order_text.SIGNED_WORDS)
 @with_options(find_control)
 def status(
     control: Control,
@@ -155,7 +155,7 @@ def limit(
     quantity: Annotated[str, typer.Argument(help="Contracts; `none` goes back to the configuration.")],
 ) -> None:
     """Set the largest order or quote that a session may send."""
-    most = None if quantity.lower() in _NONE else tickets.read_quantity(quantity)
+    most = None if quantity.lower() in _NONE else order_text.read_quantity(quantity)
     control.ask(lambda operator: operator.limit(session, most))
     text = f"the largest order of {session} is {most or 'as configured'}"
     control.say(text, session=session, max_order_quantity=most)
@@ -187,12 +187,12 @@ def _load_quotes(control: Control, chain: Chain) -> None:
 
 
 def _series(text: str) -> int | str:
-    name = tickets.read_name(text)
+    name = order_text.read_name(text)
     return name if isinstance(name, int) else str(name)
 
 
 def _set_status(control: Control, words: list[str], wanted: _Status) -> None:
-    text = " ".join(tickets.split(words)).upper()
+    text = " ".join(order_text.split(words)).upper()
     is_underlying = not means_instrument(text)
     what = text if is_underlying else _series(text)
     control.ask(lambda operator: operator.status(what, wanted))

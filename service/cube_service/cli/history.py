@@ -15,7 +15,7 @@ import typer
 from cube_clients.symbols import NotListed
 from cube_protocol.partitions import IDS_PER_DAY, first_id, partition_of_id
 from cube_service.cli.exits import give_up
-from cube_service.cli.journals import ConfigFile, Journal, Partition, find_journals
+from cube_service.cli.journal import ConfigFile, Journal, Partition, find_journals
 from cube_service.cli.progress import Bar, total_bytes
 from cube_service.engine.auction import END_CAUSES
 from cube_service.history import conduct, listing, quality, records

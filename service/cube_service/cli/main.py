@@ -6,29 +6,15 @@ from typing import Annotated
 import typer
 
 from cube_service.base.build_info import BUILD, VERSION
-from cube_service.cli import (
-    bots,
-    certify,
-    chain,
-    check,
-    ctl,
-    demo,
-    feed,
-    history,
-    init,
-    journals,
-    scenarios,
-    send,
-    serve,
-)
+from cube_service.cli import bots, certify, chain, check, ctl, demo, feed, history, init, journal, scenario, send, serve
 from cube_service.cli.exits import give_up
 from cube_service.config import passwords
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for group in serve, demo, check, init, chain, send, ctl, bots, certify, feed, history:
     app.add_typer(group.app)
-app.add_typer(scenarios.app, name="scenario")
-app.add_typer(journals.app, name="journal")
+app.add_typer(scenario.app, name="scenario")
+app.add_typer(journal.app, name="journal")
 
 
 def _print_version(wanted: bool) -> None:

@@ -12,11 +12,11 @@ import typer
 from cube_clients import Capacity, Order, Side, Subscriber, TimeInForce
 from cube_protocol.feed import Rfr
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
-from cube_service.cli import tickets
-from cube_service.cli.desk import Sender, SendSession, find_sender
+from cube_service.cli import order_text
 from cube_service.cli.exits import give_up
+from cube_service.cli.order_text import SIGNED_WORDS, read_dollars
+from cube_service.cli.sender import Sender, SendSession, find_sender
 from cube_service.cli.targets import run, with_options
-from cube_service.cli.tickets import SIGNED_WORDS, read_dollars
 
 _COUNT_MAX = 100_000
 _WAIT_SECONDS_MAX = 86_400
@@ -72,7 +72,7 @@ def cube(
 
     For example: cube send cube buy 50 XYZ 350119C00050000 1.20
     """
-    typed = tickets.read_order(words)
+    typed = order_text.read_order(words)
     if sum(map(bool, [stop, auto_match, auto_match_limit])) > 1:
         give_up("give one guarantee: --stop, --auto-match or --auto-match-limit", 2)
     limit = typed.price
@@ -118,14 +118,14 @@ def response(
 
     For example: cube send response sell 20 XYZ 350119C00050000 1.18
     """
-    rest = tickets.split(words)
-    side = tickets.read_side(rest.pop(0)) if rest and rest[0].isalpha() else None
+    rest = order_text.split(words)
+    side = order_text.read_side(rest.pop(0)) if rest and rest[0].isalpha() else None
     if len(rest) < (1 if improve else 2):
         give_up("give a quantity and a price, such as: sell 20 XYZ 350119C00050000 1.18, or: 20 --improve 0.01", 2)
     if improve and "." in rest[-1] and rest[-1].lstrip("@$+-").replace(".", "").isdigit():
         give_up("give a price or --improve, not both", 2)
-    quantity, dollars = tickets.read_quantity(rest.pop(0)), read_dollars(improve or rest.pop())
-    instrument = tickets.read_instrument(rest) if rest else None
+    quantity, dollars = order_text.read_quantity(rest.pop(0)), read_dollars(improve or rest.pop())
+    instrument = order_text.read_instrument(rest) if rest else None
     _check_wait(wait)
 
     async def work() -> None:
@@ -170,7 +170,7 @@ def order(
 
     For example: cube send order sell 10 XYZ 350119C00050000 1.25
     """
-    typed = tickets.read_order(words, or_market=True)
+    typed = order_text.read_order(words, or_market=True)
     _check_wait(wait)
 
     async def work() -> None:

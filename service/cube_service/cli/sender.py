@@ -16,9 +16,9 @@ from cube_clients.symbols import Legs, Name
 from cube_service.cli import rejects, targets
 from cube_service.cli.exits import give_up
 from cube_service.cli.one_shot_client import OneShotClient
+from cube_service.cli.order_text import find_index, find_legs
 from cube_service.cli.progress import Bar
 from cube_service.cli.reports import Reports
-from cube_service.cli.tickets import find_index, find_legs
 
 _T = TypeVar("_T")
 _Item = TypeVar("_Item")
