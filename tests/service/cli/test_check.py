@@ -1,4 +1,4 @@
-"""What `cube check` calls ok starts, and what would not start is named."""
+"""A configuration that `cube check` passes does start, and one that would fail is told why."""
 
 import asyncio
 import socket

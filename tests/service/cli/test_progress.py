@@ -35,7 +35,7 @@ def on_terminal(monkeypatch, capsys):
 
 def read_all(screen):
     drawn = b""
-    with suppress(OSError):  # which is how a terminal ends
+    with suppress(OSError):  # Reading a closed terminal raises this.
         while data := screen.read(4096):
             drawn += data
     return drawn.decode()

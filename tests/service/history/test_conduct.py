@@ -1,4 +1,4 @@
-"""Each kind of conduct, and next to it the nearest thing that is none."""
+"""Each kind of forbidden conduct raises an alert, and the nearest allowed conduct does not."""
 
 import pytest
 

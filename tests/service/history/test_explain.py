@@ -75,7 +75,8 @@ def test_every_auction_in_the_library_is_explained_as_it_was_reported():
                 auction = auctions[ticket.auction.id]
                 traced = sum(step.filled for step in auction.allocation if isinstance(step, records.ContraFill))
                 traced += sum(s.filled for step in auction.allocation for s in getattr(step, "shares", []))
-                assert traced == auction.filled()
+                legged = sum(fill.quantity for fill in auction.fills if fill.legged)  # The leg books get no allocation.
+                assert traced + legged == auction.filled()
                 assert traced == ticket.fills.total() or auction.kind == "coa"
                 assert all(part.rule and part.text for part in auction.allocation)
                 assert auction.end_rule
