@@ -9,7 +9,7 @@ from cube_protocol._native.fields import MalformedMessage, layout_of
 
 
 class Record(msgspec.Struct, kw_only=True):
-    SIZE: ClassVar[int]  # of the fixed part, in bytes
+    SIZE: ClassVar[int]  # This is the size of the fixed part, in bytes.
 
     def encode(self) -> bytes:
         return bytes(layout_of(type(self)).encode(self))

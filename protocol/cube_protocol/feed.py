@@ -22,7 +22,7 @@ COMPLEX_PRODUCT: Final = 173
 
 class Delivery(IntEnum):
     HEARTBEAT = 1
-    FAILOVER = 10  # NYSE's backup publisher says again how each symbol stands
+    FAILOVER = 10  # NYSE's backup publisher repeats the state of each symbol.
     ORIGINAL = 11
     SEQUENCE_RESET = 12
     ONLY_RETRANSMISSION = 13
@@ -50,7 +50,7 @@ class PacketHeader(Record, kw_only=True):
     size: Annotated[int, Integer(0, 2)]
     delivery: Annotated[int, Integer(2, 1)]
     count: Annotated[int, Integer(3, 1)]
-    sequence: Annotated[int, Integer(4, 4)]  # of the first message; in a heartbeat, of the next one
+    sequence: Annotated[int, Integer(4, 4)]  # It numbers the first message, or in a heartbeat the next.
     seconds: Annotated[int, Integer(8, 4)]
     nanoseconds: Annotated[int, Integer(12, 4)]
 
@@ -91,7 +91,7 @@ class SymbolMapping(FeedMessage, kw_only=True):
     price_scale: Annotated[int, Integer(24, 1)]
     security_type: Annotated[str, Text(25, 1, b" ")]
     lot_size: Annotated[int, Integer(26, 2)] = 100
-    previous_close: Annotated[int, Integer(28, 4)] = 0  # at `price_scale`
+    previous_close: Annotated[int, Integer(28, 4)] = 0  # It is at `price_scale`.
     previous_volume: Annotated[int, Integer(32, 4)] = 0
     price_resolution: Annotated[int, Integer(36, 1)]
     round_lot: Annotated[str, Text(37, 1, b" ")] = "Y"
@@ -121,7 +121,7 @@ class SecurityStatus(_Sequenced, kw_only=True):
 
 class RefreshPosition(Record, kw_only=True):
     SIZE = 8
-    last_sequence: Annotated[int, Integer(0, 4)]  # the refresh is the symbol's state as of this one
+    last_sequence: Annotated[int, Integer(0, 4)]  # The refresh gives the state as of this message.
     last_symbol_sequence: Annotated[int, Integer(4, 4)]
 
 
@@ -181,7 +181,7 @@ class Rfr(_Sequenced, kw_only=True):
 
     TYPE, SIZE = 307, 44
     side: Annotated[str, Text(20, 1, b" ")]  # of the CUBE Order: B or S
-    type: Annotated[str, Text(21, 1, b" ")]  # P; S for all-or-none; F from 50 contracts under classic; C for a COA
+    type: Annotated[str, Text(21, 1, b" ")]  # P CUBE, S all-or-none, F classic from 50 contracts, C COA
     capacity: Annotated[str, Text(22, 1, b" ")] = ""
     quantity: Annotated[int, Integer(23, 4)]
     price: Annotated[Decimal, Price(27, 4, PRICE_SCALE)]
@@ -224,7 +224,7 @@ class MessageUnavailable(FeedMessage, kw_only=True):
     channel: Annotated[int, Integer(13, 1)]
 
 
-# To and from the request server, over TCP.
+# These messages go to and from the request server, over TCP.
 
 
 class RetransmissionRequest(FeedMessage, kw_only=True):
@@ -237,7 +237,7 @@ class RetransmissionRequest(FeedMessage, kw_only=True):
 
 
 class _SymbolRequest(FeedMessage, kw_only=True):
-    symbol: Annotated[int, Integer(4, 4)] = 0  # 0 for all
+    symbol: Annotated[int, Integer(4, 4)] = 0  # 0 asks for all symbols.
     source_id: Annotated[str, Text(8, 10)]
     product: Annotated[int, Integer(18, 1)]
     channel: Annotated[int, Integer(19, 1)] = 1
@@ -253,7 +253,7 @@ class MappingRequest(_SymbolRequest, kw_only=True):
 
 
 class CopyRequest(FeedMessage, kw_only=True):
-    """This venue's own: asks for all answers on this connection and, if `live` is 1, for the channel itself."""
+    """Asks for all answers on this connection and, if `live` is 1, for the channel too. It is not NYSE's."""
 
     TYPE, SIZE = 0x8001, 17
     source_id: Annotated[str, Text(4, 10)]
@@ -291,17 +291,17 @@ _decoder = Decoder(
 
 
 def decode(datagram: bytes) -> Packet:
-    """One packet. A message may be longer than its layout, as Pillar allows. Raises `MalformedMessage`."""
+    """Decodes a packet. A message may be longer than its layout, as Pillar allows. Raises `MalformedMessage`."""
     return Packet(PacketHeader.decode(datagram), tuple(map(_decoder, split_messages(datagram))))
 
 
 def decode_message(data: bytes) -> Message | Unknown:
-    """One of those that `split_messages` gives. Raises `MalformedMessage`."""
+    """Decodes one message from `split_messages`. Raises `MalformedMessage`."""
     return _decoder(data)
 
 
 def split_messages(datagram: bytes) -> list[bytes]:
-    """A packet's messages, undecoded. Raises `MalformedMessage`."""
+    """Returns a packet's messages, undecoded. Raises `MalformedMessage`."""
     header = PacketHeader.decode(datagram)
     if header.size != len(datagram):
         raise MalformedMessage(f"a packet gives its size as {header.size} and has {len(datagram)} bytes")

@@ -6,7 +6,7 @@ from typing import Annotated, Final
 
 from cube_protocol._native.fields import Bits, Integer, Nested, Price, Repeated, Text, Trailing
 from cube_protocol._records import Decoder, Message, Record, Unknown
-from cube_protocol.instructions import Instructions
+from cube_protocol.instructions import NO_BOLD, Instructions, SelfTradeType
 
 FIRST_COMPLEX_INDEX: Final = 1_000_000_000
 
@@ -35,7 +35,7 @@ class RejectType(IntEnum):
 
 
 class Multileg(IntEnum):
-    """What an Execution Report is for."""
+    """Says what an Execution Report covers."""
 
     SINGLE_LEG = 1
     LEG = 2
@@ -68,7 +68,18 @@ class CancelScope(IntEnum):
     BOTH = 2
 
 
-# Firm to venue, on TG.
+class CancelOnDisconnect(IntEnum):
+    NONE = 0
+    DAY = 1
+    DAY_AND_GTX = 2
+
+
+class ThrottlePreference(IntEnum):
+    QUEUE = 0
+    REJECT = 1
+
+
+# A firm sends these messages on TG.
 
 
 class AddOn(Message, kw_only=True):
@@ -98,7 +109,7 @@ class _OrderTerms(Message, kw_only=True):
 
 
 class NewOrder(_OrderTerms, kw_only=True):
-    """With an `original_id`, a Cancel/Replace."""
+    """With an `original_id`, it is a Cancel/Replace."""
 
     TYPE, SIZE = 0x0248, 100
     leg_open_close: Annotated[int, Integer(84, 8)] = 0
@@ -135,7 +146,7 @@ class Cancel(_Amendment, kw_only=True):
 
 class Modify(_Amendment, kw_only=True):
     TYPE, SIZE = 0x0251, 34
-    quantity: Annotated[int, Integer(28, 4)]  # the new total, with what has traded
+    quantity: Annotated[int, Integer(28, 4)]  # The new total includes what has traded.
     side: Annotated[int, Integer(32, 1)] = 0
     locate_reqd: Annotated[int, Integer(33, 1)] = 0
 
@@ -164,7 +175,7 @@ class BulkQuote(Message, kw_only=True):
 
 
 class BulkQuoteWithIds(BulkQuote, kw_only=True):
-    """The same, answered by a `BulkQuoteAckWithIds`."""
+    """A Bulk Quote that is answered by a `BulkQuoteAckWithIds`."""
 
     TYPE = 0x0259
 
@@ -221,12 +232,21 @@ class SessionConfiguration(Message, kw_only=True):
     username: Annotated[str, Text(4, 16, b" ")]
     cancel_on_disconnect: Annotated[int, Integer(20, 1)] = 0
     throttle_preference: Annotated[int, Integer(21, 1)] = 0
-    self_trade_prevention: Annotated[int, Integer(22, 1)] = 1
+    self_trade_prevention: Annotated[int, Integer(22, 1)] = SelfTradeType.NONE
     priority_update_subscription: Annotated[int, Integer(23, 1)] = 0
     bold_designation: Annotated[int, Integer(24, 1)] = 0
 
 
-# Venue to firm, on GT.
+# The venue sends these messages on GT.
+
+
+class _Timed(Message, kw_only=True):
+    time_ns: Annotated[int, Integer(4, 8)]
+
+
+class _Report(_Timed, kw_only=True):
+    symbol: Annotated[int, Integer(12, 4)]
+    mpid: Annotated[str, Text(16, 4)]
 
 
 class OrderAck(_OrderTerms, kw_only=True):
@@ -245,15 +265,12 @@ class OrderAck(_OrderTerms, kw_only=True):
     add_on: Annotated[AddOn | None, Trailing(137, AddOn)] = None
 
 
-class CancelAck(Message, kw_only=True):
+class CancelAck(_Report, kw_only=True):
     """The answer to a Cancel, a Modify or a Bulk Cancel, and the unsolicited cancel (UROUT)."""
 
     TYPE, SIZE = 0x0278, 112
-    time_ns: Annotated[int, Integer(4, 8)]
-    symbol: Annotated[int, Integer(12, 4)]
-    mpid: Annotated[str, Text(16, 4)]
     order_id: Annotated[int, Integer(20, 8)]
-    request_id: Annotated[int, Integer(28, 8)]  # 0 if unsolicited
+    request_id: Annotated[int, Integer(28, 8)]  # It is 0 if the cancel is unsolicited.
     original_id: Annotated[int, Integer(36, 8)]
     price: Annotated[Decimal, Price(44, 8, 8)]
     quantity: Annotated[int, Integer(52, 4)]
@@ -288,8 +305,7 @@ class QuoteAckWithId(QuoteAck, kw_only=True):
     order_id: Annotated[int, Integer(21, 8)]
 
 
-class _BulkQuoteAck(Message, kw_only=True):
-    time_ns: Annotated[int, Integer(4, 8)]
+class _BulkQuoteAck(_Timed, kw_only=True):
     mpid: Annotated[str, Text(12, 4)]
     market_maker: Annotated[str, Text(16, 10)]
     sub_id: Annotated[str, Text(26, 4)]
@@ -313,11 +329,8 @@ class BulkQuoteAckWithIds(_BulkQuoteAck, kw_only=True):
     quotes: Annotated[tuple[QuoteAckWithId, ...], Repeated(45, QuoteAckWithId, count=Integer(44, 1))]
 
 
-class ExecutionReport(Message, kw_only=True):
+class ExecutionReport(_Report, kw_only=True):
     TYPE, SIZE = 0x0295, 136
-    time_ns: Annotated[int, Integer(4, 8)]
-    symbol: Annotated[int, Integer(12, 4)]
-    mpid: Annotated[str, Text(16, 4)]
     order_id: Annotated[int, Integer(20, 8)]
     client_id: Annotated[int, Integer(28, 8)]
     deal_id: Annotated[int, Integer(36, 8)]
@@ -347,22 +360,18 @@ class ExecutionReport(Message, kw_only=True):
     add_on: Annotated[AddOn | None, Trailing(136, AddOn)] = None
 
 
-class Reject(Message, kw_only=True):
+class Reject(_Report, kw_only=True):
     TYPE, SIZE = 0x0267, 45
-    time_ns: Annotated[int, Integer(4, 8)]
-    symbol: Annotated[int, Integer(12, 4)]
-    mpid: Annotated[str, Text(16, 4)]
     client_id: Annotated[int, Integer(20, 8)]
     reason: Annotated[int, Integer(28, 2)]
     reject_type: Annotated[int, Integer(30, 1)]
     user_data: Annotated[str, Text(31, 10)]
 
 
-class ComplexSeriesAck(Message, kw_only=True):
-    """`side` is SELL where the legs that were asked for are the listed strategy turned round."""
+class ComplexSeriesAck(_Timed, kw_only=True):
+    """`side` is SELL if the requested legs are the reverse of the listed strategy's."""
 
     TYPE, SIZE = 0x0358, 28
-    time_ns: Annotated[int, Integer(4, 8)]
     client_id: Annotated[int, Integer(12, 8)]
     reason: Annotated[int, Integer(20, 2)]
     symbol: Annotated[int, Integer(22, 4)]
@@ -370,12 +379,11 @@ class ComplexSeriesAck(Message, kw_only=True):
     legs: Annotated[tuple[Leg, ...], Repeated(28, Leg, count=Integer(27, 1))]
 
 
-# Venue to firm, on REF.
+# The venue sends these messages on REF.
 
 
-class UnderlyingReference(Message, kw_only=True):
+class UnderlyingReference(_Timed, kw_only=True):
     TYPE, SIZE = 0x0233, 58
-    time_ns: Annotated[int, Integer(4, 8)]
     index: Annotated[int, Integer(12, 4)]
     symbol: Annotated[str, Text(16, 24, b" ")]
     listed_mic: Annotated[str, Text(40, 4)]
@@ -387,9 +395,8 @@ class UnderlyingReference(Message, kw_only=True):
     legal_width_multiplier: Annotated[int, Integer(57, 1)]
 
 
-class SeriesReference(Message, kw_only=True):
+class SeriesReference(_Timed, kw_only=True):
     TYPE, SIZE = 0x0234, 67
-    time_ns: Annotated[int, Integer(4, 8)]
     index: Annotated[int, Integer(12, 4)]
     underlying: Annotated[int, Integer(16, 4)]
     root: Annotated[str, Text(20, 24, b" ")]
@@ -401,9 +408,8 @@ class SeriesReference(Message, kw_only=True):
     closing_only: Annotated[int, Integer(66, 1)]
 
 
-class MpvClass(Message, kw_only=True):
+class MpvClass(_Timed, kw_only=True):
     TYPE, SIZE = 0x0230, 50
-    time_ns: Annotated[int, Integer(4, 8)]
     name: Annotated[str, Text(12, 20)]
     mpv_class: Annotated[int, Integer(32, 2)]
     rpi_mpv: Annotated[Decimal, Price(34, 8, 8)] = Decimal(0)
@@ -413,36 +419,32 @@ class MpvClass(Message, kw_only=True):
 class MpvLevel(Record, kw_only=True):
     SIZE = 50
     name: Annotated[str, Text(0, 24, b" ")]
-    price: Annotated[Decimal, Price(24, 8, 8)]  # the level applies from this price up
+    price: Annotated[Decimal, Price(24, 8, 8)]  # The level applies from this price up.
     quoting_mpv: Annotated[Decimal, Price(32, 8, 8)]
     trading_mpv: Annotated[Decimal, Price(40, 8, 8)]
     mpv_class: Annotated[int, Integer(48, 2)]
 
 
-class MpvLevels(Message, kw_only=True):
+class MpvLevels(_Timed, kw_only=True):
     TYPE, SIZE = 0x0231, 12
-    time_ns: Annotated[int, Integer(4, 8)]
     levels: Annotated[tuple[MpvLevel, ...], Repeated(12, MpvLevel)]
 
 
-class MpidConfiguration(Message, kw_only=True):
+class MpidConfiguration(_Timed, kw_only=True):
     TYPE, SIZE = 0x0272, 83
-    time_ns: Annotated[int, Integer(4, 8)]
     status: Annotated[int, Integer(12, 1)] = 1  # active
     mpid: Annotated[str, Text(13, 4)]
     username: Annotated[str, Text(17, 16, b" ")]
 
 
-class MmidConfiguration(Message, kw_only=True):
+class MmidConfiguration(_Timed, kw_only=True):
     TYPE, SIZE = 0x0273, 142
-    time_ns: Annotated[int, Integer(4, 8)]
     market_maker: Annotated[str, Text(12, 10, b" ")]
     username: Annotated[str, Text(26, 16, b" ")]
 
 
-class AppointmentReference(Message, kw_only=True):
+class AppointmentReference(_Timed, kw_only=True):
     TYPE, SIZE = 0x0833, 106
-    time_ns: Annotated[int, Integer(4, 8)]
     underlying: Annotated[int, Integer(12, 4)]
     symbol: Annotated[str, Text(16, 24, b" ")]
     market_maker: Annotated[str, Text(40, 10)]
@@ -451,9 +453,8 @@ class AppointmentReference(Message, kw_only=True):
     status: Annotated[int, Integer(55, 1)] = 1  # appointed
 
 
-class SessionConfigurationAck(Message, kw_only=True):
+class SessionConfigurationAck(_Timed, kw_only=True):
     TYPE, SIZE = 0x0221, 98
-    time_ns: Annotated[int, Integer(4, 8)]
     session_type: Annotated[int, Integer(12, 1)] = SessionType.CUSTOMER
     session_status: Annotated[int, Integer(13, 1)] = 1  # active
     username: Annotated[str, Text(14, 16, b" ")]
@@ -464,10 +465,10 @@ class SessionConfigurationAck(Message, kw_only=True):
     throttle_threshold: Annotated[int, Integer(38, 2)]
     symbol_eligibility: Annotated[int, Integer(40, 1)] = 1  # all symbols
     max_order_quantity: Annotated[int, Integer(41, 4)]
-    self_trade_prevention: Annotated[int, Integer(45, 1)] = 1  # none
+    self_trade_prevention: Annotated[int, Integer(45, 1)] = SelfTradeType.NONE
     priority_update_subscription: Annotated[int, Integer(46, 1)]
     ack_status: Annotated[int, Integer(47, 1)]
-    bold_designation: Annotated[int, Integer(48, 1)] = 8  # none
+    bold_designation: Annotated[int, Integer(48, 1)] = NO_BOLD
 
 
 _decoder = Decoder(
@@ -480,5 +481,5 @@ _decoder = Decoder(
 
 
 def decode(payload: bytes) -> Message | Unknown:
-    """The payload of one SeqMsg. Raises `MalformedMessage`."""
+    """Decodes the payload of one SeqMsg. Raises `MalformedMessage`."""
     return _decoder(payload)

@@ -1,10 +1,14 @@
 """An order's 128-bit BitfieldOrderInstructions (gateway specification 4.4 and 4.5), and its values."""
 
 from enum import IntEnum
-from typing import Annotated
+from typing import Annotated, Final
 
 from cube_protocol._native.fields import Bits
 from cube_protocol._records import Record
+
+CORE_SESSION: Final = 2  # This is a TradingSessionID.
+IGNORE_SUB_ID: Final = 1  # This SubIDIndicator makes self-trade prevention ignore the MPSubID.
+NO_BOLD: Final = 8  # This is an AttributedQuote or a BOLDDesignation.
 
 
 class Side(IntEnum):
@@ -22,7 +26,7 @@ class SecurityType(IntEnum):
 
 
 class Capacity(IntEnum):
-    """CustomerOrFirm. Only CUSTOMER has Customer priority."""
+    """Pillar calls this CustomerOrFirm. Only CUSTOMER has Customer priority."""
 
     CUSTOMER = 1
     FIRM = 2
@@ -97,7 +101,7 @@ class Instructions(Record, kw_only=True):
     attributed_quote: Annotated[int, Bits(63, 5)] = 0
     order_capacity: Annotated[int, Bits(68, 5)] = 0
     interest_type: Annotated[int, Bits(73, 5)] = 0
-    trading_session_id: Annotated[int, Bits(78, 5)] = 2  # core
+    trading_session_id: Annotated[int, Bits(78, 5)] = CORE_SESSION
     time_in_force: Annotated[int, Bits(83, 5)] = TimeInForce.DAY
     proactive_if_locked: Annotated[int, Bits(88, 5)] = 0
     self_trade_type: Annotated[int, Bits(93, 5)] = 0

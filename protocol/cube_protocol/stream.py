@@ -69,9 +69,12 @@ class LoginResponse(Message, kw_only=True):
     status: Annotated[int, Integer(20, 1)]
 
 
-class StreamAvail(Message, kw_only=True):
-    TYPE, SIZE = 0x0203, 21
+class _OnStream(Message, kw_only=True):
     stream: Annotated[int, Integer(4, 8)]
+
+
+class StreamAvail(_OnStream, kw_only=True):
+    TYPE, SIZE = 0x0203, 21
     next_sequence: Annotated[int, Integer(12, 8)]
     access: Annotated[int, Integer(20, 1)]
 
@@ -80,36 +83,31 @@ class Heartbeat(Message, kw_only=True):
     TYPE, SIZE = 0x0204, 4
 
 
-class Open(Message, kw_only=True):
+class Open(_OnStream, kw_only=True):
     TYPE, SIZE = 0x0205, 30
-    stream: Annotated[int, Integer(4, 8)]
     start: Annotated[int, Integer(12, 8)]
     end: Annotated[int, Integer(20, 8)] = NO_END  # exclusive
     access: Annotated[int, Integer(28, 1)]
     mode: Annotated[int, Integer(29, 1)] = 0
 
 
-class OpenResponse(Message, kw_only=True):
+class OpenResponse(_OnStream, kw_only=True):
     TYPE, SIZE = 0x0206, 14
-    stream: Annotated[int, Integer(4, 8)]
     status: Annotated[int, Integer(12, 1)]
     access: Annotated[int, Integer(13, 1)]
 
 
-class Close(Message, kw_only=True):
+class Close(_OnStream, kw_only=True):
     TYPE, SIZE = 0x0207, 12
-    stream: Annotated[int, Integer(4, 8)]
 
 
-class CloseResponse(Message, kw_only=True):
+class CloseResponse(_OnStream, kw_only=True):
     TYPE, SIZE = 0x0208, 13
-    stream: Annotated[int, Integer(4, 8)]
     status: Annotated[int, Integer(12, 1)]
 
 
-class SeqMsg(Message, kw_only=True):
+class SeqMsg(_OnStream, kw_only=True):
     TYPE, SIZE = 0x0905, 32
-    stream: Annotated[int, Integer(4, 8)]
     sequence: Annotated[int, Integer(12, 8)]
     time_ns: Annotated[int, Integer(24, 8)]
     payload: Annotated[bytes, Rest(32)]
@@ -119,5 +117,5 @@ _decoder = Decoder(Login, LoginResponse, StreamAvail, Heartbeat, Open, OpenRespo
 
 
 def decode(frame: bytes) -> Message | Unknown:
-    """One whole frame. Raises `MalformedMessage`."""
+    """Decodes one whole frame. Raises `MalformedMessage`."""
     return _decoder(frame)

@@ -1,6 +1,5 @@
-"""The codecs that mypyc compiles.
+"""The codecs that mypyc compiles to native code. They do no I/O.
 
-`fields` turns any declared layout into an encoder and a decoder. The other modules serve the venue's hot
-path, where that generality costs too much: they read at the declared offsets, and write field by field
-in the declared order. The tests hold each of them to the declarations.
+`fields` makes a codec from any declared layout. That is too slow for the hot path, so the other modules read at the
+declared offsets and write in the declared order. Tests compare each with the declarations.
 """

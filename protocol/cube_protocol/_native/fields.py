@@ -1,7 +1,9 @@
-"""The kinds of field in a layout, and the codec that a list of them makes."""
+"""The kinds of field in a layout, and the codec that is built from them."""
 
 import operator
+from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
+from functools import cache
 from typing import Any, Final, get_type_hints
 
 from cube_protocol._native.prices import decimal_dollars
@@ -12,7 +14,7 @@ class MalformedMessage(ValueError):
 
 
 def whole_number(value: Any) -> int:
-    """Takes any kind of integer, such as NumPy's, and no float."""
+    """Accepts any kind of integer, such as NumPy's, but no float."""
     try:
         return operator.index(value)
     except TypeError:
@@ -63,7 +65,7 @@ class Integer(Field):
 
 
 class Price(Integer):
-    """Dollars, held as a whole number with `decimals` implied places."""
+    """Holds dollars as a whole number with `decimals` implied places."""
 
     def __init__(self, offset: int, size: int, decimals: int) -> None:
         super().__init__(offset, size, True)
@@ -86,7 +88,7 @@ class Price(Integer):
 
 
 class Text(Field):
-    """ASCII, left-aligned. Either padding is read; `pad` is the one that is written."""
+    """Holds left-aligned ASCII. It reads NULs or spaces as padding, and writes `pad`."""
 
     def __init__(self, offset: int, size: int, pad: bytes = b"\0") -> None:
         super().__init__(offset, size)
@@ -103,7 +105,7 @@ class Text(Field):
 
 
 class Bits(Field):
-    """Part of a bit field; `offset` and `size` count bits."""
+    """Holds part of a bit field, so `offset` and `size` count bits."""
 
     def read(self, data: bytes) -> Any:
         return int.from_bytes(data, "little") >> self.offset & ((1 << self.size) - 1)
@@ -131,7 +133,7 @@ class Nested(Field):
 
 
 class Trailing(Nested):
-    """A record that may follow the fixed part."""
+    """Holds an optional record after the fixed part."""
 
     def read(self, data: bytes) -> Any:
         return super().read(data) if len(data) > self.offset else None
@@ -142,7 +144,7 @@ class Trailing(Nested):
 
 
 class Repeated(Nested):
-    """Records after the fixed part: as many as `count` says, or else as many as there are."""
+    """Holds records after the fixed part: as many as `count` says, or else as many as fit."""
 
     def __init__(self, offset: int, record: Any, count: Integer | None = None) -> None:
         super().__init__(offset, record)
@@ -160,7 +162,7 @@ class Repeated(Nested):
 
 
 class Rest(Field):
-    """All bytes after the fixed part."""
+    """Holds all bytes after the fixed part."""
 
     def __init__(self, offset: int) -> None:
         super().__init__(offset, 0)
@@ -173,7 +175,7 @@ class Rest(Field):
 
 
 class Layout:
-    """The codec of one record class. Bytes that no field covers are reserved: written as 0, and not read."""
+    """Encodes and decodes one record class. Bytes that no field covers are written as 0 and not read."""
 
     def __init__(self, record: Any) -> None:
         self.record = record
@@ -196,14 +198,7 @@ class Layout:
         return out
 
 
-_LAYOUTS: Final[dict[object, Layout]] = {}
-
-
-def layout_of(record: object) -> Layout:
-    layout = _LAYOUTS.get(record)
-    if layout is None:
-        layout = _LAYOUTS[record] = Layout(record)
-    return layout
+layout_of: Final[Callable[[object], Layout]] = cache(Layout)
 
 
 def offset_of(record: object, name: str) -> int:

@@ -2,10 +2,8 @@
 
 from typing import Final
 
-from librt.strings import BytesWriter
-
 from cube_protocol._native.fields import MalformedMessage, offset_of
-from cube_protocol._native.integers import get_u16, get_u64, put_u16, put_u32, put_u64
+from cube_protocol._native.integers import begin, get_u16, get_u64, put_u32, put_u64
 from cube_protocol.stream import SeqMsg
 
 SEQ_MSG: Final[int] = SeqMsg.TYPE
@@ -16,7 +14,7 @@ _SEQUENCE_AT: Final = offset_of(SeqMsg, "sequence")
 
 class FrameBuffer:
     def __init__(self, frame_size_max: int, length_at: int = 2) -> None:
-        """The feed's packets have their length at 0."""
+        """`length_at` is the offset of a frame's length, which is 0 in the feed's packets."""
         self._length_at = length_at
         self._frame_size_max = frame_size_max
         self._data = b""
@@ -37,7 +35,7 @@ class FrameBuffer:
         return available >= length
 
     def take_frame(self) -> bytes:
-        """The frame that `has_frame` found."""
+        """Returns the frame that `has_frame` found."""
         start = self._at
         self._at += get_u16(self._data, start + self._length_at)
         return self._data[start : self._at]
@@ -48,16 +46,14 @@ def type_of(message: bytes) -> int:
 
 
 def read_sequenced(frame: bytes) -> tuple[int, int, bytes]:
-    """A SeqMsg's stream, sequence and payload."""
+    """Returns a SeqMsg's stream, sequence and payload."""
     if len(frame) < _HEADER_SIZE + 4:
         raise MalformedMessage(f"a SeqMsg of {len(frame)} bytes has no payload")
     return get_u64(frame, _STREAM_AT), get_u64(frame, _SEQUENCE_AT), frame[_HEADER_SIZE:]
 
 
 def write_sequenced(stream: int, sequence: int, time_ns: int, payload: bytes) -> bytes:
-    out = BytesWriter()
-    put_u16(out, SEQ_MSG)
-    put_u16(out, _HEADER_SIZE + len(payload))
+    out = begin(SEQ_MSG, _HEADER_SIZE + len(payload))
     put_u64(out, stream)
     put_u64(out, sequence)
     put_u32(out, 0)

@@ -1,7 +1,7 @@
-"""Little-endian integers. librt has only the signed kinds, which mypyc turns into single instructions.
+"""Reads and writes little-endian integers with librt's signed functions, which compile to single instructions.
 
-An `i64` is a machine integer when compiled, and its arithmetic wraps round. So it is used only here and for
-offsets, where a field's width bounds the value, and a wider `int` is refused as it is passed in.
+A compiled `i64` wraps round on overflow, so it is only for offsets and for values that a field's width bounds.
+Passing a wider `int` raises an error.
 """
 
 from typing import Final
@@ -10,7 +10,7 @@ from librt.strings import BytesWriter, read_i16_le, read_i32_le, read_i64_le, wr
 from mypy_extensions import i16, i32, i64
 
 U32_MAX: Final = 0xFFFF_FFFF
-_UNBOXED_MAX: Final = (1 << 62) - 1  # a comparison with any larger constant leaves compiled code
+_UNBOXED_MAX: Final = (1 << 62) - 1  # A comparison with a larger constant leaves compiled code.
 _I64_MAX: Final = (1 << 63) - 1
 _U64_SPAN: Final = 1 << 64
 
@@ -53,8 +53,16 @@ def put_u64(out: BytesWriter, value: int) -> None:
     write_i64_le(out, value - _U64_SPAN if value > _UNBOXED_MAX and value > _I64_MAX else value)
 
 
+def begin(first: i64, second: i64) -> BytesWriter:
+    """Starts a message with its type and length. The feed puts the length first."""
+    out = BytesWriter()
+    put_u16(out, first)
+    put_u16(out, second)
+    return out
+
+
 def put_copy(out: BytesWriter, data: bytes, at: i64, size: i64) -> None:
-    """As `out.write` of a slice, without making one. The size is even."""
+    """Copies an even number of bytes without making a slice."""
     end = at + size
     while at + 8 <= end:
         write_i64_le(out, read_i64_le(data, at))
@@ -65,7 +73,7 @@ def put_copy(out: BytesWriter, data: bytes, at: i64, size: i64) -> None:
 
 
 def is_zero(data: bytes, at: i64, size: i64) -> bool:
-    """The size is even."""
+    """`size` must be even."""
     end = at + size
     while at < end and read_i16_le(data, at) == 0:
         at += 2

@@ -6,11 +6,11 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from cube_protocol._native.fields import offset_of
-from cube_protocol._native.integers import U32_MAX, get_u16, get_u32, put_i32, put_u16, put_u32, put_u64
+from cube_protocol._native.integers import U32_MAX, begin, get_u16, get_u32, put_i32, put_u16, put_u32, put_u64
 from cube_protocol.feed import PRICE_SCALE, PacketHeader, Quote, Rfr, SeriesMapping, SeriesStatus, SymbolClear, Trade
 
 NS_PER_SECOND: Final = 1_000_000_000
-SEQUENCE_SPAN: Final = 1 << 32  # the wire has only the low 32 bits of a sequence number
+SEQUENCE_SPAN: Final = 1 << 32  # The wire has only the low 32 bits of a sequence number.
 HEADER_SIZE: Final[int] = PacketHeader.SIZE
 _COUNT_AT: Final = offset_of(PacketHeader, "count")
 _SEQUENCE_AT: Final = offset_of(PacketHeader, "sequence")
@@ -31,7 +31,7 @@ _STATUS_SIZE: Final[int] = SeriesStatus.SIZE
 
 
 def _put_text(out: BytesWriter, text: str, size: int) -> None:
-    """ASCII that is known to fit."""
+    """The text must be ASCII, and fit."""
     for place in range(size):
         out.append(ord(text[place]) if place < len(text) else 0)
 
@@ -45,10 +45,8 @@ def _put_time(out: BytesWriter, time_ns: int) -> None:
     put_u32(out, time_ns % NS_PER_SECOND)
 
 
-def _begin(kind: int, size: int, time_ns: int, symbol: int, symbol_sequence: int) -> BytesWriter:
-    out = BytesWriter()
-    put_u16(out, size)
-    put_u16(out, kind)
+def _begin_timed(kind: int, size: int, time_ns: int, symbol: int, symbol_sequence: int) -> BytesWriter:
+    out = begin(size, kind)
     _put_time(out, time_ns)
     put_u32(out, symbol)
     put_u32(out, symbol_sequence)
@@ -67,12 +65,12 @@ def write_packet(delivery: int, count: int, sequence: int, time_ns: int, message
 
 
 def wrap(sequence: int) -> int:
-    """A sequence number as the wire carries it."""
+    """Returns a sequence number as the wire carries it."""
     return sequence & U32_MAX
 
 
 def unwrap(wrapped: int, near: int) -> int:
-    """Of the sequence numbers that the wire carries as `wrapped`, the nearest to `near`."""
+    """Returns the full sequence number nearest to `near` whose low 32 bits are `wrapped`."""
     ahead = (wrapped - near) % SEQUENCE_SPAN
     return near + ahead if ahead < SEQUENCE_SPAN // 2 else near + ahead - SEQUENCE_SPAN
 
@@ -82,7 +80,7 @@ def first_of(packet: bytes, near: int) -> int:
 
 
 def end_of(packet: bytes, near: int) -> int:
-    """The sequence after its last message."""
+    """Returns the sequence number after the packet's last message."""
     count: int = packet[_COUNT_AT]
     return first_of(packet, near) + count
 
@@ -92,7 +90,7 @@ def time_of(packet: bytes) -> int:
 
 
 def split_packets(data: bytes) -> list[bytes]:
-    """Or messages, which also start with their length. They are the venue's own, so the lengths are right."""
+    """Splits the venue's own packets, or messages, by the length that starts each. It trusts the lengths."""
     packets, at = [], 0
     while at < len(data):
         packets.append(data[at : at + get_u16(data, at)])
@@ -101,7 +99,7 @@ def split_packets(data: bytes) -> list[bytes]:
 
 
 def cut_packet(packet: bytes, delivery: int, first: int, end: int) -> bytes:
-    """One of the venue's own, with only the messages from `first` and before `end`."""
+    """Returns one of the venue's own packets with only the messages from `first` to before `end`."""
     start = first_of(packet, first)
     first = max(first, start)
     messages = split_packets(packet[HEADER_SIZE:])[first - start : end - start]
@@ -122,11 +120,9 @@ def write_series_mapping(
     strike: str,
     closing_only: bool,
 ) -> bytes:
-    out = BytesWriter()
-    put_u16(out, _MAPPING_SIZE)
-    put_u16(out, _MAPPING)
+    out = begin(_MAPPING_SIZE, _MAPPING)
     put_u32(out, index)
-    out.append(0)  # a standard series
+    out.append(0)  # The series type is standard.
     put_u16(out, market)
     out.append(system)
     _put_text(out, root, 6)
@@ -142,13 +138,13 @@ def write_series_mapping(
 
 
 def write_clear(*, time_ns: int, symbol: int, next_sequence: int = 1) -> bytes:
-    return _begin(_CLEAR, _CLEAR_SIZE, time_ns, symbol, next_sequence).getvalue()
+    return _begin_timed(_CLEAR, _CLEAR_SIZE, time_ns, symbol, next_sequence).getvalue()
 
 
 def write_status(
     *, time_ns: int, symbol: int, symbol_sequence: int, status: str, market_state: str, halted: bool
 ) -> bytes:
-    out = _begin(_STATUS, _STATUS_SIZE, time_ns, symbol, symbol_sequence)
+    out = _begin_timed(_STATUS, _STATUS_SIZE, time_ns, symbol, symbol_sequence)
     _put_text(out, status, 1)
     _put_text(out, market_state, 1)
     out.write(b"h" if halted else b"~")
@@ -167,10 +163,10 @@ def write_rfr(
     auction_id: int,
     started: bool,
 ) -> bytes:
-    out = _begin(_RFR, _RFR_SIZE, time_ns, symbol, symbol_sequence)
+    out = _begin_timed(_RFR, _RFR_SIZE, time_ns, symbol, symbol_sequence)
     out.write(b"B" if buy else b"S")
     out.append(ord(rfr_type[0]))
-    out.write(b" ")  # the capacity and the participant are for BOLD only
+    out.write(b" ")  # The capacity and the participant are for BOLD only.
     put_u32(out, quantity)
     _put_price(out, cents)
     put_u32(out, 0)
@@ -182,7 +178,7 @@ def write_rfr(
 def write_trade(
     *, time_ns: int, symbol: int, symbol_sequence: int, trade_id: int, cents: int, quantity: int, condition: bytes
 ) -> bytes:
-    out = _begin(_TRADE, _TRADE_SIZE, time_ns, symbol, symbol_sequence)
+    out = _begin_timed(_TRADE, _TRADE_SIZE, time_ns, symbol, symbol_sequence)
     put_u32(out, trade_id)
     _put_price(out, cents)
     put_u32(out, quantity)
@@ -204,10 +200,8 @@ def write_quote(
     bid_customer_size: int,
     halted: bool,
 ) -> bytes:
-    """A size beyond its field shows as the largest that fits."""
-    out = BytesWriter()
-    put_u16(out, _QUOTE_SIZE)
-    put_u16(out, _QUOTE)
+    """A size too large for its field is sent as the largest that fits."""
+    out = begin(_QUOTE_SIZE, _QUOTE)
     put_u32(out, time_ns % NS_PER_SECOND)
     put_u32(out, symbol)
     put_u32(out, symbol_sequence)

@@ -5,21 +5,13 @@ from typing import Final
 from librt.strings import BytesWriter
 from mypy_extensions import mypyc_attr
 
+from cube_protocol import gateway
 from cube_protocol._native.fields import layout_of, offset_of
-from cube_protocol._native.integers import get_i64, get_u16, get_u32, get_u64, put_i64, put_u16, put_u32, put_u64
+from cube_protocol._native.integers import begin, get_i64, get_u16, get_u32, get_u64, put_i64, put_u16, put_u32, put_u64
 from cube_protocol._native.requests import BULK_QUOTE_WITH_IDS, NEW_ORDER, OrderRequest, cut
-from cube_protocol.gateway import (
-    BulkQuote,
-    BulkQuoteAck,
-    BulkQuoteAckWithIds,
-    NewOrder,
-    Quote,
-    QuoteAck,
-    QuoteAckWithId,
-)
 from cube_protocol.instructions import Capacity, Instructions, OpenClose, Side
 
-_BULK: Final = layout_of(BulkQuote).fields
+_BULK: Final = layout_of(gateway.BulkQuote).fields
 _MPID: Final = _BULK["mpid"]
 _MARKET_MAKER: Final = _BULK["market_maker"]
 SUB_ID: Final = _BULK["sub_id"]
@@ -29,8 +21,8 @@ _GROUP_ID_AT: Final = _BULK["group_id"].offset
 _SENT_AT: Final = _BULK["sent_ns"].offset
 _QUOTES_AT: Final = _BULK["quotes"].offset
 
-_QUOTE: Final = layout_of(Quote).fields
-_QUOTE_SIZE: Final[int] = Quote.SIZE
+_QUOTE: Final = layout_of(gateway.Quote).fields
+_QUOTE_SIZE: Final[int] = gateway.Quote.SIZE
 _SIDE: Final = _QUOTE["side"]
 _PRICE_AT: Final = _QUOTE["price"].offset
 _QUANTITY_AT: Final = _QUOTE["quantity"].offset
@@ -41,22 +33,22 @@ _INSTRUCTIONS: Final[dict[int, bytes]] = {
     ).encode()
     for side in Side
 }
-_ORDER_SIZE: Final[int] = NewOrder.SIZE
-_REST_OF_ORDER: Final = bytes(_ORDER_SIZE - offset_of(NewOrder, "min_quantity"))
-_ACK_HEAD_SIZE: Final[int] = BulkQuoteAck.SIZE
-_ACK_TYPES: Final[list[int]] = [BulkQuoteAck.TYPE, BulkQuoteAckWithIds.TYPE]
-_ROW_SIZES: Final[list[int]] = [QuoteAck.SIZE, QuoteAckWithId.SIZE]
+_ORDER_SIZE: Final[int] = gateway.NewOrder.SIZE
+_REST_OF_ORDER: Final = bytes(_ORDER_SIZE - offset_of(gateway.NewOrder, "min_quantity"))
+_ACK_HEAD_SIZE: Final[int] = gateway.BulkQuoteAck.SIZE
+_ACK_TYPES: Final[list[int]] = [gateway.BulkQuoteAck.TYPE, gateway.BulkQuoteAckWithIds.TYPE]
+_ROW_SIZES: Final[list[int]] = [gateway.QuoteAck.SIZE, gateway.QuoteAckWithId.SIZE]
 
 
 @mypyc_attr(acyclic=True)
 class QuoteRequest:
-    """One side in one series, and then the answer to it."""
+    """Holds a quote on one side of one series, and later the answer to it."""
 
     def __init__(self, data: bytes, at: int) -> None:
         bits: int = data[at + (_SIDE.offset >> 3)]
         self.symbol = get_u32(data, at)
         self.side = bits & ((1 << _SIDE.size) - 1)
-        self.quote_type = bits >> _SIDE.size  # with the reserved bits
+        self.quote_type = bits >> _SIDE.size  # It includes the reserved bits.
         self.price_units = get_i64(data, at + _PRICE_AT)
         self.quantity = get_u32(data, at + _QUANTITY_AT)
         self.ack_type = 0
@@ -80,10 +72,8 @@ class BulkQuoteRequest:
         self.quotes = [QuoteRequest(data, _QUOTES_AT + number * _QUOTE_SIZE) for number in range(count)]
 
     def as_order(self, quote: QuoteRequest) -> OrderRequest:
-        """The Day order that the quote amounts to, from which its Execution Reports are written."""
-        out = BytesWriter()
-        put_u16(out, NEW_ORDER)
-        put_u16(out, _ORDER_SIZE)
+        """Returns the equivalent Day order, from which the quote's Execution Reports are written."""
+        out = begin(NEW_ORDER, _ORDER_SIZE)
         put_u32(out, quote.symbol)
         self._write_owner(out)
         put_u64(out, 0)
@@ -94,9 +84,8 @@ class BulkQuoteRequest:
         return OrderRequest(out.getvalue())
 
     def write_ack(self, rows: list[QuoteRequest], *, time_ns: int, self_trade_type: int, throttled: bool) -> bytes:
-        kind, out = 1 if self.with_ids else 0, BytesWriter()
-        put_u16(out, _ACK_TYPES[kind])
-        put_u16(out, _ACK_HEAD_SIZE + len(rows) * _ROW_SIZES[kind])
+        kind = 1 if self.with_ids else 0
+        out = begin(_ACK_TYPES[kind], _ACK_HEAD_SIZE + len(rows) * _ROW_SIZES[kind])
         put_u64(out, time_ns)
         self._write_owner(out)
         out.append(1 if throttled else 0)
@@ -110,7 +99,7 @@ class BulkQuoteRequest:
             put_i64(out, row.price_units)
             put_u32(out, row.quantity)
             put_u16(out, row.reason)
-            out.append(0)  # a quote works at the price displayed
+            out.append(0)  # A quote works at its displayed price.
             if self.with_ids:
                 put_u64(out, row.order_id)
         return out.getvalue()

@@ -1,4 +1,4 @@
-"""Pillar's reason codes: those that this venue sends."""
+"""The Pillar reason codes that this venue sends."""
 
 from enum import IntEnum
 
@@ -95,7 +95,7 @@ class Reason(IntEnum):
 
 
 def describe(code: int) -> str:
-    """A code with its name, such as `79 (series halted)`. A code from another venue may have no name here."""
+    """Returns a code with its name, such as `79 (series halted)`, or alone if it has no name here."""
     try:
         return f"{code} ({Reason(code).name.lower().replace('_', ' ')})"
     except ValueError:

@@ -6,7 +6,7 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from cube_protocol._native.fields import Field, layout_of, offset_of
-from cube_protocol._native.integers import put_copy, put_i64, put_u16, put_u32, put_u64
+from cube_protocol._native.integers import begin, put_copy, put_i64, put_u16, put_u32, put_u64
 from cube_protocol._native.requests import MARKET_MAKER, MPID, UNITS_PER_CENT, USER_DATA, OrderRequest
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX, CancelAck, ExecutionReport, OrderAck, Reject
 from cube_protocol.instructions import Instructions, OpenClose
@@ -27,13 +27,6 @@ _NO_CONTRA: Final = bytes(offset_of(ExecutionReport, "cross_role") - offset_of(E
 NO_USER_DATA: Final = bytes(10)
 
 
-def _begin(kind: int, length: int) -> BytesWriter:
-    out = BytesWriter()
-    put_u16(out, kind)
-    put_u16(out, length)
-    return out
-
-
 def _put_field(out: BytesWriter, order: OrderRequest, field: Field) -> None:
     put_copy(out, order.data, field.offset, field.size)
 
@@ -52,17 +45,15 @@ def write_ack(
     session_self_trade_type: int,
 ) -> bytes:
     add_on = b"" if order.cross_role else order.add_on
-    out = _begin(_ACK_TYPE, _ACK_SIZE + len(add_on))
+    out = begin(_ACK_TYPE, _ACK_SIZE + len(add_on))
     put_copy(out, order.data, 4, _ECHO_END - 4)
-    if (
-        order.terms.self_trade_type == 0
-    ):  # which asks for the session's setting; its values all fit the field's first byte
+    if not order.terms.self_trade_type:  # Echo the session's setting. It fits the field's first byte.
         out[_SELF_TRADE_AT] = order.data[_SELF_TRADE_AT] | session_self_trade_type * _SELF_TRADE_UNIT
     put_u64(out, time_ns)
     put_u64(out, order_id)
     put_u32(out, leaves)
     put_i64(out, i64(working_cents) * UNITS_PER_CENT)
-    out.append(0)  # an order that is displayed works at the price displayed
+    out.append(0)  # A displayed order works at its displayed price.
     out.write(pre_liquidity)
     put_u16(out, 0)
     out.append(ack_type)
@@ -85,7 +76,7 @@ def write_cancel_ack(
     ack_type: int,
     throttled: bool,
 ) -> bytes:
-    out = _begin(_CANCEL_TYPE, _CANCEL_SIZE)
+    out = begin(_CANCEL_TYPE, _CANCEL_SIZE)
     put_u64(out, time_ns)
     put_u32(out, order.symbol)
     _put_field(out, order, MPID)
@@ -124,9 +115,8 @@ def write_execution(
     side: int,
     leg_number: int,
 ) -> bytes:
-    """`contra` is None in the report for a strategy as a whole, which names no other party. `leg_number` is for
-    whichever of the two is a complex order."""
-    out = _begin(_EXECUTION_TYPE, _EXECUTION_SIZE + len(order.add_on))
+    """`contra` is None in the report for a whole strategy. `leg_number` applies to whichever order is complex."""
+    out = begin(_EXECUTION_TYPE, _EXECUTION_SIZE + len(order.add_on))
     put_u64(out, time_ns)
     put_u32(out, symbol)
     _put_field(out, order, MPID)
@@ -139,7 +129,7 @@ def write_execution(
     put_u32(out, quantity)
     out.write(liquidity)
     out.append(multileg)
-    out.write(b"\0\0\0\0\0\0\0")  # reserved, LocateReqd, ParticipantType, ReasonCode
+    out.write(b"\0\0\0\0\0\0\0")  # These are reserved bytes, LocateReqd, ParticipantType and ReasonCode.
     _put_field(out, order, USER_DATA)
     out.append(side)
     _put_field(out, order, MARKET_MAKER)
@@ -169,7 +159,7 @@ def _open_close(order: OrderRequest, leg_number: int) -> int:
 def write_reject(
     *, time_ns: int, symbol: int, mpid: bytes, client_id: int, reason: int, reject_type: int, user_data: bytes
 ) -> bytes:
-    out = _begin(Reject.TYPE, Reject.SIZE)
+    out = begin(Reject.TYPE, Reject.SIZE)
     put_u64(out, time_ns)
     put_u32(out, symbol)
     out.write(mpid)

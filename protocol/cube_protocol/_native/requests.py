@@ -28,8 +28,7 @@ COMPLEX_ONLY: Final = int(RoutingInst.COMPLEX_ONLY)
 EXPOSED: Final = 1
 COVERED: Final = 2
 
-# Pillar requests that have no layout here. Each has what its Reject needs: the type, and the offsets of the
-# MPID and the ClOrdID.
+# These Pillar requests have no layout here. Their Reject needs its type and the offsets of the MPID and the ClOrdID.
 UNSUPPORTED: Final[dict[int, tuple[int, int, int]]] = {
     0x0330: (RejectType.RISK_LIMIT_UPDATE, 8, 35),
     0x0331: (RejectType.RISK_ACTION, 8, 35),
@@ -68,13 +67,16 @@ _COVERED_CLEARING_AT: Final = offset_of(NewOrderCross, "covered_clearing_firm")
 # The specification gives a cross's length as 249, which is its fields without the two OptionalData.
 _SHORT_CROSS_SIZE: Final = _CROSS_SIZE - 2 * OPTIONAL_DATA.size
 
-_AMEND_SYMBOL_AT: Final = offset_of(Modify, "symbol")
-_AMEND_MPID: Final = layout_of(Modify).fields["mpid"]
-_AMEND_CLIENT_ID_AT: Final = offset_of(Modify, "client_id")
-_AMEND_ORIGINAL_ID_AT: Final = offset_of(Modify, "original_id")
-_AMEND_QUANTITY_AT: Final = offset_of(Modify, "quantity")
-_AMEND_SIDE_AT: Final = offset_of(Modify, "side")
-_AMEND_LOCATE_AT: Final = offset_of(Modify, "locate_reqd")
+_REJECT_MODIFY: Final = int(RejectType.MODIFY)
+_REJECT_CANCEL: Final = int(RejectType.CANCEL)
+_AMEND: Final = layout_of(Modify).fields
+_AMEND_SYMBOL_AT: Final = _AMEND["symbol"].offset
+_AMEND_MPID: Final = _AMEND["mpid"]
+_AMEND_CLIENT_ID_AT: Final = _AMEND["client_id"].offset
+_AMEND_ORIGINAL_ID_AT: Final = _AMEND["original_id"].offset
+_AMEND_QUANTITY_AT: Final = _AMEND["quantity"].offset
+_AMEND_SIDE_AT: Final = _AMEND["side"].offset
+_AMEND_LOCATE_AT: Final = _AMEND["locate_reqd"].offset
 
 _CANCEL_SIZE: Final[int] = gateway.Cancel.SIZE
 _BULK_QUOTE_SIZE: Final[int] = gateway.BulkQuote.SIZE
@@ -95,12 +97,16 @@ def cut(data: bytes, field: Field) -> bytes:
     return data[field.offset : field.offset + field.size]
 
 
+def padded(text: str, size: int) -> bytes:
+    return text.encode("latin-1").ljust(size, b"\0")
+
+
 def _has_header(data: bytes, at: int, kind: int, length: int) -> bool:
     return get_u16(data, at) == kind and get_u16(data, at + 2) == length
 
 
 def is_blank(data: bytes, at: i64, end: i64) -> bool:
-    """Whether that part is only NULs and spaces."""
+    """Tells whether the range holds only NULs and spaces."""
     while at + 8 <= end and not read_i64_le(data, at) & ~0x2020_2020_2020_2020:
         at += 8
     while at < end and data[at] | 0x20 == 0x20:
@@ -109,7 +115,7 @@ def is_blank(data: bytes, at: i64, end: i64) -> bool:
 
 
 def well_formed(payload: bytes) -> bytes:
-    """The request in the form that the readers below take. Raises `MalformedMessage`."""
+    """Checks a request's framing, and widens a short form to the declared layout. Raises `MalformedMessage`."""
     kind, length, size = get_u16(payload, 0), get_u16(payload, 2), len(payload)
     if kind == NEW_ORDER_CROSS and length == _SHORT_CROSS_SIZE:
         length = _CROSS_SIZE
@@ -156,14 +162,14 @@ def _widen_cross(short: bytes) -> bytes:
 
 
 def _widen_bulk_cancel(short: bytes) -> bytes:
-    """Its TargetCancelMPID either follows the field before it, or is at the stated offset, after a gap."""
+    """TargetCancelMPID may come straight after the field before it, or at the stated offset, after a gap."""
     gap = _BY_SUB_ID_GAP_AT
     return short + b"\0" if is_blank(short, gap, gap + 1) else short[:gap] + b"\0" + short[gap:]
 
 
 @mypyc_attr(acyclic=True)
 class OrderRequest:
-    """A New Order, alone or as one side of a cross."""
+    """Holds a New Order, alone or as one side of a cross."""
 
     def __init__(self, data: bytes) -> None:
         self.data = data
@@ -197,7 +203,7 @@ class OrderRequest:
         return cut(self.data, USER_DATA)
 
     def restate(self, quantity: int) -> None:
-        """Writes into the message what a Modify has changed, and that it replaces nothing any more."""
+        """Rewrites the message with the current ClOrdID and quantity, and with no OrigClOrdID."""
         data, self.quantity, self.original_id = bytearray(self.data), quantity, 0
         for name, value in ("client_id", self.client_id), ("original_id", 0), ("quantity", quantity):
             _ORDER[name].write(data, value)
@@ -225,7 +231,7 @@ def _cross_side(cross: bytes, role: int, order_at: int, firm_at: int) -> OrderRe
     account_at = firm_at + _CLEARING_FIRM.size
     data_at = account_at + _CLEARING_ACCOUNT.size
     end = data_at + OPTIONAL_DATA.size
-    if not is_blank(cross, firm_at, end):  # the reports carry these fields as an add-on
+    if not is_blank(cross, firm_at, end):  # The reports carry these fields as an add-on.
         head = _EMPTY_ADD_ON[: _CLEARING_FIRM.offset]
         order.add_on = head + cross[firm_at:account_at] + cross[data_at:end] + cross[account_at:data_at]
     return order
@@ -233,7 +239,7 @@ def _cross_side(cross: bytes, role: int, order_at: int, firm_at: int) -> OrderRe
 
 @mypyc_attr(acyclic=True)
 class AmendRequest:
-    """A Modify, or a Cancel, which reads as a Modify down to nothing."""
+    """Holds a Modify, or a Cancel, which is read as a Modify to a quantity of 0."""
 
     def __init__(self, data: bytes) -> None:
         self.symbol = get_u32(data, _AMEND_SYMBOL_AT)
@@ -241,6 +247,7 @@ class AmendRequest:
         self.client_id = get_u64(data, _AMEND_CLIENT_ID_AT)
         self.original_id = get_u64(data, _AMEND_ORIGINAL_ID_AT)
         self.is_modify = get_u16(data, 0) == MODIFY
+        self.reject_type = _REJECT_MODIFY if self.is_modify else _REJECT_CANCEL
         self.quantity = get_u32(data, _AMEND_QUANTITY_AT) if self.is_modify else 0
         self.side: int = data[_AMEND_SIDE_AT] if self.is_modify else 0
         self.locate_reqd: int = data[_AMEND_LOCATE_AT] if self.is_modify else 0

@@ -1,4 +1,4 @@
-"""An order's 16 bytes of instructions, unpacked. A firm sends few different ones, so each is unpacked once."""
+"""Unpacks an order's 16 bytes of instructions. Firms send few different ones, so the results are cached."""
 
 from typing import Final
 
@@ -6,12 +6,12 @@ from mypy_extensions import mypyc_attr
 
 from cube_protocol.instructions import Instructions
 
-_REMEMBERED_MAX: Final = 4096
+_CACHE_MAX: Final = 4096
 
 
 @mypyc_attr(acyclic=True)
 class Terms:
-    """Shared between orders. Those fields that the venue acts on are also plain integers."""
+    """Orders share it. The fields that the venue acts on are copied to plain integers, for speed."""
 
     def __init__(self, bits: bytes) -> None:
         self.all = fields = Instructions.decode(bits)
@@ -26,16 +26,16 @@ class Terms:
         self.routing_inst: int = fields.routing_inst
         self.exec_inst: int = fields.exec_inst
         self.extended_exec_inst: int = fields.extended_exec_inst
-        self.checked_for = 0  # a bit for each kind of order on which they were found to be supported
+        self.checked_for = 0  # It has a bit for each kind of order on which these terms passed validation.
 
 
-_REMEMBERED: Final[dict[bytes, Terms]] = {}
+_CACHE: Final[dict[bytes, Terms]] = {}
 
 
 def terms_of(bits: bytes) -> Terms:
-    terms = _REMEMBERED.get(bits)
+    terms = _CACHE.get(bits)
     if terms is None:
-        if len(_REMEMBERED) == _REMEMBERED_MAX:
-            _REMEMBERED.clear()
-        terms = _REMEMBERED[bits] = Terms(bits)
+        if len(_CACHE) == _CACHE_MAX:
+            _CACHE.clear()
+        terms = _CACHE[bits] = Terms(bits)
     return terms
