@@ -1,4 +1,4 @@
-"""Counters, as plain integers: prometheus-client's own cost over a microsecond for each update."""
+"""Counts with plain integers, because a prometheus-client counter costs over a microsecond an update."""
 
 from typing import Final
 
@@ -7,32 +7,13 @@ from cube_service.engine.events import BOOK, COA, CUBE, CUSTOMER_CROSS, LEGGING,
 from cube_service.engine.instruments import Strategy
 from cube_service.engine.order import signed
 
-BUCKETS_US: Final[list[int]] = [
-    2,
-    5,
-    10,
-    15,
-    20,
-    30,
-    50,
-    75,
-    100,
-    150,
-    250,
-    500,
-    1000,
-    2000,
-    5000,
-    10_000,
-    100_000,
-    1_000_000,
-]
-_MESSAGE_TYPES: Final = 0x400  # all of Pillar's requests are under it
+BUCKETS_US: Final = [2, 5, 10, 15, 20, 30, 50, 75, 100, 150, 250, 500, 1000, 2000, 5000, 10_000, 100_000, 1_000_000]
+_MESSAGE_TYPES: Final = 0x400  # Every Pillar request type is below this.
 
 
 class Histogram:
     def __init__(self) -> None:
-        self.counts = [0] * (len(BUCKETS_US) + 1)  # not cumulative; the last is for all that is longer
+        self.counts = [0] * (len(BUCKETS_US) + 1)  # They are not cumulative, and the last has no upper bound.
         self.sum_ns = 0
 
     def observe(self, elapsed_ns: int, times: int = 1) -> None:
@@ -45,8 +26,6 @@ class Histogram:
 
 
 class AuctionCounters:
-    """For one kind of auction."""
-
     def __init__(self) -> None:
         self.started = 0
         self.ended = dict.fromkeys(END_CAUSES, 0)
@@ -56,12 +35,11 @@ class AuctionCounters:
 
 class Counters:
     def __init__(self) -> None:
-        self.requests = [0] * _MESSAGE_TYPES  # by type
-        self.rejects: dict[int, int] = {}  # by reason code
+        self.requests = [0] * _MESSAGE_TYPES
+        self.rejects: dict[int, int] = {}  # The key is the reason code.
         self.single_leg = AuctionCounters()
         self.complex = AuctionCounters()
         self.coa = AuctionCounters()
-        # By mechanism.
         self.single_leg_contracts = dict.fromkeys([CUBE, BOOK, QCC, CUSTOMER_CROSS], 0)
         self.complex_contracts = dict.fromkeys([CUBE, BOOK, QCC, CUSTOMER_CROSS, COA, LEGGING], 0)
         self.end_lateness = Histogram()

@@ -1,4 +1,6 @@
-"""Passes each event and each refusal to those whom it concerns: the firms, the feed, the counters and the log."""
+"""Passes each event and each reject on to the firms, the feed, the counters and the log."""
+
+from typing import cast
 
 from cube_protocol._native.quotes import BulkQuoteRequest, QuoteRequest
 from cube_protocol._native.reports import NO_USER_DATA, write_reject
@@ -21,19 +23,19 @@ class Outputs(Events):
         self.now_ns = 0
         self.publisher = Publisher()
         self.counters = Counters()
-        self.notes: list[str] = []  # for the log
+        self.notes: list[str] = []  # The sequencer logs these lines.
 
     def accepted(self, order: Order, replaced: Order | None) -> None:
-        reports.accepted(order, replaced, self.now_ns)
+        reports.accepted(cast(MemberOrder, order), replaced, self.now_ns)
 
-    def restated(self, member_order: MemberOrder) -> None:
-        reports.restated(member_order, self.now_ns)
+    def restated(self, order: MemberOrder) -> None:
+        reports.restated(order, self.now_ns)
 
     def reduced(self, order: Order) -> None:
-        reports.reduced(order, self.now_ns)
+        reports.reduced(cast(MemberOrder, order), self.now_ns)
 
     def cancelled(self, order: Order, reason: Reason, own_order: Order | None) -> None:
-        reports.cancelled(order, reason, own_order, self.now_ns)
+        reports.cancelled(cast(MemberOrder, order), reason, own_order, self.now_ns)
 
     def traded(self, trade: Trade) -> None:
         reports.traded(trade, self.now_ns)
@@ -65,7 +67,7 @@ class Outputs(Events):
     def rejected_orders(
         self, member: MemberSession, rejection: Rejection, requests: list[OrderRequest], surrender_pct: int
     ) -> None:
-        """One order, or the two sides of a cross."""
+        """Rejects one order, or both sides of a cross."""
         reject_type = RejectType.CROSS if len(requests) == 2 else RejectType.ORDER
         for request in requests:
             self.rejected(
@@ -75,7 +77,7 @@ class Outputs(Events):
     def rejected_quote(
         self, member: MemberSession, rejection: Rejection, bulk: BulkQuoteRequest, quote: QuoteRequest
     ) -> None:
-        """The firm learns of it in the message's acknowledgement."""
+        """Only counts and logs it, since the Bulk Quote's ack tells the firm."""
         self._note(member, rejection, f"the quote in {quote.symbol} of ClOrdID {bulk.client_id}")
 
     def rejected(

@@ -1,7 +1,4 @@
-"""The deterministic part of the venue: commands in; stream frames and feed packets out.
-
-The live venue and a replay both call `Core.apply` with the same bytes, so they cannot differ.
-"""
+"""Applies commands. The live venue and a replay call `Core.apply` with the same bytes, so they cannot differ."""
 
 from typing import Final
 
@@ -36,7 +33,7 @@ class Core:
     def __init__(
         self, setup: commands.Setup, now_ns: int, output_file: OutputFile, outputs: Outputs, allocator: Allocator
     ) -> None:
-        """A replay that wants to watch brings subclasses of the last two."""
+        """A replay can observe the core by passing subclasses of `Outputs` and `Allocator`."""
         self.setup, partition = setup, setup.catalog.partition
         self.started_ns = self.now_ns = now_ns
         self.day_is_over = False
@@ -45,7 +42,7 @@ class Core:
         self.publisher = outputs.publisher
         for channel in self.publisher.channels:
             channel.message_log, channel.id = MessageLog(output_file, 1), partition.system_id()
-        self.dirty_streams: list[Stream] = []  # those with frames that no commit has seen
+        self.dirty_streams: list[Stream] = []  # These have frames that are not yet committed.
         self.members = Members(setup, now_ns, output_file, self.dirty_streams)
         phase = STATUSES[setup.phase.status]
         self._timers = Timers(setup.min_ms, setup.max_ms, setup.seed)
@@ -61,7 +58,7 @@ class Core:
         )
         executor = self.engine.executor
         executor.next_trade_id = setup.carried.next_trade_id
-        if partition.number:  # one message can take several ids
+        if partition.number:  # The limit leaves room for a Bulk Quote, which takes several ids.
             executor.order_id_max = executor.next_order_id + partitions.IDS_PER_PARTITION - QUOTES_PER_MESSAGE_MAX
         self.order_entry = OrderEntry(self.engine, outputs, self.members)
 
@@ -87,7 +84,9 @@ class Core:
         self.engine.advance(now_ns)
 
     def apply(self, kind: int, now_ns: int, body: bytes) -> None:
-        if kind == commands.VOID:  # It comes before any auction that is due, whose end may be what fails.
+        if (
+            kind == commands.VOID
+        ):  # It runs before any auction that is due, since ending that auction may be what fails.
             self._void(msgpack.decode(body, type=commands.Void), now_ns)
         self.advance(now_ns)
         if kind == commands.REQUEST:
@@ -100,7 +99,7 @@ class Core:
         self.publisher.seal(now_ns)
 
     def release_quietly(self) -> None:
-        """For a replay: the output was sent at the time."""
+        """Releases a replay's output without sending it again."""
         for channel in self.publisher.channels:
             channel.packets.clear()
             channel.release(channel.next_sequence)
@@ -131,8 +130,8 @@ class Core:
                 self._limit(limit, now_ns)
         elif kind == commands.END_OF_DAY:
             self._set_phase(CLOSED, now_ns, now_ns)
-            for member_order in self.members.open_orders():  # only GTC orders are left, and they stay for the next day
-                reports.carried_over(member_order, now_ns)
+            for order in self.members.open_orders():  # Only GTC orders are left, and they stay for the next day.
+                reports.carried_over(order, now_ns)
             self.day_is_over = True
         else:
             raise ValueError(f"command kind {kind} is unknown to this release")
@@ -142,7 +141,7 @@ class Core:
         self.publisher.underlying_phase(phase, now_ns)
 
     def _restart(self, settings: commands.Settings, now_ns: int) -> None:
-        """Every connection was lost."""
+        """A restart counts as a disconnect of every session."""
         self.order_entry.draining = False
         self.order_entry.disconnected(self.members.sessions)
         self.setup = commands.with_settings(self.setup, settings)
@@ -150,8 +149,8 @@ class Core:
         self.members.apply_settings(settings.sessions, settings.throttle, now_ns)
 
     def _kill(self, switches: list[commands.Kill]) -> None:
-        """The pair of a running auction, whose time in force is IOC, goes on: it is a guarantee."""
-        for mpid, killed in {switch.mpid: switch.killed for switch in switches}.items():  # Its last mention counts.
+        """A running auction's pair, which is IOC, is not cancelled, because its execution is guaranteed."""
+        for mpid, killed in {switch.mpid: switch.killed for switch in switches}.items():  # The last entry wins.
             self.members.set_killed(mpid, killed)
         orders: list[Order] = []
         for mpid in {switch.mpid for switch in switches if switch.killed}:
@@ -173,8 +172,8 @@ class Core:
         self.members.by_username[limit.username].limit_quantity(limit.max_order_quantity, now_ns)
 
     def _change_statuses(self, changes: list[commands.StatusChange], now_ns: int) -> None:
-        """An underlying that is named many times costs no more than twice: its first mention gives its series their
-        place in the output, and its last gives them their status."""
+        """An underlying that is named many times is expanded only twice, to bound the work. Its first entry fixes
+        the order of its series in the output, and its last entry sets their status."""
         directory, statuses = self.engine.directory, []
         first: dict[int, int] = {}
         last: dict[int, int] = {}

@@ -1,1 +1,1 @@
-"""Order entry: the stream session, the checks on each request, and the reports that go back."""
+"""The Pillar stream layer: logins, throttles and sessions. It hands requests to the sequencer, and does no I/O."""

@@ -14,7 +14,7 @@ _LOCKOUT_NS: Final = LOCKOUT_SECONDS * NS_PER_SECOND
 
 
 class PasswordCheck:
-    """On a password. A hash takes a while, and another thread then fills this in."""
+    """Holds the result of a password check. `right` is None while another thread works on the hash."""
 
     def __init__(self, right: bool | None) -> None:
         self.right = right
@@ -23,12 +23,12 @@ class PasswordCheck:
 
 class LoginPolicy:
     def __init__(self, check_password: Callable[[str, str], PasswordCheck], lockout: int) -> None:
-        self.check_password = check_password  # given a username and a password
-        self.lockout = lockout  # the logins, or the session-level rejects, that bring one; 0 for none
+        self.check_password = check_password  # It takes a username and a password.
+        self.lockout = lockout  # This many logins, or session-level rejects, cause a lockout; 0 turns it off.
 
 
 class Lockout:
-    """Gateway specification 6.3, for one username at one address. So nobody can lock a firm out from elsewhere."""
+    """Applies gateway specification 6.3 to one username at one address, so nobody elsewhere can lock a firm out."""
 
     def __init__(self, limit: int) -> None:
         self._limit = limit
@@ -54,11 +54,11 @@ class Lockout:
 
 
 class LoginSlot:
-    """One login. Its throttle outlasts a connection, so that reconnecting gains nothing."""
+    """Holds one login's state. Its throttle outlasts a connection, so reconnecting does not reset it."""
 
     def __init__(self, member: MemberSession, yesterday: Stream | None) -> None:
         self.member = member
-        self.yesterday = yesterday  # its GT stream of the day before
+        self.yesterday = yesterday  # This is the login's GT stream of the previous day.
         self.throttle = Throttle(member.throttle)
         self.taken = False
 
@@ -73,25 +73,24 @@ class Logins:
     def __init__(self, sessions: list[MemberSession], yesterday: dict[str, Stream], login_policy: LoginPolicy) -> None:
         self.slots = {member.username: LoginSlot(member, yesterday.get(member.username)) for member in sessions}
         self.login_policy = login_policy
-        self._strikes: dict[tuple[str, str], Lockout] = {}
+        self._lockouts: dict[tuple[str, str], Lockout] = {}
 
-    def strikes(self, username: str, host: str) -> Lockout:
-        strikes = self._strikes.get((username, host))
-        if strikes is None:
-            if len(self._strikes) >= LOCKOUT_RECORDS_MAX:
-                del self._strikes[next(iter(self._strikes))]
-            strikes = self._strikes[username, host] = Lockout(self.login_policy.lockout)
-        return strikes
+    def lockout(self, username: str, host: str) -> Lockout:
+        if (username, host) not in self._lockouts:
+            if len(self._lockouts) >= LOCKOUT_RECORDS_MAX:
+                del self._lockouts[next(iter(self._lockouts))]
+            self._lockouts[username, host] = Lockout(self.login_policy.lockout)
+        return self._lockouts[username, host]
 
     def check(self, login: Login, host: str, now_ns: int) -> tuple[Status, str]:
-        """All but the password, with the reason for a refusal. That repeats no field which was wrong, since a
-        client with its fields mixed up may have put its password there."""
+        """Checks everything but the password, and returns a status and a reason. The reason quotes no wrong field,
+        since a client with its fields mixed up may have put its password there."""
         if login.version != VERSION:
             return Status.BAD_VERSION, f"the version is not {VERSION}"
         if login.mic != MIC:
             return Status.BAD_LOGIN, f"the MIC is not {MIC}"
         if login.username not in self.slots:
             return Status.BAD_LOGIN, "there is no session with that username"
-        if not self.strikes(login.username, host).admit_login(now_ns):
+        if not self.lockout(login.username, host).admit_login(now_ns):
             return Status.DENIAL_OF_SERVICE, f"{login.username} is locked out, for {LOCKOUT_SECONDS} seconds in all"
         return Status.OK, ""

@@ -1,10 +1,13 @@
-"""The stream layer of one connection: bytes in, bytes out, and no I/O.
+"""The stream layer of one connection. Bytes go in through `receive` and come out of `drain_output`, with no I/O.
 
     new --Login--> password being checked --> logged in --any fault, silence, or the day's end--> closed
 
-Once logged in, a firm opens TG to write, and GT or REF to read. A fault on TG (a wrong sequence or stream)
-closes that stream and leaves the connection. A reader is only a position in its stream, so a firm that reads
-slowly holds no memory.
+A firm that has logged in opens TG to write requests, and GT or REF to read. Each request that is in sequence goes to
+the sequencer; a wrong sequence closes TG but not the connection. The session works in turns, so that no firm holds up
+the others. A turn handles a bounded number of frames, stops at the throttle, and ends with one commit.
+
+The core writes the answers to the login's streams, connected or not. A reader is only a position among a stream's
+released frames, so live reading and replay are the same thing, and a slow firm holds no memory.
 """
 
 from collections.abc import Callable
@@ -15,15 +18,10 @@ from cube_protocol._native import requests
 from cube_protocol._native.fields import MalformedMessage
 from cube_protocol._native.frames import SEQ_MSG, FrameBuffer, read_sequenced, type_of
 from cube_protocol._native.packets import NS_PER_SECOND
+from cube_protocol._records import Message
+from cube_protocol.gateway import ThrottlePreference
 from cube_protocol.stream import Access, Status
-from cube_service.base.limits import (
-    FRAME_BYTES_MAX,
-    FRAMES_PER_TURN_MAX,
-    LOCKOUT_SECONDS,
-    REPLAY_MESSAGES_PER_TURN_MAX,
-    SILENCE_SECONDS_MAX,
-    TURN_NS_MAX,
-)
+from cube_service.base import limits
 from cube_service.core.members.member_session import MemberSession
 from cube_service.core.members.streams import Stream
 from cube_service.gateway.logins import Lockout, Logins, LoginSlot, PasswordCheck
@@ -32,9 +30,9 @@ from cube_service.schema import commands
 from cube_service.sequencer.sequencer import Sequencer
 from cube_service.sequencer.session import PeerSession
 
-_SILENCE_NS: Final = SILENCE_SECONDS_MAX * NS_PER_SECOND
+_SILENCE_NS: Final = limits.SILENCE_SECONDS_MAX * NS_PER_SECOND
 _LOGIN_POLL_NS: Final = 5_000_000
-# A firm's new login can be read before the close of its old connection, so it waits about 0.3 seconds for that.
+# A firm's new login may be read before its old connection's close, so the login waits about 0.3 seconds for that.
 _CLOSE_POLLS_MAX: Final = 60
 _JOURNAL_WAIT_NS: Final = 250_000_000
 _WRITE_ACCESS: Final = Access.WRITE | Access.REJECT_WHEN_THROTTLED
@@ -59,22 +57,21 @@ class PillarSession(PeerSession):
         self._logins = logins
         self._name = peer
         self._host = peer.rpartition(":")[0]
-        self._strikes = Lockout(0)
+        self._lockout = Lockout(0)
         self._claimed: tuple[LoginSlot, PasswordCheck] | None = None
         self._close_polls = 0
         self._day_ended_ns = 0
         self._on_output = on_output
-        self._frames = FrameBuffer(FRAME_BYTES_MAX)
+        self._frames = FrameBuffer(limits.FRAME_BYTES_MAX)
         self._slot: LoginSlot | None = None
-        self._member_index = 0
         self._readers: list[_Reader] = []
         self._replies: list[bytes] = []
-        self._farewell = b""
+        self._last_reply = b""
         self._writing = False
         self._throttled = False
         self._rejects_when_throttled = False
         self._answers = 0
-        self._heartbeat_due_ns = 0  # set while an advertisement waits for the journal
+        self._heartbeat_due_ns = 0  # It is set while a StreamAvail waits for the journal.
         self._heard_ns = self._received_ns = self._advertised_ns = self._clock_ns()
 
     def is_known(self) -> bool:
@@ -88,7 +85,7 @@ class PillarSession(PeerSession):
     def work(self) -> int:
         resume_ns = 0
         try:
-            resume_ns = self._take_frames()
+            resume_ns = self._handle_frames()
         except MalformedMessage as error:
             self._close(Status.BAD_MESSAGE, str(error))
         self._sequencer.commit(self._received_ns, self._answers)
@@ -106,10 +103,10 @@ class PillarSession(PeerSession):
             self._on_output()
         elif now_ns - self._heard_ns > _SILENCE_NS:
             status, what = (Status.LOGIN_TIMEOUT, "login") if slot is None else (Status.HEARTBEAT_TIMEOUT, "heartbeat")
-            self._close(status, f"no {what} within {SILENCE_SECONDS_MAX} seconds")
+            self._close(status, f"no {what} within {limits.SILENCE_SECONDS_MAX} seconds")
             self._on_output()
         elif self._heartbeat_due_ns:
-            if now_ns >= self._heartbeat_due_ns:  # so that the firm can tell a venue that waits from one that is gone
+            if now_ns >= self._heartbeat_due_ns:  # A heartbeat shows the firm that the venue is waiting, not gone.
                 self._heartbeat_due_ns = now_ns + NS_PER_SECOND
                 self._replies.append(_HEARTBEAT)
                 self._on_output()
@@ -136,14 +133,14 @@ class PillarSession(PeerSession):
         parts, self._replies = self._replies, []
         if with_streams:
             for reader in self._readers:
-                end = min(reader.available_end(), reader.position + REPLAY_MESSAGES_PER_TURN_MAX)
+                end = min(reader.available_end(), reader.position + limits.REPLAY_MESSAGES_PER_TURN_MAX)
                 if reader.position < end:
                     parts.append(reader.source.read(reader.position, end))
                     reader.position = end
             self._close_finished_streams(parts)
         if self.closed:
-            parts.append(self._farewell)
-            self._farewell, self._readers = b"", []
+            parts.append(self._last_reply)
+            self._last_reply, self._readers = b"", []
         return b"".join(parts)
 
     def has_backlog(self) -> bool:
@@ -156,7 +153,7 @@ class PillarSession(PeerSession):
         elif slot is not None and slot.yesterday is not None:
             for reader in self._readers:
                 if reader.source is slot.yesterday and reader.position == reader.source.next_sequence:
-                    self._shut(slot, reader.source.id)
+                    self._close_stream(slot, reader.source.id)
                     parts.append(stream.CloseResponse(stream=reader.source.id, status=Status.OK).encode())
 
     def connection_lost(self) -> None:
@@ -168,12 +165,12 @@ class PillarSession(PeerSession):
             slot.member.gt.on_release = slot.member.ref.on_release = None
             self._log("disconnected")
             if slot.member.cancel_on_disconnect and not self._day_ended_ns:
-                self._sequencer.run(commands.DISCONNECT, pack_disconnect(self._member_index))
+                self._sequencer.run(commands.DISCONNECT, pack_disconnect(slot.member.index))
 
-    def _take_frames(self) -> int:
+    def _handle_frames(self) -> int:
         taken = started_ns = 0
         if self._day_ended_ns:
-            self._frames = FrameBuffer(FRAME_BYTES_MAX)
+            self._frames = FrameBuffer(limits.FRAME_BYTES_MAX)
         while not self.closed and (self._claimed is not None or self._frames.has_frame()):
             now_ns, slot = self._clock_ns(), self._slot
             if self._claimed is not None:
@@ -186,7 +183,7 @@ class PillarSession(PeerSession):
                 self._admit(claimed, right, now_ns)
                 continue
             started_ns = started_ns or now_ns
-            if taken == FRAMES_PER_TURN_MAX or now_ns - started_ns > TURN_NS_MAX:
+            if taken == limits.FRAMES_PER_TURN_MAX or now_ns - started_ns > limits.TURN_NS_MAX:
                 return now_ns
             free_ns = 0 if slot is None else slot.throttle.admit(now_ns)
             if free_ns:
@@ -198,18 +195,17 @@ class PillarSession(PeerSession):
             if slot is None:
                 self._log_in(frame, now_ns)
             elif type_of(frame) == SEQ_MSG:
-                self._take_request(slot.member, frame, now_ns)
+                self._handle_request(slot.member, frame, now_ns)
             else:
-                self._take_control(slot, frame)
-        self._throttled = False  # gateway specification 6.2: it lasts until nothing is left to read
+                self._handle_control(slot, frame)
+        self._throttled = False  # Throttling lasts until nothing is left to read (gateway specification 6.2).
         return 0
 
     def _log_in(self, frame: bytes, now_ns: int) -> None:
         if type_of(frame) != stream.Login.TYPE:
             self._close(Status.NOT_LOGGED_IN, f"frame {type_of(frame):#06x} came before a login")
             return
-        _check_size(frame, stream.Login.SIZE)
-        login = stream.Login.decode(frame)
+        login = stream.Login.decode(_sized(frame, stream.Login.SIZE))
         status, why = self._logins.check(login, self._host, now_ns)
         if status != Status.OK:
             self._close(status, why, login.username if login.username.isascii() else "")
@@ -225,69 +221,65 @@ class PillarSession(PeerSession):
         if slot.taken:
             self._close(Status.ALREADY_LOGGED_IN, f"{username} is logged in on another connection", username)
             return
-        self._slot, self._strikes, slot.taken = slot, self._logins.strikes(username, self._host), True
+        self._slot, self._lockout, slot.taken = slot, self._logins.lockout(username, self._host), True
         slot.member.gt.on_release = slot.member.ref.on_release = self._on_output
-        self._member_index = slot.member.index
         self._name = f"{username} at {self._name}"
         self._log("logged in")
-        self._replies.append(stream.LoginResponse(username=username, status=Status.OK).encode())
+        self._reply(stream.LoginResponse(username=username, status=Status.OK))
         self._advertised_ns = now_ns
         self._advertise(slot.member)
 
-    def _take_request(self, member: MemberSession, frame: bytes, now_ns: int) -> None:
+    def _handle_request(self, member: MemberSession, frame: bytes, now_ns: int) -> None:
         stream_id, sequence, payload = read_sequenced(frame)
         payload = requests.well_formed(payload)
-        if self._sequencer.core.day_is_over:  # and the journal has yet to confirm it; then `end_day` follows
+        if self._sequencer.core.day_is_over:  # `end_day` follows once the journal confirms the day's end.
             return
         if stream_id != member.tg_id:
-            self._refuse_write(stream_id, Status.BAD_STREAM, f"stream {stream_id:#x} is not this session's TG")
+            self._reject_write(stream_id, Status.BAD_STREAM, f"stream {stream_id:#x} is not this session's TG")
         elif not self._writing:
-            self._refuse_write(stream_id, Status.STREAM_NOT_OPEN, "TG is not open")
+            self._reject_write(stream_id, Status.STREAM_NOT_OPEN, "TG is not open")
         elif sequence != member.tg_next_sequence:
             self._writing = False
             why = f"sequence {sequence} came where {member.tg_next_sequence} was due, so TG is closed"
-            self._refuse_write(stream_id, Status.OUT_OF_SEQUENCE, why)
+            self._reject_write(stream_id, Status.OUT_OF_SEQUENCE, why)
         else:
             state = commands.NOT_THROTTLED
             if self._throttled:
                 state = commands.THROTTLED_REJECT if self._rejects_when_throttled else commands.THROTTLED
             configurations = member.configurations_accepted
-            self._sequencer.submit(commands.REQUEST, now_ns, pack_request(self._member_index, state, payload))
+            self._sequencer.submit(commands.REQUEST, now_ns, pack_request(member.index, state, payload))
             if member.configurations_accepted != configurations:
-                self._rejects_when_throttled = member.throttle_preference == 1
+                self._rejects_when_throttled = member.throttle_preference == ThrottlePreference.REJECT
             if type_of(payload) != requests.SEQUENCED_FILLER:
                 self._answers += 1
 
-    def _refuse_write(self, stream_id: int, status: Status, why: str) -> None:
+    def _reject_write(self, stream_id: int, status: Status, why: str) -> None:
         self._log(f"message dropped: {why}")
-        self._replies.append(stream.CloseResponse(stream=stream_id, status=status).encode())
+        self._reply(stream.CloseResponse(stream=stream_id, status=status))
         self._count_reject()
 
     def _count_reject(self) -> None:
-        if not self._strikes.admit_reject(self._clock_ns()):
-            self._close(Status.DENIAL_OF_SERVICE, f"too many rejected frames; locked out for {LOCKOUT_SECONDS} seconds")
+        if not self._lockout.admit_reject(self._clock_ns()):
+            why = f"too many rejected frames; locked out for {limits.LOCKOUT_SECONDS} seconds"
+            self._close(Status.DENIAL_OF_SERVICE, why)
 
-    def _take_control(self, slot: LoginSlot, frame: bytes) -> None:
+    def _handle_control(self, slot: LoginSlot, frame: bytes) -> None:
         kind, member = type_of(frame), slot.member
         if kind == stream.Heartbeat.TYPE:
-            _check_size(frame, stream.Heartbeat.SIZE)
+            _sized(frame, stream.Heartbeat.SIZE)
         elif kind == stream.Open.TYPE:
-            _check_size(frame, stream.Open.SIZE)
-            request = stream.Open.decode(frame)
+            request = stream.Open.decode(_sized(frame, stream.Open.SIZE))
             status, why = self._open(slot, request)
             access = 0 if why else request.access
-            self._replies.append(stream.OpenResponse(stream=request.stream, status=status, access=access).encode())
+            self._reply(stream.OpenResponse(stream=request.stream, status=status, access=access))
             if why:
                 self._log(f"open refused: {why}")
                 self._count_reject()
         elif kind == stream.Close.TYPE:
-            _check_size(frame, stream.Close.SIZE)
-            stream_id = stream.Close.decode(frame).stream
-            self._replies.append(stream.CloseResponse(stream=stream_id, status=self._shut(slot, stream_id)).encode())
+            stream_id = stream.Close.decode(_sized(frame, stream.Close.SIZE)).stream
+            self._reply(stream.CloseResponse(stream=stream_id, status=self._close_stream(slot, stream_id)))
         elif kind == stream.Login.TYPE:
-            self._replies.append(
-                stream.LoginResponse(username=member.username, status=Status.ALREADY_LOGGED_IN).encode()
-            )
+            self._reply(stream.LoginResponse(username=member.username, status=Status.ALREADY_LOGGED_IN))
             self._count_reject()
         else:
             raise MalformedMessage(f"a firm sends no frame of type {kind:#06x}")
@@ -310,11 +302,11 @@ class PillarSession(PeerSession):
         if not 1 <= request.start <= min(source.next_sequence, request.end):
             why = f"start {request.start} is not from 1 to {source.next_sequence}, or is after the end"
             return Status.OUT_OF_SEQUENCE, why
-        self._shut(slot, source.id)
+        self._close_stream(slot, source.id)
         self._readers.append(_Reader(source, request.start, request.end))
         return Status.OK, ""
 
-    def _shut(self, slot: LoginSlot, stream_id: int) -> Status:
+    def _close_stream(self, slot: LoginSlot, stream_id: int) -> Status:
         if stream_id == slot.member.tg_id:
             was_open, self._writing = self._writing, False
         elif slot.readable(stream_id) is not None:
@@ -325,7 +317,7 @@ class PillarSession(PeerSession):
         return Status.OK if was_open else Status.STREAM_NOT_OPEN
 
     def _advertise(self, member: MemberSession) -> None:
-        """TG's next sequence confirms the requests before it, so it waits for the journal as their answers do."""
+        """Sends each StreamAvail. TG's confirms the requests so far, so it waits for the journal like an answer."""
         tg_next_sequence = member.tg_next_sequence
         self._heartbeat_due_ns = self._advertised_ns + _JOURNAL_WAIT_NS
 
@@ -336,9 +328,7 @@ class PillarSession(PeerSession):
                 (member.gt.id, member.gt.next_sequence, Access.READ),
                 (member.ref.id, member.ref.next_sequence, Access.READ),
             ]:
-                self._replies.append(
-                    stream.StreamAvail(stream=stream_id, next_sequence=next_sequence, access=access).encode()
-                )
+                self._reply(stream.StreamAvail(stream=stream_id, next_sequence=next_sequence, access=access))
             self._on_output()
 
         self._sequencer.when_safe(send)
@@ -347,13 +337,17 @@ class PillarSession(PeerSession):
         if self._slot is not None:
             username = self._slot.member.username
         self.closed = True
-        self._farewell = stream.LoginResponse(username=username, status=status).encode()
+        self._last_reply = stream.LoginResponse(username=username, status=status).encode()
         self._log(f"connection closed with status {int(status)}: {why}")
+
+    def _reply(self, message: Message) -> None:
+        self._replies.append(message.encode())
 
     def _log(self, text: str) -> None:
         self._sequencer.io.log(f"{self._name}: {text}")
 
 
-def _check_size(frame: bytes, size: int) -> None:
+def _sized(frame: bytes, size: int) -> bytes:
     if len(frame) != size:
         raise MalformedMessage(f"frame {type_of(frame):#06x} has {len(frame)} bytes, not {size}")
+    return frame

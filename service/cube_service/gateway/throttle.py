@@ -1,4 +1,4 @@
-"""Pillar's read rate: so many messages in any rolling window."""
+"""Limits a login to a number of messages in any rolling window, as Pillar does."""
 
 from typing import Final
 
@@ -9,7 +9,7 @@ _WINDOW_NS: Final = THROTTLE_WINDOW_MS * 1_000_000
 
 class Throttle:
     def __init__(self, limit: int) -> None:
-        self._free_ns = [0] * limit  # a ring: when each of the window's places is free again
+        self._free_ns = [0] * limit  # This ring holds the time at which each place in the window is free again.
         self._next = 0
 
     def admit(self, now_ns: int) -> int:

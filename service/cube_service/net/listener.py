@@ -1,4 +1,4 @@
-"""One port's connections. Those that have not said who they are give way, so they cannot keep a firm out."""
+"""One port's connections. Unauthenticated ones are dropped first, so they cannot keep a firm out."""
 
 import asyncio
 from collections.abc import Callable
@@ -15,17 +15,17 @@ class Listener:
         self, sequencer: Sequencer, most: int, make_session: Callable[[str, Callable[[], None]], PeerSession]
     ) -> None:
         self.sequencer = sequencer
-        self.make_session = make_session  # given the peer, and what to call when there is output
-        self.connections: dict[Connection, None] = {}  # oldest first
+        self.make_session = make_session  # It takes the peer's address and a function to call when there is output.
+        self.connections: dict[Connection, None] = {}  # The oldest comes first.
         self._most = most
         self._is_shut = False
 
     def accept(self) -> asyncio.BaseProtocol:
-        """A compiled class cannot inherit from asyncio's, and the loop does not ask it to."""
+        """A compiled class cannot inherit from asyncio's protocols, and the loop does not need it to."""
         return cast(asyncio.BaseProtocol, Connection(self))
 
     def set_shut(self, is_shut: bool) -> None:
-        """While it is shut it has no connections."""
+        """A shut listener drops its connections and accepts no more."""
         self._is_shut = is_shut
         for connection in list(self.connections) if is_shut else []:
             connection.abort("the journal has no quorum, and another venue may lead")

@@ -1,4 +1,4 @@
-"""The sockets that a venue holds, and their trial by `cube check`."""
+"""Opens the venue's sockets, and tries them for `cube check`."""
 
 import errno
 import socket
@@ -24,7 +24,7 @@ class PortInUse(SetupError):
 
 
 def bind_port(key: str, address: str, listen: bool) -> socket.socket:
-    """Until it listens, connections are refused, so a client goes straight on to the next venue."""
+    """A port that is bound but not listening refuses connections, so a client moves straight on to the next venue."""
     host, port = split_address(address)
     with _explained(f"{key}: cannot listen on {address}"), ExitStack() as on_failure:
         taken = on_failure.enter_context(socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET))
@@ -59,7 +59,7 @@ def try_sockets(config: Config, is_running: bool) -> None:
             if not is_running:
                 raise
     try:
-        check_apart(bound)  # two host names may have turned out to be one address
+        check_apart(bound)  # Two host names may have resolved to one address.
     except Mistake as mistake:
         raise SetupError(mistake) from None
     for name in config.feed.destinations():

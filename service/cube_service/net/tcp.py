@@ -1,4 +1,4 @@
-"""The asyncio shell round a session of the gateway or of the feed's request server."""
+"""Connects an asyncio transport to a session of the gateway or of the feed's request server."""
 
 from __future__ import annotations
 
@@ -30,10 +30,10 @@ class Connection:
         self._can_write = True
         self._flush_is_due = False
         self._is_reading = False
-        self._is_paused = False  # whether the venue has stopped reading, until it has dealt with what it has
+        self._is_paused = False  # Reading is paused until the session has handled what it has.
         self._ticked_ns = self._sequencer.io.clock_ns()
-        self._held = b""  # read while the journal was behind
-        self._descriptor = -1  # of the socket, unless it has TLS
+        self._held = b""  # These bytes were read while the journal was behind.
+        self._descriptor = -1  # It stays -1 with TLS, which rules out direct writes.
 
     def connection_made(self, transport: asyncio.Transport) -> None:
         self._transport = transport
@@ -64,7 +64,7 @@ class Connection:
             self._work_at(resume_ns)
 
     def eof_received(self) -> None:
-        """The transport then closes."""
+        """Returning None makes the transport close."""
 
     def pause_writing(self) -> None:
         self._can_write = False
@@ -76,7 +76,7 @@ class Connection:
     def tick(self, now_ns: int) -> None:
         """Time in which the venue did not read the socket does not count as the peer's silence."""
         span_ns, self._ticked_ns = now_ns - self._ticked_ns, now_ns
-        if self._transport.is_closing():  # it has had a tick's time to take its last bytes
+        if self._transport.is_closing():  # It has had one tick to send its last bytes.
             self._transport.abort()
             return
         if self._is_paused:
@@ -101,7 +101,7 @@ class Connection:
         self._loop.call_later(max(resume_ns - self._sequencer.io.clock_ns(), 0) / 1e9, self._work_or_stop)
 
     def _work_or_stop(self) -> None:
-        """If this timer died unseen, the connection would stay paused for ever."""
+        """Stops the venue on an error, which would otherwise leave the connection paused for ever."""
         try:
             self._work()
         except Exception as error:
@@ -139,8 +139,8 @@ class Connection:
             self._flush_soon()
 
     def _write_now(self, data: bytes) -> bytes:
-        """uvloop writes at the end of its turn, which suits the fills that many firms' orders cause, but makes an
-        answer wait for the other firms. Returns what is left, and leaves any error for the transport to meet."""
+        """Writes at once, since uvloop would hold an answer until the end of its turn, behind the other firms.
+        Fills that other firms cause still wait. Returns what is unsent, and leaves any error to the transport."""
         try:
             return data[_write(self._descriptor, data) :]
         except OSError:

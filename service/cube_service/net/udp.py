@@ -8,8 +8,8 @@ log = logging.getLogger("cube.feed")
 
 
 class _Line:
-    """A blocking socket: it waits only for the local network card, never for a subscriber, and the alternative is
-    to drop the packet. It is connected, which saves looking up the route for each packet."""
+    """The socket blocks rather than drop a packet; it waits only for the network card, never for a subscriber.
+    It is connected, which saves a route lookup for each packet."""
 
     def __init__(self, host: str, port: int) -> None:
         self.destination = socket.gethostbyname(host), port
@@ -21,11 +21,11 @@ class _Line:
     def send(self, packet: bytes) -> None:
         try:
             self._send(packet)
-        except OSError:  # it is not connected yet, or this is word that nobody took an earlier packet
+        except OSError:  # The socket is not connected yet, or nobody was listening for an earlier packet.
             if not self._is_connected:
                 self.socket.connect(self.destination)
                 self._is_connected = True
-            with suppress(ConnectionRefusedError):  # and still nobody does
+            with suppress(ConnectionRefusedError):  # Nobody is listening yet.
                 self._send(packet)
 
 

@@ -1,4 +1,10 @@
-"""Puts all commands in one order, and lets no output leave before its command is in the journal."""
+"""Puts all commands in one order, and lets no output leave before its command is in the journal.
+
+`submit` applies a command to the core and then buffers its record, so a command that raises is never journalled.
+`commit` writes the buffered records and gathers their output into a batch. Batches are released in order: after the
+write, or after a sync or replication if the venue uses one. Time enters as commands too: an alarm submits a TICK when
+an auction or a phase is due. After any failure nothing more is released, and a restart replays the journal.
+"""
 
 from collections.abc import Callable
 from hashlib import blake2b
@@ -23,7 +29,7 @@ _DAY_NS: Final = 24 * 3600 * 10**9
 
 
 class SequencerIO:
-    """The sequencer's only ways to the world, so that it also runs on a simulated clock, disk and network."""
+    """Holds the sequencer's links to the outside, so that it also runs on a simulated clock, disk and network."""
 
     def __init__(
         self,
@@ -39,21 +45,21 @@ class SequencerIO:
         replicate: Callable[[int, bytes, int], None] | None = None,
     ) -> None:
         self.clock_ns = clock_ns
-        self.phase_at = phase_at  # by the machine's clock; it also gives the time at which that phase ends
-        self.set_alarm = set_alarm  # for a call of `on_alarm`, in place of any that was set before
+        self.phase_at = phase_at  # It returns the phase at a time on the machine's clock, and when that phase ends.
+        self.set_alarm = set_alarm  # It schedules a call of `on_alarm`, replacing any earlier one.
         self.send_top = send_top
         self.send_complex = send_complex
         self.log = log
         self.fail = fail
-        # Syncs the file elsewhere, and then calls `on_synced` with the number. Without it, a write is enough.
+        # This syncs the file in the background and calls `on_synced` with the batch number. If None, a write is enough.
         self.start_sync = start_sync
-        # Or: sends these bytes of this day's journal to other machines, and then calls `on_synced` with the number.
+        # This sends a day's journal bytes to other machines instead, and calls `on_synced` likewise.
         self.replicate = replicate
 
 
 @mypyc_attr(acyclic=True)
 class _Batch:
-    """The output of the commands in one write."""
+    """Holds the output of the commands in one journal write."""
 
     def __init__(self, core: Core, number: int, received_ns: int, answers: int, auctions: int) -> None:
         top, complex_ = core.publisher.top, core.publisher.complex
@@ -75,7 +81,7 @@ class _Batch:
 
 
 def request_name(core: Core, body: bytes) -> str:
-    """Names a request by its session and its bytes, which are the same each time that a client sends it again."""
+    """Names a request by its session and its bytes, which stay the same when a client sends it again."""
     return f"{core.members.sessions[session_of(body)].username}:{blake2b(payload_of(body), digest_size=8).hexdigest()}"
 
 
@@ -84,13 +90,13 @@ class Sequencer:
         self.core = core
         self.io = io
         self.failed = False
-        self.failed_command: tuple[int, bytes] | None = None  # the kind and body of one that raised
-        self.voided_requests: set[str] = set()  # by `request_name`
-        self.is_behind = False  # the journal is, so connections leave their requests unread
-        self.lead_ns = 0  # how far `io.clock_ns` is ahead of the machine's clock
+        self.failed_command: tuple[int, bytes] | None = None  # This is the kind and body of a command that raised.
+        self.voided_requests: set[str] = set()  # Each is a `request_name`.
+        self.is_behind = False  # While the journal is behind, connections leave their requests unread.
+        self.lead_ns = 0  # `io.clock_ns` is this far ahead of the machine's clock.
         self.commands = 0
         self.journal_bytes = 0
-        self.counters = Counters()  # of this process, so without what a recovery has replayed
+        self.counters = Counters()  # They leave out what a recovery replayed.
         self.ack_latency = Histogram()
         self.rfr_latency = Histogram()
         self._journal = journal
@@ -98,19 +104,19 @@ class Sequencer:
         self._alarm_ns = NEVER
         self._auctions_announced = 0
         self._unwritten = BytesWriter()
-        self._waiting: list[Callable[[], None]] = []  # for the commands in `_unwritten`
+        self._waiting: list[Callable[[], None]] = []  # These wait for the commands in `_unwritten`.
         self._unsynced: list[_Batch] = []
         self._unsynced_bytes = 0
         self._batches = 0
         self._syncing = False
 
     def attach_day(self, core: Core, journal: File, is_new: bool) -> None:
-        """Starts on a day whose journal is on disk so far. All output of the day before must have been released."""
+        """Switches to a day whose journal is already on disk. All earlier output must have been released."""
         self.core, self._journal, core.outputs.counters = core, journal, self.counters
-        self._alarm_ns = NEVER  # the clock may have been moved
+        self._alarm_ns = NEVER  # The clock may have been moved.
         phase, self._phase_end_ns = self._phase_at(core.now_ns)
         if not self._is_in(phase):
-            self._phase_end_ns = core.now_ns  # the hours were changed while the venue was down
+            self._phase_end_ns = core.now_ns  # The hours were changed while the venue was down.
         batch, replicate = self._batch(0, 0), self.io.replicate
         if is_new and replicate is not None:
             self._unsynced.append(batch)
@@ -168,20 +174,20 @@ class Sequencer:
         self.commit()
 
     def run_first(self, kind: int, body: bytes) -> None:
-        """As `run`, but ahead of any change of phase that is due."""
+        """Runs a command ahead of any change of phase that is due."""
         phase_end_ns, self._phase_end_ns = self._phase_end_ns, NEVER
         self.submit(kind, self.io.clock_ns(), body)
         self._phase_end_ns = phase_end_ns
         self.commit()
 
     def set_lead(self, lead_ns: int) -> None:
-        """One of the two clocks has been stepped. The phase and the alarm are put right at once."""
+        """Corrects the phase and the alarm after the venue's clock or the machine's has been stepped."""
         was_ns, self.lead_ns, self._alarm_ns = self.lead_ns, lead_ns, NEVER
         self._phase_end_ns = min(self._phase_end_ns + lead_ns - was_ns, self.io.clock_ns())
         self.run(commands.TICK)
 
     def when_safe(self, call: Callable[[], None]) -> None:
-        """Calls it once every command so far is in the journal to stay: at once if they are, and never on a failure."""
+        """Calls `call` once every command so far is safely in the journal, which may be now. A failure cancels it."""
         if self.failed:
             return
         if len(self._unwritten):
@@ -200,7 +206,7 @@ class Sequencer:
         self._sync()
 
     def flush(self) -> None:
-        """Waits for the disk, and releases everything. Other machines cannot be waited for: use `when_safe`."""
+        """Waits for the disk, and releases everything. With replication it does nothing, so use `when_safe`."""
         if self.io.replicate is not None:
             return
         try:
@@ -225,24 +231,22 @@ class Sequencer:
             self.io.send_complex(self.core.publisher.complex.heartbeat(now_ns))
 
     def fail(self, error: Exception) -> None:
-        """The state is now ahead of the journal, or broken. Nothing more may leave."""
+        """Stops all output, because the state is now broken or ahead of the journal."""
         if not self.failed:
             self.failed = True
             self.io.fail(error)
 
     def _phase_at(self, time_ns: int) -> tuple[commands.Phase, int]:
-        """As `io.phase_at`, with every time by the venue's clock."""
+        """Calls `io.phase_at`, converting from and to the venue's clock."""
         phase, end_ns = self.io.phase_at(time_ns - self.lead_ns)
-        return commands.Phase(phase.status, self._with_lead(phase.close_ns)), self._with_lead(end_ns)
-
-    def _with_lead(self, machine_ns: int) -> int:
-        return NEVER if machine_ns == NEVER else machine_ns + self.lead_ns
+        close_ns, end_ns = [NEVER if ns == NEVER else ns + self.lead_ns for ns in (phase.close_ns, end_ns)]
+        return commands.Phase(phase.status, close_ns), end_ns
 
     def _is_in(self, phase: commands.Phase) -> bool:
         return STATUSES[phase.status] == self.core.engine.phase and phase.close_ns == self.core.engine.close_ns
 
     def _next_phase(self, now_ns: int) -> None:
-        """The phases of the last 24 hours come each in turn, so that a machine that slept skips no close."""
+        """Steps through every phase of the last 24 hours, so that a machine that slept skips no close."""
         phase, self._phase_end_ns = self._phase_at(max(self._phase_end_ns, now_ns - _DAY_NS))
         if STATUSES[phase.status] != self.core.engine.phase:
             self.core.outputs.notes.append(f"the trading day is now {phase.status}")
@@ -273,7 +277,7 @@ class Sequencer:
         return batch
 
     def _sync(self) -> None:
-        """One sync at a time. All that is written meanwhile shares the next."""
+        """Starts a sync unless one is running. Everything written meanwhile shares the next."""
         start_sync = self.io.start_sync
         if start_sync is not None and self._unsynced and not (self._syncing or self.failed):
             self._syncing = True
@@ -293,7 +297,7 @@ class Sequencer:
                 io.send_complex(packet)
             if batch.auctions:
                 self.rfr_latency.observe(io.clock_ns() - batch.received_ns, batch.auctions)
-            if batch.top:  # each of these may write to the archive
+            if batch.top:  # A release may write to the output file.
                 publisher.top.release(batch.top_end)
             if batch.complex:
                 publisher.complex.release(batch.complex_end)
@@ -305,7 +309,7 @@ class Sequencer:
                 io.log(note)
             for call in batch.waiting:
                 call()
-        except Exception as error:  # the rest of the batch would never leave
+        except Exception as error:  # The rest of the batch would never be sent.
             self.fail(error)
 
     def _next_due_ns(self) -> int:

@@ -1,4 +1,4 @@
-"""What a connection needs of the session inside it: bytes in, bytes out, and no I/O."""
+"""The interface between a connection and the session that it carries."""
 
 from mypy_extensions import mypyc_attr
 
@@ -7,19 +7,19 @@ from mypy_extensions import mypyc_attr
 class PeerSession:
     def __init__(self) -> None:
         self.closed = False
-        self.has_socket = False  # a simulated session has none, and learns of a close at once
+        self.has_socket = False  # A simulated session has none, and learns of a close at once.
 
     def is_known(self) -> bool:
-        """Whether the peer has said who it is."""
+        """Tells whether the peer has identified itself."""
         raise NotImplementedError
 
     def receive(self, data: bytes) -> int:
-        """Takes in bytes and works on them. Returns what `work` does."""
+        """Buffers the bytes, and returns the result of `work`."""
         raise NotImplementedError
 
     def work(self) -> int:
-        """Works through one turn's share of the frames in hand. Returns 0 if none is left, or else the time at
-        which to call it again; until then, give it no more bytes."""
+        """Handles one turn's share of the buffered frames. Returns 0 if none is left, or else the time at which
+        to call it again. Until then, give it no more bytes."""
         raise NotImplementedError
 
     def tick(self, now_ns: int) -> None:
@@ -27,11 +27,11 @@ class PeerSession:
         raise NotImplementedError
 
     def excuse(self, span_ns: int, now_ns: int) -> None:
-        """The venue was not listening for this long, so the peer's deadlines move on by as much."""
+        """Extends the peer's deadlines by a span in which the venue was not reading."""
         raise NotImplementedError
 
     def drain_output(self, with_streams: bool = True) -> bytes:
-        """The replies, and one turn's share of what the peer is reading."""
+        """Returns the replies, and one turn's share of the streams that the peer is reading."""
         raise NotImplementedError
 
     def has_backlog(self) -> bool:

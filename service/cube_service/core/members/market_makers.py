@@ -1,4 +1,4 @@
-"""An MMID: the underlyings in which it is appointed, and the blocks that it has put on itself."""
+"""The state of an MMID: the underlyings in which it is appointed, and the blocks that it has set."""
 
 from cube_protocol.reasons import Reason
 from cube_service.base.limits import BLOCKED_GROUPS_PER_MMID_MAX
@@ -7,16 +7,15 @@ from cube_service.engine.reject import Rejection
 
 
 class Block:
-    """What an MMID may not enter, of orders or of quotes. Gateway specification 7.8.
+    """Says where an MMID may not enter orders, or quotes (gateway specification 7.8).
 
-    A symbol is an instrument's index, minus an underlying's, or 0 for all. An unblock undoes the blocks that it
-    covers.
+    A symbol is an instrument's index, an underlying's negated, or 0 for all. An unblock lifts every block within it.
     """
 
     def __init__(self) -> None:
         self.everything = False
-        self.symbols: dict[int, bool] = {}  # blocked or, where everything else is, set free
-        self.groups: set[tuple[int, int]] = set()  # underlying and GroupID
+        self.symbols: dict[int, bool] = {}  # False exempts a symbol from a wider block.
+        self.groups: set[tuple[int, int]] = set()  # Each is an underlying and a GroupID.
 
     def check(self, instrument: Instrument, group_id: int) -> None:
         if self.everything or self.symbols:
@@ -32,7 +31,7 @@ class Block:
             raise Rejection(Reason.SYSTEM_FULL, f"the MMID has {BLOCKED_GROUPS_PER_MMID_MAX:,} groups blocked")
 
     def change(self, blocked: bool, symbol: int, covered: list[int], group_id: int) -> None:
-        """`covered` lists the instruments of an underlying."""
+        """If `symbol` is an underlying, `covered` lists its instruments."""
         if group_id and blocked:
             self.groups.add((symbol, group_id))
         elif group_id:
@@ -57,9 +56,9 @@ class MarketMaker:
 
 
 class Appointment:
-    """An MMID on one session."""
+    """Holds an MMID's permissions on one session."""
 
     def __init__(self, number: int, market_maker: MarketMaker, underlyings: set[int]) -> None:
-        self.number = number  # tells it from the account's others
+        self.number = number  # It is unique within the account.
         self.market_maker = market_maker
         self.underlyings = underlyings

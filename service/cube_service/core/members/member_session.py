@@ -4,18 +4,11 @@ from typing import Final
 
 from mypy_extensions import i64
 
+from cube_protocol import gateway
 from cube_protocol._native.quotes import BulkQuoteRequest, QuoteRequest
 from cube_protocol._native.requests import COMPLEX_ONLY, EXPOSED, OrderRequest
-from cube_protocol.gateway import (
-    AckStatus,
-    AppointmentReference,
-    MmidConfiguration,
-    MpidConfiguration,
-    SessionConfiguration,
-    SessionConfigurationAck,
-    SessionType,
-)
-from cube_protocol.instructions import Capacity
+from cube_protocol.gateway import AckStatus, CancelOnDisconnect, SessionConfiguration, SessionType, ThrottlePreference
+from cube_protocol.instructions import NO_BOLD, Capacity
 from cube_protocol.reasons import Reason
 from cube_protocol.stream import MIC, StreamType, stream_id
 from cube_service.base.limits import OPEN_ORDERS_PER_SESSION_MAX, THROTTLE_WINDOW_MS
@@ -30,6 +23,7 @@ from cube_service.schema.catalog import MARKET_ID
 from cube_service.schema.commands import MarketMakerSetup, SessionSetup
 
 _CUSTOMER: Final = int(Capacity.CUSTOMER)
+_CANCEL_ALL: Final = int(CancelOnDisconnect.DAY_AND_GTX)
 
 
 class MemberSession:
@@ -41,51 +35,52 @@ class MemberSession:
         throttle: int,
         reference: ReferenceData,
         output_file: OutputFile,
-        grown: list[Stream],
+        dirty: list[Stream],
     ) -> None:
         self.index = index
         self.session = session
         self.username = name = session.username
         partition = reference.catalog.partition
-        self.deal_prefix: int = partition.system_id() << 8 | MARKET_ID << 16  # gateway specification 5.3
-        self.tg_id = stream_id(StreamType.TG, day, index + 1, partition.number)
+        self.deal_prefix: int = partition.system_id() << 8 | MARKET_ID << 16  # See gateway specification 5.3.
+        self.tg_id, gt_id, ref_id = [
+            stream_id(kind, day, index + 1, partition.number) for kind in (StreamType.TG, StreamType.GT, StreamType.REF)
+        ]
         self.tg_next_sequence = 1
-        self.gt = Stream(f"{name}.gt", stream_id(StreamType.GT, day, index + 1, partition.number), output_file, grown)
-        ref_id = stream_id(StreamType.REF, day, index + 1, partition.number)
-        self.ref: Stream = ReferenceStream(f"{name}.ref", ref_id, output_file, grown, reference)
+        self.gt = Stream(f"{name}.gt", gt_id, output_file, dirty)
+        self.ref: Stream = ReferenceStream(f"{name}.ref", ref_id, output_file, dirty, reference)
         self.accounts = [MpidAccount(self, mpid) for mpid in sorted(session.mpids)]
         self.open_order_count = 0
         self.strategies_listed = 0
         self.throttle = throttle
         self.is_market_maker = len(session.market_makers) > 0
         self.aon_notice_given = session.aon_notice_given
-        self.cancel_on_disconnect = 2 if self.is_market_maker else session.cancel_on_disconnect
+        self.cancel_on_disconnect = _CANCEL_ALL if self.is_market_maker else session.cancel_on_disconnect
         self.self_trade_prevention = session.self_trade_prevention
         self.configured_quantity_max = session.max_order_quantity
         self.operators_quantity_max: int | None = None
-        self.throttle_preference = 0
+        self.throttle_preference = int(ThrottlePreference.QUEUE)
         self.priority_update_subscription = 0
         self.configurations_accepted = 0
-        # Of the request in hand.
+        # These three describe the request that is being handled.
         self.request_id = 0
         self.request_throttled = False
-        self.request_over_throttle = False  # and the firm prefers a reject to the wait
+        self.request_over_throttle = False  # It was throttled, and the firm prefers a reject to a wait.
         self._reference = reference
         self._last_mpid, self._last_account = self.accounts[0].mpid.encode().ljust(4), self.accounts[0]
-        self._account_by_mpid = {  # with either padding
+        self._account_by_mpid = {  # Both paddings are keys.
             account.mpid.encode().ljust(4, pad): account for account in self.accounts for pad in (b"\0", b" ")
         }
 
-    def introduce(self, market_makers: dict[tuple[str, str], MarketMaker], now_ns: int) -> None:
-        """Publishes the session's own reference data."""
+    def publish_reference_data(self, market_makers: dict[tuple[str, str], MarketMaker], now_ns: int) -> None:
         for mpid in self.session.mpids:
-            self.ref.publish(MpidConfiguration(time_ns=now_ns, mpid=mpid, username=self.username).encode(), now_ns)
+            message = gateway.MpidConfiguration(time_ns=now_ns, mpid=mpid, username=self.username)
+            self.ref.publish(message.encode(), now_ns)
         for maker in self.session.market_makers:
             self._appoint(maker, market_makers.setdefault((maker.mpid, maker.mmid), MarketMaker()), now_ns)
         self._publish_configuration(AckStatus.UNSOLICITED, now_ns)
 
     def apply_settings(self, session: SessionSetup, throttle: int, now_ns: int) -> None:
-        """At a restart. What the firm has set for itself stays, unless the configuration of it has changed."""
+        """Applies the settings at a restart. A value that the firm set stays, unless its setting has changed."""
         old, self.session = self.session, session
         if session.cancel_on_disconnect != old.cancel_on_disconnect and not self.is_market_maker:
             self.cancel_on_disconnect = session.cancel_on_disconnect
@@ -104,7 +99,7 @@ class MemberSession:
         return self.operators_quantity_max or self.configured_quantity_max
 
     def account(self, mpid: bytes, reason: Reason = Reason.INVALID_MPID) -> "MpidAccount":
-        if mpid != self._last_mpid:  # which saves hashing it
+        if mpid != self._last_mpid:  # Remembering the last MPID saves hashing it.
             account = self._account_by_mpid.get(mpid)
             if account is None:
                 raise Rejection(reason, f"MPID {text_of(mpid)!a} is not one of this session's")
@@ -118,7 +113,7 @@ class MemberSession:
             raise Rejection(Reason.SYSTEM_FULL, f"a session may have {OPEN_ORDERS_PER_SESSION_MAX:,} open orders")
 
     def configure(self, request: SessionConfiguration, now_ns: int) -> str:
-        """Takes all of the request or none. Returns why it was refused, or nothing."""
+        """Applies all of the request or none of it. Returns why it was rejected, or an empty string."""
         fault = self._fault_in(request)
         if not fault:
             self.cancel_on_disconnect = request.cancel_on_disconnect
@@ -134,12 +129,11 @@ class MemberSession:
         appointment = Appointment(len(account.appointments), shared, set(maker.underlyings))
         for pad in b"\0", b" ":
             account.appointments[maker.mmid.encode().ljust(10, pad)] = appointment
-        self.ref.publish(
-            MmidConfiguration(time_ns=now_ns, market_maker=maker.mmid, username=self.username).encode(), now_ns
-        )
+        mmid = gateway.MmidConfiguration(time_ns=now_ns, market_maker=maker.mmid, username=self.username)
+        self.ref.publish(mmid.encode(), now_ns)
         for row in self._reference.catalog.underlyings:
             if row.index in appointment.underlyings:
-                message = AppointmentReference(
+                message = gateway.AppointmentReference(
                     time_ns=now_ns, underlying=row.index, symbol=row.symbol, market_maker=maker.mmid, mpid=maker.mpid
                 )
                 self.ref.publish(message.encode(), now_ns)
@@ -147,20 +141,20 @@ class MemberSession:
     def _fault_in(self, request: SessionConfiguration) -> str:
         if request.username != self.username:
             return f"Username {request.username!a} is not this session's"
-        if not self.cancel_on_disconnect <= request.cancel_on_disconnect <= 2:
+        if not self.cancel_on_disconnect <= request.cancel_on_disconnect <= _CANCEL_ALL:
             return f"CancelOnDisconnect is {self.cancel_on_disconnect}, and can only be raised, up to 2"
-        if request.throttle_preference > 1:
+        if request.throttle_preference > ThrottlePreference.REJECT:
             return f"ThrottlePreference {request.throttle_preference} is not 0 or 1"
         if not NO_PREVENTION <= request.self_trade_prevention <= CANCEL_BOTH:
             return f"SelfTradePrevention {request.self_trade_prevention} is not supported; send 1 to 4"
         if request.priority_update_subscription > 1:
             return "repricing acks are not supported; send an OrderPriorityUpdateAckSubscription of 0 or 1"
-        if request.bold_designation not in (0, 8):
+        if request.bold_designation not in (0, NO_BOLD):
             return f"BOLDDesignation {request.bold_designation} is not supported; send 0 or 8"
         return ""
 
     def _publish_configuration(self, status: int, now_ns: int) -> None:
-        ack = SessionConfigurationAck(
+        ack = gateway.SessionConfigurationAck(
             time_ns=now_ns,
             session_type=SessionType.MARKET_MAKER if self.is_market_maker else SessionType.CUSTOMER,
             username=self.username,
@@ -178,16 +172,16 @@ class MemberSession:
 
 
 class MpidAccount:
-    """One MPID on one login: the scope in which a ClOrdID is unique, and in which an order can be reached."""
+    """One MPID on one login. A ClOrdID is unique within it, and refers only to its orders."""
 
     def __init__(self, member: MemberSession, mpid: str) -> None:
         self.member = member
         self.mpid = mpid
-        self.killed = False  # by the operator's kill switch
-        self.orders: dict[int, MemberOrder] = {}  # the open orders, by ClOrdID
-        self.quotes: dict[int, QuoteSide] = {}  # by `quote_key`
+        self.killed = False  # The operator's kill switch sets it.
+        self.orders: dict[int, MemberOrder] = {}  # It holds the open orders by ClOrdID.
+        self.quotes: dict[int, QuoteSide] = {}  # The key is `quote_key`.
         self.cross_ids: set[int] = set()
-        self.appointments: dict[bytes, Appointment] = {}  # by MMID, with either padding
+        self.appointments: dict[bytes, Appointment] = {}  # The key is the MMID, with either padding.
 
     def appointment(self, mmid: bytes) -> Appointment:
         appointment = self.appointments.get(mmid)
@@ -202,7 +196,7 @@ class MpidAccount:
             raise Rejection(Reason.INVALID_CL_ORD_ID, f"ClOrdID {client_id} belongs to an open order")
 
     def check_limits(self, order: Order) -> None:
-        """The operator's."""
+        """Applies the kill switch and the maximum order size."""
         if self.killed:
             raise Rejection(Reason.RISK_KILL_SWITCH, f"the operator's kill switch is on for {self.mpid}")
         if order.quantity * order.instrument.ratio_max > self.member.quantity_max():
@@ -214,7 +208,7 @@ class MpidAccount:
 
 
 class MemberOrder(Order):
-    """An order or a quote, with the firm's side of it."""
+    """An order or a quote in the engine, with the account and the request that it came from."""
 
     def __init__(
         self,
@@ -228,14 +222,14 @@ class MemberOrder(Order):
     ) -> None:
         super().__init__(instrument, side, rank, quantity, time_in_force, customer)
         self.account = account
-        self.bulk_cancel_id = 0  # the ClOrdID of the Bulk Cancel that has reached it
+        self.bulk_cancel_id = 0  # This is the ClOrdID of the Bulk Cancel that selected it.
 
     @property
     def request(self) -> OrderRequest:
         raise NotImplementedError
 
     def apply_instructions(self, self_trade_type: int) -> None:
-        """From a request that has been checked. A type of 0 asks for the session's setting."""
+        """The request must have been validated. A type of 0 selects the session's setting."""
         self.prevention = self_trade_type or self.account.member.self_trade_prevention
         if self.prevention != NO_PREVENTION:
             request, self.mpid = self.request, self.account.mpid
@@ -303,7 +297,7 @@ class QuoteSide(MemberOrder):
 
     @property
     def request(self) -> OrderRequest:
-        """Most quotes are replaced before they need one."""
+        """It is built on demand, since most quotes are replaced before they need it."""
         if self._request is None:
             self._request = self.bulk.as_order(self.row)
         return self._request

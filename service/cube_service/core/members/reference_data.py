@@ -4,32 +4,14 @@ from decimal import Decimal
 from typing import Final
 
 from cube_protocol._native.frames import write_sequenced
+from cube_protocol._native.prices import decimal_dollars
 from cube_protocol.gateway import MpvClass, MpvLevel, MpvLevels, SeriesReference, UnderlyingReference
 from cube_service.base.limits import SERIES_PRICE_CENTS_MAX
 from cube_service.core.members.streams import Stream
 from cube_service.journal.output_log import OutputFile
-from cube_service.schema.catalog import (
-    INCREMENT_BREAK_CENTS,
-    INCREMENTS,
-    Catalog,
-    SeriesListing,
-    UnderlyingListing,
-)
+from cube_service.schema.catalog import INCREMENT_BREAK_CENTS, INCREMENTS, Catalog, SeriesListing, UnderlyingListing
 
-_LISTING_MICS: Final = {
-    "A": "XASE",
-    "L": "LTSE",
-    "M": "XCHI",
-    "N": "XNYS",
-    "P": "ARCX",
-    "Q": "XNAS",
-    "V": "IEXG",
-    "Z": "BATS",
-}
-
-
-def _dollars(cents: int) -> Decimal:
-    return Decimal(cents) / 100
+_MICS: Final = {"A": "XASE", "L": "LTSE", "M": "XCHI", "N": "XNYS", "P": "ARCX", "Q": "XNAS", "V": "IEXG", "Z": "BATS"}
 
 
 def _mpv_class(price_resolution: int) -> int:
@@ -51,14 +33,14 @@ class ReferenceData:
         return self._series(series[place]) if place < len(series) else self._increments[place - len(series)]
 
     def _underlying(self, row: UnderlyingListing) -> bytes:
-        test = row.security_type == "T"  # on the gateway, T is a structured note
+        test = row.security_type == "T"  # On the gateway, T would mean a structured note.
         return UnderlyingReference(
             time_ns=self.time_ns,
             index=row.index,
             symbol=row.symbol,
-            listed_mic=_LISTING_MICS.get(row.exchange_code, ""),
+            listed_mic=_MICS.get(row.exchange_code, ""),
             underlying_type="M" if test else row.security_type,
-            max_order_price=_dollars(SERIES_PRICE_CENTS_MAX),
+            max_order_price=decimal_dollars(SERIES_PRICE_CENTS_MAX),
             mpv_class=_mpv_class(row.price_resolution),
             test_symbol=test,
             channel=self.catalog.partition.system_id(),
@@ -83,9 +65,9 @@ class ReferenceData:
         levels = [
             MpvLevel(
                 name=f"{name}_{suffix}",
-                price=_dollars(start),
-                quoting_mpv=_dollars(increment),
-                trading_mpv=_dollars(1),  # auctions and legs trade in cents in every class
+                price=decimal_dollars(start),
+                quoting_mpv=decimal_dollars(increment),
+                trading_mpv=decimal_dollars(1),  # Auctions and legs trade in cents in every class.
                 mpv_class=mpv_class,
             )
             for suffix, start, increment in [("UNDER_3", 0, under), ("FROM_3", INCREMENT_BREAK_CENTS, over)]
@@ -97,12 +79,12 @@ class ReferenceData:
 
 
 class ReferenceStream(Stream):
-    """The shared reference data, and then the session's own messages."""
+    """Serves the shared reference data, and then the session's own messages."""
 
     def __init__(
-        self, name: str, id_: int, output_file: OutputFile, grown: list[Stream], shared: ReferenceData
+        self, name: str, id_: int, output_file: OutputFile, dirty: list[Stream], shared: ReferenceData
     ) -> None:
-        super().__init__(name, id_, output_file, grown, shared.count + 1)
+        super().__init__(name, id_, output_file, dirty, shared.count + 1)
         self._shared = shared
 
     def read(self, first: int, end: int) -> bytes:

@@ -1,4 +1,4 @@
-"""Tells each firm what has become of its orders, and keeps its list of open ones in step."""
+"""Sends each firm the reports on its orders, and keeps its list of open orders up to date."""
 
 from typing import Final, cast
 
@@ -19,7 +19,7 @@ _CANCELED: Final = int(AckType.CANCELED)
 _SINGLE_LEG: Final = int(Multileg.SINGLE_LEG)
 _LEG: Final = int(Multileg.LEG)
 _STRATEGY: Final = int(Multileg.STRATEGY)
-# The taker's and the maker's LiquidityIndicator.
+# Each mechanism has a LiquidityIndicator for the taker and one for the maker.
 _LIQUIDITY: Final[dict[str, tuple[bytes, bytes]]] = {
     BOOK: (b"R\0\0\0", b"A\0\0\0"),
     CUBE: (b"CI\0\0", b"CR\0\0"),
@@ -29,30 +29,29 @@ _LIQUIDITY: Final[dict[str, tuple[bytes, bytes]]] = {
 }
 
 
-def accepted(order: Order, replaced: Order | None, now_ns: int) -> None:
-    member_order = cast(MemberOrder, order)
+def accepted(order: MemberOrder, replaced: Order | None, now_ns: int) -> None:
     if replaced is not None:
         cast(MemberOrder, replaced).close()
-    member_order.open()
-    if not isinstance(member_order, QuoteSide):  # whose message has one ack for all
-        _send_ack(member_order, _NEW if replaced is None else _REPLACED, now_ns)
+    order.open()
+    if not isinstance(order, QuoteSide):  # A Bulk Quote has one ack for all its quotes.
+        _send_ack(order, _NEW if replaced is None else _REPLACED, now_ns)
 
 
-def carried_over(member_order: MemberOrder, now_ns: int) -> None:
+def carried_over(order: MemberOrder, now_ns: int) -> None:
     """Gateway specification 6.5: a GTC order is done for the day too, and keeps its leaves."""
-    _send_cancel_ack(member_order, 0, Reason.DONE_FOR_DAY, AckType.DONE_FOR_DAY, now_ns)
+    _send_cancel_ack(order, 0, Reason.DONE_FOR_DAY, AckType.DONE_FOR_DAY, now_ns)
 
 
-def restated(member_order: MemberOrder, now_ns: int) -> None:
-    member_order.request.restate(member_order.quantity)
-    member_order.working_rank = member_order.rank
-    _send_ack(member_order, AckType.RESTATED, now_ns)
+def restated(order: MemberOrder, now_ns: int) -> None:
+    order.request.restate(order.quantity)
+    order.working_rank = order.rank
+    _send_ack(order, AckType.RESTATED, now_ns)
 
 
 def _send_ack(order: MemberOrder, ack_type: int, now_ns: int) -> None:
     account, request, auction = order.account, order.request, order.auction
     working_rank = order.working_rank
-    if working_rank == ANY_PRICE:  # auto-match stands at the bound; a market order has no price
+    if working_rank == ANY_PRICE:  # Auto-match works at the bound, and a market order has no price.
         working_rank = 0 if auction is None else -auction.range.bound
     ack = write_ack(
         request,
@@ -69,33 +68,31 @@ def _send_ack(order: MemberOrder, ack_type: int, now_ns: int) -> None:
     account.member.gt.publish(ack, now_ns)
 
 
-def reduced(order: Order, now_ns: int) -> None:
+def reduced(order: MemberOrder, now_ns: int) -> None:
     """The order takes the Modify's ClOrdID."""
-    member_order = cast(MemberOrder, order)
-    account, request = member_order.account, member_order.request
-    _send_cancel_ack(member_order, account.member.request_id, 0, _MODIFIED, now_ns)
+    account, request = order.account, order.request
+    _send_cancel_ack(order, account.member.request_id, 0, _MODIFIED, now_ns)
     del account.orders[request.client_id]
     request.client_id = account.member.request_id
-    account.orders[request.client_id] = member_order
+    account.orders[request.client_id] = order
 
 
-def cancelled(order: Order, reason: Reason, own_order: Order | None, now_ns: int) -> None:
-    """`Reason.OK` means that the firm asked for it."""
-    member_order = cast(MemberOrder, order)
+def cancelled(order: MemberOrder, reason: Reason, own_order: Order | None, now_ns: int) -> None:
+    """`Reason.OK` means that the firm asked for the cancel."""
     ack_type = int(AckType.DONE_FOR_DAY) if reason is Reason.DONE_FOR_DAY else _CANCELED
-    if isinstance(member_order, QuoteSide):
-        if reason not in (Reason.OK, Reason.FIRM_BULK_CANCEL):  # for those, the request's ack is all
-            _send_quote_cancel(member_order, reason, ack_type, now_ns)
+    if isinstance(order, QuoteSide):
+        if reason not in (Reason.OK, Reason.FIRM_BULK_CANCEL):  # The request's own ack covers those two.
+            _send_quote_cancel(order, reason, ack_type, now_ns)
     else:
         request_id = 0
         if own_order is not None:
             request_id = cast(MemberOrder, own_order).request.client_id
         elif reason is Reason.OK:
-            request_id = member_order.account.member.request_id
+            request_id = order.account.member.request_id
         elif reason is Reason.FIRM_BULK_CANCEL:
-            request_id = member_order.bulk_cancel_id
-        _send_cancel_ack(member_order, request_id, reason, ack_type, now_ns)
-    member_order.close()
+            request_id = order.bulk_cancel_id
+        _send_cancel_ack(order, request_id, reason, ack_type, now_ns)
+    order.close()
 
 
 def traded(trade: Trade, now_ns: int) -> None:
@@ -104,9 +101,9 @@ def traded(trade: Trade, now_ns: int) -> None:
     if trade.mechanism == CUBE and maker.request.cross_role == COVERED:
         maker_liquidity = b"CC\0\0"
     if trade.legs:
-        for member_order, other, liquidity in (taker, maker, taker_liquidity), (maker, taker, maker_liquidity):
+        for order, other, liquidity in (taker, maker, taker_liquidity), (maker, taker, maker_liquidity):
             fills = [LegFill(leg.number, other, leg.cents, leg.contracts * trade.quantity) for leg in trade.legs]
-            _send_complex_fill(member_order, trade.id, trade.cents, trade.quantity, fills, liquidity, now_ns)
+            _send_complex_fill(order, trade, fills, liquidity, now_ns)
     else:
         _send_fill(taker, maker, trade.id, trade.cents, trade.quantity, taker_liquidity, 0, now_ns)
         _send_fill(maker, taker, trade.id, trade.cents, trade.quantity, maker_liquidity, 0, now_ns)
@@ -114,14 +111,14 @@ def traded(trade: Trade, now_ns: int) -> None:
 
 def legged(trade: LeggedTrade, now_ns: int) -> None:
     taker, (taker_liquidity, maker_liquidity) = cast(MemberOrder, trade.taker), _LIQUIDITY[BOOK]
-    _send_complex_fill(taker, trade.id, trade.cents, trade.quantity, trade.fills, taker_liquidity, now_ns)
+    _send_complex_fill(taker, trade, trade.fills, taker_liquidity, now_ns)
     for place, fill in enumerate(trade.fills):
         maker, trade_id = cast(MemberOrder, fill.maker), trade.id + 1 + place
         _send_fill(maker, taker, trade_id, fill.cents, fill.contracts, maker_liquidity, fill.number, now_ns)
 
 
 def _send_fill(
-    member_order: MemberOrder,
+    order: MemberOrder,
     other: MemberOrder,
     trade_id: int,
     cents: int,
@@ -131,51 +128,45 @@ def _send_fill(
     now_ns: int,
 ) -> None:
     report = write_execution(
-        member_order.request,
+        order.request,
         other.request,
         time_ns=now_ns,
-        symbol=member_order.instrument.index,
-        order_id=member_order.id,
-        deal_id=_deal_id(member_order, trade_id),
+        symbol=order.instrument.index,
+        order_id=order.id,
+        deal_id=_deal_id(order, trade_id),
         cents=cents,
-        leaves=member_order.leaves,
-        filled=member_order.filled,
+        leaves=order.leaves,
+        filled=order.filled,
         quantity=quantity,
         liquidity=liquidity,
         multileg=_SINGLE_LEG,
-        side=member_order.request.terms.side,
+        side=order.request.terms.side,
         leg_number=leg_number,
     )
-    member_order.account.member.gt.publish(report, now_ns)
-    if not member_order.leaves:
-        member_order.close()
+    order.account.member.gt.publish(report, now_ns)
+    if not order.leaves:
+        order.close()
 
 
 def _send_complex_fill(
-    member_order: MemberOrder,
-    trade_id: int,
-    cents: int,
-    quantity: int,
-    fills: list[LegFill],
-    liquidity: bytes,
-    now_ns: int,
+    order: MemberOrder, trade: Trade | LeggedTrade, fills: list[LegFill], liquidity: bytes, now_ns: int
 ) -> None:
-    """The strategy's report, and then one for each price and counterparty of each leg, in the leg's contracts."""
-    strategy, stream = cast(Strategy, member_order.instrument), member_order.account.member.gt
+    """Sends the strategy's report, and then one for each price and counterparty of each leg."""
+    strategy, stream = cast(Strategy, order.instrument), order.account.member.gt
     report = write_execution(
-        member_order.request,
+        order.request,
         None,
         time_ns=now_ns,
         symbol=strategy.index,
-        order_id=member_order.id,
+        order_id=order.id,
         deal_id=0,
-        cents=cents,
-        leaves=member_order.leaves,
-        filled=member_order.filled,
-        quantity=quantity,
+        cents=trade.cents,
+        leaves=order.leaves,
+        filled=order.filled,
+        quantity=trade.quantity,
         liquidity=b"\0\0\0\0",
         multileg=_STRATEGY,
-        side=member_order.request.terms.side,
+        side=order.request.terms.side,
         leg_number=0,
     )
     stream.publish(report, now_ns)
@@ -183,52 +174,52 @@ def _send_complex_fill(
     for place, fill in enumerate(fills):
         leg = strategy.legs[fill.number]
         if fill.number != number:
-            filled, number = leg.ratio * (member_order.filled - quantity), fill.number
+            filled, number = leg.ratio * (order.filled - trade.quantity), fill.number
         filled += fill.contracts
         report = write_execution(
-            member_order.request,
+            order.request,
             cast(MemberOrder, fill.maker).request,
             time_ns=now_ns,
             symbol=leg.series.index,
-            order_id=member_order.id,
-            deal_id=_deal_id(member_order, trade_id + 1 + place),
+            order_id=order.id,
+            deal_id=_deal_id(order, trade.id + 1 + place),
             cents=fill.cents,
-            leaves=leg.ratio * member_order.quantity - filled,
+            leaves=leg.ratio * order.quantity - filled,
             filled=filled,
             quantity=fill.contracts,
             liquidity=liquidity,
             multileg=_LEG,
-            side=wire_side(signed(member_order.side, leg.side)),
+            side=wire_side(signed(order.side, leg.side)),
             leg_number=number,
         )
         stream.publish(report, now_ns)
-    if not member_order.leaves:
-        member_order.close()
+    if not order.leaves:
+        order.close()
 
 
-def _send_quote_cancel(member_order: QuoteSide, reason: int, ack_type: int, now_ns: int) -> None:
-    """The quantity is what was left of it."""
-    row, member = member_order.row, member_order.account.member
-    row.ack_type, row.reason, row.quantity = ack_type, reason, member_order.quantity - member_order.filled
-    ack = member_order.bulk.write_ack(
-        [row], time_ns=now_ns, self_trade_type=member_order.prevention, throttled=member.request_throttled
+def _send_quote_cancel(order: QuoteSide, reason: int, ack_type: int, now_ns: int) -> None:
+    """Reports the quantity that was left of the quote."""
+    row, member = order.row, order.account.member
+    row.ack_type, row.reason, row.quantity = ack_type, reason, order.quantity - order.filled
+    ack = order.bulk.write_ack(
+        [row], time_ns=now_ns, self_trade_type=order.prevention, throttled=member.request_throttled
     )
     member.gt.publish(ack, now_ns)
 
 
-def _deal_id(member_order: MemberOrder, trade_id: int) -> int:
-    return (trade_id & 0xFFFF_FFFF) << 32 | member_order.account.member.deal_prefix
+def _deal_id(order: MemberOrder, trade_id: int) -> int:
+    return (trade_id & 0xFFFF_FFFF) << 32 | order.account.member.deal_prefix
 
 
-def _send_cancel_ack(member_order: MemberOrder, request_id: int, reason: int, ack_type: int, now_ns: int) -> None:
-    member = member_order.account.member
+def _send_cancel_ack(order: MemberOrder, request_id: int, reason: int, ack_type: int, now_ns: int) -> None:
+    member = order.account.member
     ack = write_cancel_ack(
-        member_order.request,
+        order.request,
         time_ns=now_ns,
-        order_id=member_order.id,
+        order_id=order.id,
         request_id=request_id,
-        quantity=member_order.quantity,
-        leaves=member_order.leaves,
+        quantity=order.quantity,
+        leaves=order.leaves,
         reason=reason,
         ack_type=ack_type,
         throttled=member.request_throttled,
@@ -237,7 +228,7 @@ def _send_cancel_ack(member_order: MemberOrder, request_id: int, reason: int, ac
 
 
 def _pre_liquidity(order: Order) -> bytes:
-    """Whether the order stands to set the venue's best price (1), and to join (4) or set (5) the NBBO as well."""
+    """Returns 1 if the order would set the venue's best price, 4 if it also joins the NBBO, and 5 if it sets that."""
     instrument, rank = order.instrument, order.rank
     own = instrument.book(order.side)
     if (

@@ -1,12 +1,13 @@
-"""Bulk Cancel, with a market maker's block and unblock: gateway specification 7.8."""
+"""Handles Bulk Cancel, with a market maker's block and unblock (gateway specification 7.8)."""
 
 from decimal import Decimal
 from typing import Final
 
 import msgspec
 
+from cube_protocol._native.requests import padded
 from cube_protocol.gateway import AckType, BulkAction, BulkCancel, BulkCancelBySubId, CancelAck, CancelScope, RejectType
-from cube_protocol.instructions import Capacity
+from cube_protocol.instructions import Capacity, Side
 from cube_protocol.reasons import Reason
 from cube_service.core.members.member_session import MemberOrder, MemberSession, MpidAccount, QuoteSide, text_of
 from cube_service.core.outputs import Outputs
@@ -23,11 +24,11 @@ class BulkCancels:
     def __init__(self, engine: Engine, outputs: Outputs, accounts: dict[str, list[MpidAccount]]) -> None:
         self._engine = engine
         self._outputs = outputs
-        self._accounts = accounts  # by MPID
+        self._accounts = accounts  # The key is the MPID.
 
     def handle(self, member: MemberSession, message: BulkCancel | BulkCancelBySubId) -> None:
         request, sub_id = (message, "") if isinstance(message, BulkCancel) else (_widen(message), message.sub_id)
-        mpid = _field(request.mpid, 4)
+        mpid = padded(request.mpid, 4)
         try:
             account = member.account(mpid)
             account.check_client_id(request.client_id)
@@ -44,12 +45,11 @@ class BulkCancels:
         scope = _Scope(request, sub_id, member.is_market_maker, request.symbol in self._engine.directory.chains)
         orders: list[Order] = []
         for target in accounts:
-            for member_order in target.open_orders():
-                if scope.reaches(member_order):
-                    member_order.bulk_cancel_id = request.client_id
-                    orders.append(member_order)
-        orders.sort(key=arrival)
-        self._engine.cancel(orders, Reason.FIRM_BULK_CANCEL)
+            for order in target.open_orders():
+                if scope.reaches(order):
+                    order.bulk_cancel_id = request.client_id
+                    orders.append(order)
+        self._engine.cancel(sorted(orders, key=arrival), Reason.FIRM_BULK_CANCEL)
 
     def _check(self, account: MpidAccount, request: BulkCancel) -> None:
         directory, blocking = self._engine.directory, request.action in _BLOCKING
@@ -58,7 +58,7 @@ class BulkCancels:
                 raise directory.wrong_partition(f"underlying {request.symbol}", owner)
             unlisted = Rejection(Reason.INVALID_SYMBOL_SERIES, f"SymbolID {request.symbol} is not listed")
             raise directory.misrouted(request.symbol, unlisted)
-        if request.side > (0 if blocking else 2):
+        if request.side > (0 if blocking else Side.SELL):
             raise Rejection(Reason.INVALID_SIDE, "Side is 0, 1 or 2, and only 0 with a block or an unblock")
         if not account.member.is_market_maker:
             _check_no_market_maker_fields(request)
@@ -72,7 +72,7 @@ class BulkCancels:
         if not request.sent_ns:
             raise Rejection(Reason.INVALID_MM_SENT_TIME, "MMSentTime must be given")
         if request.market_maker or blocking:
-            account.appointment(_field(request.market_maker, 10))
+            account.appointment(padded(request.market_maker, 10))
         if blocking and request.group_id and request.symbol not in directory.chains:
             raise Rejection(Reason.INVALID_SYMBOL_SERIES, "to block or unblock a group, SymbolID must be an underlying")
 
@@ -82,9 +82,9 @@ class BulkCancels:
             return []
         if request.target_username not in ("", member.username):
             raise Rejection(Reason.INVALID_TARGET_CANCEL_USERNAME, "TargetCancelUsername is not this session's")
-        if request.action != BulkAction.BLOCK_AND_CANCEL:  # which ignores TargetCancelMPID
+        if request.action != BulkAction.BLOCK_AND_CANCEL:  # A block ignores TargetCancelMPID.
             if request.target_mpid:
-                account = member.account(_field(request.target_mpid, 4), Reason.INVALID_TARGET_CANCEL_MPID)
+                account = member.account(padded(request.target_mpid, 4), Reason.INVALID_TARGET_CANCEL_MPID)
             elif request.target_username:
                 return [account] if request.market_maker else member.accounts
             else:
@@ -92,7 +92,7 @@ class BulkCancels:
         return [account] if request.target_username else self._accounts[account.mpid]
 
     def _change_blocks(self, account: MpidAccount, request: BulkCancel) -> None:
-        maker = account.appointment(_field(request.market_maker, 10)).market_maker
+        maker = account.appointment(padded(request.market_maker, 10)).market_maker
         blocked = request.action == BulkAction.BLOCK_AND_CANCEL
         if blocked and request.group_id:
             maker.quote_block.check_room()
@@ -101,12 +101,12 @@ class BulkCancels:
         covered = [series.index for series in chain] + [found.index for series in chain for found in series.strategies]
         if request.scope != CancelScope.ORDERS:
             maker.quote_block.change(blocked, symbol, covered, request.group_id)
-        if request.scope != CancelScope.QUOTES and not request.group_id:  # an order is in no group
+        if request.scope != CancelScope.QUOTES and not request.group_id:  # Only quotes have a group.
             maker.order_block.change(blocked, symbol, covered, 0)
 
 
 class _Scope:
-    """The request in plain fields, since it is held against every open order."""
+    """Copies the request to plain fields, for speed, since every open order is compared with it."""
 
     def __init__(self, request: BulkCancel, sub_id: str, of_market_maker: bool, symbol_is_underlying: bool) -> None:
         self._orders = request.scope != CancelScope.QUOTES and not request.group_id
@@ -121,27 +121,23 @@ class _Scope:
         self._sub_id = sub_id
         self._of_market_maker = of_market_maker
 
-    def reaches(self, member_order: MemberOrder) -> bool:
-        instrument, order = member_order.instrument, member_order.request
-        if isinstance(member_order, QuoteSide):
-            in_scope = self._quotes and self._group_id in (0, member_order.bulk.group_id)
+    def reaches(self, order: MemberOrder) -> bool:
+        instrument, request = order.instrument, order.request
+        if isinstance(order, QuoteSide):
+            in_scope = self._quotes and self._group_id in (0, order.bulk.group_id)
         else:
             in_scope = self._orders
         return (
             in_scope
             and (self._in_strategies if isinstance(instrument, Strategy) else self._single_leg)
-            and member_order.time_in_force in (DAY, GTX)
-            and (order.terms.capacity == _MARKET_MAKER) == self._of_market_maker
+            and order.time_in_force in (DAY, GTX)
+            and (request.terms.capacity == _MARKET_MAKER) == self._of_market_maker
             and self._underlying in (0, instrument.underlying)
             and self._index in (0, instrument.index)
-            and self._side in (0, order.terms.side)
-            and (not self._market_maker or self._market_maker == text_of(order.market_maker))
-            and (not self._sub_id or self._sub_id == text_of(order.sub_id))
+            and self._side in (0, request.terms.side)
+            and (not self._market_maker or self._market_maker == text_of(request.market_maker))
+            and (not self._sub_id or self._sub_id == text_of(request.sub_id))
         )
-
-
-def _field(text: str, size: int) -> bytes:
-    return text.encode("latin-1").ljust(size, b"\0")
 
 
 def _widen(message: BulkCancelBySubId) -> BulkCancel:

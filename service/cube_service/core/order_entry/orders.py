@@ -1,4 +1,4 @@
-"""Turns a firm's requests into engine commands, and refusals into rejects."""
+"""Dispatches a firm's requests, and handles orders, crosses, cancels and modifies."""
 
 from typing import Final
 
@@ -10,6 +10,7 @@ from cube_protocol._native.integers import get_u64
 from cube_protocol._native.quotes import BulkQuoteRequest
 from cube_protocol._native.reports import NO_USER_DATA
 from cube_protocol._native.requests import AmendRequest, CrossRequest, OrderRequest
+from cube_protocol._records import Message
 from cube_protocol.gateway import RejectType
 from cube_protocol.reasons import Reason
 from cube_service.core.members.member_session import ClientOrder, MemberOrder, MemberSession, MpidAccount, text_of
@@ -34,16 +35,18 @@ _IMMEDIATE_CROSSES: Final[dict[int, str]] = {
     instructions.SpecialOrdType.QCC: QCC,
     instructions.SpecialOrdType.CUSTOMER_CROSS: CUSTOMER_CROSS,
 }
-# The reject type of each other request that can be rejected, and the offsets of its MPID and its ClOrdID.
-_OTHER_REQUESTS: Final[dict[int, tuple[int, int, int]]] = requests.UNSUPPORTED | {
-    kind: (reject_type, offset_of(message, "mpid"), offset_of(message, "client_id"))
-    for kind, reject_type, message in [
-        (requests.BULK_QUOTE, RejectType.BULK_QUOTE, gateway.BulkQuote),
-        (requests.BULK_QUOTE_WITH_IDS, RejectType.BULK_QUOTE, gateway.BulkQuote),
-        (requests.BULK_CANCEL, RejectType.BULK_CANCEL, gateway.BulkCancel),
-        (requests.BULK_CANCEL_BY_SUB_ID, RejectType.BULK_CANCEL, gateway.BulkCancelBySubId),
-        (requests.NEW_COMPLEX_SERIES, RejectType.COMPLEX_SERIES, gateway.NewComplexSeries),
-    ]
+_CANCELLED_ON_DISCONNECT: Final[list[list[int]]] = [[], [DAY], [DAY, GTX]]  # The index is a `CancelOnDisconnect`.
+_OTHER_MESSAGES: Final[dict[type[Message], int]] = {
+    gateway.BulkQuote: RejectType.BULK_QUOTE,
+    gateway.BulkQuoteWithIds: RejectType.BULK_QUOTE,
+    gateway.BulkCancel: RejectType.BULK_CANCEL,
+    gateway.BulkCancelBySubId: RejectType.BULK_CANCEL,
+    gateway.NewComplexSeries: RejectType.COMPLEX_SERIES,
+}
+# Rejecting one of those unread takes its reject type and the offsets of its MPID and its ClOrdID.
+_OTHER_REQUESTS: Final = requests.UNSUPPORTED | {
+    message.TYPE: (reject_type, offset_of(message, "mpid"), offset_of(message, "client_id"))
+    for message, reject_type in _OTHER_MESSAGES.items()
 }
 
 
@@ -61,7 +64,8 @@ class OrderEntry:
         outputs.counters.requests[kind] += 1
         member.tg_next_sequence += 1
         if throttle_state == VOIDED:
-            self._reject_voided(member, kind, payload)
+            rejection = Rejection(Reason.CANCELLED_BY_EXCHANGE, "the operator has voided this request")
+            self._reject(member, kind, payload, rejection)
             return
         member.request_throttled = throttle_state != NOT_THROTTLED
         member.request_over_throttle = throttle_state == THROTTLED_REJECT
@@ -84,29 +88,22 @@ class OrderEntry:
             if fault:
                 outputs.notes.append(f"{member.username}: session configuration rejected: {fault}")
         elif kind != requests.SEQUENCED_FILLER:
-            reject_type, mpid_at, id_at = requests.UNSUPPORTED[kind]
             rejection = Rejection(Reason.UNSUPPORTED_ORDER_TYPE, f"message type {kind:#06x} is not supported")
-            outputs.rejected(member, rejection, reject_type, 0, payload[mpid_at : mpid_at + 4], get_u64(payload, id_at))
+            self._reject(member, kind, payload, rejection)
         member.request_throttled = False
 
     def disconnected(self, sessions: list[MemberSession]) -> None:
-        """Setting 1 cancels Day orders and quotes, and 2 also GTX. Neither reaches a GTC or an auction's pair."""
+        """Applies CancelOnDisconnect. Quotes count as Day orders. GTC orders and an auction's pair always stay."""
         orders: list[Order] = []
         for member in sessions:
-            kinds = [DAY, GTX][: member.cancel_on_disconnect]
-            for account in member.accounts if kinds else []:
-                orders += [
-                    member_order for member_order in account.open_orders() if member_order.time_in_force in kinds
-                ]
-        orders.sort(key=arrival)
-        self._engine.cancel(orders, Reason.CANCELLED_BY_EXCHANGE)
+            if kinds := _CANCELLED_ON_DISCONNECT[member.cancel_on_disconnect]:
+                for account in member.accounts:
+                    orders += [order for order in account.open_orders() if order.time_in_force in kinds]
+        self._engine.cancel(sorted(orders, key=arrival), Reason.CANCELLED_BY_EXCHANGE)
 
-    def _reject_voided(self, member: MemberSession, kind: int, payload: bytes) -> None:
-        """It looks at no book and no order, since the request was voided for making the venue fail."""
-        outputs, rejection = (
-            self._outputs,
-            Rejection(Reason.CANCELLED_BY_EXCHANGE, "the operator has voided this request"),
-        )
+    def _reject(self, member: MemberSession, kind: int, payload: bytes, rejection: Rejection) -> None:
+        """Rejects a request without looking at any book or order, since a voided one has made the venue fail."""
+        outputs = self._outputs
         if kind == requests.NEW_ORDER:
             outputs.rejected_orders(member, rejection, [OrderRequest(payload)], 0)
         elif kind == requests.NEW_ORDER_CROSS:
@@ -114,8 +111,7 @@ class OrderEntry:
             outputs.rejected_orders(member, rejection, [cross.exposed, cross.covered], cross.allocation_pct)
         elif kind in (requests.CANCEL, requests.MODIFY):
             amend = AmendRequest(payload)
-            reject_type: int = RejectType.MODIFY if amend.is_modify else RejectType.CANCEL
-            outputs.rejected(member, rejection, reject_type, amend.symbol, amend.mpid, amend.client_id)
+            outputs.rejected(member, rejection, amend.reject_type, amend.symbol, amend.mpid, amend.client_id)
         elif kind in _OTHER_REQUESTS:
             reject_type, mpid_at, id_at = _OTHER_REQUESTS[kind]
             outputs.rejected(member, rejection, reject_type, 0, payload[mpid_at : mpid_at + 4], get_u64(payload, id_at))
@@ -126,11 +122,10 @@ class OrderEntry:
             if request.original_id:
                 replaced = _to_replace(member.account(request.mpid), request)
             self._check_room(member, 0 if request.original_id else 1, request.terms.time_in_force == GTX)
-            self._engine.enter(self._new_member_order(member, request), request.auction_id, replaced)
+            self._engine.enter(self._checked_order(member, request), request.auction_id, replaced)
         except Rejection as rejection:
-            self._outputs.rejected_orders(
-                member, self._engine.directory.misrouted(request.symbol, rejection), [request], 0
-            )
+            told = self._engine.directory.misrouted(request.symbol, rejection)
+            self._outputs.rejected_orders(member, told, [request], 0)
             # Gateway specification 6.2: the cancel half of a throttled Cancel/Replace is still carried out.
             if rejection.reason == Reason.THROTTLE_REJECT and replaced is not None and not replaced.is_auctioned():
                 member.request_id = request.client_id
@@ -140,7 +135,7 @@ class OrderEntry:
         exposed, covered = cross.exposed, cross.covered
         try:
             self._check_room(member, 2, False)
-            order, contra = self._new_member_order(member, exposed), self._new_member_order(member, covered)
+            order, contra = self._checked_order(member, exposed), self._checked_order(member, covered)
             check_pairing(exposed, covered)
             if order.account is contra.account and exposed.client_id == covered.client_id:
                 raise Rejection(Reason.INVALID_CL_ORD_ID, "the two sides of a cross have the same ClOrdID")
@@ -164,23 +159,22 @@ class OrderEntry:
         user_data = NO_USER_DATA
         try:
             account = member.account(request.mpid)
-            member_order = _open_order(account, request.original_id, Reason.TOO_LATE_TO_CANCEL)
-            user_data = member_order.request.user_data
-            _check_symbol(member_order, request.symbol)
+            order = _open_order(account, request.original_id, Reason.TOO_LATE_TO_CANCEL)
+            user_data = order.request.user_data
+            _check_symbol(order, request.symbol)
             account.check_client_id(request.client_id)
             if request.side:
                 raise Rejection(Reason.INVALID_SIDE, "a Modify cannot name a side; send 0")
             if request.locate_reqd:
                 raise Rejection(Reason.INVALID_LOCATE_REQD, "LocateReqd must be 0")
             if request.is_modify:
-                _check_not_blocked(member_order)
+                _check_not_blocked(order)
             member.request_id = request.client_id
-            self._engine.reduce(member_order, request.quantity)
+            self._engine.reduce(order, request.quantity)
         except Rejection as rejection:
-            reject_type = RejectType.MODIFY if request.is_modify else RejectType.CANCEL
             told = self._engine.directory.misrouted(request.symbol, rejection)
             self._outputs.rejected(
-                member, told, reject_type, request.symbol, request.mpid, request.client_id, user_data
+                member, told, request.reject_type, request.symbol, request.mpid, request.client_id, user_data
             )
 
     def _check_room(self, member: MemberSession, new_orders: int, is_response: bool) -> None:
@@ -189,28 +183,24 @@ class OrderEntry:
         if self.draining and not is_response:
             raise Rejection(Reason.SYSTEM_NOT_AVAILABLE, "the venue is stopping")
 
-    def _new_member_order(self, member: MemberSession, request: OrderRequest) -> MemberOrder:
+    def _checked_order(self, member: MemberSession, request: OrderRequest) -> MemberOrder:
         account = member.account(request.mpid)
         account.check_client_id(request.client_id)
         instrument = self._engine.directory.instruments.get(request.symbol)
         if instrument is None:
             raise Rejection(Reason.INVALID_SYMBOL_SERIES, f"SymbolID {request.symbol} is no series or strategy")
         check_order(request, instrument)
-        side = engine_side(request.terms.side)
-        rank = (
-            ANY_PRICE
-            if request.terms.ord_type == MARKET
-            else signed(side, request.price_units // requests.UNITS_PER_CENT)
-        )
-        member_order = ClientOrder(account, request, instrument, side, rank)
-        member_order.apply_instructions(request.terms.self_trade_type)
-        account.check_limits(member_order)
+        side, cents = engine_side(request.terms.side), request.price_units // requests.UNITS_PER_CENT
+        rank = ANY_PRICE if request.terms.ord_type == MARKET else signed(side, cents)
+        order = ClientOrder(account, request, instrument, side, rank)
+        order.apply_instructions(request.terms.self_trade_type)
+        account.check_limits(order)
         if member.is_market_maker:
             if request.terms.capacity != _MARKET_MAKER:
                 raise Rejection(Reason.INVALID_CUSTOMER_OR_FIRM, "on a market maker's session, CustomerOrFirm is 4")
             account.appointment(request.market_maker)
-            _check_not_blocked(member_order)
-        return member_order
+            _check_not_blocked(order)
+        return order
 
 
 def _check_immediate_cross(auto_match: bool, allocation_pct: int) -> None:
@@ -220,30 +210,28 @@ def _check_immediate_cross(auto_match: bool, allocation_pct: int) -> None:
         raise Rejection(Reason.INVALID_ALLOCATION_PCT, "only a CUBE Order has a surrender; send an AllocationPct of 0")
 
 
-def _check_not_blocked(member_order: MemberOrder) -> None:
-    if member_order.account.member.is_market_maker:
-        member_order.account.appointment(member_order.request.market_maker).market_maker.order_block.check(
-            member_order.instrument, 0
-        )
+def _check_not_blocked(order: MemberOrder) -> None:
+    if order.account.member.is_market_maker:
+        order.account.appointment(order.request.market_maker).market_maker.order_block.check(order.instrument, 0)
 
 
 def _open_order(account: MpidAccount, client_id: int, if_gone: Reason) -> MemberOrder:
-    member_order = account.orders.get(client_id)
-    if member_order is None:
+    order = account.orders.get(client_id)
+    if order is None:
         raise Rejection(if_gone, f"this session and MPID have no open order with ClOrdID {client_id}")
-    return member_order
+    return order
 
 
-def _check_symbol(member_order: MemberOrder, symbol: int) -> None:
-    if member_order.instrument.index != symbol:
-        raise Rejection(Reason.INVALID_SYMBOL_SERIES, f"the order is in {member_order.instrument.index}, not {symbol}")
+def _check_symbol(order: MemberOrder, symbol: int) -> None:
+    if order.instrument.index != symbol:
+        raise Rejection(Reason.INVALID_SYMBOL_SERIES, f"the order is in {order.instrument.index}, not {symbol}")
 
 
 def _to_replace(account: MpidAccount, request: OrderRequest) -> MemberOrder:
-    member_order = _open_order(account, request.original_id, Reason.TOO_LATE_TO_REPLACE)
-    _check_symbol(member_order, request.symbol)
-    if request.terms.side != member_order.request.terms.side:
+    order = _open_order(account, request.original_id, Reason.TOO_LATE_TO_REPLACE)
+    _check_symbol(order, request.symbol)
+    if request.terms.side != order.request.terms.side:
         raise Rejection(Reason.INVALID_SIDE, "a replacement cannot change the side")
-    if text_of(request.market_maker) != text_of(member_order.request.market_maker):
+    if text_of(request.market_maker) != text_of(order.request.market_maker):
         raise Rejection(Reason.INVALID_MMID, "a replacement cannot change MarketMaker")
-    return member_order
+    return order

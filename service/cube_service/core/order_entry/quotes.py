@@ -1,4 +1,4 @@
-"""New Bulk Quote: gateway specification 7.6 and 8.11."""
+"""Handles New Bulk Quote (gateway specification 7.6 and 8.11)."""
 
 from typing import Final
 
@@ -9,7 +9,7 @@ from cube_protocol.reasons import Reason
 from cube_service.base.limits import QUANTITY_MAX, QUOTES_PER_MESSAGE_MAX
 from cube_service.core.members.market_makers import Appointment
 from cube_service.core.members.member_session import MemberSession, MpidAccount, QuoteSide, quote_key
-from cube_service.core.members.sides import engine_side
+from cube_service.core.members.sides import WIRE_BUY, WIRE_SELL, engine_side
 from cube_service.core.order_entry.validation import check_limit, check_text
 from cube_service.core.outputs import Outputs
 from cube_service.engine.eligibility import check_book_order
@@ -46,7 +46,7 @@ class Quoting:
         for place, quote in enumerate(bulk.quotes):
             old = account.quotes.get(quote_key(appointment, quote))
             try:
-                new = _new_member_order(account, appointment, bulk, quote, chain[place])
+                new = _new_quote(account, appointment, bulk, quote, chain[place])
                 if new is not None:
                     if draining:
                         raise Rejection(Reason.SYSTEM_NOT_AVAILABLE, "the venue is stopping")
@@ -80,13 +80,13 @@ class Quoting:
         self._engine.quote(withdrawn, entered)
 
 
-def _new_member_order(
+def _new_quote(
     account: MpidAccount, appointment: Appointment, bulk: BulkQuoteRequest, quote: QuoteRequest, series: Series | None
 ) -> QuoteSide | None:
-    """None for a size of 0, which withdraws the quote."""
+    """Returns None for a size of 0, which withdraws the quote."""
     if series is None:
         raise Rejection(Reason.INVALID_SYMBOL_SERIES, f"SeriesIndex {quote.symbol} is no series")
-    if quote.side not in (1, 2):
+    if quote.side not in (WIRE_BUY, WIRE_SELL):
         raise Rejection(Reason.INVALID_SIDE, f"Side {quote.side} is not 1 or 2")
     if quote.quantity == 0:
         return None
@@ -98,14 +98,14 @@ def _new_member_order(
     appointment.market_maker.quote_block.check(series, bulk.group_id)
     side = engine_side(quote.side)
     rank = signed(side, quote.price_units // UNITS_PER_CENT)
-    member_order = QuoteSide(account, bulk, quote, quote_key(appointment, quote), series, side, rank)
-    member_order.apply_instructions(bulk.self_trade_type)
-    check_book_order(member_order)
-    return member_order
+    order = QuoteSide(account, bulk, quote, quote_key(appointment, quote), series, side, rank)
+    order.apply_instructions(bulk.self_trade_type)
+    check_book_order(order)
+    return order
 
 
 def _has_a_side_twice(quotes: list[QuoteRequest]) -> bool:
-    """Of at most twenty, for which a set would cost more."""
+    """A message has at most twenty quotes, so comparing pairs is cheaper than a set."""
     for place, quote in enumerate(quotes):
         for earlier in range(place):
             if quotes[earlier].symbol == quote.symbol and quotes[earlier].side == quote.side:
@@ -117,9 +117,8 @@ def _check_message(
     member: MemberSession, bulk: BulkQuoteRequest, underlyings: list[int]
 ) -> tuple[MpidAccount, Appointment]:
     if not member.is_market_maker:
-        raise Rejection(
-            Reason.NO_SESSION_PERMISSION, "only a session with market_makers in its configuration may quote"
-        )
+        why = "only a session with market_makers in its configuration may quote"
+        raise Rejection(Reason.NO_SESSION_PERMISSION, why)
     account = member.account(bulk.mpid)
     appointment = account.appointment(bulk.market_maker)
     account.check_client_id(bulk.client_id)

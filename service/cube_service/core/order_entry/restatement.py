@@ -1,4 +1,4 @@
-"""Puts the last day's GTC orders back in the book: gateway specification 6.5."""
+"""Puts the previous day's GTC orders back in the book (gateway specification 6.5)."""
 
 from cube_protocol.gateway import RejectType
 from cube_protocol.reasons import Reason
@@ -12,7 +12,7 @@ from cube_service.schema.commands import Carried
 
 
 def restate(carried: Carried, members: Members, engine: Engine, outputs: Outputs) -> None:
-    """An order that the day's settings leave no place for gets a reject."""
+    """An order that today's settings no longer allow is rejected."""
     orders: list[Order] = []
     delisted = set(carried.delisted_order_ids)
     for state in carried.orders:
@@ -25,20 +25,19 @@ def restate(carried: Carried, members: Members, engine: Engine, outputs: Outputs
                 if owner := engine.directory.other_owner(request.symbol):
                     why = f"the GTC order's instrument has moved to partition {owner}; enter it again there"
                     raise Rejection(Reason.NO_SYMBOL_PERMISSION, why)
-                raise Rejection(
-                    Reason.INVALID_SYMBOL_SERIES, "the GTC order's instrument is no longer listed as it was"
-                )
-            member_order = load_order(state, member, engine.directory)
-            if member_order.all_or_none:
-                engine.rulebook.check_all_or_none(member_order)
+                why = "the GTC order's instrument is no longer listed as it was"
+                raise Rejection(Reason.INVALID_SYMBOL_SERIES, why)
+            order = load_order(state, member, engine.directory)
+            if order.all_or_none:
+                engine.rulebook.check_all_or_none(order)
             if member.is_market_maker:
-                member_order.account.appointment(request.market_maker)
+                order.account.appointment(request.market_maker)
         except Rejection as rejection:
             outputs.rejected(
                 member, rejection, RejectType.ORDER, request.symbol, request.mpid, state.client_id, request.user_data
             )
             continue
-        member_order.open()
-        outputs.restated(member_order)
-        orders.append(member_order)
+        order.open()
+        outputs.restated(order)
+        orders.append(order)
     engine.restate(orders)

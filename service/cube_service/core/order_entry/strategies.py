@@ -1,10 +1,11 @@
-"""New Complex Series: lists a strategy, or finds it."""
+"""Handles New Complex Series, which lists a strategy or finds it already listed."""
 
 from cube_protocol import gateway
+from cube_protocol._native.requests import padded
 from cube_protocol.reasons import Reason
 from cube_service.base.limits import STRATEGIES_PER_SESSION_MAX
 from cube_service.core.members.member_session import MemberSession
-from cube_service.core.members.sides import engine_side, wire_side
+from cube_service.core.members.sides import WIRE_BUY, WIRE_SELL, engine_side, wire_side
 from cube_service.core.outputs import Outputs
 from cube_service.engine.directory import Directory
 from cube_service.engine.engine import Engine
@@ -12,11 +13,11 @@ from cube_service.engine.reject import Rejection
 
 
 def list_strategy(member: MemberSession, request: gateway.NewComplexSeries, engine: Engine, outputs: Outputs) -> None:
-    directory, mpid = engine.directory, request.mpid.encode("latin-1").ljust(4, b"\0")
+    directory, mpid = engine.directory, padded(request.mpid, 4)
     try:
         member.account(mpid).check_client_id(request.client_id)
         for leg in request.legs:
-            if leg.side not in (1, 2):
+            if leg.side not in (WIRE_BUY, WIRE_SELL):
                 raise Rejection(Reason.INVALID_LEG_SIDE, f"LegSide {leg.side} of leg {leg.symbol} is not 1 or 2")
         _check_partition(request, directory)
         legs, side = directory.normalize([(leg.symbol, engine_side(leg.side) * leg.ratio) for leg in request.legs])
@@ -47,7 +48,7 @@ def list_strategy(member: MemberSession, request: gateway.NewComplexSeries, engi
 
 def _check_partition(request: gateway.NewComplexSeries, directory: Directory) -> None:
     owners = {directory.other_owner(leg.symbol) for leg in request.legs if leg.symbol not in directory.series}
-    if not owners or 0 in owners:  # a leg that no partition lists is refused as such
+    if not owners or 0 in owners:  # A leg that no partition lists is rejected later, as unknown.
         return
     if len(owners) > 1 or any(leg.symbol in directory.series for leg in request.legs):
         raise Rejection(Reason.SYMBOL_NOT_IN_UNDERLYING, "the legs have different underlyings")

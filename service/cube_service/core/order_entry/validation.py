@@ -1,25 +1,18 @@
-"""Checks the fields of an order. A value that the venue does not support is refused, never ignored."""
+"""Checks the fields of an order. A value that the venue does not support is rejected, never ignored."""
 
 from typing import Final
 
 from mypy_extensions import i64
 
+from cube_protocol import instructions as wire
+from cube_protocol._native import requests
 from cube_protocol._native.fields import Field
 from cube_protocol._native.integers import is_zero
 from cube_protocol._native.prices import dollars
-from cube_protocol._native.requests import (
-    COVERED,
-    MARKET_MAKER,
-    OPTIONAL_DATA,
-    SUB_ID,
-    UNITS_PER_CENT,
-    USER_DATA,
-    OrderRequest,
-    is_blank,
-)
+from cube_protocol._native.requests import MARKET_MAKER, UNITS_PER_CENT, OrderRequest, is_blank
 from cube_protocol._native.terms import Terms
 from cube_protocol.gateway import AddOn
-from cube_protocol.instructions import Capacity, OpenClose, OrdType
+from cube_protocol.instructions import Capacity, OpenClose, OrdType, RoutingInst, SpecialOrdType
 from cube_protocol.reasons import Reason
 from cube_service.base.limits import NET_PRICE_CENTS_MAX, QUANTITY_MAX, SERIES_PRICE_CENTS_MAX
 from cube_service.engine.instruments import Instrument, Series, Strategy
@@ -32,50 +25,46 @@ _AWAY_MARKET_MAKER: Final = int(Capacity.AWAY_MARKET_MAKER)
 _OPENING: Final = int(OpenClose.OPEN)
 _TEXT_BYTES: Final = bytes([1 if 0x20 <= code < 0x7F and chr(code) not in ",;|@<>&'\"" else 0 for code in range(256)])
 
-# For each instruction: the reason for refusing it, and the values that a single-leg order may have.
+# Each instruction has a reject reason and the values that a single-leg order may use. A 0 means that it is not set.
 _SUPPORTED: Final[dict[str, tuple[Reason, list[int]]]] = {
-    "security_type": (Reason.INVALID_SECURITY_TYPE, [1]),
-    "side": (Reason.INVALID_SIDE, [1, 2]),
-    "special_ord_type": (Reason.INVALID_SPECIAL_ORD_TYPE, [0]),
-    "ord_type": (Reason.INVALID_ORD_TYPE, [1, 2]),
-    "time_in_force": (Reason.INVALID_TIME_IN_FORCE, [1, 2, 5, 6]),
-    "customer_or_firm": (Reason.INVALID_CUSTOMER_OR_FIRM, [1, 2, 3, 4, 5, 6]),
-    "open_close": (Reason.INVALID_OPEN_CLOSE, [1, 2]),
-    "sub_id_indicator": (Reason.INVALID_ON_BEHALF_OF_SUB_ID, [0, 1]),
+    "security_type": (Reason.INVALID_SECURITY_TYPE, [wire.SecurityType.SINGLE_LEG]),
+    "side": (Reason.INVALID_SIDE, [*wire.Side]),
+    "special_ord_type": (Reason.INVALID_SPECIAL_ORD_TYPE, [SpecialOrdType.NONE]),
+    "ord_type": (Reason.INVALID_ORD_TYPE, [OrdType.MARKET, OrdType.LIMIT]),
+    "time_in_force": (Reason.INVALID_TIME_IN_FORCE, [*wire.TimeInForce]),
+    "customer_or_firm": (Reason.INVALID_CUSTOMER_OR_FIRM, [*Capacity]),
+    "open_close": (Reason.INVALID_OPEN_CLOSE, [OpenClose.OPEN, OpenClose.CLOSE]),
+    "sub_id_indicator": (Reason.INVALID_ON_BEHALF_OF_SUB_ID, [0, wire.IGNORE_SUB_ID]),
     "locate_reqd": (Reason.INVALID_LOCATE_REQD, [0]),
     "retail_indicator": (Reason.INVALID_RETAIL_INDICATOR, [0]),
-    "attributed_quote": (Reason.INVALID_ATTRIBUTED_QUOTE, [0, 8]),
+    "attributed_quote": (Reason.INVALID_ATTRIBUTED_QUOTE, [0, wire.NO_BOLD]),
     "order_capacity": (Reason.INVALID_ORDER_CAPACITY, [0]),
     "interest_type": (Reason.INVALID_INTEREST_TYPE, [0]),
-    "trading_session_id": (Reason.INVALID_TRADING_SESSION_ID, [2]),
+    "trading_session_id": (Reason.INVALID_TRADING_SESSION_ID, [wire.CORE_SESSION]),
     "proactive_if_locked": (Reason.INVALID_PROACTIVE_IF_LOCKED, [0]),
-    "self_trade_type": (Reason.INVALID_NO_SELF_TRADE, [0, 1, 2, 3, 4]),
+    "self_trade_type": (Reason.INVALID_NO_SELF_TRADE, [*wire.SelfTradeType]),
     "cancel_instead_of_reprice": (Reason.INVALID_CANCEL_INSTEAD_OF_REPRICE, [0]),
-    "routing_inst": (Reason.INVALID_ROUTING_INST, [0, 1]),
+    "routing_inst": (Reason.INVALID_ROUTING_INST, [0, RoutingInst.NON_ROUTABLE]),
     "extended_exec_inst": (Reason.INVALID_EXTENDED_EXEC_INST, [0]),
-    "exec_inst": (Reason.INVALID_EXEC_INST, [0, 13]),
+    "exec_inst": (Reason.INVALID_EXEC_INST, [0, wire.ExecInst.ALL_OR_NONE]),
 }
-# Where other orders differ.
-_COMPLEX: Final = {
-    "security_type": [2],
-    "ord_type": [2],
-    "open_close": [0],
-    "routing_inst": [0, 9],
+# Complex orders and the two sides of a cross use these values instead.
+_COMPLEX: Final[dict[str, list[int]]] = {
+    "security_type": [wire.SecurityType.COMPLEX],
+    "ord_type": [OrdType.LIMIT],
+    "open_close": [OpenClose.NOT_APPLICABLE],
+    "routing_inst": [0, RoutingInst.COMPLEX_ONLY],
     "exec_inst": [0],
-    "extended_exec_inst": [0, 17],
+    "extended_exec_inst": [0, wire.ExtendedExecInst.COA],
     "attributed_quote": [0],
 }
-_EXPOSED: Final = {
-    "special_ord_type": [5, 7, 10, 11],
-    "ord_type": [2],
-    "time_in_force": [2],
-    "exec_inst": [0],
-    "extended_exec_inst": [0],
-    "routing_inst": [0],
-    "attributed_quote": [0],
+_EXPOSED: Final[dict[str, list[int]]] = {
+    "special_ord_type": [kind for kind in SpecialOrdType if kind != SpecialOrdType.NONE],
+    "ord_type": [OrdType.LIMIT],
+    "time_in_force": [wire.TimeInForce.IOC],
+    **{field: [0] for field in ("exec_inst", "extended_exec_inst", "routing_inst", "attributed_quote")},
 }
-_COVERED: Final = _EXPOSED | {"ord_type": [1, 2, 9]}
-_ROLES: Final[list[dict[str, list[int]]]] = [{}, _EXPOSED, _COVERED]  # by the order's role in a cross
+_ROLES: Final[list[dict[str, list[int]]]] = [{}, _EXPOSED, {**_EXPOSED, "ord_type": [*OrdType]}]  # Index by cross role.
 
 
 def _check_instructions(terms: Terms, is_complex: bool, cross_role: int) -> None:
@@ -83,8 +72,8 @@ def _check_instructions(terms: Terms, is_complex: bool, cross_role: int) -> None
     for field, (reason, usual) in _SUPPORTED.items():
         value, values = getattr(terms.all, field), differences.get(field, usual)
         if value not in values:
-            name = field.title().replace("_", "")
-            raise Rejection(reason, f"{name} {value} is not supported on this order; send one of {values}")
+            name, numbers = field.title().replace("_", ""), [int(allowed) for allowed in values]
+            raise Rejection(reason, f"{name} {value} is not supported on this order; send one of {numbers}")
 
 
 def check_order(request: OrderRequest, instrument: Instrument) -> None:
@@ -110,8 +99,8 @@ def check_order(request: OrderRequest, instrument: Instrument) -> None:
     if is_maker == is_blank(request.data, MARKET_MAKER.offset, MARKET_MAKER.offset + MARKET_MAKER.size):
         raise Rejection(Reason.INVALID_MMID, "MarketMaker must be set if, and only if, CustomerOrFirm is 4 or 5")
     check_text(request.data, MARKET_MAKER, "MarketMaker", Reason.INVALID_MMID)
-    check_text(request.data, SUB_ID, "MPSubID", Reason.INVALID_ON_BEHALF_OF_SUB_ID)
-    check_text(request.data, USER_DATA, "UserData", Reason.INVALID_USER_DATA)
+    check_text(request.data, requests.SUB_ID, "MPSubID", Reason.INVALID_ON_BEHALF_OF_SUB_ID)
+    check_text(request.data, requests.USER_DATA, "UserData", Reason.INVALID_USER_DATA)
     if request.add_on:
         _check_add_on(request)
 
@@ -132,7 +121,7 @@ def _check_price(request: OrderRequest, is_complex: bool) -> None:
         if request.terms.time_in_force == GTX:
             raise Rejection(Reason.INVALID_ORD_TYPE, "a GTX must have a price")
         if request.price_units:
-            what = "auto-match without a limit" if request.cross_role == COVERED else "a market order"
+            what = "auto-match without a limit" if request.cross_role == requests.COVERED else "a market order"
             raise Rejection(Reason.INVALID_PRICE, f"{what} must have a Price of 0")
     else:
         check_limit(request.price_units, is_complex)
@@ -151,7 +140,7 @@ def _check_positions(request: OrderRequest, instrument: Instrument) -> None:
     legs = len(instrument.legs) if isinstance(instrument, Strategy) else 0
     if request.leg_open_close >> legs:
         raise Rejection(Reason.INVALID_LEG_OPEN_CLOSE, f"LegOpenClose has a bit set beyond the order's {legs} legs")
-    if request.terms.capacity == _MARKET_MAKER:  # who may open in a closing-only series, so that others can close
+    if request.terms.capacity == _MARKET_MAKER:  # It may open in a closing-only series, so that others can close.
         return
     if isinstance(instrument, Strategy):
         for number, leg in enumerate(instrument.legs):
@@ -183,7 +172,7 @@ def _check_add_on(request: OrderRequest) -> None:
         raise Rejection(Reason.INVALID_DELIVER_TO_COMP_ID, "directed orders are not supported")
     _check_number(add_on.clearing_firm, "ClearingFirm", Reason.INVALID_CLEARING_FIRM)
     _check_number(add_on.clearing_account, "ClearingAccount", Reason.INVALID_CLEARING_ACCOUNT)
-    check_text(request.add_on, OPTIONAL_DATA, "OptionalData", Reason.INVALID_OPTIONAL_DATA)
+    check_text(request.add_on, requests.OPTIONAL_DATA, "OptionalData", Reason.INVALID_OPTIONAL_DATA)
 
 
 def _check_number(text: str, name: str, reason: Reason) -> None:
