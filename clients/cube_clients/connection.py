@@ -27,9 +27,9 @@ def sending_time_ns() -> int:
 
 class Connection:
     def __init__(
-        self, conversation: StreamState, address: Addresses, tls: ssl.SSLContext | None, reconnect_seconds: float
+        self, stream_state: StreamState, address: Addresses, tls: ssl.SSLContext | None, reconnect_seconds: float
     ) -> None:
-        self.conversation = conversation
+        self.stream_state = stream_state
         self.failure: BaseException | None = None
         self.raised: BaseException | None = None  # the failure, once a caller has been given it
         self._peers = FailoverList(address)
@@ -44,7 +44,7 @@ class Connection:
         """A single address gets one try, so that a wrong one fails at once. A wrong password is never retried."""
         try:
             self._keeper = asyncio.create_task(self._keep_connected())
-            await self.until(lambda: self.conversation.ready)
+            await self.until(lambda: self.stream_state.ready)
         except BaseException:
             await self.close()
             raise
@@ -59,12 +59,12 @@ class Connection:
 
     def send(self, payload: bytes) -> None:
         self._raise_failure()
-        self.conversation.send(payload, sending_time_ns())
+        self.stream_state.send(payload, sending_time_ns())
         self.flush()
 
     def flush(self) -> None:
         if self._wire is not None:
-            self._wire.write(self.conversation.drain_output())
+            self._wire.write(self.stream_state.drain_output())
 
     async def until(self, holds: Callable[[], bool]) -> None:
         while not holds():
@@ -89,7 +89,7 @@ class Connection:
     def receive(self, data: bytes) -> None:
         if self.failure is None:
             try:
-                self.conversation.receive(data)
+                self.stream_state.receive(data)
             except Exception as error:
                 if isinstance(error, VenueBehind) and self._peers.has_standby and self._wire is not None:
                     self._wire.abort(str(error))
@@ -128,11 +128,11 @@ class Connection:
                 if not (isinstance(error, OSError) and (was_ready or peers.has_standby)):
                     self.fail(error)
                 why = describe_fault(error)
-            if self.conversation.ready:
+            if self.stream_state.ready:
                 was_ready = True
                 patience.restart(self._reconnect_seconds)
                 peers.worked()
-            self.conversation.disconnected()
+            self.stream_state.disconnected()
             pause = peers.move_on(why)
             if patience.is_over and (was_ready or peers.has_tried_all()):
                 self.fail(ConnectionLost(self._why_lost(why, was_ready)))
@@ -151,7 +151,7 @@ class Connection:
         async with time_limit(peers.try_seconds()):
             _, wire = await loop.create_connection(lambda: _Wire(self, peers), *peers.address(), ssl=self._tls)
         self._wire = wire
-        self.conversation.connected()
+        self.stream_state.connected()
         self.flush()
         return wire
 

@@ -48,7 +48,7 @@ class Recovery:
         """Raises `MalformedMessage`, and `VenueBehind` if another server may have what this one lacks."""
         self._packets.feed(data)
         while self._packets.has_frame() and not self.refusal:
-            packet = feed.decode(self._packets.take_frame())
+            packet = feed.decode(self._packets.next_frame())
             first = packet.messages[0] if packet.messages else None
             if isinstance(first, feed.RequestResponse):
                 self._take_response(first)

@@ -57,19 +57,19 @@ class PartitionSession:
         await self.link.connect()
 
     async def reference_data(self) -> ReferenceData:
-        conversation = self.link.conversation
+        stream_state = self.link.stream_state
         if self._reference is None:
             self._reference = ReferenceData()
-            conversation.read_reference_data()
+            stream_state.read_reference_data()
             self.link.flush()
-        await self.link.until(lambda: conversation.has_read_all(StreamType.REF))
+        await self.link.until(lambda: stream_state.has_read_all(StreamType.REF))
         self._is_whole = True
         return self._reference
 
     def whole_reference(self) -> ReferenceData | None:
         """Returns today's reference data if all of it has been read, even while disconnected."""
         if self._reference is not None and not self._is_whole:
-            self._is_whole = self.link.conversation.has_read_all(StreamType.REF)
+            self._is_whole = self.link.stream_state.has_read_all(StreamType.REF)
         return self._reference if self._is_whole else None
 
     def ask(self, payload: bytes, *client_ids: int, changed: Order | None = None) -> Awaitable[Any]:
@@ -106,7 +106,7 @@ class PartitionSession:
             self._answer(client_id, None)
         if self._reference is not None:
             self._reference, self._is_whole = ReferenceData(), False
-            self.link.conversation.read_reference_data()
+            self.link.stream_state.read_reference_data()
 
     def _take(self, message: object) -> None:
         match message:

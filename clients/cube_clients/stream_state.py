@@ -72,7 +72,7 @@ class StreamState:
         self._frames.feed(data)
         try:
             while self._frames.has_frame():
-                self._take(stream.decode(self._frames.take_frame()))
+                self._take(stream.decode(self._frames.next_frame()))
         except MalformedMessage as error:
             raise ConnectionLost(f"the venue sent a malformed message: {error}") from None
 

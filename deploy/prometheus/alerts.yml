@@ -1,4 +1,4 @@
-# docs/operating/deployment.md says what to do about each. `promtool test rules alerts.test.yml` tests them.
+# docs/operating/monitoring.md says what to do about each. `promtool test rules alerts.test.yml` tests them.
 groups:
   - name: cube
     rules:

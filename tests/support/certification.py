@@ -2,8 +2,8 @@
 
 import asyncio
 
+from cube_service.tools.certify.choices import CertifyOptions
 from cube_service.tools.certify.examiner import certify
-from cube_service.tools.certify.plan import CertifyOptions
 from cube_service.tools.certify.results import Verdict
 
 

@@ -3,6 +3,6 @@ admin API. Start at `lifecycle.py`."""
 
 from cube_clients.bots.events import Event
 from cube_clients.bots.lifecycle import run_bots
-from cube_clients.bots.options import BotOptions, BotRole, Kind, Outcome, Unfit
+from cube_clients.bots.options import BotOptions, BotRole, BotSetupError, Kind, Outcome
 
 __all__ = ["BotOptions", "BotRole", "Event", "Kind", "Outcome", "Unfit", "run_bots"]

@@ -33,7 +33,7 @@ class Kind(StrEnum):
     COMPLEX = "complex"
 
 
-class Unfit(Exception):
+class BotSetupError(Exception):
     """The options cannot be carried out on this venue. The message names the cause and the way out."""
 
 

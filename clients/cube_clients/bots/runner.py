@@ -14,7 +14,7 @@ from cube_clients.bots.events import Idle, Market, Ready, Report, Staged
 from cube_clients.bots.feed_view import Auction, FeedView, describe
 from cube_clients.bots.halts import Halts
 from cube_clients.bots.makers import Maker
-from cube_clients.bots.options import BotOptions, BotRole, Outcome, Unfit
+from cube_clients.bots.options import BotOptions, BotRole, BotSetupError, Outcome
 from cube_clients.bots.outcomes import NotStaged, Stage, pause, verdict
 from cube_clients.bots.planner import SERIES_TRADED_MAX, OrderType, PlannedOrder, Planner, Round, Shape
 from cube_clients.bots.responders import Responders
@@ -48,7 +48,9 @@ class BotRunner:
         self._chains = self._chains[: SERIES_QUOTED_MAX // SERIES_TRADED_MAX]
         ordinary = [bot for bot in bots if not bot.is_market_maker]
         if options.outcomes and not ordinary:
-            raise Unfit("a market maker's login cannot send a Customer's order; give the bots another login too")
+            raise BotSetupError(
+                "a market maker's login cannot send a Customer's order; give the bots another login too"
+            )
         self._broker_bots = [bot for bot in ordinary if "BROKER" in bot.name.upper()] or ordinary[:1]
         # Logins that start no auctions come first, so that none responds to its own unless it must.
         others = sorted(bots, key=self._broker_bots.__contains__)
@@ -94,8 +96,12 @@ class BotRunner:
         rounds = self._planner.rounds(options, self._classic)
         if not rounds:
             if all(chain.is_crossed(chain.by_interest[0]) for chain in self._chains):
-                raise Unfit("the away bid is above the offer in each series, so no auction can start; mend the quotes")
-            raise Unfit("too few series have a price for that kind of auction; change --series, --underlying or --kind")
+                raise BotSetupError(
+                    "the away bid is above the offer in each series, so no auction can start; mend the quotes"
+                )
+            raise BotSetupError(
+                "too few series have a price for that kind of auction; change --series, --underlying or --kind"
+            )
         # Each outcome comes in one kind of auction, and on the next pass in the other.
         return [round_ for round_ in rounds for _ in range(max(len(options.outcomes), 1))]
 

@@ -4,7 +4,7 @@ import asyncio
 import re
 
 from cube_clients.bots.chain import PRICE_CENTS_MAX, PricedChain
-from cube_clients.bots.options import BotOptions, Unfit
+from cube_clients.bots.options import BotOptions, BotSetupError
 from cube_clients.bots.session import BotSession
 from cube_clients.client import ReferenceData
 from cube_clients.errors import Rejected
@@ -28,7 +28,7 @@ async def list_chains(options: BotOptions, bot: BotSession) -> list[PricedChain]
     chains = []
     for symbol in dict.fromkeys(named or listed):
         if symbol not in listed:
-            raise Unfit(f"the venue lists no series in {symbol[:24]!a}; it has {some_of(list(listed))}")
+            raise BotSetupError(f"the venue lists no series in {symbol[:24]!a}; it has {some_of(list(listed))}")
         underlying = listed[symbol]
         levels = bot.levels.get(underlying.mpv_class, [])
         chains.append(PricedChain(symbol, series[underlying.index], levels, options.random(symbol)))
@@ -36,7 +36,7 @@ async def list_chains(options: BotOptions, bot: BotSession) -> list[PricedChain]
         await asyncio.sleep(0)  # lets heartbeats out while a whole market is read
     chains = [chain for chain in chains if chain.by_interest]
     if not chains:
-        raise Unfit("every series is closing-only, and the bots have no positions to close")
+        raise BotSetupError("every series is closing-only, and the bots have no positions to close")
     return chains
 
 
@@ -47,9 +47,11 @@ def _find(name: str, reference: ReferenceData) -> SeriesReference:
         try:
             found = find_series(OccSymbol.parse(name), reference.series.values())
         except ValueError as error:
-            raise Unfit(error) from None
+            raise BotSetupError(error) from None
     if found is None or found.closing_only:
-        raise Unfit(f"the series {name!a} is {'not listed' if found is None else 'closing-only'}; choose another")
+        raise BotSetupError(
+            f"the series {name!a} is {'not listed' if found is None else 'closing-only'}; choose another"
+        )
     return found
 
 

@@ -34,7 +34,7 @@ class TrackedOrder:
     is_cube_order: bool = False
     leaves: int = 0
     rejected: int = 0  # the reason code, if it was never accepted
-    refused_changes: list[int] = field(default_factory=list)
+    rejected_changes: list[int] = field(default_factory=list)
     replaced: bool = False
     swept: bool = False  # a quote in the scope of a Bulk Cancel, of which the venue reports nothing
     cancel_reason: int | None = None
@@ -47,7 +47,7 @@ class Blotter:
     """`events` summarises each message, with the login or channel that it came on."""
 
     def __init__(self, instruments: Instruments) -> None:
-        self.tickets: list[TrackedOrder] = []
+        self.orders: list[TrackedOrder] = []
         self.named: dict[str, TrackedOrder] = {}  # a name that is used again means the later order
         self.refused: dict[str, int] = {}  # reason codes that no expectation has taken yet
         self.quotes: dict[str, tuple[Level | None, Level | None]] = {}
@@ -66,7 +66,7 @@ class Blotter:
 
     def add(self, *orders: TrackedOrder) -> None:
         """Adds one order, or the sides of a Bulk Quote."""
-        self.tickets += orders
+        self.orders += orders
         self.named |= {order.name: order for order in orders}
         self._requests[orders[0].client_id] = list(orders)
 
@@ -120,7 +120,7 @@ class Blotter:
         if whole:
             order.rejected = reason
         else:
-            order.refused_changes.append(reason)
+            order.rejected_changes.append(reason)
         self.refused[order.name.removesuffix(".contra") if whole else order.name] = reason
         self.events.append((order.login, ("rejected", order.name, reason)))
 

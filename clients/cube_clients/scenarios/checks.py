@@ -44,11 +44,11 @@ def check_case(case: Case, player: Player) -> Failure | None:
     return None
 
 
-def spell_fills(fills: Mapping[int, int]) -> str:
+def format_fills(fills: Mapping[int, int]) -> str:
     return "+".join(f"{size}@{dollars(price)}" for price, size in sorted(fills.items()))
 
 
-def spell_state(order: TrackedOrder) -> str:
+def format_state(order: TrackedOrder) -> str:
     if order.rejected:
         return f"rejected with {describe(order.rejected)}"
     if order.cancel_reason is not None:
@@ -66,7 +66,7 @@ def _compare(step: steps.Expectation, player: Player) -> tuple[str, str]:
     match step:
         case steps.ExpectFills():
             got: dict[str, Counter[int]] = {}
-            for order in blotter.tickets:
+            for order in blotter.orders:
                 if order.fills and not order.is_cube_order:
                     got.setdefault(order.name, Counter()).update(order.fills)
             return _spell_all(step.fills), _spell_all(got)
@@ -97,10 +97,10 @@ def _compare(step: steps.Expectation, player: Player) -> tuple[str, str]:
             if order.cancel_reason is not None and step.code in (0, order.cancel_reason):
                 return "", ""
             wanted = f"{step.name} cancelled" + (f" with {describe(step.code)}" if step.code else "")
-            return wanted, f"{step.name} {spell_state(order)}"
+            return wanted, f"{step.name} {format_state(order)}"
         case steps.ExpectOpen():
             order = blotter.named[step.name]
-            return f"{step.leaves} open", spell_state(order)
+            return f"{step.leaves} open", format_state(order)
         case steps.ExpectLegs():
             prices = sorted(price for on, price in blotter.named[step.name].leg_fills if on == step.on)
             wanted = f"{step.on} traded within {dollars(step.low)} to {dollars(step.high)}"
@@ -114,7 +114,7 @@ def _compare(step: steps.Expectation, player: Player) -> tuple[str, str]:
 
 
 def _spell_all(fills: Mapping[str, Mapping[int, int]]) -> str:
-    return " ".join(f"{name}={spell_fills(sizes)}" for name, sizes in sorted(fills.items())) or "none"
+    return " ".join(f"{name}={format_fills(sizes)}" for name, sizes in sorted(fills.items())) or "none"
 
 
 def _spell_quote(*prices: int | None) -> str:
@@ -133,12 +133,12 @@ def _spell_auction(order: TrackedOrder) -> str:
 def check_totals(player: Player) -> None:
     """Checks the invariants that hold once every auction has ended. Raises `Failure`."""
     traded: Counter[tuple[str, int]] = Counter()
-    for order in player.blotter.tickets:
+    for order in player.blotter.orders:
         name, filled, legs = order.name, order.fills.total(), player.instruments.legs(order.on)
         if filled > order.quantity:
             raise Failure(f"{name} trades at most {order.quantity}", f"it traded {filled}")
         if order.leaves and not order.may_rest:
-            raise Failure(f"{name} ends", spell_state(order))
+            raise Failure(f"{name} ends", format_state(order))
         if order.auction is not None and not order.auction.has_the_orders_terms:
             raise Failure(f"an RFR with the side and size of {name}", "another side or size")
         if not legs:

@@ -34,7 +34,7 @@ class FrameBuffer:
             raise MalformedMessage(f"a frame gives its length as {length}, outside 4 to {self._frame_size_max}")
         return available >= length
 
-    def take_frame(self) -> bytes:
+    def next_frame(self) -> bytes:
         """Returns the frame that `has_frame` found."""
         start = self._at
         self._at += get_u16(self._data, start + self._length_at)

@@ -12,7 +12,7 @@ import msgspec
 import typer
 
 from cube_clients.addresses import split_address
-from cube_clients.bots import BotOptions, BotRole, Event, Kind, Outcome, Unfit, run_bots
+from cube_clients.bots import BotOptions, BotRole, BotSetupError, Event, Kind, Outcome, run_bots
 from cube_clients.bots.away import AdminApi
 from cube_service.cli.exits import exit_on, give_up, stop_on_signals
 from cube_service.cli.targets import Login, Target, Unreachable, find_target, run, with_options
@@ -82,7 +82,7 @@ def bots(
         pause_seconds=pause_ms / 1000,
         after_seconds=after_ms / 1000,
     )
-    with exit_on(Unfit):
+    with exit_on(BotSetupError):
         raise typer.Exit(0 if run(_run(target, options, seconds, as_json)) else 1)
 
 

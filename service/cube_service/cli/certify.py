@@ -14,7 +14,7 @@ from rich.console import Console
 from cube_service.base.errors import SetupError
 from cube_service.cli.exits import exit_on, give_up
 from cube_service.config.settings import BUILT_IN_SESSIONS
-from cube_service.tools.certify.plan import CertifyOptions, CertifyRole, RulebookName
+from cube_service.tools.certify.choices import CertifyOptions, CertifyRole, RulebookName
 
 if TYPE_CHECKING:  # the checklists are loaded only when they are wanted, to keep the other commands quick
     from cube_service.tools.certify.command import Command
@@ -114,7 +114,7 @@ def certify(
         setup.top_recovery = options.addresses("--top-recovery", top_recovery, by_hand)
         setup.complex_recovery = options.addresses("--complex-recovery", complex_recovery, by_hand)
         is_secret = setup.password != usual.password
-        options.check_plan(setup, is_secret)
+        options.check_options(setup, is_secret)
         client = Command(words) if words else None
         if html.resolve() == junit.resolve():
             raise SetupError("--html and --junit name the same file")

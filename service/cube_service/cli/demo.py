@@ -8,7 +8,7 @@ import typer
 import uvloop
 
 from cube_clients import ConnectionLost
-from cube_clients.bots import Unfit
+from cube_clients.bots import BotSetupError
 from cube_service.base.errors import SetupError
 from cube_service.cli.chain import ChainFiles, Increments, increments_of, load_chain, with_chain_flags
 from cube_service.cli.demo_run import run_demo
@@ -43,7 +43,7 @@ def demo(
 
     try:
         uvloop.run(run())
-    except (SetupError, Unfit) as error:
+    except (SetupError, BotSetupError) as error:
         give_up(error, 2)
     except (ConnectionLost, Unreachable) as error:
         give_up(f"the demo's traders lost its venue: {error}")

@@ -36,7 +36,7 @@ _AUCTIONS_PER_REMINDER = 8  # The console's address is repeated, since it soon s
 async def run_demo(
     seconds: float, stop: asyncio.Event, chain: Chain | None = None, increments: Mapping[str, int] | None = None
 ) -> None:
-    """Trades the given chain, or else the built-in one. Raises `SetupError` and `Unfit`."""
+    """Trades the given chain, or else the built-in one. Raises `SetupError` and `BotSetupError`."""
     console = Console(highlight=False, soft_wrap=True, markup=False)
     password = secrets.token_hex(12)
     async with AsyncExitStack() as stack:

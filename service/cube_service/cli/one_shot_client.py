@@ -29,7 +29,7 @@ class OneShotClient(Client):
         await super().__aenter__()
         try:
             appointments = (await self.reference_data()).appointments
-            await self._link.until(lambda: self._link.conversation.has_read_all(StreamType.GT))
+            await self._link.until(lambda: self._link.stream_state.has_read_all(StreamType.GT))
         except BaseException as error:
             await self.__aexit__(type(error))
             raise

@@ -55,7 +55,7 @@ class Outputs(Events):
         self.publisher.rfr(auction, self.now_ns)
         self.counters.count_end(auction, self.now_ns)
 
-    def quoted(self, instrument: Instrument) -> None:
+    def book_changed(self, instrument: Instrument) -> None:
         self.publisher.quote(instrument, self.now_ns)
 
     def status_changed(self, instrument: Instrument, was: int) -> None:

@@ -81,7 +81,7 @@ class Events:
     def auction_ended(self, auction: Auction) -> None:
         pass
 
-    def quoted(self, instrument: Instrument) -> None:
+    def book_changed(self, instrument: Instrument) -> None:
         """The command has settled, and may have changed this instrument's best bid or offer."""
 
     def status_changed(self, instrument: Instrument, was: int) -> None:

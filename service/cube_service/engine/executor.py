@@ -139,7 +139,7 @@ class Executor:
                 self._unpublished.sort(key=_strategy_index)
         for instrument in self._unpublished:
             instrument.unpublished = False
-            self.events.quoted(instrument)
+            self.events.book_changed(instrument)
         self._unpublished.clear()
 
 

@@ -54,7 +54,7 @@ class RequestSession(PeerSession):
         self._beat_ns = self._clock_ns()
         self._unanswered_since_ns = 0
 
-    def is_known(self) -> bool:
+    def is_authenticated(self) -> bool:
         return self._named
 
     def receive(self, data: bytes) -> int:
@@ -66,7 +66,7 @@ class RequestSession(PeerSession):
             for _ in range(limits.REQUESTS_PER_TURN_MAX):
                 if self.closed or not self._packets.has_frame():
                     return 0
-                self._handle_packet(self._packets.take_frame())
+                self._handle_packet(self._packets.next_frame())
             return self._clock_ns()
         except MalformedMessage as error:
             self._close(str(error))

@@ -74,7 +74,7 @@ class PillarSession(PeerSession):
         self._heartbeat_due_ns = 0  # It is set while a StreamAvail waits for the journal.
         self._heard_ns = self._received_ns = self._advertised_ns = self._clock_ns()
 
-    def is_known(self) -> bool:
+    def is_authenticated(self) -> bool:
         return self._slot is not None
 
     def receive(self, data: bytes) -> int:
@@ -191,7 +191,7 @@ class PillarSession(PeerSession):
                 return free_ns
             taken += 1
             self._heard_ns = now_ns
-            frame = self._frames.take_frame()
+            frame = self._frames.next_frame()
             if slot is None:
                 self._log_in(frame, now_ns)
             elif type_of(frame) == SEQ_MSG:

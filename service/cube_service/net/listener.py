@@ -35,7 +35,9 @@ class Listener:
             new.abort()
             return
         if len(self.connections) >= min(self._most, UNAUTHENTICATED_MAX):
-            unauthenticated = [connection for connection in self.connections if not connection.session.is_known()]
+            unauthenticated = [
+                connection for connection in self.connections if not connection.session.is_authenticated()
+            ]
             if unauthenticated and (len(unauthenticated) >= UNAUTHENTICATED_MAX or len(self.connections) >= self._most):
                 unauthenticated[0].abort("it has not said who it is, and a newer connection needs the place")
         if len(self.connections) >= self._most:

@@ -9,7 +9,7 @@ class PeerSession:
         self.closed = False
         self.has_socket = False  # A simulated session has none, and learns of a close at once.
 
-    def is_known(self) -> bool:
+    def is_authenticated(self) -> bool:
         """Tells whether the peer has identified itself."""
         raise NotImplementedError
 

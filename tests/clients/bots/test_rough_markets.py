@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from cube_clients import Side
-from cube_clients.bots import Unfit
+from cube_clients.bots import BotSetupError
 from cube_clients.bots.events import Idle, Market, Traded
 from support.live import live_venue
 from support.sparring import rejects_of, sparring, together
@@ -86,7 +86,7 @@ async def test_quotes_that_the_venue_cancels_are_not_announced(tmp_path):
 async def test_they_say_why_no_auction_can_start(tmp_path):
     async with venue_with(tmp_path, "pillar", PENNIES, 2) as venue:
         await set_away(venue, [(110, 100), (60, 50)])
-        with pytest.raises(Unfit, match="the away bid is above the offer in each series"):
+        with pytest.raises(BotSetupError, match="the away bid is above the offer in each series"):
             async with sparring(venue, classic=False):
                 pass
         await set_away(venue, [(100, None), (50, None)])

@@ -8,7 +8,7 @@ from decimal import Decimal
 import pytest
 
 from cube_clients import ConnectionLost, Side
-from cube_clients.bots import BotRole, Kind, Outcome, Unfit
+from cube_clients.bots import BotRole, BotSetupError, Kind, Outcome
 from cube_clients.bots.events import Lost, Ready, Refused, Responded, Staged, Stopped, Traded
 from cube_service.history.reading import read_history
 from support.live import eventually, live_venue
@@ -113,7 +113,7 @@ async def test_any_chain_will_do(tmp_path):
             assert not heard.of(Refused)
             assert all(event.happened for event in heard.of(Staged))
             for unfit, words in ("SHUT", "closing-only"), ("EMPTY", "no series in 'EMPTY'; it has PENNY, INDEX, SHUT"):
-                with pytest.raises(Unfit, match=words):
+                with pytest.raises(BotSetupError, match=words):
                     async with sparring(venue, "MAKER", underlyings=[unfit]):
                         pass
 
@@ -136,7 +136,7 @@ async def test_they_start_auctions_in_the_series_that_the_tester_names(tmp_path)
         async with sparring(venue, halt_seconds=0, **plan) as heard:
             await heard.next(Traded, 6)
         for name, words in ("XYZ", "not an OCC symbol"), ("7", "'7' is not listed"):
-            with pytest.raises(Unfit, match=words):
+            with pytest.raises(BotSetupError, match=words):
                 async with sparring(venue, series=[name]):
                     pass
     low, high = "TUV 270115C00030000", "TUV 270115C00035000"

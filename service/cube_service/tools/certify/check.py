@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from cube_protocol import gateway, stream
-from cube_service.tools.certify.plan import RulebookName
+from cube_service.tools.certify.choices import RulebookName
 from cube_service.tools.certify.transcript import Event, Kind, Logged, M, Source, anything
 from cube_service.tools.certify.venue import CertifyVenue
 

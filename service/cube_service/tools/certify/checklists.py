@@ -4,9 +4,9 @@ import difflib
 
 from cube_service.base.errors import SetupError
 from cube_service.tools.certify.check import Item
+from cube_service.tools.certify.choices import CertifyRole, RulebookName
 from cube_service.tools.certify.items import disconnects, initiator, responder, session, subscriber
 from cube_service.tools.certify.market import BID, OFFER
-from cube_service.tools.certify.plan import CertifyRole, RulebookName
 
 _READ_BACK = "To read back a number, send an IOC order to buy that many contracts at 0.01, in the item's series."
 GROUND_RULES = {

@@ -13,10 +13,10 @@ from cube_protocol.stream import Heartbeat
 from cube_service.base.build_info import VERSION
 from cube_service.tools.certify.check import STAGING, STAGING_HINT, Check, Failed, Item, Wait
 from cube_service.tools.certify.checklists import checklist
+from cube_service.tools.certify.choices import CertifyOptions, CertifyRole
 from cube_service.tools.certify.items import responder, session, subscriber
 from cube_service.tools.certify.items.gaps import SETTLE_SECONDS
 from cube_service.tools.certify.limits import EVENTS_MAX, EVIDENCE_LINES_MAX, STAGING_SECONDS_MAX
-from cube_service.tools.certify.plan import CertifyOptions, CertifyRole
 from cube_service.tools.certify.results import Evidence, Outcome, Report, Verdict
 from cube_service.tools.certify.transcript import Event, Source
 from cube_service.tools.certify.venue import CertifyVenue, start_venue

@@ -7,8 +7,8 @@ from pathlib import Path
 from cube_clients.addresses import split_address
 from cube_service.base.errors import SetupError, as_setup_error
 from cube_service.config import passwords
+from cube_service.tools.certify.choices import CertifyOptions, CertifyRole
 from cube_service.tools.certify.market import sessions
-from cube_service.tools.certify.plan import CertifyOptions, CertifyRole
 
 # With no command, the client is set up as for `cube serve`. Line B's port is line A's plus 10.
 USUAL_ADDRESSES = {
@@ -41,7 +41,7 @@ def addresses(flag: str, given: list[str] | None, by_hand: bool) -> list[str]:
     return found
 
 
-def check_plan(options: CertifyOptions, password_is_secret: bool) -> None:
+def check_options(options: CertifyOptions, password_is_secret: bool) -> None:
     destinations = [*options.top, *options.complex, *options.top_recovery, *options.complex_recovery]
     lines = [line for line in destinations if split_address(line)[1]]
     if len(set(lines)) < len(lines):

@@ -4,7 +4,7 @@ from importlib.resources import files
 
 from cube_service.tools import junit
 from cube_service.tools.certify.checklists import GROUND_RULES
-from cube_service.tools.certify.plan import CertifyRole
+from cube_service.tools.certify.choices import CertifyRole
 from cube_service.tools.certify.results import Report, Verdict
 
 

@@ -181,7 +181,7 @@ class TapConnection:
         frames.feed(data)
         try:
             while frames.has_frame():
-                self._handle_frame(source, frames.take_frame())
+                self._handle_frame(source, frames.next_frame())
         except MalformedMessage as error:
             self._record(Event(source, self._tap.wire.place, Malformed(str(error))))
             self.send_as(source, bytes(4))  # The venue answers a length of 0 as it would the client's bad frame.

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from cube_service.tools.certify.check import Item
 from cube_service.tools.certify.checklists import GROUND_RULES
-from cube_service.tools.certify.plan import CertifyOptions
+from cube_service.tools.certify.choices import CertifyOptions
 from cube_service.tools.certify.results import Outcome, Verdict
 
 _LABELS = {

@@ -12,7 +12,7 @@ from cube_protocol import feed
 from cube_service.config.settings import Config, SessionConfig
 from cube_service.server.server import run_venue
 from cube_service.tools.certify import market
-from cube_service.tools.certify.plan import CertifyOptions, CertifyRole
+from cube_service.tools.certify.choices import CertifyOptions, CertifyRole
 from cube_service.tools.certify.ports import with_port
 from cube_service.tools.certify.relays import Relay
 from cube_service.tools.certify.taps import GATEWAY, REQUESTS, Tap

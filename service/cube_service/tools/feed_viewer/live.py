@@ -186,7 +186,7 @@ class Receiver:
         self._packets.feed(data)
         try:
             while self._packets.has_frame():
-                self._handle_answer(self._packets.take_frame())
+                self._handle_answer(self._packets.next_frame())
         except MalformedMessage:
             self._disconnect("what it sends is not the feed")
 

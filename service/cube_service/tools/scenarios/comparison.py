@@ -2,7 +2,7 @@
 
 from cube_clients.scenarios import steps
 from cube_clients.scenarios.blotter import TrackedOrder
-from cube_clients.scenarios.checks import spell_fills, spell_state
+from cube_clients.scenarios.checks import format_fills, format_state
 from cube_clients.scenarios.player import Player
 from cube_clients.scenarios.steps import RULEBOOKS, Case
 from cube_protocol._native.prices import dollars
@@ -31,7 +31,7 @@ def _play(case: Case, rulebook: str) -> list[tuple[str, str]]:
             player.play(step)
     history = records_of(venue.venue.day.journal.read)
     causes = {record.id: record.end_cause for record in history if isinstance(record, records.Auction)}
-    return [(order.name, _outcome(order, causes)) for order in player.blotter.tickets]
+    return [(order.name, _outcome(order, causes)) for order in player.blotter.orders]
 
 
 def _outcome(order: TrackedOrder, causes: dict[int, str]) -> str:
@@ -40,9 +40,9 @@ def _outcome(order: TrackedOrder, causes: dict[int, str]) -> str:
         cause, line = causes[auction.id], auction.ended_at.line
         end = "ran its interval" if cause == TIMER else f"ended {f'at line {line} ' if line else ''}by {cause}"
         parts.append(f"RFR {auction.type} at {dollars(auction.price)}; {end}")
-    parts += [f"a change was rejected with {describe(code)}" for code in order.refused_changes]
+    parts += [f"a change was rejected with {describe(code)}" for code in order.rejected_changes]
     if order.fills:
-        parts.append(f"traded {spell_fills(order.fills)}")
-    if spell_state(order) != "filled":
-        parts.append(spell_state(order))
+        parts.append(f"traded {format_fills(order.fills)}")
+    if format_state(order) != "filled":
+        parts.append(format_state(order))
     return "\n".join(parts)

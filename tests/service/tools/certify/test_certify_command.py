@@ -23,8 +23,8 @@ from cube_protocol import stream
 from cube_service.cli.main import app
 from cube_service.tools.certify import transcript
 from cube_service.tools.certify.checklists import checklist
+from cube_service.tools.certify.choices import CertifyRole, RulebookName
 from cube_service.tools.certify.items import session
-from cube_service.tools.certify.plan import CertifyRole, RulebookName
 from support.certification import certified, failures
 from support.live import CUBE, ROOT
 from support.plain_clients import PlainInitiator

@@ -10,7 +10,7 @@ from cube_clients import Rejected, Side, Subscriber
 from cube_clients.reference.initiator import Initiator
 from cube_clients.reference.responder import Responder
 from cube_service.tools.certify.checklists import choose
-from cube_service.tools.certify.plan import CertifyRole, RulebookName
+from cube_service.tools.certify.choices import CertifyRole, RulebookName
 from cube_service.tools.certify.ports import with_port
 from support.certification import certified, check_all
 from support.plain_clients import PlainInitiator, PlainSubscriber

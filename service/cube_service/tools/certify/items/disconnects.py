@@ -8,11 +8,11 @@ from cube_protocol import gateway, stream
 from cube_protocol.reasons import Reason
 from cube_protocol.stream import StreamType
 from cube_service.tools.certify.check import STAGING, STAGING_HINT, Check, Item, Wait
+from cube_service.tools.certify.choices import CertifyRole
 from cube_service.tools.certify.items import orders
 from cube_service.tools.certify.items.orders import READ_BACK_HINT, Request, order_in
 from cube_service.tools.certify.items.session import opened
 from cube_service.tools.certify.market import QRS, named, series_of
-from cube_service.tools.certify.plan import CertifyRole
 from cube_service.tools.certify.taps import TapConnection
 from cube_service.tools.certify.transcript import Disconnected, Event, Source
 from cube_service.tools.certify.venue import THROTTLE

@@ -6,8 +6,8 @@ from typing import Any
 from cube_protocol import feed, gateway, reasons
 from cube_protocol.instructions import Side, TimeInForce
 from cube_service.tools.certify.check import Check
+from cube_service.tools.certify.choices import CertifyRole
 from cube_service.tools.certify.market import named, series_of
-from cube_service.tools.certify.plan import CertifyRole
 from cube_service.tools.certify.transcript import Event, Kind, M, anything
 from cube_service.tools.certify.wording import terms
 

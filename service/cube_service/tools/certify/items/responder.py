@@ -9,10 +9,10 @@ from cube_protocol import feed, gateway
 from cube_protocol.instructions import Side, TimeInForce
 from cube_protocol.reasons import Reason, describe
 from cube_service.tools.certify.check import Check, Failed, Item
+from cube_service.tools.certify.choices import RulebookName
 from cube_service.tools.certify.items import gaps, orders
 from cube_service.tools.certify.items.orders import READ_BACK_HINT, order_in
 from cube_service.tools.certify.market import named, series_of
-from cube_service.tools.certify.plan import RulebookName
 from cube_service.tools.certify.taps import TapConnection
 from cube_service.tools.certify.transcript import Event
 
