@@ -18,8 +18,8 @@ from nats.js.errors import APIError, NotFoundError
 from cube_service.base.errors import SetupError
 from cube_service.base.limits import NATS_MESSAGE_BYTES_MAX, NATS_MESSAGES_IN_FLIGHT_MAX
 from cube_service.config.settings import JournalSection
+from cube_service.replication.connection import NatsConnection
 from cube_service.replication.entries import CLAIM, VERSION, Entry, Position
-from cube_service.replication.link import NatsConnection
 
 _ANSWER_SECONDS: Final = 1.0
 _USELESS_SECONDS: Final = 4

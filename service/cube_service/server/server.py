@@ -74,7 +74,7 @@ async def run_venue(
     kind = Server
     if config.journal.nats:
         require_extra()
-        from cube_service.server.replicated import ReplicatedServer
+        from cube_service.server.nats_journal import ReplicatedServer
 
         kind = ReplicatedServer
     async with AsyncExitStack() as stack:
