@@ -1,1 +1,1 @@
-"""The HTTP side: health, metrics and the operator's commands."""
+"""Serves health, metrics and the operator's commands over HTTP. It changes state only through the sequencer."""

@@ -1,5 +1,5 @@
-"""Who may use the admin port. With a token, whoever sends it. Without one, programs on this machine, and in a browser
-only the venue's own page."""
+"""Decides who may use the admin port. With a token, anyone who sends it may. Without one, only programs on this
+machine and the venue's own page may."""
 
 import re
 from hmac import compare_digest
@@ -14,7 +14,7 @@ _POLICY = [
     "default-src 'none'",
     *[f"{kind}-src 'self'" for kind in ("script", "style", "img", "connect")],
     *[f"{kind} 'none'" for kind in ("base-uri", "form-action", "frame-ancestors", "trusted-types")],
-    "require-trusted-types-for 'script'",  # so no text can be taken for markup
+    "require-trusted-types-for 'script'",  # No text can then become markup.
 ]
 _HEADERS = {
     "Content-Security-Policy": "; ".join(_POLICY),
@@ -50,7 +50,7 @@ class AdminAccess:
 
 @web.middleware
 async def _only_as_loopback(request: web.Request, handler: Handler) -> web.StreamResponse:
-    """A site that points its own name at 127.0.0.1 would pass for the venue's page, but for this."""
+    """Stops DNS rebinding, in which a site points its own name at 127.0.0.1."""
     if not _LOOPBACK.fullmatch(request.headers.get("Host", "localhost")):
         why = "without an admin token, call the venue 127.0.0.1, [::1] or localhost; set admin.token to use other names"
         raise error(web.HTTPForbidden, why)

@@ -1,10 +1,11 @@
-"""The HTTP routes."""
+"""The HTTP routes of a leader and of a standby."""
 
 import asyncio
 import socket
 import ssl
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import Annotated, Literal, TypeVar
 
@@ -29,6 +30,7 @@ from cube_service.base.limits import (
     SILENCE_SECONDS_MAX,
 )
 from cube_service.config.settings import Config
+from cube_service.replication.status import ReplicationStatus
 from cube_service.schema import commands
 from cube_service.venue.lifecycle import Venue
 
@@ -58,29 +60,56 @@ class _Limit(msgspec.Struct, forbid_unknown_fields=True):
     max_order_quantity: Annotated[int, msgspec.Meta(ge=1, le=QUANTITY_MAX)] | None
 
 
-class _Families(Collector):
-    def __init__(self, families: list[Metric]) -> None:
-        self._families = families
+@dataclass(eq=False)
+class FixedCollector(Collector):
+    families: list[Metric]
 
     def collect(self) -> list[Metric]:
-        return self._families
+        return self.families
+
+
+def _monitoring_app(registry: CollectorRegistry, why_not_ready: Callable[[], str]) -> web.Application:
+    async def health(_: web.Request) -> web.Response:
+        return web.Response(text="ok\n")
+
+    async def readiness(_: web.Request) -> web.Response:
+        why = why_not_ready()
+        return web.Response(status=503 if why else 200, text=f"{why or 'ready'}\n")
+
+    async def metrics(request: web.Request) -> web.Response:
+        encode, content_type = choose_encoder(request.headers.get("Accept", ""))
+        parts, ending = [], encode(FixedCollector([]))
+        for family in registry.collect():
+            parts.append(encode(FixedCollector([family])).removesuffix(ending))
+            await asyncio.sleep(0)  # Waiting orders run here.
+        return web.Response(body=b"".join(parts) + ending, headers={"Content-Type": content_type})
+
+    app = web.Application(client_max_size=HTTP_BODY_BYTES_MAX)
+    app.add_routes([web.get("/healthz", health), web.get("/readyz", readiness), web.get("/metrics", metrics)])
+    return app
+
+
+def standby_app(status: ReplicationStatus, registry: CollectorRegistry, token: str) -> web.Application:
+    async def other(_: web.Request) -> web.Response:
+        return web.json_response({"error": "this venue is a standby; ask the leader"}, status=503)
+
+    app = _monitoring_app(registry, lambda: "standing by" if status.has_quorum else "without a quorum")
+    AdminAccess(token, app)
+    app.router.add_route("*", "/{path:.*}", other)
+    return app
 
 
 class Api:
     def __init__(self, venue: Venue, config: Config, registry: CollectorRegistry) -> None:
         self._venue = venue
         self._sequencer = sequencer = venue.sequencer
-        self._registry = registry
-        self.app = web.Application(client_max_size=HTTP_BODY_BYTES_MAX)
+        self.app = _monitoring_app(registry, venue.why_not_ready)
         self.access = AdminAccess(config.admin.token, self.app)
         self.listings = Listings(sequencer)
         self.state = State(venue)
         self._away_market = AwayMarket(sequencer, self.access)
         self.app.add_routes(
             [
-                web.get("/healthz", self._health),
-                web.get("/readyz", self._readiness),
-                web.get("/metrics", self._metrics),
                 web.get("/api/state", self._read_state),
                 web.get("/api/away", self._away_market.read, allow_head=False),
                 web.post("/api/away", self._away),
@@ -88,25 +117,9 @@ class Api:
                 web.post("/api/kill", self._kill),
                 web.post("/api/limit", self._limit),
                 web.post("/api/roll", self._roll),
-                web.get("/internal/reject", Rejects(sequencer, config.venue.data_dir, self.access).tell),
+                web.get("/internal/reject", Rejects(sequencer, config.venue.data_dir, self.access).read),
             ]
         )
-
-    async def _health(self, _: web.Request) -> web.Response:
-        return web.Response(text="ok\n")
-
-    async def _readiness(self, _: web.Request) -> web.Response:
-        if why := self._venue.why_not_ready():
-            return web.Response(status=503, text=f"{why}\n")
-        return web.Response(text="ready\n")
-
-    async def _metrics(self, request: web.Request) -> web.Response:
-        encode, content_type = choose_encoder(request.headers.get("Accept", ""))
-        parts, ending = [], encode(_Families([]))
-        for family in self._registry.collect():
-            parts.append(encode(_Families([family])).removesuffix(ending))
-            await asyncio.sleep(0)  # orders go between the families
-        return web.Response(body=b"".join(parts) + ending, headers={"Content-Type": content_type})
 
     async def _read_state(self, request: web.Request) -> web.Response:
         self.access.check(request)
@@ -154,7 +167,7 @@ class Api:
         return await self._answer()
 
     async def _read(self, request: web.Request, body: type[_Body]) -> AsyncIterator[_Body]:
-        """One body or each of a list, from a caller who may give commands."""
+        """Checks access, and yields the JSON body, or each item if it is a list."""
         self.access.check(request)
         data = (await request.read()).removeprefix(b"\xef\xbb\xbf")
         is_list = data.lstrip().startswith(b"[")
@@ -162,7 +175,7 @@ class Api:
         for count, each in enumerate(bodies, 1):
             yield each
             if count % _BODIES_PER_TURN == 0:
-                await asyncio.sleep(0)  # orders go between the parts of a long list
+                await asyncio.sleep(0)  # Waiting orders run here.
 
     async def _change(self, body: _Status) -> commands.StatusChange:
         if body.series is not None and body.underlying is None:
@@ -182,7 +195,7 @@ class Api:
 
 @asynccontextmanager
 async def serve_http(app: web.Application, listening: socket.socket, tls: ssl.SSLContext | None) -> AsyncIterator[None]:
-    """aiohttp has no limit on connections, so here the oldest gives way."""
+    """aiohttp has no limit on connections, so this closes the oldest at our limit."""
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
     await runner.setup()
     assert runner.server is not None
@@ -194,10 +207,8 @@ async def serve_http(app: web.Application, listening: socket.socket, tls: ssl.SS
             connected[0].force_close()
         return handlers()
 
-    timeout = None if tls is None else SILENCE_SECONDS_MAX
-    server = await asyncio.get_running_loop().create_server(
-        accept, sock=listening, ssl=tls, ssl_handshake_timeout=timeout
-    )
+    loop, timeout = asyncio.get_running_loop(), None if tls is None else SILENCE_SECONDS_MAX
+    server = await loop.create_server(accept, sock=listening, ssl=tls, ssl_handshake_timeout=timeout)
     try:
         yield
     finally:

@@ -1,4 +1,4 @@
-"""`GET /api/away`: the away market, in the form that `POST /api/away` takes."""
+"""`GET /api/away` returns the away market in the form that `POST /api/away` takes."""
 
 import asyncio
 import secrets
@@ -17,7 +17,7 @@ _SERIES_PER_TURN = 200
 
 
 class AwayMarket:
-    """A caller that sends the last answer's ETag gets 304 if nothing has changed, so it can afford to ask often."""
+    """A caller that sends the last answer's ETag gets 304 if nothing has changed, so polling is cheap."""
 
     def __init__(self, sequencer: Sequencer, access: AdminAccess) -> None:
         self._sequencer = sequencer
@@ -35,7 +35,7 @@ class AwayMarket:
             return web.Response(status=304, headers={"ETag": tag})
         response = web.StreamResponse(headers={"ETag": tag, "Content-Type": "application/json"})
         listed, series, separator = core.setup.catalog.series, core.engine.directory.series, b""
-        with suppress(ConnectionError):  # the caller has gone
+        with suppress(ConnectionError):  # The caller has gone.
             await response.prepare(request)
             await response.write(b"[")
             for start in range(0, len(listed), _SERIES_PER_TURN):
@@ -43,7 +43,7 @@ class AwayMarket:
                 if quoted := [row for row in rows if row["bid"] or row["ask"]]:
                     await response.write(separator + msgspec.json.encode(quoted)[1:-1])
                     separator = b","
-                await asyncio.sleep(0)  # orders go between the parts of a long list
+                await asyncio.sleep(0)  # Waiting orders run here.
             await response.write_eof(b"]")
         return response
 

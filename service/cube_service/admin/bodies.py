@@ -1,4 +1,4 @@
-"""JSON in and out."""
+"""Reads and writes JSON bodies."""
 
 from collections.abc import Callable
 from decimal import Decimal

@@ -1,4 +1,4 @@
-"""What comes before and after a command that is given over HTTP."""
+"""The check before an HTTP command, and the wait after it."""
 
 import asyncio
 
@@ -14,10 +14,10 @@ def refuse_if(why: str) -> None:
 
 
 async def journalled(sequencer: Sequencer) -> None:
-    """Returns once every command so far is in the journal to stay."""
+    """Returns once every command so far is safely journalled."""
     safe = asyncio.Event()
     sequencer.when_safe(safe.set)
     if not sequencer.failed:
-        await safe.wait()  # a failure meanwhile stops the venue, which ends this request
+        await safe.wait()  # A failure stops the venue, which ends this request.
     if sequencer.failed:
         raise error(web.HTTPServiceUnavailable, "the venue has failed and is stopping; see its log")

@@ -22,19 +22,19 @@ def occ_symbol(row: SeriesListing) -> str:
 
 
 class Listings:
-    """The symbols are indexed on first use, a little in each turn of the loop. The catalog lasts as long as the
-    process. A name that cannot be read raises HTTP's 400, and one that is not listed its 404."""
+    """The symbols are indexed on first use, a little in each turn of the loop. The catalog never changes.
+    An unreadable name raises HTTP 400, and an unlisted one 404."""
 
     def __init__(self, sequencer: Sequencer) -> None:
         self._sequencer = sequencer
         self._underlyings = {row.symbol: row.index for row in sequencer.core.setup.catalog.underlyings}
         self._index = SeriesIndex()
-        self._roots: dict[str, int] = {}  # each one's underlying
+        self._roots: dict[str, int] = {}  # This maps a root to its underlying.
         self._indexed = 0
         self._indexing = asyncio.Lock()
 
     async def series(self, given: Name | str) -> int:
-        with _in_http():
+        with _http_errors():
             name = parse_name(given) if isinstance(given, str) else given
             if isinstance(name, OccSymbol):
                 await self._complete_index()
@@ -44,7 +44,7 @@ class Listings:
             return name
 
     async def series_if_listed(self, given: int | str) -> int | None:
-        with _in_http():
+        with _http_errors():
             name = parse_name(given) if isinstance(given, str) else given
         if isinstance(name, int):
             return name if name in self._sequencer.core.engine.directory.series else None
@@ -52,8 +52,8 @@ class Listings:
         return self._index.get(name)
 
     async def legs(self, given: int | str) -> Legs:
-        """Of a strategy, by its legs or its index. A series is one leg."""
-        with _in_http():
+        """Returns the legs of a strategy, given by legs or index. A series is one leg."""
+        with _http_errors():
             name = parse_instrument(given) if isinstance(given, str) else given
         if isinstance(name, list):
             return [(await self.series(series), ratio) for series, ratio in name]
@@ -74,7 +74,7 @@ class Listings:
         await self._complete_index()
         owners = {index for root, index in self._roots.items() if bare(root) == bare(name)}
         for symbol in (symbol for symbol, index in self._underlyings.items() if index in owners):
-            why = f"{why.partition(';')[0]}; it is a root of the underlying {symbol}"  # which may have other roots
+            why = f"{why.partition(';')[0]}; it is a root of the underlying {symbol}"  # It may have other roots.
         raise error(web.HTTPNotFound, why)
 
     async def _complete_index(self) -> None:
@@ -91,7 +91,7 @@ class Listings:
 
 
 @contextmanager
-def _in_http() -> Iterator[None]:
+def _http_errors() -> Iterator[None]:
     try:
         yield
     except ValueError as fault:

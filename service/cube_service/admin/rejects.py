@@ -22,7 +22,7 @@ class _Question(msgspec.Struct):
 
 
 class Rejects:
-    """The cause in words is in the sequencer's log, so this keeps the latest lines on their way there."""
+    """Only the sequencer's log has the cause in words, so this keeps its latest lines."""
 
     def __init__(self, sequencer: Sequencer, data_dir: str, access: AdminAccess) -> None:
         self._sequencer = sequencer
@@ -31,7 +31,7 @@ class Rejects:
         self._lines: deque[str] = deque(maxlen=LOG_LINES_KEPT_MAX)
         self._log, sequencer.io.log = sequencer.io.log, self._keep
 
-    async def tell(self, request: web.Request) -> web.Response:
+    async def read(self, request: web.Request) -> web.Response:
         """The market is as it is now, a moment after the reject."""
         self._access.check(request)
         try:

@@ -10,13 +10,13 @@ from functools import lru_cache
 from cube_clients.symbols import OccSymbol, bare, find_series
 from cube_service.schema.catalog import SeriesListing
 
-_STRIKE_UNITS = 10**8  # a listed strike has at most ten characters, and so at most eight decimals
-_ROOTS_COMPARED_MAX = 200  # for a suggestion; past it, only those with the same first letter
+_STRIKE_UNITS = 10**8  # A listed strike has at most ten characters, and so eight decimals.
+_ROOTS_COMPARED_MAX = 200  # Above this, only roots with the same first letter are suggested.
 
 
 @lru_cache(maxsize=65_536)
 def _key(strike: str | Decimal, call: bool) -> int:
-    """It is -1 for a strike that no series can have."""
+    """Returns -1 for a strike that no series can have."""
     top, bottom = Decimal(strike).as_integer_ratio()
     units, rest = divmod(top * _STRIKE_UNITS, bottom)
     return -1 if rest else 2 * units + call
@@ -26,8 +26,9 @@ class SeriesIndex:
     """Arrays hold 12 bytes for a series, where a dictionary would hold over 100."""
 
     def __init__(self) -> None:
-        self._chains: dict[str, dict[str, tuple[array[int], array[int]]]] = {}  # by root and maturity: keys, indexes
-        self._roots = defaultdict[str, list[str]](list)  # by their spelling without punctuation
+        # Each root and maturity has its sorted keys, and the matching series indexes.
+        self._chains: dict[str, dict[str, tuple[array[int], array[int]]]] = {}
+        self._roots = defaultdict[str, list[str]](list)  # The key has no punctuation.
 
     def add(self, rows: Iterable[SeriesListing]) -> None:
         for row in rows:
@@ -62,7 +63,7 @@ class SeriesIndex:
         return [root] if root in self._chains else self._roots.get(bare(root), [])
 
     def _neighbours(self, symbol: OccSymbol) -> list[OccSymbol]:
-        """Just enough for a suggestion: the expiry's series, or else a stand-in for each expiry or each root."""
+        """Returns what to suggest from: the expiry's series, or else one symbol for each expiry or root."""
         roots = self._roots_like(symbol.root)
         if len(roots) != 1:
             roots = roots or list(self._chains)

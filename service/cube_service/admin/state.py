@@ -1,4 +1,4 @@
-"""`GET /api/state`. It is public, so add fields and rename none. Its cost does not grow with the number of series."""
+"""`GET /api/state` is public, so never rename a field. Its cost does not grow with the number of series."""
 
 from collections.abc import Iterable
 from itertools import chain, islice
@@ -10,7 +10,7 @@ from cube_service.gateway.logins import LoginSlot
 from cube_service.schema import commands, revisions
 from cube_service.venue.lifecycle import Venue
 
-STATE_ROWS_MAX = 200  # in each list
+STATE_ROWS_MAX = 200  # This applies to each list.
 _STATUS_NAMES = {status: name for name, status in STATUSES.items()}
 
 
@@ -22,19 +22,19 @@ class State:
         self._venue = venue
         core = venue.sequencer.core
         self._symbols = {row.index: row.symbol for row in core.setup.catalog.underlyings}
-        self._underlyings: dict[int, int] = {}  # the statuses of those that are not open
-        self._series: dict[int, int] = {}  # of those that differ from their underlyings
+        self._underlyings: dict[int, int] = {}  # These statuses are not OPEN.
+        self._series: dict[int, int] = {}  # These statuses differ from the underlying's.
         for index in self._symbols:
-            self._look_at_underlying(index)
+            self._scan_underlying(index)
 
     def note(self, changes: list[commands.StatusChange]) -> None:
-        """Call it when they have been applied. It reads their outcome, so a repeated name needs no second look."""
+        """Call it after the changes are applied. It reads their outcome, so once for each name is enough."""
         for index, is_underlying in dict.fromkeys((change.index, change.is_underlying) for change in changes):
             if is_underlying:
-                self._look_at_underlying(index)
+                self._scan_underlying(index)
             else:
                 series = self._venue.sequencer.core.engine.directory.series[index]
-                self._look_at([series], self._underlyings.get(series.underlying, OPEN))
+                self._scan([series], self._underlyings.get(series.underlying, OPEN))
 
     def now(self) -> dict[str, object]:
         core, why = self._venue.sequencer.core, self._venue.why_not_ready()
@@ -48,11 +48,8 @@ class State:
                 for index, status in self._series.items()
             ),
         )
-        counts = {
-            "sessions": len(slots),
-            "killed_mpids": len(killed),
-            "statuses": len(self._underlyings) + len(self._series),
-        }
+        status_count = len(self._underlyings) + len(self._series)
+        counts = {"sessions": len(slots), "killed_mpids": len(killed), "statuses": status_count}
         return {
             "version": VERSION,
             "build": BUILD,
@@ -70,16 +67,16 @@ class State:
             "left_out": {name: max(count - STATE_ROWS_MAX, 0) for name, count in counts.items()},
         }
 
-    def _look_at_underlying(self, index: int) -> None:
+    def _scan_underlying(self, index: int) -> None:
         core = self._venue.sequencer.core
         status = core.publisher.underlyings[index].declared_status
         if status == OPEN:
             self._underlyings.pop(index, None)
         else:
             self._underlyings[index] = status
-        self._look_at(core.engine.directory.chains[index], status)
+        self._scan(core.engine.directory.chains[index], status)
 
-    def _look_at(self, some: Iterable[Series], usual: int) -> None:
+    def _scan(self, some: Iterable[Series], usual: int) -> None:
         for series in some:
             if series.declared_status != usual:
                 self._series[series.index] = series.declared_status

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Final
 
-# A clock that also runs while the machine sleeps, where there is one.
+# CLOCK_BOOTTIME also runs while the machine sleeps.
 _STEADY: Final[int] = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
 _read_clock: Final = time.clock_gettime_ns
 _READING_NS_MAX: Final = 1_000_000
@@ -14,7 +14,7 @@ _READINGS_MAX: Final = 10
 # The feed's seconds have 32 bits, which run out in February 2106.
 _TIME_NS_MAX: Final = int(datetime(2106, 1, 1, tzinfo=UTC).timestamp()) * 10**9
 _offset_ns = time.time_ns() - _read_clock(_STEADY)
-_lead_ns = 0  # as last measured
+_lead_ns = 0  # This is the last measurement.
 
 
 def now_ns() -> int:
@@ -27,16 +27,16 @@ def format_time(time_ns: int) -> str:
 
 
 def why_unusable() -> str:
-    """Empty unless the machine's clock shows a time that the wire cannot carry."""
+    """Returns a reason if the wire cannot carry the machine's time, or else an empty string."""
     if (machine_ns := time.time_ns()) < _TIME_NS_MAX:
         return ""
     return f"the machine's clock says {format_time(machine_ns)}, and the feed can carry no year after 2105"
 
 
 def lead_ns() -> int:
-    """How far the venue's clock is ahead of the machine's. It reads both again if it was interrupted between them.
+    """Returns how far the venue's clock is ahead of the machine's. An interrupted reading is repeated.
 
-    While the machine's clock is unusable, the answer is as if that had never been stepped there.
+    While the machine's clock is unusable, it returns the last good measurement.
     """
     global _lead_ns
     lead = before_ns = 0
@@ -74,22 +74,22 @@ class Alarm:
 
 
 class BusyAlarm(Alarm):
-    """Looks at the clock in every turn of the loop, which therefore never sleeps."""
+    """Polls the clock in every turn of the loop, which therefore never sleeps."""
 
     def __init__(self, ring: Callable[[], None]) -> None:
         super().__init__(ring)
         self._due_ns = 0
-        self._look_again = self._look
-        self._next_look = self._loop.call_soon(self._look_again)
+        self._bound_poll = self._poll
+        self._next_poll = self._loop.call_soon(self._bound_poll)
 
     def set(self, due_ns: int) -> None:
         self._due_ns = due_ns
 
     def close(self) -> None:
-        self._next_look.cancel()
+        self._next_poll.cancel()
 
-    def _look(self) -> None:
-        self._next_look = self._loop.call_soon(self._look_again)
+    def _poll(self) -> None:
+        self._next_poll = self._loop.call_soon(self._bound_poll)
         if 0 < self._due_ns <= now_ns():
             self._due_ns = 0
             self._ring()

@@ -6,8 +6,8 @@ from contextlib import suppress
 
 
 def lower_priority(pid: int) -> None:
-    """0 is this process."""
+    """A `pid` of 0 means this process."""
     with suppress(OSError):
         os.setpriority(os.PRIO_PROCESS, pid, 19)
-        if sys.platform == "linux":  # which then gives the core back as soon as the engine wakes
+        if sys.platform == "linux":  # SCHED_IDLE yields the core as soon as the engine wakes.
             os.sched_setscheduler(pid, os.SCHED_IDLE, os.sched_param(0))

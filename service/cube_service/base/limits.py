@@ -3,7 +3,7 @@
 import re
 from typing import Final
 
-# Pillar's own.
+# Pillar sets these.
 QUANTITY_MAX: Final = 999_999
 SERIES_PRICE_CENTS_MAX: Final = 999_999
 NET_PRICE_CENTS_MAX: Final = 21_474_836
@@ -22,16 +22,16 @@ REJECTED_REQUESTS_MAX: Final = 100
 
 # The engine.
 RESPONSES_PER_AUCTION_MAX: Final = 10_000
-ALL_OR_NONE_PER_SIDE_MAX: Final = 200  # resting in one series
-LEG_SEARCH_STEPS_MAX: Final = 100_000  # for all the prices of one auction or incoming order
-LEG_SEARCH_STEPS_MIN: Final = 300  # for each price, even after that
+ALL_OR_NONE_PER_SIDE_MAX: Final = 200  # This counts the resting orders of one series.
+LEG_SEARCH_STEPS_MAX: Final = 100_000  # One auction or incoming order has this many in all.
+LEG_SEARCH_STEPS_MIN: Final = 300  # Each price still gets this many after that.
 
 # The gateway.
 OPEN_ORDERS_PER_SESSION_MAX: Final = 250_000
 STRATEGIES_PER_SESSION_MAX: Final = 20_000
 BLOCKED_GROUPS_PER_MMID_MAX: Final = 10_000
 CONNECTIONS_MAX: Final = 900
-UNAUTHENTICATED_MAX: Final = 256  # connections to one port that have not yet said who they are
+UNAUTHENTICATED_MAX: Final = 256  # This counts the connections of one port.
 LOCKOUT_RECORDS_MAX: Final = 100_000
 FRAME_BYTES_MAX: Final = 1024
 FRAMES_PER_TURN_MAX: Final = 64
@@ -43,13 +43,13 @@ LOG_LINES_PER_SECOND_MAX: Final = 1000
 # The feed's request server.
 REQUEST_CONNECTIONS_MAX: Final = 500
 REQUESTS_PER_TURN_MAX: Final = 16
-WAITING_REQUESTS_MAX: Final = 1000  # of one connection
+WAITING_REQUESTS_MAX: Final = 1000  # This is for each connection.
 RECOVERY_PACKETS_PER_TURN_MAX: Final = 16
 SOURCE_ID: Final = re.compile(r"[A-Za-z0-9_-]{1,10}")
 SOURCE_IDS_MAX: Final = 10_000
 
 # Operations.
-TICKS_PER_SECOND: Final = 4  # How often the venue looks at time-outs, the roll and snapshots.
+TICKS_PER_SECOND: Final = 4  # Each tick checks time-outs, the roll and snapshots.
 UNSYNCED_BYTES_MAX: Final = 1 << 22
 HTTP_CONNECTIONS_MAX: Final = 128
 OPEN_FILES_WANTED: Final = 4096
@@ -61,8 +61,8 @@ TEXT_FILE_BYTES_MAX: Final = 1 << 29
 # The journal on NATS.
 NATS_SERVERS_MAX: Final = 16
 NATS_MESSAGE_BYTES_MAX: Final = 1 << 18
-NATS_MESSAGES_IN_FLIGHT_MAX: Final = 64  # a claim is as many, so a later release must never raise it
-# With no write stored for so long, the leader...
-NATS_HOLD_MS: Final = 50  # reads no requests
-NATS_RETRY_MS: Final = 500  # is not ready, and sends its writes again
-NATS_DISCONNECT_MS: Final = 3000  # sends its firms away to look for another
+NATS_MESSAGES_IN_FLIGHT_MAX: Final = 64  # A claim fences this many writes, so never raise it.
+# These take effect when no write has been stored for so long.
+NATS_HOLD_MS: Final = 50  # The leader stops reading requests.
+NATS_RETRY_MS: Final = 500  # It is not ready, and resends its writes.
+NATS_DISCONNECT_MS: Final = 3000  # It disconnects firms, so that they look for another leader.

@@ -1,4 +1,4 @@
-"""The log's two formats. docs/operating/deployment.md lists the fields of the JSON."""
+"""Writes the log as text or JSON. docs/operating/deployment.md lists the fields of the JSON."""
 
 import io
 import json
@@ -13,7 +13,7 @@ from typing import TextIO
 
 log = logging.getLogger("cube")
 
-_FORMAT_VARIABLE = "_CUBE_LOG_FORMAT"  # only from the venue to its children
+_FORMAT_VARIABLE = "_CUBE_LOG_FORMAT"  # Only the venue sets it, for its children.
 _TEXT = logging.Formatter("%(asctime)s %(levelname)s %(message)s")
 
 
@@ -32,7 +32,7 @@ class _JsonFormatter(logging.Formatter):
         }
         if record.exc_info:
             fields["exception"] = self.formatException(record.exc_info)
-        return json.dumps(fields)  # in ASCII, so that no character of a message can end the line
+        return json.dumps(fields)  # This is ASCII, so no message can break the line.
 
 
 class _JsonStderr(io.TextIOBase):
@@ -45,7 +45,7 @@ class _JsonStderr(io.TextIOBase):
     def write(self, text: str) -> int:
         *lines, self._unfinished = (self._unfinished + text).split("\n")
         for line in filter(str.strip, lines):
-            # Not through the handler, which reports its own faults here.
+            # This bypasses the handler, which reports its own faults here.
             self._real.write(_line("stderr", logging.ERROR, line))
         return len(text)
 
@@ -61,14 +61,14 @@ def start_logging(form: LogFormat) -> None:
     if form is LogFormat.JSON and sys.stderr is not None:
         sys.stderr = _JsonStderr(sys.stderr)
         logging.captureWarnings(True)
-        # Each traceback is to be one object, and not one for each of its lines.
+        # Each traceback becomes one JSON object, not one a line.
         sys.excepthook = _log_crash
         threading.excepthook = lambda args: log.error("a thread failed", exc_info=args.exc_value)
         sys.unraisablehook = lambda args: log.error("an exception was ignored", exc_info=args.exc_value)
 
 
 def log_like_the_venue() -> None:
-    """For a program that the venue starts, and that shares its standard error."""
+    """Starts logging in a child that shares the venue's standard error."""
     start_logging(LogFormat(os.environ.get(_FORMAT_VARIABLE, LogFormat.TEXT)))
 
 

@@ -16,14 +16,14 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
-# How the files begin that people give in place of text, and the way out for each.
+# People give these kinds of file by mistake. The key is how each begins.
 _NOT_TEXT = {
     b"PK\x03\x04": "this is a workbook or a zip archive; save the sheet as CSV, or unpack the archive",
     b"\xd0\xcf\x11\xe0": "this is an Excel workbook; save the sheet as CSV",
     b"\x1f\x8b": "this is a gzip archive; unpack it",
 }
 _SEPARATOR_LINE = re.compile(r'("?)sep=([^\n])\1[,;\t| ]*(?=\n|\Z)', re.IGNORECASE)
-SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z][A-Z/0_]*[!?])|#{3,}|Err:[0-9]{3}", re.IGNORECASE)  # a whole cell
+SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z][A-Z/0_]*[!?])|#{3,}|Err:[0-9]{3}", re.IGNORECASE)  # Match a whole cell.
 
 
 class EncodingError(SetupError):
@@ -31,7 +31,7 @@ class EncodingError(SetupError):
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    """The file's text, with line feeds for line ends. Raises `SetupError`."""
+    """Returns the text with line feeds for line ends. Raises `SetupError`."""
     return decode_text(read_bytes(path), str(path), encoding)
 
 
@@ -62,9 +62,8 @@ def decode_text(data: bytes, name: str, encoding: str | None = None) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = _with_line_feeds(data[: error.start].decode(encoding, "replace")).count("\n") + 1
-        raise EncodingError(
-            f"{name} line {line}: this is not {encoding.upper()} text; save the file as UTF-8"
-        ) from None
+        why = f"this is not {encoding.upper()} text; save the file as UTF-8"
+        raise EncodingError(f"{name} line {line}: {why}") from None
     except (LookupError, ValueError):
         raise SetupError(f"{encoding!a} is not an encoding, such as utf-8, cp1252 or shift_jis") from None
     # Files that were joined end to end have a byte-order mark where each one began.
@@ -72,14 +71,14 @@ def decode_text(data: bytes, name: str, encoding: str | None = None) -> str:
 
 
 def take_separator_line(text: str) -> tuple[str | None, str]:
-    """The separator that a first line such as `sep=;` names for Excel, or None, and the text with that line left
-    blank, so that the other lines keep their numbers."""
+    """Returns the separator that Excel's first line `sep=;` names, or None, and the text. That line is left blank,
+    so that the others keep their numbers."""
     found = _SEPARATOR_LINE.match(text)
     return (None, text) if found is None else (found[2], text[found.end() :])
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
-    """The end of a message about a misspelt word, such as `; did you mean listen?`, or nothing if none is close."""
+    """Returns an ending such as `; did you mean listen?`, or nothing if no word is close."""
     spellings = {name.lower(): name for name in known}
     close = get_close_matches(word[:100].strip().lower(), spellings, 1, 0.7)
     return f"; did you mean {spellings[close[0]]}?" if close else ""
@@ -94,6 +93,6 @@ def _encoding_of(data: bytes, named: str | None) -> str:
         if data.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the NUL half of the first character, which is ASCII in these files.
-    return named or {(False, True): "utf-16-le", (True, False): "utf-16-be"}.get(
-        (data[:1] == b"\0", data[1:2] == b"\0"), "utf-8"
-    )
+    if (data[:1] == b"\0") != (data[1:2] == b"\0"):
+        return named or ("utf-16-be" if data[0] == 0 else "utf-16-le")
+    return named or "utf-8"

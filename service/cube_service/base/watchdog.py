@@ -14,7 +14,7 @@ class Watchdog:
 
     def __init__(self, fail: Callable[[Exception], None]) -> None:
         self._loop = asyncio.get_running_loop()
-        self._fail = fail
+        self.fail = fail
 
     def start_task(self, name: str, job: Coroutine[None, None, None]) -> asyncio.Task[None]:
         task = self._loop.create_task(job)
@@ -42,4 +42,4 @@ class Watchdog:
     def _report(self, name: str, error: BaseException) -> None:
         failure = BackgroundFailure(f"{name} has died of {error!r}")
         failure.__cause__ = error
-        self._fail(failure)
+        self.fail(failure)

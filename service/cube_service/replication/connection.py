@@ -3,18 +3,17 @@
 import asyncio
 import ssl
 from collections.abc import Callable
-from typing import Any, Final
+from typing import Any
 
 from nats.aio.client import Client, RawCredentials
 
 from cube_service.base.errors import SetupError
 from cube_service.config.nats import checked_credentials, checked_tls
 from cube_service.config.settings import JournalSection
-from cube_service.replication.tasks import end
 
-_SERVER_VERSION_MIN: Final = 2, 12  # which has atomic batches
-_RETRY_SECONDS: Final = 0.1
-_CLOSE_SECONDS_MAX: Final = 1
+_SERVER_VERSION_MIN = 2, 12  # This version added atomic batches.
+_RETRY_SECONDS = 0.1
+_CLOSE_SECONDS_MAX = 1
 
 
 class NatsConnection:
@@ -24,7 +23,7 @@ class NatsConnection:
         self.client = Client()
         self._settings = settings
         self._note = note
-        self._wanted: Client | None = None  # the client that may go on trying to connect
+        self._wanted: Client | None = None  # Only this client may keep trying to connect.
 
     async def connect(self) -> None:
         """Tries until a server answers. Raises `SetupError` if it is refused."""
@@ -39,14 +38,14 @@ class NatsConnection:
             connecting.result()
         except BaseException:
             self._wanted = None
-            await end(connecting)
+            await cancel_tasks(connecting)
             raise
         version = self.client.connected_server_version
         if (version.major, version.minor) < _SERVER_VERSION_MIN:
             raise SetupError(f"journal.nats: the server is {version.major}.{version.minor}; 2.12 or later is needed")
 
     async def replace(self) -> None:
-        """Tries until a server takes it. The settings have worked before, so even a refusal may be a passing one."""
+        """Tries until it connects. The settings have worked before, so even a refusal may be temporary."""
         if self.client.is_closed:
             self._note(f"NATS has closed the connection, so a new one is made: {_reason(self.client.last_error)}")
         while True:
@@ -62,7 +61,7 @@ class NatsConnection:
         self._wanted = None
         closing = asyncio.ensure_future(self.client.close())
         await asyncio.wait([closing], timeout=_CLOSE_SECONDS_MAX)
-        await end(closing)
+        await cancel_tasks(closing)
         await asyncio.gather(closing, return_exceptions=True)
 
     async def _connect(self, refusal: asyncio.Future[str]) -> None:
@@ -70,7 +69,7 @@ class NatsConnection:
         settings = self._settings
 
         async def on_error(error: Exception) -> None:
-            if self._wanted is not client:  # its task that reconnects can miss its cancellation, and would try for ever
+            if self._wanted is not client:  # Its reconnect task can miss a cancellation, and would try for ever.
                 raise asyncio.CancelledError
             why = _reason(error)
             is_final = isinstance(error, ssl.SSLError) or "authorization" in why.lower() or "secure connection" in why
@@ -86,13 +85,19 @@ class NatsConnection:
             reconnect_time_wait=_RETRY_SECONDS,  # type: ignore[arg-type]
             max_reconnect_attempts=-1,
             ping_interval=1,
-            pending_size=0,  # nothing is kept for a new connection: the writer sends again by itself
+            pending_size=0,  # The writer resends by itself, so nothing is buffered.
             tls=checked_tls(settings),
             user=settings.user or None,
             password=settings.password or None,
             token=settings.token or None,
             user_credentials=RawCredentials(checked_credentials(settings)) or None,
         )
+
+
+async def cancel_tasks(*tasks: "asyncio.Future[Any]") -> None:
+    """Cancels repeatedly, since nats-py's handlers and Python 3.11's `wait_for` can swallow a cancellation."""
+    while running := [task for task in tasks if task.cancel()]:
+        await asyncio.wait(running, timeout=0.25)
 
 
 def _reason(error: Exception | None) -> str:

@@ -1,4 +1,4 @@
-"""A copy of the stream's journals, for the commands that read them."""
+"""Downloads the stream's journals for the commands that read them."""
 
 import asyncio
 from contextlib import closing
@@ -16,7 +16,7 @@ _SILENCE_SECONDS_MAX = 5
 
 
 async def download(settings: JournalSection, folder: Path) -> None:
-    """Into an empty folder. It only reads the stream. Raises `SetupError`, `JournalError` and `OSError`."""
+    """The folder must be empty. Raises `SetupError`, `JournalError` and `OSError`."""
     troubles, loop = ["no answer"], asyncio.get_running_loop()
     try:
         async with asyncio.timeout(_SILENCE_SECONDS_MAX) as limit, connected(settings, troubles.append) as stream:

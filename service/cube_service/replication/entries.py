@@ -1,17 +1,17 @@
 """The messages of the stream, version 1. Each says where a day's journal ends, and may add bytes there."""
 
 import struct
-from typing import Final, NamedTuple
+from typing import NamedTuple
 
 from cube_service.journal.records import JournalError
 
-VERSION: Final = 1
-CLAIM: Final = 1  # from here on, only this writer writes
-PARTIAL: Final = 2  # its bytes count only once the message that completes them has come
-IMPORT: Final = 4  # a data folder is being put in the stream, and there is more to come
-RESIGN: Final = 8  # the writer has stopped, so nobody need wait for it
+VERSION = 1
+CLAIM = 1  # From here on, only this writer writes.
+PARTIAL = 2  # The bytes count only when a later message completes them.
+IMPORT = 4  # A data folder is being imported, and more is to come.
+RESIGN = 8  # The writer has stopped, so nobody need wait for it.
 
-_HEAD: Final = struct.Struct("<BBQIQ")
+_HEAD = struct.Struct("<BBQIQ")
 
 
 class Entry(NamedTuple):
@@ -33,7 +33,7 @@ class Entry(NamedTuple):
 
 
 class Position(NamedTuple):
-    """A message that is not partial, and where the journal ends with it."""
+    """Names a complete message, and where the journal ends after it."""
 
     sequence: int = 0
     writer: int = 0

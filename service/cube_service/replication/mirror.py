@@ -1,4 +1,4 @@
-"""The data folder's copy of the stream: the same journal files that a venue without NATS writes."""
+"""Copies the stream into the same journal files that a venue without NATS writes."""
 
 from collections.abc import Callable
 
@@ -11,7 +11,7 @@ from cube_service.replication.entries import CLAIM, PARTIAL, Entry, Position
 
 
 class Bookmark(msgspec.Struct):
-    """Up to here the files are on disk, and known to be the stream's."""
+    """Up to here the files are on disk, and match the stream."""
 
     stream_id: str
     position: Position
@@ -48,18 +48,18 @@ class Mirror:
                 self.close()
                 position = Position()
         self.position = position
-        self.sequence = position.sequence  # of the last message taken, which may be partial
-        self.flags = 0  # of that message
+        self.sequence = position.sequence  # This and `flags` are of the last message, even a partial one.
+        self.flags = 0
         self._partial: list[bytes] = []
         self._next = position.day, position.size
 
     def begin_at(self, sequence: int) -> None:
-        """The stream's first message. Old days are removed whole, so a day begins there."""
+        """Skips to the stream's first message. Old days are removed whole, so a day begins there."""
         if sequence > self.sequence + 1:
             self.close()
             self.sequence, self.position, self._next = sequence - 1, Position(sequence - 1), (0, 0)
 
-    def take(self, sequence: int, entry: Entry) -> None:
+    def apply(self, sequence: int, entry: Entry) -> None:
         at = self.position
         if sequence != self.sequence + 1:
             raise JournalError(f"message {self.sequence + 1} is missing")
@@ -83,7 +83,7 @@ class Mirror:
                 self._write(entry.day, self._next[1] - len(data), data)
             self.position = Position(sequence, entry.writer, *self._next)
 
-    def settle(self) -> None:
+    def cut_to_stream(self) -> None:
         """Call it at the stream's end. What the folder has beyond that was never acknowledged."""
         if self._file is not None:
             self._cut(self._file, self.position.size)

@@ -1,13 +1,12 @@
-"""A venue's life on a stream: it joins, stands by, leads, and resigns."""
+"""A node joins a stream, stands by, leads, and resigns."""
 
 import asyncio
 import logging
 import signal
-from collections.abc import Callable
-from contextlib import AbstractContextManager, AsyncExitStack, closing, suppress
-from typing import Final
+from contextlib import AsyncExitStack, closing, suppress
 
 from cube_service.base.errors import SetupError
+from cube_service.base.gc_control import Building
 from cube_service.base.limits import UNSYNCED_BYTES_MAX
 from cube_service.config.preflight import Prepared
 from cube_service.config.settings import JournalSection
@@ -18,43 +17,38 @@ from cube_service.recovery.day_store import Day, DayStore
 from cube_service.replication.entries import IMPORT, RESIGN, Position
 from cube_service.replication.mirror import Bookmark, Mirror
 from cube_service.replication.snapshot_store import SnapshotStore
-from cube_service.replication.standby import Standby, persist
+from cube_service.replication.standby import Standby, retry
 from cube_service.replication.status import ReplicationStatus
 from cube_service.replication.stream import JournalStream, Unavailable, connected
 from cube_service.replication.writer import Writer
 
 log = logging.getLogger("cube")
 
-_RESIGN_SECONDS_MAX: Final = 2
-_SHELVE_SECONDS_MAX: Final = 600
-_LAST_SHELVE_SECONDS_MAX: Final = 60
-_CONNECT_SECONDS_MAX: Final = 5
+_RESIGN_SECONDS_MAX = 2
+_UPLOAD_SECONDS_MAX = 600
+_LAST_UPLOAD_SECONDS_MAX = 60
+_CONNECT_SECONDS_MAX = 5
 
 
 class Node:
     writer: Writer
     _stream: JournalStream
 
-    def __init__(self, settings: JournalSection, disk: Disk, status: ReplicationStatus) -> None:
+    def __init__(self, settings: JournalSection, disk: Disk, status: ReplicationStatus, stack: AsyncExitStack) -> None:
+        self._stack = stack
         self._settings = settings
         self._disk = disk
         self._status = status
         self._bookmarked = Position()
         self._store = DayStore(disk, log.info, log.warning)
 
-    async def become_leader(
-        self,
-        stack: AsyncExitStack,
-        prepared: Prepared,
-        new_day: bool,
-        building: Callable[[], AbstractContextManager[None]],
-    ) -> Day | None:
+    async def become_leader(self, prepared: Prepared, new_day: bool, building: Building) -> Day | None:
         """Returns the day to go on with, if the stream has one. Raises as `Standby` does."""
         status, disk = self._status, self._disk
-        stream = self._stream = await stack.enter_async_context(connected(self._settings, status.note))
+        stream = self._stream = await self._stack.enter_async_context(connected(self._settings, status.note))
         bookmark = Bookmark.load(disk)
         known = bookmark.position if bookmark else Position()
-        state = await persist(stream, status, lambda: stream.open(may_create=bookmark is None))
+        state = await retry(stream, status, lambda: stream.open(may_create=bookmark is None))
         status.set_quorum(True)
         if state is None or (bookmark and (bookmark.stream_id != stream.id or known.sequence > state.last_seq)):
             raise SetupError(
@@ -67,7 +61,7 @@ class Node:
             with building():
                 day = self._store.recover(self._store.last_day(), prepared.setup.catalog)
             try:
-                await self._import(stack)
+                await self._import()
             except BaseException:
                 day.close()
                 raise
@@ -78,7 +72,7 @@ class Node:
             standby = Standby(stream, mirror, self._store, status, self._settings, prepared, building)
             try:
                 await standby.catch_up(state.last_seq)
-                await self._lead(stack, await standby.win(new_day))
+                await self._lead(await standby.take_over(new_day))
             except BaseException:
                 if standby.day is not None:
                     standby.day.close()
@@ -88,16 +82,16 @@ class Node:
         status.takeovers += standby.day is not None
         return standby.day
 
-    def shelve(self, day: int) -> None:
-        """For a forked process, which has its own connection, and ends without tidying up."""
+    def upload_snapshots(self, day: int) -> None:
+        """Runs in a forked process, which has its own connection and exits without cleaning up."""
 
         async def run() -> None:
             async with asyncio.timeout(_CONNECT_SECONDS_MAX) as limit, connected(self._settings, lambda _: None) as own:
                 limit.reschedule(None)
                 own.replicas = self._stream.replicas
-                await self._shelve(own, day)
+                await self._upload(own, day)
 
-        signal.alarm(_SHELVE_SECONDS_MAX)  # which ends it, even if its venue is gone
+        signal.alarm(_UPLOAD_SECONDS_MAX)  # This ends the process even if its venue is gone.
         self._save_bookmark()
         try:
             asyncio.SelectorEventLoop().run_until_complete(run())
@@ -115,19 +109,19 @@ class Node:
                 await self._until_stored()
         await self.writer.close()
         try:
-            async with asyncio.timeout(_LAST_SHELVE_SECONDS_MAX):
-                await self._shelve(self._stream, day)
+            async with asyncio.timeout(_LAST_UPLOAD_SECONDS_MAX):
+                await self._upload(self._stream, day)
         except (Unavailable, OSError) as why:
             log.warning("the last snapshot is not in the object store: %s", str(why) or "it took too long")
 
-    async def _shelve(self, stream: JournalStream, day: int) -> None:
+    async def _upload(self, stream: JournalStream, day: int) -> None:
         stored = self.writer.stored
         if 0 < self._settings.keep < stored.day:
             await stream.remove_days_before(stored.day - self._settings.keep)
         await SnapshotStore(stream, self._disk).put_latest(day, stored.writer)
 
     def _save_bookmark(self) -> None:
-        """With it, a start refuses a stream that has lost what was acknowledged."""
+        """The bookmark lets a start refuse a stream that has lost what was acknowledged."""
         stored = self.writer.stored
         if stored.day and stored != self._bookmarked and not self.writer.flags & IMPORT:
             with closing(self._disk.open(names.journal(stored.day))) as journal:
@@ -140,16 +134,16 @@ class Node:
         with suppress(OSError):
             self._save_bookmark()
 
-    async def _lead(self, stack: AsyncExitStack, claim: Position) -> None:
+    async def _lead(self, claim: Position) -> None:
         self.writer = Writer(self._stream, claim, self._status, self._settings.takeover_ms)
         self.writer.on_doubt = self._save_bookmark
-        stack.push_async_callback(self._leave)
+        self._stack.push_async_callback(self._leave)
         await self.writer.start()
         self._status.leads = True
         self._status.set_quorum(True)
         log.info("leading the stream %s from message %d", self._stream.name, claim.sequence)
 
-    async def _import(self, stack: AsyncExitStack) -> None:
+    async def _import(self) -> None:
         """Puts a folder that has run without NATS in a stream that has no journal."""
         stream, disk = self._stream, self._disk
 
@@ -163,9 +157,9 @@ class Node:
                 )
             return await stream.claim(sequence, Position(), IMPORT)
 
-        await self._lead(stack, await persist(stream, self._status, claim))
+        await self._lead(await retry(stream, self._status, claim))
         self.writer.flags, days = IMPORT, names.journal_days(disk.names())
-        for day in [day for day in days if set(range(day, days[-1])) <= set(days)]:  # with none missing between
+        for day in [day for day in days if set(range(day, days[-1])) <= set(days)]:  # A gap cuts off the older days.
             with closing(disk.open(names.journal(day))) as journal:
                 log.info("putting %s in the stream", disk.path(journal.name))
                 sent = 0

@@ -1,4 +1,4 @@
-"""Snapshots in NATS's object store, so that a new machine need not replay the day.
+"""Keeps snapshots in NATS's object store, so that a new machine need not replay the day.
 
 A snapshot is of use only with the output file that it indexes. That file only grows, so each snapshot adds the piece
 that is new. A day's manifest names them all, and is put last.
@@ -8,7 +8,6 @@ import asyncio
 import base64
 from contextlib import closing, suppress
 from datetime import UTC, datetime, timedelta
-from typing import Final
 
 import msgspec
 from nats.js.api import ObjectInfo, ObjectMeta
@@ -17,21 +16,21 @@ from nats.js.object_store import ObjectStore
 
 from cube_service.journal import names, snapshot
 from cube_service.journal.file import Disk
-from cube_service.replication.stream import JournalStream, Unavailable, asking
+from cube_service.replication.stream import JournalStream, Unavailable, nats_errors
 
-_PIECE_BYTES_MAX: Final = 1 << 24
-_OBJECT_SECONDS_MAX: Final = 60
-_LISTING_SECONDS_MAX: Final = 10
-UPLOAD_TIME_MAX = timedelta(minutes=10)  # a leader that has resigned may still be storing its last snapshot
+_PIECE_BYTES_MAX = 1 << 24
+_OBJECT_SECONDS_MAX = 60
+_LISTING_SECONDS_MAX = 10
+UPLOAD_TIME_MAX = timedelta(minutes=10)  # A leader that has resigned may still be uploading.
 
 
 class Manifest(msgspec.Struct):
-    """It is its object's description, which changes in one step; a reader of data that is replaced would hang."""
+    """It is stored as an object's description, which changes atomically. A reader of replaced data would hang."""
 
-    writer: int  # output files differ from one venue to the next
+    writer: int  # Output files differ from one venue to the next.
     day: int
     journal_size: int
-    output_ends: list[int]  # of each piece
+    output_ends: list[int]  # Each piece ends at one of these offsets.
     version: int = 1
 
     def snapshot(self) -> str:
@@ -57,10 +56,10 @@ class SnapshotStore:
         self._bucket = f"{stream.name}-snapshots"
 
     async def put_latest(self, today: int, writer: int) -> None:
-        """Of today and the day before, which are all that a venue serves. What it replaces stays until the next
-        time, as another venue may be fetching it."""
+        """Uploads the snapshots of today and yesterday, the two days that a venue serves. What they replace stays until
+        the next upload, since another venue may be fetching it."""
         long_ago = datetime.now(UTC) - UPLOAD_TIME_MAX
-        with asking():
+        with nats_errors():
             try:
                 store = await self._js.object_store(self._bucket)
             except BucketNotFoundError:
@@ -75,12 +74,12 @@ class SnapshotStore:
                 await self._put_day(store, day, writer, old if old is not None and there >= old.objects() else None)
                 for manifest in filter(None, [old, await _manifest(store, day)]):
                     wanted |= manifest.objects()
-            await self._tidy(listed, wanted, writer, long_ago)
+            await self._purge(listed, wanted, writer, long_ago)
 
     async def fetch_if_newer(self, day: int) -> bool:
-        """In place of the folder's own snapshots and output file of that day."""
+        """Replaces the folder's snapshots and output file of that day."""
         disk = self._disk
-        with asking():
+        with nats_errors():
             try:
                 store = await self._js.object_store(self._bucket)
             except BucketNotFoundError:
@@ -122,8 +121,8 @@ class SnapshotStore:
         await store.put(new.snapshot(), data)
         await store.put(_manifest_name(day), b"", ObjectMeta(description=msgspec.json.encode(new).decode()))
 
-    async def _tidy(self, listed: list[ObjectInfo], wanted: set[str], writer: int, long_ago: datetime) -> None:
-        """The store's own delete would leave a marker for ever, and knows nothing of an object that was cut short."""
+    async def _purge(self, listed: list[ObjectInfo], wanted: set[str], writer: int, long_ago: datetime) -> None:
+        """The store's own delete would leave a marker for ever, and misses half-uploaded objects."""
         stream, prefix = f"OBJ_{self._bucket}", f"$O.{self._bucket}."
         for info in listed:
             is_old = not info.mtime or datetime.fromisoformat(info.mtime) < long_ago

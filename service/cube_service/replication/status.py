@@ -1,4 +1,4 @@
-"""Where this venue stands among those on its stream, for the log, the metrics and the readiness."""
+"""Tracks this venue's role on its stream, for the log, metrics and readiness."""
 
 import logging
 from collections.abc import Iterator
@@ -16,6 +16,10 @@ class Deposed(Exception):
     """Another venue leads now."""
 
 
+class StoppedWaiting(Exception):
+    """The venue was told to stop before it became the leader."""
+
+
 class ReplicationStatus(Collector):
     """With a journal in files, `stream` is empty, and the venue always leads."""
 
@@ -29,7 +33,7 @@ class ReplicationStatus(Collector):
         self._noted: set[str] = set()
 
     def note(self, trouble: str) -> None:
-        """Logs it once, until the trouble is over."""
+        """Logs each trouble once, until the stream answers again."""
         if trouble not in self._noted and len(self._noted) < _NOTES_MAX:
             self._noted.add(trouble)
             log.warning("%s", trouble)

@@ -1,11 +1,10 @@
-"""All that the venue asks of its stream."""
+"""Every request that the venue makes to its stream."""
 
 import asyncio
 import secrets
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
-from typing import Final
 
 import msgspec
 from nats import errors
@@ -21,15 +20,15 @@ from cube_service.config.settings import JournalSection
 from cube_service.replication.connection import NatsConnection
 from cube_service.replication.entries import CLAIM, VERSION, Entry, Position
 
-_ANSWER_SECONDS: Final = 1.0
-_USELESS_SECONDS: Final = 4
-_READ: Final = {"batch": 500, "max_bytes": 1 << 22}
-_HEADER_BYTES: Final = 512  # ours and NATS's, which count against its max_payload
+_ANSWER_SECONDS = 1.0
+_USELESS_SECONDS = 4
+_READ = {"batch": 500, "max_bytes": 1 << 22}
+_HEADER_BYTES = 512  # Our header and NATS's count against max_payload.
 # JetStream's error codes.
-_NAME_IN_USE: Final = 10058
-_NOT_CLUSTERED: Final = 10074
-_NOT_ENABLED: Final = 10039, 10076
-_NO_MESSAGE: Final = 10037
+_NAME_IN_USE = 10058
+_NOT_CLUSTERED = 10074
+_NOT_ENABLED = 10039, 10076
+_NO_MESSAGE = 10037
 
 
 class Unavailable(Exception):
@@ -45,11 +44,11 @@ class _Ack(msgspec.Struct):
     error: _Fault | None = None
 
 
-_decode_ack: Final = msgspec.json.Decoder(_Ack).decode
+_decode_ack = msgspec.json.Decoder(_Ack).decode
 
 
 def stored_at(answer: Msg) -> int:
-    """The sequence in the answer to a publish. Raises `Unavailable`."""
+    """Returns the sequence from the answer to a publish. Raises `Unavailable`."""
     ack = _decode_ack(answer.data) if answer.data else _Ack(error=_Fault("the stream does not answer"))
     if ack.error is not None:
         raise Unavailable(ack.error.description)
@@ -57,7 +56,7 @@ def stored_at(answer: Msg) -> int:
 
 
 @contextmanager
-def asking() -> Iterator[None]:
+def nats_errors() -> Iterator[None]:
     try:
         yield
     except APIError as error:
@@ -72,7 +71,7 @@ def asking() -> Iterator[None]:
         task = asyncio.current_task()
         if task is None or task.cancelling():
             raise
-        raise Unavailable("connection closed") from None  # a client that closes cancels whatever waits for it
+        raise Unavailable("connection closed") from None  # A closing client cancels whatever waits for it.
 
 
 @asynccontextmanager
@@ -98,7 +97,7 @@ class JournalStream:
         self._replicas_wanted = settings.replicas
         self._prefix = f"cube.journal.{self.name}."
         self._inbox: Subscription | None = None
-        self._listeners: dict[str, Callable[[Msg], Awaitable[None]]] = {}  # by subject
+        self._listeners: dict[str, Callable[[Msg], Awaitable[None]]] = {}  # The key is the subject.
         self._failing_since = self._failed_at = float("-inf")
 
     @property
@@ -110,8 +109,8 @@ class JournalStream:
         return self.client.jetstream(timeout=_ANSWER_SECONDS)
 
     async def open(self, may_create: bool) -> api.StreamState | None:
-        """None if there is no such stream."""
-        with asking():
+        """Returns None if there is no such stream."""
+        with nats_errors():
             try:
                 info = await self._js.stream_info(self.name)
             except NotFoundError:
@@ -119,12 +118,12 @@ class JournalStream:
                     return None
                 info = await self._create(self._replicas_wanted or 3)
         self._adopt(info.config)
-        return _state_at_its_leader(info)
+        return _leader_state(info)
 
     async def last_sequence(self) -> int:
         """An answer also shows that the stream can be written."""
-        with asking():
-            return _state_at_its_leader(await self._js.stream_info(self.name)).last_seq
+        with nats_errors():
+            return _leader_state(await self._js.stream_info(self.name)).last_seq
 
     async def note_failure(self) -> None:
         """Replaces a client that has closed, or that has long failed to reconnect, as the task that does so can die.
@@ -139,7 +138,7 @@ class JournalStream:
         if self.client.is_closed or (is_useless and not self.client.is_connected):
             await self._link.replace()
             self._inbox, self._failing_since = None, time.monotonic()
-            with suppress(errors.ConnectionClosedError):  # then the next failure replaces this one too
+            with suppress(errors.ConnectionClosedError):  # The next failure then replaces this client too.
                 for subject, on_answer in self._listeners.items():
                     await self.client.subscribe(subject, cb=on_answer)
         elif is_useless and len(self.client.servers) > 1:
@@ -147,7 +146,7 @@ class JournalStream:
             await self.client.force_reconnect()
 
     async def last(self) -> tuple[int, Entry] | None:
-        with asking():
+        with nats_errors():
             try:
                 message = await self._js.get_msg(self.name, subject=self._prefix + "*")
             except NotFoundError as error:
@@ -158,12 +157,12 @@ class JournalStream:
         return message.seq, Entry.decode(message.seq, message.data or b"")
 
     async def read(self, first: int) -> tuple[list[tuple[int, Entry]], int]:
-        """Some messages from this one on, and how many come after those. Any replica may answer, even a stale one.
+        """Returns some messages from `first` on, and how many remain. Even a stale replica may answer.
 
         A direct get keeps no state on the servers, so there is no consumer to lose when one of them fails.
         """
         entries: list[tuple[int, Entry]] = []
-        with asking():
+        with nats_errors():
             inbox, self._inbox = self._inbox or await self.client.subscribe(self.client.new_inbox()), None
             try:
                 request = msgspec.json.encode(_READ | {"seq": first})
@@ -182,7 +181,7 @@ class JournalStream:
                         raise Unavailable("part of an answer was lost")
                     entries.append((sequence, Entry.decode(sequence, message.data)))
             finally:
-                if self._inbox is None:  # the rest of this answer must not be taken for the next
+                if self._inbox is None:  # The rest of this answer must not be read as the next.
                     await inbox.unsubscribe()
 
     async def claim(self, after: int, at: Position, flags: int = 0) -> Position:
@@ -196,7 +195,7 @@ class JournalStream:
         subject, message = f"{self._prefix}{at.day}", Entry(CLAIM | flags, writer, at.day, at.size).encode()
         headers = [{"Nats-Batch-Id": f"{writer:x}", "Nats-Batch-Sequence": str(n + 1)} for n in range(count)]
         headers[0]["Nats-Expected-Last-Sequence"], headers[-1]["Nats-Batch-Commit"] = str(after), "1"
-        with asking():
+        with nats_errors():
             for each in headers[:-1]:
                 await self.client.publish(subject, message, headers=each)
             stored = stored_at(await self.client.request(subject, message, _ANSWER_SECONDS, headers=headers[-1]))
@@ -208,18 +207,18 @@ class JournalStream:
         """Returns a subject for answers, to which one more token must be added."""
         inbox = self.client.new_inbox() + "."
         self._listeners[inbox + "*"] = on_answer
-        with suppress(errors.ConnectionClosedError):  # then the client that replaces it subscribes
+        with suppress(errors.ConnectionClosedError):  # The next client then subscribes.
             await self.client.subscribe(inbox + "*", cb=on_answer)
         return inbox
 
     async def write(self, sequence: int, day: int, message: bytes, answer_to: str) -> None:
-        """It is stored at this sequence, or not at all."""
-        with asking():
+        """The message is stored at this sequence, or not at all."""
+        with nats_errors():
             headers = {"Nats-Expected-Last-Sequence": str(sequence - 1)}
             await self.client.publish(f"{self._prefix}{day}", message, answer_to, headers)
 
     async def remove_days_before(self, day: int) -> None:
-        with asking(), suppress(NotFoundError):
+        with nats_errors(), suppress(NotFoundError):
             first = await self._js.get_msg(self.name, 1, f"{self._prefix}{day}", next=True)
             await self._js.purge_stream(self.name, first.seq)
 
@@ -238,7 +237,7 @@ class JournalStream:
         try:
             return await self._js.add_stream(config)
         except APIError as error:
-            if error.err_code == _NAME_IN_USE:  # another venue was quicker
+            if error.err_code == _NAME_IN_USE:  # Another venue was quicker.
                 return await self._js.stream_info(self.name)
             if error.err_code != _NOT_CLUSTERED:
                 raise
@@ -265,7 +264,7 @@ class JournalStream:
         self.id, self.replicas = metadata.get("cube_id", ""), config.num_replicas or 1
 
 
-def _state_at_its_leader(info: api.StreamInfo) -> api.StreamState:
+def _leader_state(info: api.StreamInfo) -> api.StreamState:
     """Without a leader any replica answers, however far behind it is."""
     if info.cluster is not None and not info.cluster.leader:
         raise Unavailable("the stream has no leader")

@@ -1,10 +1,10 @@
-"""The leader's side: sends the journal to the stream without waiting, and says how far it is stored."""
+"""Sends the leader's journal to the stream without waiting, and reports how far it is stored."""
 
 import asyncio
 import time
 from collections import deque
 from collections.abc import Callable, Coroutine
-from typing import Final, NamedTuple
+from typing import NamedTuple
 
 from nats.aio.msg import Msg
 
@@ -15,33 +15,33 @@ from cube_service.base.limits import (
     NATS_RETRY_MS,
     UNSYNCED_BYTES_MAX,
 )
-from cube_service.replication import tasks
+from cube_service.replication.connection import cancel_tasks
 from cube_service.replication.entries import PARTIAL, Entry, Position
 from cube_service.replication.status import Deposed, ReplicationStatus
 from cube_service.replication.stream import JournalStream, Unavailable, stored_at
 
-_TICK_MS: Final = 25
-_HEARTBEATS_PER_TAKEOVER: Final = 4
-_PAUSE_SECONDS: Final = 0.1
+_TICK_MS = 25
+_HEARTBEATS_PER_TAKEOVER = 4
+_PAUSE_SECONDS = 0.1
 
 
 class _Sent(NamedTuple):
     end: Position
     message: bytes
     entry_bytes: int
-    batch: int | None  # the last of the sequencer's that it completes; None if it is partial
+    batch: int | None  # This is the last batch that it completes, or None if it is partial.
     time: float
 
 
 class Writer:
-    """Its callbacks are set once there is a venue to tell."""
+    """Its callbacks are set once the venue exists."""
 
     def __init__(self, stream: JournalStream, claim: Position, status: ReplicationStatus, takeover_ms: int) -> None:
         self.on_stored: Callable[[int], None] = lambda _: None
-        self.on_health: Callable[[], None] = lambda: None  # `is_behind` or `is_lost` has changed
+        self.on_health: Callable[[], None] = lambda: None  # `is_behind` or `is_lost` has changed.
         self.on_failure: Callable[[Exception], None] = lambda _: None
-        self.on_doubt: Callable[[], None] = lambda: None  # the stream may have lost what it acknowledged
-        self.flags = 0  # for the messages to come
+        self.on_doubt: Callable[[], None] = lambda: None  # The stream may have lost what it acknowledged.
+        self.flags = 0  # Later messages carry these.
         self.stored = claim
         self.is_behind = False
         self.is_lost = False
@@ -49,7 +49,8 @@ class Writer:
         self._stream = stream
         self._status = status
         self._takeover_seconds = takeover_ms / 1000
-        self._end = claim  # of what has been sent
+        self._heartbeat_seconds = self._takeover_seconds / _HEARTBEATS_PER_TAKEOVER
+        self._end = claim  # What has been sent ends here.
         self._acknowledged = claim.sequence
         self._waiting: deque[tuple[int, bytes | memoryview, int]] = deque()
         self._flying: deque[_Sent] = deque()
@@ -66,7 +67,7 @@ class Writer:
         self._tasks = [asyncio.create_task(self._guard(job)) for job in (self._send, self._repair, self._watch)]
 
     async def close(self) -> None:
-        await tasks.end(*self._tasks)
+        await cancel_tasks(*self._tasks)
 
     def append(self, day: int, data: bytes, batch: int) -> None:
         """`data` is whole records. `on_stored` is called with `batch`, or with a later one."""
@@ -74,7 +75,7 @@ class Writer:
         self._status.unacknowledged_bytes += len(data)
         self._has_work.set()
         if self._status.unacknowledged_bytes > UNSYNCED_BYTES_MAX:
-            self._judge()
+            self._update_health()
 
     def announce(self, flags: int) -> None:
         """Sends a message with no bytes. Nothing may be waiting."""
@@ -85,7 +86,7 @@ class Writer:
         return not (self._waiting or self._flying)
 
     def surely_leads(self) -> bool:
-        """No standby can have taken over yet. Only heartbeats rely on this; all other output waits to be stored."""
+        """Returns True while no standby can have taken over. Only heartbeats need this; other output waits for NATS."""
         return time.monotonic() - self._led_at < self._takeover_seconds
 
     async def _guard(self, job: Callable[[], Coroutine[None, None, None]]) -> None:
@@ -96,7 +97,7 @@ class Writer:
 
     def _fail(self, error: Exception) -> None:
         self.failure = error
-        self._is_broken.set()  # for good, so nothing more is sent
+        self._is_broken.set()  # It stays set, so nothing more is sent.
         self.on_failure(error)
 
     async def _send(self) -> None:
@@ -108,7 +109,7 @@ class Writer:
                 await self._write(self._flying[-1])
 
     def _next_message(self) -> _Sent:
-        """As many batches of one day as fit, or a part of one that is too large."""
+        """Packs as many batches of one day as fit, or part of one that is too large."""
         waiting, room, end = self._waiting, self._stream.data_bytes_max, self._end
         day, first, number = waiting.popleft()
         parts, batch = [first], None
@@ -136,10 +137,10 @@ class Writer:
         try:
             self._acknowledge(stored_at(answer))
         except Unavailable as why:
-            if answer.subject == self._answer_to and not self._is_broken.is_set():  # else it is of an earlier attempt
+            if answer.subject == self._answer_to and not self._is_broken.is_set():  # Earlier attempts are ignored.
                 self._status.note(f"a write to the journal is refused: {why}")
                 self._is_broken.set()
-        except Exception as error:  # the client would only log it, and the output that it was releasing would be lost
+        except Exception as error:  # nats-py would only log it, and the output being released would be lost.
             self._fail(error)
 
     def _acknowledge(self, sequence: int) -> None:
@@ -158,7 +159,7 @@ class Writer:
             self.on_stored(batch)
         self._stalled_ms = 0
         if self.is_behind:
-            self._judge()
+            self._update_health()
         if self._waiting:
             self._has_work.set()
 
@@ -195,13 +196,11 @@ class Writer:
                 self._stalled_ms += _TICK_MS
                 if self._stalled_ms % NATS_RETRY_MS == 0:
                     self._is_broken.set()
-                self._judge()
-            elif (
-                self.is_idle() and time.monotonic() - self._sent_at > self._takeover_seconds / _HEARTBEATS_PER_TAKEOVER
-            ):
+                self._update_health()
+            elif self.is_idle() and time.monotonic() - self._sent_at > self._heartbeat_seconds:
                 self.announce(self.flags)
 
-    def _judge(self) -> None:
+    def _update_health(self) -> None:
         stalled_ms = self._stalled_ms
         self._status.set_quorum(stalled_ms < NATS_RETRY_MS)
         is_behind = stalled_ms >= NATS_HOLD_MS or self._status.unacknowledged_bytes > UNSYNCED_BYTES_MAX

@@ -1,11 +1,12 @@
-"""What `cube check` can tell of a data folder without changing it, while a venue may be using it."""
+"""Inspects a data folder for `cube check` without changing it, even while a venue is using it."""
 
 import errno
 import fcntl
 import os
 import shutil
 import time
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
 
@@ -18,14 +19,25 @@ from cube_service.journal.folder import Folder
 from cube_service.journal.reading import reading
 from cube_service.journal.records import JournalError, TornTail, read_records, read_setup
 from cube_service.recovery.day_store import DayStore
-from cube_service.recovery.rollover import conflict, is_another_day
+from cube_service.recovery.rollover import Conflict, conflict, is_another_day
 from cube_service.schema import commands
 
 
+@contextmanager
+def folder_errors(folder: Path | str) -> Iterator[None]:
+    """Turns any failure to use the data folder or its journal into a `SetupError`."""
+    try:
+        with as_setup_error(f"venue.data_dir: cannot use {folder}"):
+            yield
+    except Conflict as why:
+        raise SetupError(f"the settings conflict with the journal: {why}. {CONFLICT_ADVICE}") from None
+    except JournalError as error:
+        raise SetupError(error) from None
+
+
 def try_folder(folder: Path) -> bool:
-    """Sees that a start could make the folder and write in it, and says whether a venue has it now. Raises
-    `SetupError`."""
-    with as_setup_error(f"venue.data_dir: cannot use {folder}"):
+    """Checks that a start could create the folder and write in it. Returns whether a venue is using it."""
+    with folder_errors(folder):
         whole = folder.absolute()
         existing = next(path for path in [whole, *whole.parents] if os.path.lexists(path))
         if not existing.is_dir():
@@ -46,21 +58,18 @@ def try_folder(folder: Path) -> bool:
 
 def inspect_folder(folder: Path, prepared: Prepared, is_running: bool) -> str:
     """Raises `SetupError` where a start would be refused."""
-    try:
-        with as_setup_error(f"venue.data_dir: cannot use {folder}"):
-            listed = os.listdir(folder) if folder.exists() else []
-            day = max(names.journal_days(listed), default=0)
-            if not is_running:
-                _try_recovery(folder, listed, day)
+    with folder_errors(folder):
+        listed = os.listdir(folder) if folder.exists() else []
+        day = max(names.journal_days(listed), default=0)
+        if not is_running:
+            _try_recovery(folder, listed, day)
         if not day:
             return "journal: none yet, so a start begins day 1"
         return _journal_line(folder / names.journal(day), prepared)
-    except JournalError as error:
-        raise SetupError(error) from None
 
 
 def _try_recovery(folder: Path, listed: list[str], day: int) -> None:
-    """Recovery writes, so it is run on a copy. A day that was stopped cleanly has nothing to replay, and is spared."""
+    """Recovery writes, so it is run on a copy. A day that was stopped cleanly has nothing to replay, and is skipped."""
     derived = {name: its_day for name, its_day in names.derived(listed).items() if its_day >= day}
     for name in {names.journal(day), names.output_file(day)} & set(listed):
         (folder / name).open("r+b").close()
@@ -88,7 +97,6 @@ def _journal_line(path: Path, prepared: Prepared) -> str:
             if record.kind == commands.RESTART:
                 setup = commands.with_settings(setup, msgpack.decode(record.body, type=commands.Settings))
     if not is_over and (why := conflict(setup, prepared.setup)):
-        raise SetupError(f"the settings conflict with the journal: {why}. {CONFLICT_ADVICE}")
-    return (
-        f"journal: {path} has {count:,} commands, and a start {'begins the next day' if is_over else 'goes on with it'}"
-    )
+        raise Conflict(why)
+    outcome = "begins the next day" if is_over else "goes on with it"
+    return f"journal: {path} has {count:,} commands, and a start {outcome}"

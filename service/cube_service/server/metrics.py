@@ -1,6 +1,7 @@
 """Exports the venue's plain counters to Prometheus. docs/operating/monitoring.md lists the metrics."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from itertools import accumulate
 
 from prometheus_client import Metric
@@ -9,6 +10,7 @@ from prometheus_client.registry import Collector
 
 from cube_protocol._native import requests
 from cube_protocol.reasons import Reason
+from cube_service.admin.api import FixedCollector
 from cube_service.base.build_info import BUILD, VERSION
 from cube_service.core.counters import BUCKETS_US, AuctionCounters, Histogram
 from cube_service.net.listener import Listener
@@ -44,23 +46,18 @@ def _histogram(name: str, text: str, histogram: Histogram) -> Metric:
     return HistogramMetricFamily(f"cube_{name}_seconds", text, buckets=buckets, sum_value=histogram.sum_ns / 1e9)
 
 
+def _gauge(name: str, text: str, value: int) -> Metric:
+    return GaugeMetricFamily(f"cube_{name}", text, value)
+
+
+@dataclass(eq=False)
 class VenueCollector(Collector):
-    def __init__(
-        self,
-        venue: Venue,
-        gateway: Listener,
-        feed_requests: Listener,
-        senders: dict[str, UdpSender],
-        forks: Forks,
-        loop_lag: Histogram,
-    ) -> None:
-        self._venue = venue
-        self._sequencer = venue.sequencer
-        self._gateway = gateway
-        self._feed_requests = feed_requests
-        self._senders = senders
-        self._forks = forks
-        self._loop_lag = loop_lag
+    venue: Venue
+    gateway: Listener
+    feed_requests: Listener
+    senders: dict[str, UdpSender]
+    forks: Forks
+    loop_lag: Histogram
 
     def collect(self) -> Iterator[Metric]:
         yield from self._latencies()
@@ -69,37 +66,34 @@ class VenueCollector(Collector):
         yield from self._state()
 
     def _latencies(self) -> Iterator[Metric]:
-        yield _histogram("ack_latency", "From reading a request to writing its answer.", self._sequencer.ack_latency)
-        yield _histogram("rfr_latency", "From reading a CUBE Order to sending its RFR.", self._sequencer.rfr_latency)
-        yield _histogram(
-            "auction_end_lateness", "From when an auction was due to its end.", self._sequencer.counters.end_lateness
-        )
-        yield _histogram("loop_lag", "How late the event loop ran a periodic timer.", self._loop_lag)
+        sequencer = self.venue.sequencer
+        yield _histogram("ack_latency", "From reading a request to writing its answer.", sequencer.ack_latency)
+        yield _histogram("rfr_latency", "From reading a CUBE Order to sending its RFR.", sequencer.rfr_latency)
+        lateness = sequencer.counters.end_lateness
+        yield _histogram("auction_end_lateness", "From when an auction was due to its end.", lateness)
+        yield _histogram("loop_lag", "How late the event loop ran a periodic timer.", self.loop_lag)
 
     def _traffic(self) -> Iterator[Metric]:
-        counters, sessions, senders = (
-            self._sequencer.counters,
-            self._sequencer.core.members.sessions,
-            self._senders.items(),
-        )
+        sequencer, senders = self.venue.sequencer, self.senders.items()
+        counters, core = sequencer.counters, sequencer.core
         received = [([name], counters.requests[kind]) for kind, name in _REQUEST_NAMES.items()]
         received.append((["unsupported"], sum(counters.requests[kind] for kind in requests.UNSUPPORTED)))
         yield _counter("messages_received", "Requests from firms.", ["type"], received)
-        sent = sum(member.gt.next_sequence - 1 for member in sessions)
+        sent = sum(member.gt.next_sequence - 1 for member in core.members.sessions)
         yield _counter("messages_sent", "Messages put on firms' GT streams.", [], [([], sent)])
         rejects = [([str(code), Reason(code).name.lower()], count) for code, count in sorted(counters.rejects.items())]
         yield _counter("rejects", "Rejects sent; a refused cross has two.", ["code", "reason"], rejects)
-        channels = ("top", self._sequencer.core.publisher.top), ("complex", self._sequencer.core.publisher.complex)
+        channels = ("top", core.publisher.top), ("complex", core.publisher.complex)
         published = [([name], channel.next_sequence - 1) for name, channel in channels]
         yield _counter("feed_messages", "Messages published.", ["channel"], published)
         yield _counter("feed_packets", "Packets, with heartbeats.", ["channel"], [([n], s.packets) for n, s in senders])
         yield _counter("feed_send_errors", "Sends that failed.", ["channel"], [([n], s.errors) for n, s in senders])
-        yield _counter("journal_bytes", "Bytes of records journalled.", [], [([], self._sequencer.journal_bytes)])
-        snapshots = [(["written"], self._forks.finished), (["failed"], self._forks.failed)]
+        yield _counter("journal_bytes", "Bytes of records journalled.", [], [([], sequencer.journal_bytes)])
+        snapshots = [(["written"], self.forks.finished), (["failed"], self.forks.failed)]
         yield _counter("snapshots", "Snapshots taken in the background.", ["outcome"], snapshots)
 
     def _trading(self) -> Iterator[Metric]:
-        counts = self._sequencer.counters
+        counts = self.venue.sequencer.counters
         kinds = ("single_leg", counts.single_leg), ("complex", counts.complex), ("coa", counts.coa)
 
         def by_kind(name: str, text: str, count: Callable[[AuctionCounters], int]) -> Metric:
@@ -117,27 +111,19 @@ class VenueCollector(Collector):
         yield by_kind("price_improvement_cents", text, lambda counters: counters.improvement_cents)
 
     def _state(self) -> Iterator[Metric]:
-        core = self._sequencer.core
-        yield GaugeMetricFamily("cube_auctions_running", "Auctions running.", core.engine.running_auctions())
-        yield GaugeMetricFamily(
-            "cube_open_orders", "Open orders.", sum(member.open_order_count for member in core.members.sessions)
-        )
-        yield GaugeMetricFamily("cube_connections", "Gateway connections.", len(self._gateway.connections))
-        connections = len(self._feed_requests.connections)
-        yield GaugeMetricFamily("cube_feed_request_connections", "Connections to the request server.", connections)
-        yield GaugeMetricFamily(
-            "cube_trading_day", "The number of the day, and of its journal.", core.setup.session_number
-        )
-        yield GaugeMetricFamily("cube_mpids_killed", "MPIDs under the kill switch.", len(core.members.killed_mpids()))
-        logged_in = sum(slot.taken for slot in self._venue.logins.slots.values())
-        yield GaugeMetricFamily("cube_sessions_logged_in", "Sessions logged in.", logged_in)
+        core = self.venue.sequencer.core
+        yield _gauge("auctions_running", "Auctions running.", core.engine.running_auctions())
+        yield _gauge("open_orders", "Open orders.", sum(member.open_order_count for member in core.members.sessions))
+        yield _gauge("connections", "Gateway connections.", len(self.gateway.connections))
+        connections = len(self.feed_requests.connections)
+        yield _gauge("feed_request_connections", "Connections to the request server.", connections)
+        yield _gauge("trading_day", "The number of the day, and of its journal.", core.setup.session_number)
+        yield _gauge("mpids_killed", "MPIDs under the kill switch.", len(core.members.killed_mpids()))
+        logged_in = sum(slot.taken for slot in self.venue.logins.slots.values())
+        yield _gauge("sessions_logged_in", "Sessions logged in.", logged_in)
 
 
-class BuildCollector(Collector):
-    def __init__(self, rulebook: str) -> None:
-        self._rulebook = rulebook
-
-    def collect(self) -> Iterator[Metric]:
-        info = GaugeMetricFamily("cube_build_info", "What is running.", labels=["version", "build", "rulebook"])
-        info.add_metric([VERSION, BUILD, self._rulebook], 1)
-        yield info
+def build_collector(rulebook: str) -> Collector:
+    info = GaugeMetricFamily("cube_build_info", "What is running.", labels=["version", "build", "rulebook"])
+    info.add_metric([VERSION, BUILD, rulebook], 1)
+    return FixedCollector([info])

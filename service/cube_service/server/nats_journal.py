@@ -1,98 +1,93 @@
-"""A server whose journal is on NATS: it stands by before it starts, and heeds the stream's health while it leads."""
+"""The journal on NATS. The venue stands by until it owns the stream, and watches the stream's health as it leads."""
 
 import asyncio
 import logging
 from collections.abc import Callable
-from contextlib import AbstractContextManager, AsyncExitStack
+from contextlib import AsyncExitStack
 
-from cube_service.admin.api import serve_http
-from cube_service.replication import tasks
+from cube_service.base.gc_control import Building
+from cube_service.config.preflight import Prepared
+from cube_service.config.settings import JournalSection
+from cube_service.journal.folder import Folder
+from cube_service.net.listener import Listener
+from cube_service.recovery.day_store import Day
+from cube_service.replication.connection import cancel_tasks
 from cube_service.replication.node import Node
-from cube_service.replication.status import Deposed
+from cube_service.replication.status import ReplicationStatus, StoppedWaiting
 from cube_service.schema import commands
-from cube_service.sequencer.sequencer import SequencerIO
-from cube_service.server.server import Server, StoppedWaiting
-from cube_service.server.standby_routes import standby_app
+from cube_service.server.journal import Journal
+from cube_service.server.workers import Forks
+from cube_service.venue.lifecycle import Venue
 
 log = logging.getLogger("cube")
 
 
-class ReplicatedServer(Server):
-    _node: Node
-    _shelved_day = 1  # the first day has no day before it
+class NatsJournal(Journal):
+    def __init__(self, settings: JournalSection, stop: asyncio.Event, stack: AsyncExitStack, build: Building) -> None:
+        self.status = ReplicationStatus(settings.stream)
+        self._settings = settings
+        self._stop = stop
+        self._stack = stack
+        self._building = build
+        self._listeners: list[Listener] = []
+        self._uploaded_day = 1  # The first day has no day before it to upload.
 
-    async def start(self, stack: AsyncExitStack, new_day: bool) -> None:
-        """It answers HTTP as a standby until the day is open."""
-        self._node = node = Node(self._config.journal, self._folder, self._status)
-        log.info("standing by: %s", self._addresses())
-        app = standby_app(self._status, self._registry, self._config.admin.token)
-        with self._sockets["admin"].dup() as listening:  # so that the port stays open afterwards
-            async with serve_http(app, listening, self._prepared.admin_tls):
-                leading = asyncio.create_task(node.become_leader(stack, self._prepared, new_day, self._rebuilding))
-                stopping = asyncio.create_task(self._stop.wait())
-                try:
-                    await asyncio.wait([leading, stopping], return_when=asyncio.FIRST_COMPLETED)
-                finally:
-                    await tasks.end(leading, stopping)
-                if leading.cancelled() and self._stop.is_set():
-                    log.info("stopped")
-                    raise StoppedWaiting
-                with self._refusals():
-                    self._make_venue(stack, new_day, leading.result())
-                await self._take_over()
-        if self.failure is None:
-            await self._open_ports(stack)
-            self._on_health()
+    async def acquire(self, folder: Folder, prepared: Prepared, new_day: bool) -> Day | None:
+        self._node = Node(self._settings, folder, self.status, self._stack)
+        leading = asyncio.create_task(self._node.become_leader(prepared, new_day, self._building))
+        stopping = asyncio.create_task(self._stop.wait())
+        try:
+            await asyncio.wait([leading, stopping], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            await cancel_tasks(leading, stopping)
+        if leading.cancelled() and self._stop.is_set():
+            log.info("stopped")
+            raise StoppedWaiting
+        day = leading.result()
+        self.replicate = self._node.writer.append
+        return day
 
-    async def _take_over(self) -> None:
-        writer, sequencer = self._node.writer, self.venue.sequencer
+    def attach(self, venue: Venue) -> None:
+        self._sequencer = sequencer = venue.sequencer
+        writer = self._node.writer
         writer.on_stored, writer.on_failure, writer.on_health = sequencer.on_synced, sequencer.fail, self._on_health
-        self.venue.has_quorum = lambda: self._status.has_quorum
+        venue.has_quorum = lambda: self.status.has_quorum
         if writer.failure is not None:
             sequencer.fail(writer.failure)
-        if self._status.takeovers:
+        if self.status.takeovers:
             sequencer.run(commands.FAILOVER)
-        await self._open_day()
-        while not (sequencer.is_safe() or self._stop.is_set()):
-            await asyncio.sleep(0.002)
-        if not isinstance(self.failure, Deposed):
-            self._check_no_failure()
-            if not sequencer.is_safe():
+
+    async def confirm_open(self) -> None:
+        while not (self._sequencer.is_safe() or self._sequencer.failed):
+            if self._stop.is_set():
                 raise StoppedWaiting
+            await asyncio.sleep(0.002)
 
-    def _rebuilding(self) -> AbstractContextManager[None]:
-        self._after_roll()  # frees the day before, or that of a leader that was deposed
-        return self._building()
+    def on_listening(self, listeners: list[Listener]) -> None:
+        self._listeners = listeners
+        self._on_health()
 
-    def _io(self, stack: AsyncExitStack) -> SequencerIO:
-        io = super()._io(stack)
-        io.replicate = self._node.writer.append
-        return io
+    def run_snapshot(self, forks: Forks, write: Callable[[], None]) -> bool:
+        day = self._sequencer.core.setup.session_number
 
-    def _on_health(self) -> None:
-        self.venue.sequencer.is_behind = self._node.writer.is_behind
-        for listener in self._listeners:
-            listener.set_shut(self._node.writer.is_lost)
+        def write_and_upload() -> None:
+            write()
+            self._node.upload_snapshots(day)
 
-    def _in_background(self, job: Callable[[], None]) -> bool:
-        """What the job has written then goes to the object store."""
-        day = self.venue.day.core.setup.session_number
-
-        def job_and_shelve() -> None:
-            job()
-            self._node.shelve(day)
-
-        if started := super()._in_background(job_and_shelve):
-            self._shelved_day = day
+        if started := forks.run(write_and_upload):
+            self._uploaded_day = day
         return started
 
-    def _each_second(self) -> None:
-        if self._node.writer.stored.day > self._shelved_day:
-            self._in_background(lambda: None)  # for the last snapshot of the day before
-        if self._node.writer.surely_leads():
-            super()._each_second()
+    def each_second(self, forks: Forks) -> bool:
+        if self._node.writer.stored.day > self._uploaded_day:
+            self.run_snapshot(forks, lambda: None)  # This uploads the last snapshot of the day before.
+        return self._node.writer.surely_leads()
 
-    async def _leave_journal(self) -> None:
-        await super()._leave_journal()
-        if not self.venue.sequencer.failed:
-            await self._node.resign(self.venue.day.core.setup.session_number)
+    async def release(self) -> None:
+        if not self._sequencer.failed:
+            await self._node.resign(self._sequencer.core.setup.session_number)
+
+    def _on_health(self) -> None:
+        self._sequencer.is_behind = self._node.writer.is_behind
+        for listener in self._listeners:
+            listener.set_shut(self._node.writer.is_lost)

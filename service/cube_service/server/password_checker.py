@@ -10,8 +10,8 @@ from cube_service.gateway.logins import PasswordCheck
 
 
 class PasswordChecker:
-    """scrypt runs on one thread of its own, without the GIL. A password that has passed once is known from then on,
-    so a flood of guesses delays no firm that reconnects."""
+    """scrypt runs on its own thread, without the GIL. A password that has passed is remembered, so a flood of
+    guesses does not delay a firm that reconnects."""
 
     def __init__(self, plain: dict[str, str], hashed: dict[str, str], watchdog: Watchdog) -> None:
         self._watchdog = watchdog
@@ -25,7 +25,7 @@ class PasswordChecker:
         if known is not None:
             return PasswordCheck(hmac.compare_digest(self._digest(password), known))
         check = PasswordCheck(None)
-        job = self._worker.submit(self._work_out, username, password, check)
+        job = self._worker.submit(self._verify, username, password, check)
         self._watchdog.watch_thread("the thread that checks passwords", job)
         return check
 
@@ -33,10 +33,10 @@ class PasswordChecker:
         self._worker.shutdown(cancel_futures=True)
 
     def _digest(self, password: str) -> bytes:
-        """Of one length, so that a comparison takes the same time whatever the password's."""
+        """Digests have one length, so the time of a comparison reveals nothing."""
         return hmac.digest(self._key, password.encode(), "sha256")
 
-    def _work_out(self, username: str, password: str, check: PasswordCheck) -> None:
+    def _verify(self, username: str, password: str, check: PasswordCheck) -> None:
         right = check.wanted and matches(password, self._hashed[username])
         if right:
             self._known[username] = self._digest(password)

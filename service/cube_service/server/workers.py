@@ -1,4 +1,4 @@
-"""The two jobs that must not hold up the engine: waiting for the disk, and writing a snapshot."""
+"""Syncs the journal and writes snapshots without holding up the engine."""
 
 import asyncio
 import gc
@@ -22,7 +22,6 @@ class Syncer:
     def __init__(self, on_synced: Callable[[int], None], fail: Callable[[Exception], None]) -> None:
         self._loop = asyncio.get_running_loop()
         self._on_synced = on_synced
-        self._fail = fail
         self._watchdog = Watchdog(fail)
         self._worker = ThreadPoolExecutor(1, "sync")
 
@@ -35,8 +34,8 @@ class Syncer:
     def _sync(self, file: File, number: int) -> None:
         try:
             file.sync()
-        except OSError as error:  # the kernel may have dropped the pages, so a second try would prove nothing
-            self._loop.call_soon_threadsafe(self._fail, error)
+        except OSError as error:  # The kernel may have dropped the pages, so a retry would prove nothing.
+            self._loop.call_soon_threadsafe(self._watchdog.fail, error)
         else:
             on_synced = self._watchdog.guard("the release of output after a sync", lambda: self._on_synced(number))
             self._loop.call_soon_threadsafe(on_synced)
@@ -51,14 +50,14 @@ class Forks:
         self._child = 0
 
     def run(self, job: Callable[[], None]) -> bool:
-        """False if the last one is still running."""
+        """Returns False if the previous job is still running."""
         if self.poll():
             return False
-        if signal.getsignal(signal.SIGCHLD) == signal.SIG_IGN:  # inherited; the kernel would keep no exit status
-            with suppress(ValueError):  # only the main thread may change it
+        if signal.getsignal(signal.SIGCHLD) == signal.SIG_IGN:  # The kernel would then keep no exit status.
+            with suppress(ValueError):  # Only the main thread may change it.
                 signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         try:
-            with warnings.catch_warnings():  # of threads: ours hold no lock that the child takes
+            with warnings.catch_warnings():  # Python warns of threads, but ours hold no lock that the child takes.
                 warnings.simplefilter("ignore", DeprecationWarning)
                 self._child = os.fork()
         except OSError as error:
@@ -66,15 +65,15 @@ class Forks:
             log.warning("no snapshot this time: cannot fork: %s", error.strerror)
             return True
         if self._child == 0:
-            _be_the_child(job)
+            _run_child(job)
         return True
 
     def poll(self) -> bool:
-        """Whether one is running."""
+        """Returns whether a job is running."""
         if self._child:
             try:
                 done, status = os.waitpid(self._child, os.WNOHANG)
-            except ChildProcessError:  # something else has reaped it; if it failed, it has logged why
+            except ChildProcessError:  # It was reaped elsewhere. If it failed, it has logged why.
                 done, status = self._child, 0
             if done:
                 self._child = 0
@@ -93,13 +92,13 @@ class Forks:
             self._child = 0
 
 
-def _be_the_child(job: Callable[[], None]) -> None:
+def _run_child(job: Callable[[], None]) -> None:
     status = 1
     try:
-        gc.disable()  # a collection would copy every page, and could close what the parent still uses
+        gc.disable()  # A collection would copy every page, and could close what the parent uses.
         for number in signal.SIGTERM, signal.SIGINT:
             signal.signal(number, signal.SIG_DFL)
-        os.closerange(3, os.sysconf("SC_OPEN_MAX"))  # it must keep no port, connection or lock alive
+        os.closerange(3, os.sysconf("SC_OPEN_MAX"))  # The child must keep no socket or lock alive.
         lower_priority(0)
         job()
         status = 0

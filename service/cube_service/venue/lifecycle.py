@@ -1,4 +1,4 @@
-"""The venue's life across restarts and trading days. It has no I/O of its own, so the simulator runs it too."""
+"""Recovers, opens, rolls and stops the trading day."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -20,44 +20,42 @@ from cube_service.venue.voiding import Voids, advice, apply_voids
 
 @dataclass(kw_only=True)
 class VenueOptions:
-    """How the venue is to run."""
-
-    setup: commands.Setup  # its number, seed and phase are set for each day
+    setup: commands.Setup  # Each day replaces its number, seed and phase.
     login_policy: LoginPolicy
     new_seed: Callable[[], bytes]
     warn: Callable[[str], None]
     next_roll_ns: Callable[[int], int] = lambda _: NEVER
-    snapshot_every: int = 0  # commands; 0 for none but those at a stop and at a day's end
-    days_kept: int = 0  # 0 for all
-    source_ids: frozenset[str] = frozenset()  # that may use the feed's request server; empty for any
-    # Runs a function on a copy of the process, unless one is still running, and says whether it did.
+    snapshot_every: int = 0  # This counts commands. With 0, only a stop or a roll takes a snapshot.
+    days_kept: int = 0  # 0 keeps every day.
+    source_ids: frozenset[str] = frozenset()  # These may use the request server. Empty allows any.
+    # This runs a job in a fork, and returns False if the previous job is still running.
     in_background: Callable[[Callable[[], None]], bool] = lambda _: False
     clocks: Clocks = field(default_factory=Clocks)
     voids: Voids = field(default_factory=Voids)
 
 
 class Venue:
-    """Make it, `void` what the plan says, let `sequencer` end any auctions that were running, and then `open` it."""
+    """To start one, call `void`, let `sequencer` end any running auctions, and then call `open`."""
 
     logins: Logins
     quotas: Quotas
 
     def __init__(
-        self, plan: VenueOptions, disk: Disk, io: SequencerIO, new_day: bool = False, day: Day | None = None
+        self, options: VenueOptions, disk: Disk, io: SequencerIO, new_day: bool = False, day: Day | None = None
     ) -> None:
-        """`day` is the disk's last, if a standby has it already. Raises `Conflict`, `JournalError` and `OSError`."""
+        """A standby passes the `day` that it has replayed. Raises `Conflict`, `JournalError` and `OSError`."""
         self.on_roll: Callable[[], None] = lambda: None
         self.has_quorum: Callable[[], bool] = lambda: True
-        self.voids = plan.voids  # After `void`, only those that it found.
-        self._plan = plan
+        self.voids = options.voids  # `void` drops the ids that it does not find.
+        self._options = options
         self._io = io
-        self._store = DayStore(disk, io.log, plan.warn)
+        self._store = DayStore(disk, io.log, options.warn)
         self._yesterday: tuple[dict[str, Stream], File] | None = None
         number = self._store.last_day()
         self.recovered = number > 0
-        plan.clocks.align()
+        options.clocks.align()
         if self.recovered:
-            self.day = day or self._store.recover(number, plan.setup.catalog)
+            self.day = day or self._store.recover(number, options.setup.catalog)
         else:
             self.day = self._store.begin(self._next_setup(1), io.clock_ns())
         self.sequencer = Sequencer(self.day.core, self.day.journal, io)
@@ -66,7 +64,7 @@ class Venue:
         self._snapshot_at = -self.day.replayed
         try:
             self._rolls_on_opening = self.recovered and (new_day or self._is_over(self.day))
-            if self.recovered and not self._rolls_on_opening and (why := conflict(self.day.core.setup, plan.setup)):
+            if self.recovered and not self._rolls_on_opening and (why := conflict(self.day.core.setup, options.setup)):
                 raise Conflict(why)
             self._yesterday = self._store.finished_streams(number - 1)
         except BaseException:
@@ -77,42 +75,38 @@ class Venue:
         self.sequencer.attach_day(self.day.core, self.day.journal, not self.recovered)
 
     def void(self) -> None:
-        self.voids = apply_voids(self.voids, self.sequencer, self._plan.warn)
+        self.voids = apply_voids(self.voids, self.sequencer, self._options.warn)
 
-    def way_out(self) -> str:
-        """After a command has raised: its culprit, and the commands that void it. Otherwise it is empty."""
+    def void_advice(self) -> str:
+        """Names what made a command raise, and how to void it. It is empty if none has raised."""
         return advice(self.voids, self.sequencer, self._new_day_is_asked)
 
     def open(self) -> None:
-        """Cancel on disconnect comes after the auctions' ends, so that they have all their responses."""
+        """Cancel on disconnect comes after the auctions' ends, so that they keep their responses."""
         if self._rolls_on_opening:
             self.roll()
             return
         if self.recovered:
-            settings = settings_for_restart(self.day.core.setup, self._plan.setup)
+            settings = settings_for_restart(self.day.core.setup, self._options.setup)
             self.sequencer.run(commands.RESTART, msgspec.msgpack.encode(settings))
         self._build_logins()
 
     def unavailable_reason(self) -> str:
-        """What keeps it from taking commands, for now."""
+        """Says why the venue cannot take commands now, or is empty."""
         return "without a quorum" if not self.has_quorum() else "rolling the day" if self._is_rolling else ""
 
     def why_not_ready(self) -> str:
-        """Empty while it takes orders."""
-        return (
-            "stopping"
-            if self.sequencer.failed or self.sequencer.core.order_entry.draining
-            else self.unavailable_reason()
-        )
+        is_stopping = self.sequencer.failed or self.sequencer.core.order_entry.draining
+        return "stopping" if is_stopping else self.unavailable_reason()
 
     def tick(self, now_ns: int) -> None:
         """Call it a few times a second."""
-        sequencer, every = self.sequencer, self._plan.snapshot_every
+        sequencer, every = self.sequencer, self._options.snapshot_every
         if sequencer.failed or self.unavailable_reason():
             return
-        if self._timekeeper.follow(now_ns) and not sequencer.core.order_entry.draining:
+        if self._timekeeper.tick(now_ns) and not sequencer.core.order_entry.draining:
             self.roll()
-        elif every and sequencer.commands - self._snapshot_at >= every and self._plan.in_background(self._snapshot):
+        elif every and sequencer.commands - self._snapshot_at >= every and self._options.in_background(self._snapshot):
             self._snapshot_at = sequencer.commands
 
     def roll(self) -> None:
@@ -129,7 +123,7 @@ class Venue:
             try:
                 self._snapshot()
             except OSError as error:
-                self._plan.warn(f"no last snapshot, so the next start replays the journal: {error}")
+                self._options.warn(f"no last snapshot, so the next start replays the journal: {error}")
 
     def close(self) -> None:
         self.day.close()
@@ -146,10 +140,10 @@ class Venue:
         sequencer, old = self.sequencer, self.day
         self._is_rolling = self._new_day_is_asked = False
         self._store.write_snapshot(old)
-        sequencer.lead_ns = self._plan.clocks.align(KEPT_LEAD_NS_MAX)
+        sequencer.lead_ns = self._options.clocks.align(KEPT_LEAD_NS_MAX)
         setup = self._next_setup(old.core.setup.session_number + 1)
         setup.carried = carry_over(old.core, setup)
-        # A day that was over at the start could take no command, so a GTC order that is to be voided is rejected now.
+        # A day that had already ended could not take the void command, so its voided GTC orders are rejected now.
         voided = self.voids.order_ids
         setup.carried.delisted_order_ids += [order.id for order in setup.carried.orders if order.id in voided]
         self.day = self._store.begin(setup, self._io.clock_ns())
@@ -169,23 +163,21 @@ class Venue:
 
     def _is_over(self, day: Day) -> bool:
         core = day.core
-        return core.day_is_over or is_another_day(self._plan.next_roll_ns, core.started_ns, self._io.clock_ns())
+        return core.day_is_over or is_another_day(self._options.next_roll_ns, core.started_ns, self._io.clock_ns())
 
     def _new_timekeeper(self) -> Timekeeper:
-        plan = self._plan
-        return Timekeeper(self.sequencer, plan.clocks, lambda after_ns: plan.next_roll_ns(after_ns), plan.warn)
+        options = self._options
+        return Timekeeper(self.sequencer, options.clocks, lambda ns: options.next_roll_ns(ns), options.warn)
 
     def _next_setup(self, number: int) -> commands.Setup:
-        phase = self._io.phase_at(self._io.clock_ns())[0]
-        return msgspec.structs.replace(self._plan.setup, session_number=number, seed=self._plan.new_seed(), phase=phase)
+        phase, options = self._io.phase_at(self._io.clock_ns())[0], self._options
+        return msgspec.structs.replace(options.setup, session_number=number, seed=options.new_seed(), phase=phase)
 
     def _build_logins(self) -> None:
-        core = self.day.core
-        self.logins = Logins(
-            core.members.sessions, {} if self._yesterday is None else self._yesterday[0], self._plan.login_policy
-        )
-        self.quotas = Quotas(self._plan.source_ids)
+        core, yesterday = self.day.core, {} if self._yesterday is None else self._yesterday[0]
+        self.logins = Logins(core.members.sessions, yesterday, self._options.login_policy)
+        self.quotas = Quotas(self._options.source_ids)
         try:
-            self._store.tidy(core.setup.session_number, self._plan.days_kept)
+            self._store.tidy(core.setup.session_number, self._options.days_kept)
         except OSError as error:
-            self._plan.warn(f"an old file could not be removed: {error}")
+            self._options.warn(f"an old file could not be removed: {error}")

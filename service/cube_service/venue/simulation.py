@@ -45,11 +45,11 @@ class Simulation:
         self.plan = VenueOptions(
             setup=setup, login_policy=login_policy, new_seed=lambda: setup.seed, warn=self.log.append
         )
-        self._reports_taken: dict[int, int] = {}  # by stream id
+        self._next_report: dict[int, int] = {}  # The key is the stream id.
         self.start()
 
     def start(self, new_day: bool = False) -> None:
-        """From whatever is on the disk."""
+        """Starts from whatever is on the disk."""
         self.alarm = NEVER
         self.venue = Venue(self.plan, self.disk, self.io, new_day)
         self.sequencer = self.venue.sequencer
@@ -96,11 +96,11 @@ class Simulation:
             self.wait(max(self.alarm - self.now, 0))
 
     def drain_reports(self) -> list[tuple[str, bytes]]:
-        """The payloads that are new on each GT stream."""
+        """Returns the new payloads of each GT stream."""
         reports = []
         for login, member in self.sessions.items():
             gt = member.gt
-            first, self._reports_taken[gt.id] = self._reports_taken.get(gt.id, 1), gt.next_sequence
+            first, self._next_report[gt.id] = self._next_report.get(gt.id, 1), gt.next_sequence
             reports += [(login, gt.read(at, at + 1)[SeqMsg.SIZE :]) for at in range(first, gt.next_sequence)]
         return reports
 

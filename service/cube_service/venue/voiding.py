@@ -1,4 +1,4 @@
-"""The operator's way past an auction, an order or a request that makes the venue fail. See docs/operating/voiding.md."""
+"""Voids an auction, order or request that makes the venue fail. See docs/operating/voiding.md."""
 
 import shlex
 from collections.abc import Callable
@@ -19,12 +19,10 @@ _SUSPECTS_MAX = 10
 
 @dataclass(frozen=True)
 class Voids:
-    """What a start is to void."""
-
     auction_ids: tuple[int, ...] = ()
     order_ids: tuple[int, ...] = ()
-    requests: tuple[str, ...] = ()  # as `request_name` gives them
-    command: tuple[str, ...] = ("cube", "serve")  # that started the venue, without these and without --new-day
+    requests: tuple[str, ...] = ()  # These names come from `request_name`.
+    command: tuple[str, ...] = ("cube", "serve")  # This omits the void flags and --new-day.
 
     def command_line(self, new_day: bool) -> str:
         flags = [("--void-auction", self.auction_ids), ("--void-order", self.order_ids)]
@@ -47,9 +45,9 @@ def apply_voids(voids: Voids, sequencer: Sequencer, warn: Callable[[str], None])
     if not (voids.auction_ids or voids.order_ids):
         return voids
     orders = sequencer.core.members.open_orders()
-    running = {member_order.auction.id for member_order in orders if member_order.auction is not None}
+    running = {order.auction.id for order in orders if order.auction is not None}
     auction_ids = _found("auction", voids.auction_ids, running, "running", warn)
-    order_ids = _found("order", voids.order_ids, {member_order.id for member_order in orders}, "open", warn)
+    order_ids = _found("order", voids.order_ids, {order.id for order in orders}, "open", warn)
     if auction_ids or order_ids:
         sequencer.run_first(commands.VOID, msgpack.encode(commands.Void(auction_ids, order_ids)))
     return replace(voids, auction_ids=tuple(auction_ids), order_ids=tuple(order_ids))
@@ -63,7 +61,7 @@ def _found(kind: str, wanted: tuple[int, ...], there: set[int], state: str, warn
 
 
 def advice(voids: Voids, sequencer: Sequencer, new_day: bool) -> str:
-    """What the venue was doing when a command failed, and how to start it so that it gets past that."""
+    """Says what the venue was doing when a command failed, and how to restart past it."""
     if sequencer.failed_command is None:
         return ""
     (kind, body), core = sequencer.failed_command, sequencer.core
@@ -84,17 +82,13 @@ def advice(voids: Voids, sequencer: Sequencer, new_day: bool) -> str:
 
 
 def _suspects(core: Core, request_body: bytes) -> list[Order]:
-    """Orders that the failure left half closed, and then those at the best prices that the request could reach."""
-    orders, symbol = [member_order for member_order in core.members.open_orders() if not member_order.leaves], 0
+    """Lists the orders that the failure left half closed, then those at the best prices the request could reach."""
+    orders, symbol = [order for order in core.members.open_orders() if not order.leaves], 0
     with suppress(MalformedMessage):
         message = gateway.decode(payload_of(request_body))
         symbol = getattr(getattr(message, "exposed", message), "symbol", 0)
         incoming = core.members.sessions[session_of(request_body)], getattr(message, "client_id", 0)
-        orders = [
-            member_order
-            for member_order in orders
-            if (member_order.account.member, member_order.request.client_id) != incoming
-        ]
+        orders = [order for order in orders if (order.account.member, order.request.client_id) != incoming]
     suspects: list[Order] = list(orders)
     if (instrument := core.engine.directory.instruments.get(symbol)) is not None:
         for each in instrument, *instrument.all_series():

@@ -113,8 +113,8 @@ async def test_the_state_needs_the_token_and_says_what_the_operator_has_set(venu
 
 
 async def test_a_status_list_that_repeats_an_underlying_looks_at_its_series_once(venue, monkeypatch):
-    looked_at, look = [], State._look_at_underlying
-    monkeypatch.setattr(State, "_look_at_underlying", lambda self, index: looked_at.append(look(self, index)))
+    looked_at, look = [], State._scan_underlying
+    monkeypatch.setattr(State, "_scan_underlying", lambda self, index: looked_at.append(look(self, index)))
     halt, reopen = {"underlying": "XYZ", "status": "halted"}, {"series": 10000, "status": "open"}
     assert (await call(venue.admin, "/api/status", json.dumps([reopen, halt] * 50 + [reopen])))[0] == 204
     assert len(looked_at) == 1

@@ -196,8 +196,8 @@ def mirror_of(entries, files=None, start=Position()):  # noqa: B008
     disk.files.update({name: bytearray(data) for name, data in (files or {}).items()})
     mirror = Mirror(disk, start, warnings.append)
     for sequence, entry in enumerate(entries, mirror.sequence + 1):
-        mirror.take(sequence, Entry.decode(sequence, entry.encode()))
-    mirror.settle()
+        mirror.apply(sequence, Entry.decode(sequence, entry.encode()))
+    mirror.cut_to_stream()
     return disk.files, warnings
 
 

@@ -10,7 +10,7 @@ from cube_service.base.watchdog import BackgroundFailure
 from cube_service.config import passwords
 from cube_service.config.settings import load_config
 from cube_service.server import password_checker
-from cube_service.server.server import run_venue
+from cube_service.server.run import run_venue
 from cube_service.server.workers import Forks, Syncer
 from support.live import eventually, write_config
 

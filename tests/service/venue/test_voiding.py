@@ -38,7 +38,7 @@ def bad_cross(client_id=1, **more):
 def failed_start(venue, new_day=False):
     with pytest.raises(RAISED):
         restart(venue, venue.plan.voids, new_day)
-    return venue.venue.way_out()
+    return venue.venue.void_advice()
 
 
 def restart(venue, voids, new_day=False):
@@ -91,7 +91,7 @@ def test_the_command_gathers_each_culprit_and_keeps_new_day_until_the_day_has_ro
     poison(venue.sequencer.core)
     with pytest.raises(RAISED):
         venue.wait(SECOND)
-    assert "--new-day" not in venue.venue.way_out()
+    assert "--new-day" not in venue.venue.void_advice()
 
 
 def test_a_resting_order_or_the_request_that_meets_it(venue):
@@ -101,8 +101,8 @@ def test_a_resting_order_or_the_request_that_meets_it(venue):
     sell = new_order(7, side=2, quantity=1, price="1.10", mpid="TTTT")
     with pytest.raises(RAISED):
         venue.ask(sell, "TWO")
-    name = re.search(r"TWO:[0-9a-f]{16}", venue.venue.way_out())[0]
-    assert venue.venue.way_out().splitlines() == [
+    name = re.search(r"TWO:[0-9a-f]{16}", venue.venue.void_advice())[0]
+    assert venue.venue.void_advice().splitlines() == [
         f"It failed in the request {name}.",
         f"To reject that request, run: cube serve --void-request {name}",
         "If resting order 2 is at fault, run: cube serve --void-order 2",
@@ -134,7 +134,7 @@ def test_an_id_that_was_not_there_is_not_held_against_the_order_that_gets_it_lat
     poison(venue.sequencer.core)
     with pytest.raises(RAISED):
         venue.wait(SECOND)
-    assert re.search(r"run: cube serve --void-auction \d+$", venue.venue.way_out())
+    assert re.search(r"run: cube serve --void-auction \d+$", venue.venue.void_advice())
 
 
 def test_history_and_the_console_read_a_day_with_a_void(venue, tmp_path):
