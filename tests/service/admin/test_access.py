@@ -18,6 +18,7 @@ from cube_protocol import gateway, stream
 from cube_service.admin import api
 from cube_service.config import passwords
 from cube_service.schema import commands
+from cube_service.server import password_checker
 from support.live import TOKEN, cube, live_venue, write_config
 from support.simulated import SECOND, A, B, Peer, Simulated, new_cross, new_order, new_strategy
 
@@ -42,7 +43,7 @@ async def test_a_hash_is_checked_while_others_trade_and_no_password_reaches_the_
     sessions += '[[sessions]]\nusername = "PLAIN"\npassword = "plain-secret"\nmpids = ["P"]'
     may_finish, matches, hashed = threading.Event(), passwords.matches, []
     monkeypatch.setattr(
-        passwords, "matches", lambda *pair: hashed.append(1) or (may_finish.wait(10) and matches(*pair))
+        password_checker, "matches", lambda *pair: hashed.append(1) or (may_finish.wait(10) and matches(*pair))
     )
     async with live_venue(tmp_path, sessions) as venue:
         guess = asyncio.create_task(Client(venue.gateway, "HASHED", "wrong-guess").__aenter__())
