@@ -10,7 +10,7 @@ import sys
 from cube_clients import Client, Side, Subscriber
 from cube_protocol import feed
 from cube_service.config.settings import Config, FeedSection, VenueSection
-from cube_service.server.server import run_venue
+from cube_service.server.run import run_venue
 
 VENUE, SUBSCRIBER, LINES = "192.0.2.1", "192.0.2.2", ["239.1.1.1:9201", "239.1.1.2:9201"]
 ORDERS, LAST_SERIES, CANNOT_RUN = 6000, 10019, 77

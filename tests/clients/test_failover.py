@@ -14,7 +14,7 @@ from cube_clients.addresses import join_address
 from cube_protocol import feed, gateway
 from cube_service.config.settings import load_config
 from cube_service.schema import commands
-from cube_service.server.server import run_venue
+from cube_service.server.run import run_venue
 from support.live import eventually, served, write_config
 
 

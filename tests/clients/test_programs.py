@@ -15,7 +15,7 @@ from cube_clients.backlog import Backlog
 from cube_clients.waiting import time_limit
 from cube_protocol import feed, gateway
 from cube_service.config.settings import load_config
-from cube_service.server.server import run_venue
+from cube_service.server.run import run_venue
 from support.live import ROOT, eventually, live_venue, write_config
 from support.simulated import A, B, Simulated, new_cross, new_order, new_strategy
 

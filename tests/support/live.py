@@ -10,7 +10,7 @@ from pathlib import Path
 
 from cube_clients import Client, Operator, Subscriber
 from cube_service.config.settings import load_config
-from cube_service.server.server import run_venue
+from cube_service.server.run import run_venue
 
 ROOT = Path(__file__).parents[2]
 CUBE = [sys.executable, "-m", "cube_service"]

@@ -5,4 +5,4 @@ from cube_clients.bots.events import Event
 from cube_clients.bots.lifecycle import run_bots
 from cube_clients.bots.options import BotOptions, BotRole, BotSetupError, Kind, Outcome
 
-__all__ = ["BotOptions", "BotRole", "Event", "Kind", "Outcome", "Unfit", "run_bots"]
+__all__ = ["BotOptions", "BotRole", "BotSetupError", "Event", "Kind", "Outcome", "run_bots"]

@@ -22,7 +22,7 @@ _FIRST_RETRY_SECONDS, _RETRY_SECONDS_MAX = 0.1, 2  # slow enough to avoid a lock
 async def run_bots(venue: BotTarget, options: BotOptions, stop: asyncio.Event, report: Report) -> bool:
     """Runs until `stop` is set, and says whether nothing was left behind.
 
-    Raises `BotSetupError`, or an `OSError` or `OperatorError` if the venue is not there at the start or does not come back.
+    Raises `BotSetupError`, or an `OSError` or `OperatorError` if the venue is absent at the start or stays away.
     """
     run = _Run(venue, options, stop, report)
     try:

@@ -18,7 +18,7 @@ from prometheus_client.registry import Collector
 from cube_service.admin.access import AdminAccess
 from cube_service.admin.away import AwayMarket
 from cube_service.admin.bodies import answer, cents, decode, error
-from cube_service.admin.commanding import journalled, refuse_if
+from cube_service.admin.commanding import journalled, reject_if
 from cube_service.admin.listings import Listings
 from cube_service.admin.rejects import Rejects
 from cube_service.admin.state import State
@@ -162,7 +162,7 @@ class Api:
 
     async def _roll(self, request: web.Request) -> web.Response:
         self.access.check(request)
-        refuse_if(self._venue.why_not_ready())
+        reject_if(self._venue.why_not_ready())
         self._venue.roll()
         return await self._answer()
 
@@ -185,7 +185,7 @@ class Api:
         return commands.StatusChange(body.status, await self.listings.underlying(body.underlying), is_underlying=True)
 
     def _run(self, kind: int, body: object) -> None:
-        refuse_if(self._venue.unavailable_reason())
+        reject_if(self._venue.unavailable_reason())
         self._sequencer.run(kind, msgspec.msgpack.encode(body))
 
     async def _answer(self) -> web.Response:

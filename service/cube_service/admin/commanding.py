@@ -8,7 +8,7 @@ from cube_service.admin.bodies import error
 from cube_service.sequencer.sequencer import Sequencer
 
 
-def refuse_if(why: str) -> None:
+def reject_if(why: str) -> None:
     if why:
         raise error(web.HTTPServiceUnavailable, f"the venue is {why}")
 

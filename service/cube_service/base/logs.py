@@ -1,4 +1,4 @@
-"""Writes the log as text or JSON. docs/operating/deployment.md lists the fields of the JSON."""
+"""Writes the log as text or JSON. docs/operating/monitoring.md lists the fields of the JSON."""
 
 import io
 import json
@@ -39,14 +39,14 @@ class _JsonStderr(io.TextIOBase):
     """Stands in for `sys.stderr`, for what is printed and not logged, such as the reason for a refused start."""
 
     def __init__(self, real: TextIO) -> None:
-        self._real = real
+        self._original = real
         self._unfinished = ""
 
     def write(self, text: str) -> int:
         *lines, self._unfinished = (self._unfinished + text).split("\n")
         for line in filter(str.strip, lines):
             # This bypasses the handler, which reports its own faults here.
-            self._real.write(_line("stderr", logging.ERROR, line))
+            self._original.write(_line("stderr", logging.ERROR, line))
         return len(text)
 
     def flush(self) -> None:

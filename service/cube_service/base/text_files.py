@@ -70,7 +70,7 @@ def decode_text(data: bytes, name: str, encoding: str | None = None) -> str:
     return _with_line_feeds(text.removeprefix("\ufeff")).replace("\n\ufeff", "\n").rstrip("\x1a")
 
 
-def take_separator_line(text: str) -> tuple[str | None, str]:
+def split_separator_line(text: str) -> tuple[str | None, str]:
     """Returns the separator that Excel's first line `sep=;` names, or None, and the text. That line is left blank,
     so that the others keep their numbers."""
     found = _SEPARATOR_LINE.match(text)

@@ -23,7 +23,8 @@ from cube_service.cli.targets import Login, Target
 from cube_service.config.chains.chain import Chain
 from cube_service.config.own_chain import list_chain
 from cube_service.config.settings import BUILT_IN_SESSIONS, Config, MarketMakerConfig, SessionConfig
-from cube_service.server.server import Server, run_venue
+from cube_service.server.run import run_venue
+from cube_service.server.server import Server
 
 _COUNTERPARTIES = {"DEMO-QUOTER": "DQTE", "DEMO-BROKER": "DBRK", "DEMO-RESPONDER-1": "DRS1", "DEMO-RESPONDER-2": "DRS2"}
 _UNDERLYING = "QRS"  # The others stay quiet for the user's own auctions.

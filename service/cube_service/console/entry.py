@@ -28,7 +28,7 @@ from cube_protocol.instructions import (
     TimeInForce,
 )
 from cube_service.admin.bodies import cents, error
-from cube_service.admin.commanding import journalled, refuse_if
+from cube_service.admin.commanding import journalled, reject_if
 from cube_service.admin.listings import Listings
 from cube_service.base.limits import LEGS_MAX, NET_PRICE_CENTS_MAX, QUANTITY_MAX, RATIO_MAX
 from cube_service.core.members.member_session import MemberSession
@@ -152,7 +152,7 @@ class AuctionForm:
         orders: list[_Order] = [form, *form.responses]
         for price in form.guarantee_price, *[order.price for order in orders]:
             cents(price, "the price", -NET_PRICE_CENTS_MAX, NET_PRICE_CENTS_MAX)
-        refuse_if(self._venue.why_not_ready())
+        reject_if(self._venue.why_not_ready())
         for order in orders:
             if why := self._obstacle(order.session):
                 raise error(web.HTTPConflict, why)

@@ -49,7 +49,7 @@ class Engine:
     def running_auctions(self) -> int:
         return self.auctioneer.running
 
-    def working_on(self) -> Auction | None:
+    def concluding_auction(self) -> Auction | None:
         """After an exception, this returns the auction that was being ended."""
         return self.auctioneer.concluding
 

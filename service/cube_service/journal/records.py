@@ -1,4 +1,4 @@
-"""The journal's format, version 1. docs/operating/recovery.md gives the layout."""
+"""The journal's format, version 1. docs/reference/formats.md gives the layout."""
 
 from collections.abc import Callable, Iterator
 from typing import Final

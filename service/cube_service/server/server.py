@@ -6,9 +6,7 @@ import secrets
 import time
 from collections.abc import Callable
 from contextlib import AsyncExitStack, closing
-from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 from prometheus_client import CollectorRegistry
 
@@ -298,9 +296,3 @@ async def _wait_until(holds: Callable[[], bool]) -> None:
     deadline = time.monotonic() + _STOP_STEP_SECONDS_MAX
     while not holds() and time.monotonic() < deadline:
         await asyncio.sleep(0.005)
-
-
-def __getattr__(name: str) -> Any:  # This serves the modules that still import `run_venue` from here.
-    if name != "run_venue":
-        raise AttributeError(name)
-    return import_module("cube_service.server.run").run_venue

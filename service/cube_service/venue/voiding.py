@@ -70,7 +70,7 @@ def advice(voids: Voids, sequencer: Sequencer, new_day: bool) -> str:
         name = request_name(core, body)
         doing = f"the request {name}"
         ways.append(("reject that request", replace(voids, requests=(*voids.requests, name))))
-    if (auction := core.engine.working_on()) is not None:
+    if (auction := core.engine.concluding_auction()) is not None:
         doing = f"the end of auction {auction.id} in instrument {auction.instrument.index}, during {doing}"
         ways.insert(0, ("void that auction", replace(voids, auction_ids=(*voids.auction_ids, auction.id))))
     lines = [f"To {what}, run: {more.command_line(new_day)}" for what, more in ways]

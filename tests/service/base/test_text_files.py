@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 from cube_service.base.errors import SetupError
-from cube_service.base.text_files import EncodingError, decode_text, did_you_mean, read_text, take_separator_line
+from cube_service.base.text_files import EncodingError, decode_text, did_you_mean, read_text, split_separator_line
 
 
 def test_a_code_page_is_read_only_when_it_is_named():
@@ -35,8 +35,8 @@ def test_what_is_no_text_file_is_named(tmp_path):
 
 @pytest.mark.parametrize(("line", "separator"), [("sep=;", ";"), ('"SEP=,"', ","), ("sep=\t", "\t"), ("sep=|,,", "|")])
 def test_excels_separator_line(line, separator):
-    assert take_separator_line(line + "\na") == (separator, "\na")
-    assert take_separator_line("a\n" + line) == (None, "a\n" + line)
+    assert split_separator_line(line + "\na") == (separator, "\na")
+    assert split_separator_line("a\n" + line) == (None, "a\n" + line)
 
 
 def test_only_a_close_spelling_is_suggested():

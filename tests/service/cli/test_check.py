@@ -17,7 +17,7 @@ from cube_service.journal.folder import Folder
 from cube_service.journal.records import write_record
 from cube_service.recovery.day_store import DayStore
 from cube_service.schema import commands
-from cube_service.server.server import run_venue
+from cube_service.server.run import run_venue
 from support.live import write_config
 
 NO_SUCH_HOST = ".".join(["a" * 63] * 5)  # too long to be asked of a name server

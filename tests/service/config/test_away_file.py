@@ -9,7 +9,7 @@ from cube_service.config.partition_choice import choose_partition
 from cube_service.config.preflight import prepare
 from cube_service.config.settings import load_config
 from cube_service.engine.order import BUY
-from cube_service.server.server import run_venue
+from cube_service.server.run import run_venue
 from support.live import write_config
 
 CHAIN = """symbol,bid,ask

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from cube_service.base.errors import SetupError
-from cube_service.base.text_files import EncodingError, decode_text, read_bytes, take_separator_line
+from cube_service.base.text_files import EncodingError, decode_text, read_bytes, split_separator_line
 from cube_service.config.chains.columns import count_known
 from cube_service.config.chains.names import contract_named
 
@@ -32,7 +32,7 @@ class Sheet:
         self.path = path
         data = read_bytes(path)
         self._size = len(data)
-        named, self.text = take_separator_line(_decode(data, str(path), encoding))
+        named, self.text = split_separator_line(_decode(data, str(path), encoding))
         head = self.text[: 4 * _CHUNK_CHARS]
         for start, why in _OTHER_FORMATS.items():
             if re.match(start, head):

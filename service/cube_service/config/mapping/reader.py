@@ -11,7 +11,7 @@ from typing import Final
 from cube_clients.symbols import OccSymbol, bare, short_symbol
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_service.base.errors import SetupError
-from cube_service.base.text_files import read_text, take_separator_line
+from cube_service.base.text_files import read_text, split_separator_line
 from cube_service.config.mapping import cells
 from cube_service.engine.directory import normalize
 from cube_service.engine.order import BUY
@@ -38,7 +38,7 @@ def load_mapping_file(path: Path) -> tuple[Catalog, Counter[str]]:
 def read_mapping_file(path: Path) -> tuple[Catalog, Counter[str], str]:
     """As `load_mapping_file`, but a row that can be read and is ambiguous raises nothing: the message about the first
     such row is returned. A day that began with such a file is in some journals, and must be able to go on."""
-    named, text = take_separator_line(read_text(path))
+    named, text = split_separator_line(read_text(path))
     found = cells.ROW_START.search(text)  # NYSE's separator is the bar; a spreadsheet saves another
     loader = _Loader(text.split("\n"), found[1] if found else named or "|")
     try:

@@ -10,7 +10,7 @@ from random import Random
 
 from cube_protocol import feed
 from cube_service.config.settings import Config, SessionConfig
-from cube_service.server.server import run_venue
+from cube_service.server.run import run_venue
 from cube_service.tools.certify import market
 from cube_service.tools.certify.choices import CertifyOptions, CertifyRole
 from cube_service.tools.certify.ports import with_port

@@ -24,7 +24,8 @@ from cube_service.base.logs import LogFormat, start_logging
 from cube_service.config.chains.reader import read_chain
 from cube_service.config.own_chain import list_chain
 from cube_service.config.settings import BUILT_IN_SESSIONS, Config, JournalSection, load_config
-from cube_service.server.server import Server, run_venue
+from cube_service.server.run import run_venue
+from cube_service.server.server import Server
 
 _START_SECONDS_MAX = 120  # A mapping file may have a million rows.
 _STOP_SECONDS_MAX = 15

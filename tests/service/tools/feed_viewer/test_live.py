@@ -21,7 +21,7 @@ from cube_protocol import feed
 from cube_protocol._native.packets import write_packet, write_status
 from cube_service.cli.feed import app
 from cube_service.config.settings import FeedSection, load_config
-from cube_service.server.server import run_venue
+from cube_service.server.run import run_venue
 from cube_service.tools.feed_viewer import live
 from cube_service.tools.feed_viewer.sources import find_sources
 from support.live import CUBE, served, write_config
