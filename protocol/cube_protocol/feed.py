@@ -176,6 +176,23 @@ class StrategyMapping(FeedMessage, kw_only=True):
     legs: Annotated[tuple[StrategyLeg, ...], Repeated(13, StrategyLeg, count=Integer(11, 2))]
 
 
+class Imbalance(_Sequenced, kw_only=True):
+    """What the opening auction of a series would do now. A price of 0 means that there is none."""
+
+    TYPE, SIZE = 305, 65
+    paired_quantity: Annotated[int, Integer(24, 4)]
+    imbalance_quantity: Annotated[int, Integer(28, 4)]
+    market_imbalance_quantity: Annotated[int, Integer(32, 4)]
+    auction_type: Annotated[str, Text(38, 1, b" ")]  # M opening, H reopening after a halt
+    side: Annotated[str, Text(39, 1, b" ")]  # B, S, or blank if there is no imbalance
+    book_clearing_price: Annotated[Decimal, Price(40, 4, PRICE_SCALE)]
+    auction_clearing_price: Annotated[Decimal, Price(44, 4, PRICE_SCALE)]
+    match_price: Annotated[Decimal, Price(52, 4, PRICE_SCALE)]
+    upper_collar: Annotated[Decimal, Price(56, 4, PRICE_SCALE)]
+    lower_collar: Annotated[Decimal, Price(60, 4, PRICE_SCALE)]
+    auction_status: Annotated[int, Integer(64, 1)] = 0  # The auction will run.
+
+
 class Rfr(_Sequenced, kw_only=True):
     """A Request for Responses, which the specification calls Series RFQ."""
 
@@ -285,7 +302,7 @@ class Packet(msgspec.Struct, frozen=True):
 
 _decoder = Decoder(
     *(SequenceReset, TimeReference, SymbolMapping, SymbolClear, SecurityStatus, RefreshHeader),
-    *(SeriesMapping, SeriesStatus, StrategyMapping, Rfr, Trade, Quote, MessageUnavailable),
+    *(SeriesMapping, SeriesStatus, StrategyMapping, Imbalance, Rfr, Trade, Quote, MessageUnavailable),
     *(RetransmissionRequest, RefreshRequest, MappingRequest, CopyRequest, HeartbeatResponse, RequestResponse),
 )
 

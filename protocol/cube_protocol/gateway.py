@@ -13,6 +13,8 @@ FIRST_COMPLEX_INDEX: Final = 1_000_000_000
 
 class AckType(IntEnum):
     NEW = 1
+    REFILLED = 2
+    REPRICED = 3
     BULK_CANCEL = 4
     REPLACED = 8
     MODIFIED = 9
@@ -77,6 +79,19 @@ class CancelOnDisconnect(IntEnum):
 class ThrottlePreference(IntEnum):
     QUEUE = 0
     REJECT = 1
+
+
+class PriorityUpdates(IntEnum):
+    """Says which Order Priority Updates a session is sent."""
+
+    NONE = 0
+    REFILLS = 1
+    REFILLS_AND_REPRICING = 2
+
+
+class QuoteType(IntEnum):
+    STANDARD = 0
+    REPRICING = 1
 
 
 # A firm sends these messages on TG.
@@ -289,6 +304,20 @@ class CancelAck(_Report, kw_only=True):
     cancel_scope: Annotated[int, Integer(111, 1)] = 0
 
 
+class PriorityUpdate(_Report, kw_only=True):
+    """Says that a reserve order has refilled, under a new OrderID, or that an order or a quote has been repriced."""
+
+    TYPE, SIZE = 0x0268, 64
+    order_id: Annotated[int, Integer(20, 8)]
+    client_id: Annotated[int, Integer(28, 8)]
+    working_price: Annotated[Decimal, Price(36, 8, 8)]
+    quantity: Annotated[int, Integer(44, 4)]  # It is the displayed size after a refill, and otherwise the leaves.
+    working_away_from_display: Annotated[int, Integer(48, 1)]
+    pre_liquidity: Annotated[str, Text(49, 4)]
+    ack_type: Annotated[int, Integer(53, 1)]
+    user_data: Annotated[str, Text(54, 10)]
+
+
 class QuoteAck(Record, kw_only=True):
     SIZE = 21
     symbol: Annotated[int, Integer(0, 4)]
@@ -475,7 +504,7 @@ _decoder = Decoder(
     *(NewOrder, NewOrderCross, Cancel, Modify, NewComplexSeries, SequencedFiller, SessionConfiguration),
     *(BulkQuote, BulkQuoteWithIds, BulkCancel, BulkCancelBySubId),
     *(OrderAck, CancelAck, ExecutionReport, Reject, ComplexSeriesAck, BulkQuoteAck, BulkQuoteAckWithIds),
-    *(MmidConfiguration, AppointmentReference),
+    *(PriorityUpdate, MmidConfiguration, AppointmentReference),
     *(UnderlyingReference, SeriesReference, MpvClass, MpvLevels, MpidConfiguration, SessionConfigurationAck),
 )
 

@@ -53,6 +53,7 @@ class SpecialOrdType(IntEnum):
 class TimeInForce(IntEnum):
     DAY = 1
     IOC = 2
+    AT_THE_OPENING = 3
     GTX = 5
     GTC = 6
 
@@ -62,6 +63,8 @@ class OrdType(IntEnum):
 
     MARKET = 1
     LIMIT = 2
+    STOP = 5
+    STOP_LIMIT = 6
     AUTO_MATCH_LIMIT = 9
 
 
@@ -76,11 +79,19 @@ class SelfTradeType(IntEnum):
 class RoutingInst(IntEnum):
     NONE = 0
     NON_ROUTABLE = 1
+    ROUTABLE = 2
     COMPLEX_ONLY = 9
+
+
+class CancelInsteadOfReprice(IntEnum):
+    NONE = 0
+    ALWAYS = 3
+    AFTER_ONE_REPRICING = 4
 
 
 class ExecInst(IntEnum):
     NONE = 0
+    ISO = 4
     ALL_OR_NONE = 13
 
 
