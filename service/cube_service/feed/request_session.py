@@ -192,8 +192,14 @@ class RequestSession(PeerSession):
         last = unwrap(request.last, first) if has_wrapped else request.last
         if first == 0 or not 0 <= last - first < limits.MESSAGES_PER_RETRANSMISSION_MAX:
             return RequestStatus.BAD_RANGE, iter(())
-        answer = retransmission.retransmission(channel, first, last, self._clock_ns())
+        answer = retransmission.retransmission(channel, first, last, self._sending_time_ns)
         return self._quotas.retransmission(request.source_id), answer
+
+    def _sending_time_ns(self) -> int:
+        """Subscribers tell days apart by packets' times. So an answer is never dated before the messages in it,
+        even if the clock was put back, nor after its day's end."""
+        core = self._symbols.core
+        return core.now_ns if core.day_is_over else max(self._clock_ns(), core.now_ns)
 
     def _refresh(
         self, channel: Channel, request: feed.RefreshRequest | feed.MappingRequest
@@ -206,9 +212,9 @@ class RequestSession(PeerSession):
         def answer() -> Iterator[bytes]:
             wanted, count = (iter(named), len(named)) if request.symbol else symbols.all(channel)
             if isinstance(request, feed.MappingRequest):
-                yield from retransmission.mappings(symbols, wanted, count)
+                yield from retransmission.mappings(symbols, wanted, count, self._sending_time_ns)
             else:
-                yield from retransmission.refresh(symbols, channel, wanted, count)
+                yield from retransmission.refresh(symbols, channel, wanted, count, self._sending_time_ns)
 
         return status, answer()
 

@@ -1,9 +1,9 @@
 """The packets that answer a subscriber's request. Each is made on demand, so an answer holds no memory."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain, islice
 
-from cube_protocol._native.packets import NS_PER_SECOND, cut_packet, end_of, wrap, write_packet
+from cube_protocol._native.packets import HEADER_SIZE, NS_PER_SECOND, cut_packet, end_of, wrap, write_packet
 from cube_protocol.feed import Delivery, MessageUnavailable, RefreshHeader, RefreshPosition, TimeReference
 from cube_service.core.market_data import messages
 from cube_service.core.market_data.channel import MESSAGE_BYTES_MAX, Channel
@@ -16,17 +16,19 @@ _MAPPINGS_PER_PACKET = 12  # The longest mapping, of a strategy with twelve legs
 _RFRS_PER_PACKET = (MESSAGE_BYTES_MAX - 256) // 44  # This leaves room for the symbol's other messages.
 
 
-def retransmission(channel: Channel, first: int, last: int, now_ns: int) -> Iterator[bytes]:
-    """The packets are those that were sent, with their times, cut to the range."""
+def retransmission(channel: Channel, first: int, last: int, clock_ns: Callable[[], int]) -> Iterator[bytes]:
+    """The packets are those that were sent, cut to the range. Each has the time at which it is sent again."""
     start, end = first, min(last + 1, channel.released_end)
     while first < end and (packets := channel.read(first, end)):
         for packet in packets:
             only = first == start and end_of(packet, first) >= end
-            yield cut_packet(packet, Delivery.ONLY_RETRANSMISSION if only else Delivery.RETRANSMISSION, first, end)
+            delivery = Delivery.ONLY_RETRANSMISSION if only else Delivery.RETRANSMISSION
+            cut = cut_packet(packet, delivery, first, end)
+            yield write_packet(delivery, cut[3], first, clock_ns(), cut[HEADER_SIZE:])
             first = min(end_of(packet, first), end)
     if first <= last:
         gone = MessageUnavailable(first=wrap(first), last=wrap(last), product=channel.product, channel=channel.id)
-        yield write_packet(Delivery.UNAVAILABLE, 1, gone.first, now_ns, gone.encode())
+        yield write_packet(Delivery.UNAVAILABLE, 1, gone.first, clock_ns(), gone.encode())
 
 
 class Symbols:
@@ -60,18 +62,20 @@ class Symbols:
         return messages.strategy_mapping(symbol, system)
 
 
-def mappings(symbols: Symbols, wanted: Iterator[Symbol], count: int) -> Iterator[bytes]:
+def mappings(symbols: Symbols, wanted: Iterator[Symbol], count: int, clock_ns: Callable[[], int]) -> Iterator[bytes]:
     packets = -(-count // _MAPPINGS_PER_PACKET)
     for number in range(packets):
         batch = [symbols.mapping(symbol) for symbol in islice(wanted, _MAPPINGS_PER_PACKET)]
-        yield write_packet(_place(number, packets), len(batch), number + 1, symbols.core.now_ns, b"".join(batch))
+        yield write_packet(_place(number, packets), len(batch), number + 1, clock_ns(), b"".join(batch))
 
 
-def refresh(symbols: Symbols, channel: Channel, wanted: Iterator[Symbol], count: int) -> Iterator[bytes]:
+def refresh(
+    symbols: Symbols, channel: Channel, wanted: Iterator[Symbol], count: int, clock_ns: Callable[[], int]
+) -> Iterator[bytes]:
     """Each symbol is shown as it is when its turn comes: common client specification 7.1."""
     sequence = 0
     for number, symbol in enumerate(wanted):
-        now_ns, (symbol_sequence, state, rfrs) = symbols.core.now_ns, _state_of(symbols, channel, symbol)
+        symbol_sequence, state, rfrs = _state_of(symbols, channel, symbol)
         position = RefreshPosition(
             last_sequence=wrap(channel.next_sequence - 1), last_symbol_sequence=wrap(symbol_sequence)
         )
@@ -81,7 +85,7 @@ def refresh(symbols: Symbols, channel: Channel, wanted: Iterator[Symbol], count:
             header = RefreshHeader(packet=place + 1, packets=len(parts), position=None if place else position)
             delivery = Delivery.PART_OF_REFRESH if count == 1 and len(parts) > 1 else _place(number, count)
             sequence += 1
-            yield write_packet(delivery, 1 + len(part), sequence, now_ns, header.encode() + b"".join(part))
+            yield write_packet(delivery, 1 + len(part), sequence, clock_ns(), header.encode() + b"".join(part))
 
 
 def _place(number: int, count: int) -> Delivery:

@@ -46,6 +46,19 @@ def test_any_range_is_sent_again_as_it_was_even_from_the_archive_after_a_restart
             assert {packet.header.delivery for packet in packets} == {13 if len(packets) == 1 else 15}
 
 
+@pytest.mark.parametrize(
+    "request_",
+    [feed.RetransmissionRequest(first=1, last=30, **TOP), feed.RefreshRequest(**TOP), feed.MappingRequest(**TOP)],
+    ids=lambda request: type(request).__name__,
+)
+@pytest.mark.parametrize(("step_ns", "later_ns"), [(7 * SECOND + 5, 7 * SECOND + 5), (-SECOND, 0)])
+def test_an_answer_has_the_time_at_which_it_is_sent_but_never_an_earlier_one(venue, request_, step_ns, later_ns):
+    wanted = divmod(venue.now + later_ns, SECOND)
+    venue.now += step_ns
+    _, packets = Line(venue).ask(request_)
+    assert {(packet.header.seconds, packet.header.nanoseconds) for packet in packets} == {wanted}
+
+
 def test_what_has_not_been_sent_is_unavailable(venue):
     end = venue.sequencer.core.publisher.top.next_sequence
     _, (part, gone) = Line(venue).ask(feed.RetransmissionRequest(first=end - 1, last=end + 5, **TOP))

@@ -33,6 +33,13 @@ class Event(NamedTuple):
 class _Clock:
     def __init__(self) -> None:
         self._seconds = 0
+        self.last_ns = 0  # This is the time of the channel's latest message, or 0 if that is not known.
+
+    def guess_sent_ns(self, message: object) -> int:
+        """Estimates when a retransmitted message was first sent, or returns 0. A new second would have begun with a
+        time reference, so the message is of the same second as the one before it."""
+        nanoseconds: int | None = getattr(message, "nanoseconds", None)
+        return self.last_ns if nanoseconds is None or not self.last_ns else self.last_ns // 10**9 * 10**9 + nanoseconds
 
     def time_of(self, message: object, sent_ns: int) -> int:
         """Returns the message's own time, or else its packet's."""
@@ -44,6 +51,17 @@ class _Clock:
         # A quote has no seconds. Until a time reference comes, they are those that put it nearest to its packet.
         seconds: int = getattr(message, "seconds", self._seconds) or (sent_ns - nanoseconds + 10**9 // 2) // 10**9
         return seconds * 10**9 + nanoseconds
+
+
+def _first_sent_ns(packet: feed.Packet) -> int:
+    """Returns the first whole time in a retransmitted packet's messages, or 0. Its header has only the later time."""
+    seconds = 0
+    for message in packet.messages:
+        seconds = getattr(message, "seconds", seconds)
+        nanoseconds: int | None = getattr(message, "nanoseconds", None)
+        if seconds and nanoseconds is not None:
+            return seconds * 10**9 + nanoseconds
+    return seconds * 10**9
 
 
 class ChannelReader(Arbiter):
@@ -68,6 +86,8 @@ class ChannelReader(Arbiter):
         self._shows_strays = shows_strays
         self._counted_from = 0  # Catching up to this sequence counts as a gap only if it fails.
         self._clock = _Clock()
+        self._resent: dict[int, int] = {}  # It has `_first_sent_ns` for each held message that was retransmitted.
+        self._lost_ns = 0  # This is the time of the latest loss.
         self._beat_ns = -1
         self._stuck = (0, 0, 0)  # This holds the missing sequence, since when, and the channel's end then.
 
@@ -77,6 +97,7 @@ class ChannelReader(Arbiter):
         if header.delivery in _REFRESHED:
             self._show_aside(packet, sent_ns, None)
             if not self._starts_anywhere:
+                self._clock.last_ns = self._clock.last_ns or sent_ns
                 super().take(feed.Packet(header, packet.messages[:2]))  # It needs only the position and the symbol.
         elif header.delivery == Delivery.UNAVAILABLE:
             self._show_aside(packet, sent_ns, None)
@@ -117,13 +138,25 @@ class ChannelReader(Arbiter):
                 self.gaps.write_off(min(end, self._counted_from) - first)
             self._clock = _Clock()  # A time reference may have been lost.
             lost = Lost(wrap(first), wrap(end - 1))
-            self._show(Event(self, lost.first, self._held.get(end, (None, self._end_ns))[1], lost))
+            self._lost_ns = self._resent.get(end) or self._held.get(end, (None, self._end_ns))[1]
+            self._show(Event(self, lost.first, self._lost_ns, lost))
             super().skip_to(end)
 
     def _begin_day(self, began_ns: int) -> None:
         super()._begin_day(began_ns)
         self.gaps.begin_at(1)
         self._counted_from = self._end
+        self._resent.clear()
+
+    def _hold(self, packet: feed.Packet, sent_ns: int) -> None:
+        first = self.sequence_of(packet.header)
+        resent = range(first, first + len(packet.messages) if packet.header.delivery in RETRANSMITTED else first)
+        if resent:
+            self._resent.update(dict.fromkeys(resent, _first_sent_ns(packet)))
+        super()._hold(packet, sent_ns)
+        for sequence in resent:
+            if sequence not in self._held:
+                self._resent.pop(sequence, None)
 
     def _handle_sequenced(self, packet: feed.Packet, sent_ns: int) -> None:
         header, day, end, due = packet.header, self.day, self._end, self.next
@@ -156,11 +189,17 @@ class ChannelReader(Arbiter):
     def _show_next(self, message: object) -> None:
         if self.next:  # Otherwise the message is part of the refresh, which has been shown.
             self.messages += 1
-            self._show(Event(self, wrap(self.next), self._clock.time_of(message, self._delivered_ns), message))
+            clock, sent_ns = self._clock, self._delivered_ns
+            if self.next in self._resent:
+                sent_ns = self._resent.pop(self.next) or clock.guess_sent_ns(message) or self._lost_ns or sent_ns
+            clock.last_ns = clock.time_of(message, sent_ns)
+            self._show(Event(self, wrap(self.next), clock.last_ns, message))
 
     def _show_aside(self, packet: feed.Packet, sent_ns: int, wanted: Container[int] | None) -> None:
         """Shows the `wanted` sequences out of order. With None, it shows all the messages, without sequences."""
         clock, is_refresh = _Clock(), packet.header.delivery in _REFRESHED
+        if packet.header.delivery in RETRANSMITTED:
+            sent_ns = _first_sent_ns(packet) or self._lost_ns or sent_ns
         for sequence, message in enumerate(packet.messages, self.sequence_of(packet.header)):
             time_ns = clock.time_of(message, sent_ns)
             if wanted is None or sequence in wanted:

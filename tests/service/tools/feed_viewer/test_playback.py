@@ -11,7 +11,8 @@ from cube_service.tools.feed_viewer.capture import CaptureError, Frame
 from cube_service.tools.feed_viewer.channel import ChannelReader, Heartbeat, Lost
 from cube_service.tools.feed_viewer.names import Names
 from support.captures import LINE_A, LINE_B, OTHER, frame, pcap, played
-from support.simulated import MS, NOON, SECOND, Simulated
+from support.feed_requests import TOP, Line
+from support.simulated import MS, NOON, SECOND, Simulated, new_cross, new_order
 
 
 def trades(first, count=1, *, delivery=11, day=0):
@@ -65,6 +66,29 @@ def test_answers_on_a_destination_of_their_own_go_to_the_channel_that_lacks_them
     packets = trades(5), (trades(50), OTHER), trades(7), (trades(6, delivery=13), LINE_B)
     assert play(*packets) == ([5, 50, 6, 7], [(1, 1, 0), (0, 0, 0)])
     assert play(trades(6, 2, delivery=13)) == ([6, 7], [(0, 0, 0)])
+
+
+def test_messages_that_are_sent_again_a_minute_later_are_shown_with_their_first_times():
+    def shown(packets):
+        events = []
+        reader = ChannelReader("top", [], events.append)
+        for packet in packets:
+            reader.take(packet)
+        return [(event.sequence, event.time_ns, event.message) for event in events]
+
+    venue = Simulated()
+    for number, step_ms in enumerate([100, 800, 300, 2000]):
+        venue.wait(step_ms * MS)
+        venue.request(new_order(number + 1))
+    venue.request(new_cross(9))
+    venue.wait(60 * SECOND)
+    venue.request(new_order(20))
+    sent = [feed.decode(packet) for packet in venue.packets["top"]]
+    venue.now += 60 * SECOND
+    for lost in [*[[place] for place in range(1, len(sent) - 1)], range(1, len(sent) - 1)]:
+        first, end = sent[lost[0]].header.sequence, sent[lost[-1] + 1].header.sequence
+        _, again = Line(venue).ask(feed.RetransmissionRequest(first=first, last=end - 1, **TOP))
+        assert shown([*[packet for place, packet in enumerate(sent) if place not in lost], *again]) == shown(sent)
 
 
 def test_days_follow_each_other_in_either_order():
