@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from cube_clients.addresses import Addresses
 from cube_clients.errors import ConnectionLost, VenueBehind
 from cube_clients.failover import TAKEOVER_SECONDS, FailoverList, describe_fault
-from cube_clients.stream_state import StreamState
+from cube_clients.stream_state import StillInUse, StreamState
 from cube_clients.waiting import TICK_SECONDS, Countdown, time_limit
 from cube_protocol import stream
 
@@ -91,7 +91,10 @@ class Connection:
             try:
                 self.stream_state.receive(data)
             except Exception as error:
-                if isinstance(error, VenueBehind) and self._peers.has_standby and self._wire is not None:
+                try_again = isinstance(error, StillInUse) or (
+                    isinstance(error, VenueBehind) and self._peers.has_standby
+                )
+                if try_again and self._wire is not None:
                     self._wire.abort(str(error))
                 else:
                     self.fail(error)

@@ -2,6 +2,9 @@
 
 Each request is kept until the venue's TG sequence has passed it. On a new connection it is sent again only if the
 venue never took it, and GT is read on from the next message. So nothing is lost, and nothing is done twice.
+
+The venue lets a second connection take TG from the first, which may cancel the first one's orders. This client never
+does that: it opens no stream while a StreamAvail says that TG is in use.
 """
 
 from collections import deque
@@ -16,6 +19,12 @@ from cube_protocol.stream import Access, Status, StreamType
 UNCONFIRMED_BYTES_MAX = 64 << 20
 # After these statuses, a new connection may succeed.
 _TRANSIENT = (Status.ALREADY_LOGGED_IN, Status.HEARTBEAT_TIMEOUT, Status.LOGIN_TIMEOUT)
+_IN_USE = 8
+_WRITE_REVOKED = 90
+
+
+class StillInUse(ConnectionError):
+    """Another connection is writing, which may be this client's last one. A later try may succeed."""
 
 
 @dataclass(eq=False, repr=False)
@@ -42,6 +51,7 @@ class StreamState:
         self._frames = FrameBuffer(2**16 - 1)
         self._advertised: dict[int, stream.StreamAvail] = {}
         self._output: list[bytes] = []
+        self._has_opened = self._has_waited = False
 
     def connected(self) -> None:
         self.disconnected()
@@ -91,6 +101,8 @@ class StreamState:
                 self.ready = self._was_ready = True
             case stream.CloseResponse(status=Status.OK) if frame.stream == self._ids.get(StreamType.GT):
                 self._begin_new_day()
+            case stream.CloseResponse() if frame.status == _WRITE_REVOKED:
+                raise ConnectionLost(f"another connection has taken over the writing for {self._username}")
             case stream.LoginResponse(status=status) if status in _TRANSIENT and self._was_ready:
                 pass
             case stream.LoginResponse(status=status) if status != Status.OK and not self._advertised:
@@ -101,20 +113,37 @@ class StreamState:
                 raise ConnectionLost(f"the venue sent {type(frame).__name__} {describe_status(frame.status)}")
 
     def _take_advertisement(self, frame: stream.StreamAvail) -> None:
-        kind, had_all = stream.stream_type(frame.stream), len(self._advertised) == len(StreamType)
+        kind = stream.stream_type(frame.stream)
         if kind in tuple(StreamType) and frame.stream >= self._advertised.get(kind, frame).stream:
             self._advertised[kind] = frame  # where a venue offers several, the newest has the highest id
-        if had_all:
+        if self._has_opened:
             if self._writing and frame.stream == self._ids[StreamType.TG]:
                 self._confirm(frame.next_sequence)
         elif len(self._advertised) == len(StreamType):
-            if self._ids:
-                self._check_not_behind()
+            if self._advertised[StreamType.TG].access & _IN_USE:
+                self._wait_for_tg()
             else:
-                self._adopt_streams(self._read_from or self._advertised[StreamType.GT].next_sequence)
-            self._open(StreamType.GT)  # if the day has rolled, this is the old one, which the venue closes at its end
-            if self._ids[StreamType.GT] == self._advertised[StreamType.GT].stream:
-                self._resume()
+                self._open_streams()
+
+    def _wait_for_tg(self) -> None:
+        """The writer may be a connection whose close the venue has yet to read, so it is given until the next
+        StreamAvail. That comes as soon as TG is free, or else in a second."""
+        if not self._has_waited:
+            self._has_waited, self._advertised = True, {}
+        elif self._was_ready:
+            raise StillInUse(f"another connection is writing for {self._username}")
+        else:
+            raise LoginFailed(self._username, Status.ALREADY_LOGGED_IN)
+
+    def _open_streams(self) -> None:
+        self._has_opened = True
+        if self._ids:
+            self._check_not_behind()
+        else:
+            self._adopt_streams(self._read_from or self._advertised[StreamType.GT].next_sequence)
+        self._open(StreamType.GT)  # if the day has rolled, this is the old one, which the venue closes at its end
+        if self._ids[StreamType.GT] == self._advertised[StreamType.GT].stream:
+            self._resume()
 
     def _check_not_behind(self) -> None:
         for kind, ours in self._next_sequence.items():

@@ -11,6 +11,7 @@ from cube_service.core.members.streams import Stream
 from cube_service.gateway.throttle import Throttle
 
 _LOCKOUT_NS: Final = LOCKOUT_SECONDS * NS_PER_SECOND
+CONNECTIONS_PER_LOGIN_MAX: Final = 2  # They stand for Pillar's primary and backup addresses.
 
 
 class PasswordCheck:
@@ -53,14 +54,50 @@ class Lockout:
         return True
 
 
+class LoggedIn:
+    """The callbacks by which a login reaches one of its connections."""
+
+    def __init__(
+        self, on_output: Callable[[], None], on_revoked: Callable[[], None], on_tg_free: Callable[[], None]
+    ) -> None:
+        self.on_output = on_output  # GT or REF has a new message.
+        self.on_revoked = on_revoked  # The other connection has opened TG, which this one was writing.
+        self.on_tg_free = on_tg_free  # The other connection has stopped writing.
+
+
 class LoginSlot:
-    """Holds one login's state. Its throttle outlasts a connection, so reconnecting does not reset it."""
+    """Holds one login's state. Its connections share one throttle, and reconnecting does not reset it."""
 
     def __init__(self, member: MemberSession, yesterday: Stream | None) -> None:
         self.member = member
         self.yesterday = yesterday  # This is the login's GT stream of the previous day.
         self.throttle = Throttle(member.throttle)
-        self.taken = False
+        self.connections: list[LoggedIn] = []
+        self.writer: LoggedIn | None = None  # This is the connection that has TG open.
+
+    @property
+    def taken(self) -> bool:
+        return len(self.connections) > 0
+
+    def is_full(self) -> bool:
+        return len(self.connections) >= CONNECTIONS_PER_LOGIN_MAX
+
+    def join(self, connection: LoggedIn) -> None:
+        self._set_connections([*self.connections, connection])
+
+    def leave(self, connection: LoggedIn) -> None:
+        self._set_connections([other for other in self.connections if other is not connection])
+
+    def _set_connections(self, connections: list[LoggedIn]) -> None:
+        self.connections = connections
+        notify: Callable[[], None] | None = None
+        if connections:  # A single connection is called directly, which saves a call for each answer.
+            notify = connections[0].on_output if len(connections) == 1 else self._notify_all
+        self.member.gt.on_release = self.member.ref.on_release = notify
+
+    def _notify_all(self) -> None:
+        for connection in self.connections:
+            connection.on_output()
 
     def readable(self, stream_id: int) -> Stream | None:
         for source in self.member.gt, self.member.ref, self.yesterday:

@@ -6,6 +6,9 @@ A firm that has logged in opens TG to write requests, and GT or REF to read. Eac
 the sequencer; a wrong sequence closes TG but not the connection. The session works in turns, so that no firm holds up
 the others. A turn handles a bounded number of frames, stops at the throttle, and ends with one commit.
 
+A login may have two connections, and one of them writes (gateway specification 1.3). Opening TG takes it from the
+other. Cancel on disconnect applies whenever a connection stops writing, for any reason but the day's end.
+
 The core writes the answers to the login's streams, connected or not. A reader is only a position among a stream's
 released frames, so live reading and replay are the same thing, and a slow firm holds no memory.
 """
@@ -24,7 +27,7 @@ from cube_protocol.stream import Access, Status
 from cube_service.base import limits
 from cube_service.core.members.member_session import MemberSession
 from cube_service.core.members.streams import Stream
-from cube_service.gateway.logins import Lockout, Logins, LoginSlot, PasswordCheck
+from cube_service.gateway.logins import Lockout, LoggedIn, Logins, LoginSlot, PasswordCheck
 from cube_service.journal.session_commands import pack_disconnect, pack_request
 from cube_service.schema import commands
 from cube_service.sequencer.sequencer import Sequencer
@@ -32,10 +35,14 @@ from cube_service.sequencer.session import PeerSession
 
 _SILENCE_NS: Final = limits.SILENCE_SECONDS_MAX * NS_PER_SECOND
 _LOGIN_POLL_NS: Final = 5_000_000
-# A firm's new login may be read before its old connection's close, so the login waits about 0.3 seconds for that.
+# A firm that replaces one of its two connections may be heard to log in before it is heard to close. So a third login
+# waits about 0.3 seconds for a close.
 _CLOSE_POLLS_MAX: Final = 60
 _JOURNAL_WAIT_NS: Final = 250_000_000
 _WRITE_ACCESS: Final = Access.WRITE | Access.REJECT_WHEN_THROTTLED
+_IN_USE: Final = 8
+_WRITE_REVOKED: Final = 90
+_LOSSY_MODE: Final = 1  # It lets a venue skip messages, which this one never needs to do.
 _HEARTBEAT: Final = stream.Heartbeat().encode()
 
 
@@ -64,10 +71,10 @@ class PillarSession(PeerSession):
         self._on_output = on_output
         self._frames = FrameBuffer(limits.FRAME_BYTES_MAX)
         self._slot: LoginSlot | None = None
+        self._logged_in = LoggedIn(on_output, self._on_revoked, self._on_tg_free)
         self._readers: list[_Reader] = []
         self._replies: list[bytes] = []
         self._last_reply = b""
-        self._writing = False
         self._throttled = False
         self._rejects_when_throttled = False
         self._answers = 0
@@ -112,7 +119,7 @@ class PillarSession(PeerSession):
                 self._on_output()
         elif slot is not None and now_ns - self._advertised_ns >= NS_PER_SECOND:
             self._advertised_ns = now_ns - (now_ns - self._advertised_ns) % NS_PER_SECOND
-            self._advertise(slot.member)
+            self._advertise(slot)
 
     def excuse(self, span_ns: int, now_ns: int) -> None:
         self._heard_ns = min(self._heard_ns + span_ns, now_ns)
@@ -161,11 +168,39 @@ class PillarSession(PeerSession):
         if self._claimed is not None:
             self._claimed[1].wanted = False
         if slot is not None:
-            slot.taken = False
-            slot.member.gt.on_release = slot.member.ref.on_release = None
+            slot.leave(self._logged_in)
             self._log("disconnected")
-            if slot.member.cancel_on_disconnect and not self._day_ended_ns:
-                self._sequencer.run(commands.DISCONNECT, pack_disconnect(slot.member.index))
+            self._stop_writing(slot)
+
+    def _start_writing(self, slot: LoginSlot) -> None:
+        other, slot.writer = slot.writer, self._logged_in
+        if other is not None and other is not self._logged_in:
+            other.on_revoked()
+            self._cancel_on_disconnect(slot.member)
+
+    def _stop_writing(self, slot: LoginSlot) -> None:
+        if slot.writer is not self._logged_in:
+            return
+        slot.writer = None
+        self._cancel_on_disconnect(slot.member)
+        for other in slot.connections:
+            if other is not self._logged_in:
+                other.on_tg_free()
+
+    def _cancel_on_disconnect(self, member: MemberSession) -> None:
+        if member.cancel_on_disconnect and not self._day_ended_ns:
+            self._sequencer.run(commands.DISCONNECT, pack_disconnect(member.index))
+
+    def _on_revoked(self) -> None:
+        if self._slot is not None and not self.closed:
+            self._log("TG is closed, because the login's other connection has opened it")
+            self._reply(stream.CloseResponse(stream=self._slot.member.tg_id, status=_WRITE_REVOKED))
+            self._on_output()
+
+    def _on_tg_free(self) -> None:
+        if self._slot is not None and not self.closed and not self._day_ended_ns:
+            self._advertised_ns = self._clock_ns()
+            self._advertise(self._slot)
 
     def _handle_frames(self) -> int:
         taken = started_ns = 0
@@ -177,7 +212,7 @@ class PillarSession(PeerSession):
                 claimed, right = self._claimed[0], self._claimed[1].right
                 if right is None:
                     return now_ns + _LOGIN_POLL_NS
-                if right and claimed.taken and self.has_socket and self._close_polls < _CLOSE_POLLS_MAX:
+                if right and claimed.is_full() and self.has_socket and self._close_polls < _CLOSE_POLLS_MAX:
                     self._close_polls += 1
                     return now_ns + _LOGIN_POLL_NS
                 self._admit(claimed, right, now_ns)
@@ -195,7 +230,7 @@ class PillarSession(PeerSession):
             if slot is None:
                 self._log_in(frame, now_ns)
             elif type_of(frame) == SEQ_MSG:
-                self._handle_request(slot.member, frame, now_ns)
+                self._handle_request(slot, frame, now_ns)
             else:
                 self._handle_control(slot, frame)
         self._throttled = False  # Throttling lasts until nothing is left to read (gateway specification 6.2).
@@ -218,30 +253,31 @@ class PillarSession(PeerSession):
         if not password_is_right:
             self._close(Status.BAD_LOGIN, f"wrong password for {username}", username)
             return
-        if slot.taken:
-            self._close(Status.ALREADY_LOGGED_IN, f"{username} is logged in on another connection", username)
+        if slot.is_full():
+            self._close(Status.ALREADY_LOGGED_IN, f"{username} is logged in on two other connections", username)
             return
-        self._slot, self._lockout, slot.taken = slot, self._logins.lockout(username, self._host), True
-        slot.member.gt.on_release = slot.member.ref.on_release = self._on_output
+        self._slot, self._lockout = slot, self._logins.lockout(username, self._host)
+        slot.join(self._logged_in)
         self._name = f"{username} at {self._name}"
         self._log("logged in")
         self._reply(stream.LoginResponse(username=username, status=Status.OK))
         self._advertised_ns = now_ns
-        self._advertise(slot.member)
+        self._advertise(slot)
 
-    def _handle_request(self, member: MemberSession, frame: bytes, now_ns: int) -> None:
+    def _handle_request(self, slot: LoginSlot, frame: bytes, now_ns: int) -> None:
+        member = slot.member
         stream_id, sequence, payload = read_sequenced(frame)
         payload = requests.well_formed(payload)
         if self._sequencer.core.day_is_over:  # `end_day` follows once the journal confirms the day's end.
             return
         if stream_id != member.tg_id:
             self._reject_write(stream_id, Status.BAD_STREAM, f"stream {stream_id:#x} is not this session's TG")
-        elif not self._writing:
+        elif slot.writer is not self._logged_in:
             self._reject_write(stream_id, Status.STREAM_NOT_OPEN, "TG is not open")
         elif sequence != member.tg_next_sequence:
-            self._writing = False
             why = f"sequence {sequence} came where {member.tg_next_sequence} was due, so TG is closed"
             self._reject_write(stream_id, Status.OUT_OF_SEQUENCE, why)
+            self._stop_writing(slot)
         else:
             state = commands.NOT_THROTTLED
             if self._throttled:
@@ -275,9 +311,13 @@ class PillarSession(PeerSession):
             if why:
                 self._log(f"open refused: {why}")
                 self._count_reject()
+            elif request.stream == member.tg_id:
+                self._start_writing(slot)
         elif kind == stream.Close.TYPE:
             stream_id = stream.Close.decode(_sized(frame, stream.Close.SIZE)).stream
             self._reply(stream.CloseResponse(stream=stream_id, status=self._close_stream(slot, stream_id)))
+            if stream_id == member.tg_id:
+                self._stop_writing(slot)
         elif kind == stream.Login.TYPE:
             self._reply(stream.LoginResponse(username=member.username, status=Status.ALREADY_LOGGED_IN))
             self._count_reject()
@@ -288,14 +328,15 @@ class PillarSession(PeerSession):
         member, source = slot.member, slot.readable(request.stream)
         if source is None and request.stream != member.tg_id:
             return Status.BAD_STREAM, f"stream {request.stream:#x} is not one of this session's"
-        if request.mode:
-            return Status.BAD_MESSAGE, f"mode {request.mode} is not supported; send 0"
+        if request.mode > _LOSSY_MODE:
+            return Status.BAD_MESSAGE, f"mode {request.mode} is not supported; send 0, or 1 for lossy"
         if source is None:
-            if request.access not in (Access.WRITE, _WRITE_ACCESS):
+            access = request.access & ~_IN_USE  # A firm may send back the access that StreamAvail gave.
+            if access not in (Access.WRITE, _WRITE_ACCESS):
                 return Status.NO_PERMISSION, f"TG is opened with access 2 or 6, not {request.access}"
             if request.start != member.tg_next_sequence:
                 return Status.OUT_OF_SEQUENCE, f"TG goes on at {member.tg_next_sequence}, not {request.start}"
-            self._writing, self._rejects_when_throttled = True, request.access == _WRITE_ACCESS
+            self._rejects_when_throttled = access == _WRITE_ACCESS
             return Status.OK, ""
         if request.access != Access.READ:
             return Status.NO_PERMISSION, f"GT and REF are opened with access 1, not {request.access}"
@@ -308,7 +349,7 @@ class PillarSession(PeerSession):
 
     def _close_stream(self, slot: LoginSlot, stream_id: int) -> Status:
         if stream_id == slot.member.tg_id:
-            was_open, self._writing = self._writing, False
+            was_open = slot.writer is self._logged_in
         elif slot.readable(stream_id) is not None:
             others = [reader for reader in self._readers if reader.source.id != stream_id]
             was_open, self._readers = len(others) < len(self._readers), others
@@ -316,15 +357,17 @@ class PillarSession(PeerSession):
             return Status.BAD_STREAM
         return Status.OK if was_open else Status.STREAM_NOT_OPEN
 
-    def _advertise(self, member: MemberSession) -> None:
+    def _advertise(self, slot: LoginSlot) -> None:
         """Sends each StreamAvail. TG's confirms the requests so far, so it waits for the journal like an answer."""
+        member = slot.member
         tg_next_sequence = member.tg_next_sequence
+        tg_access = int(_WRITE_ACCESS) | (0 if slot.writer is None or slot.writer is self._logged_in else _IN_USE)
         self._heartbeat_due_ns = self._advertised_ns + _JOURNAL_WAIT_NS
 
         def send() -> None:
             self._heartbeat_due_ns = 0
             for stream_id, next_sequence, access in [
-                (member.tg_id, tg_next_sequence, _WRITE_ACCESS),
+                (member.tg_id, tg_next_sequence, tg_access),
                 (member.gt.id, member.gt.next_sequence, Access.READ),
                 (member.ref.id, member.ref.next_sequence, Access.READ),
             ]:

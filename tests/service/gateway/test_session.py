@@ -46,10 +46,11 @@ def test_a_bad_login(venue, fields, status):
     assert "ecret" not in "".join(venue.log)
 
 
-def test_one_connection_for_each_login(venue, peer):
-    second = Peer(venue)
-    assert second.login() == [LoginResponse(username="ONE", status=27)]
-    second.session.connection_lost()
+def test_two_connections_for_each_login(venue, peer):
+    assert Peer(venue).login()[0] == LoginResponse(username="ONE", status=0)
+    third = Peer(venue)
+    assert third.login() == [LoginResponse(username="ONE", status=27)]
+    third.session.connection_lost()
     assert peer.login() == [LoginResponse(username="ONE", status=27)]
     assert Peer(venue).login()[0].status == 27
     peer.session.connection_lost()
@@ -96,7 +97,7 @@ def test_frames_may_be_cut_anywhere():
         ({"start": 2}, 82),
         ({"end": 0}, 82),
         ({"stream": TG, "access": 2, "start": 2}, 82),
-        ({"mode": 1}, 33),
+        ({"mode": 2}, 33),
     ],
     ids=str,
 )
@@ -104,6 +105,14 @@ def test_a_bad_open(peer, fields, status):
     request = Open(**{"stream": GT, "start": 1, "access": 1} | fields)
     assert peer.send(request) == [OpenResponse(stream=request.stream, status=status, access=0)]
     assert len(payloads(peer.send(peer.frame(new_order())))) == 1
+
+
+def test_the_lossy_mode_is_taken_and_loses_nothing(venue):
+    peer = Peer(venue)
+    peer.login()
+    opens = [Open(stream=stream, start=1, access=access, mode=1) for stream, access in [(GT, 1), (TG, 2)]]
+    assert [answer.status for answer in peer.send(*opens)] == [0, 0]
+    assert [ack.client_id for ack in payloads(peer.send(*map(peer.frame, [new_order(1), new_order(2)])))] == [1, 2]
 
 
 @pytest.mark.parametrize("stream", [GT, REF])

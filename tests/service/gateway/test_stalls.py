@@ -77,16 +77,17 @@ async def test_a_firm_is_not_silent_while_the_venue_leaves_it_unread(stage):
     assert not stage.run(5.25)
 
 
-def test_a_login_straight_after_a_close_is_taken_and_one_beside_another_is_not(tmp_path):
+def test_beside_a_backup_a_login_straight_after_a_close_is_taken_and_a_third_is_not(tmp_path):
     def log_in():
         wire = socket.create_connection(split_address(venue.gateway), 10)
         wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         wire.sendall(stream.Login(username="MAKER", password="maker").encode())
         return wire, wire.recv(4096)[20]
 
-    with served(write_config(tmp_path)) as venue:
+    with served(write_config(tmp_path)) as venue, log_in()[0] as backup:
         statuses = []
         for _ in range(20):
+            backup.sendall(HEARTBEAT)
             wire, status = log_in()
             statuses.append(status)
             wire.sendall(HEARTBEAT)

@@ -12,6 +12,7 @@ from cube_service.tools.certify.transcript import Connected, Disconnected, Event
 
 _PAUSE_SECONDS_MAX = 3  # Pillar asks for a frame each second, and closes the connection after five.
 _NOTICE_SECONDS_MAX = 10
+_WRITE_REVOKED = 90
 
 
 async def logged_in(check: Check, since: int = 0) -> Event[stream.LoginResponse]:
@@ -31,13 +32,19 @@ async def opened(check: Check, kind: StreamType, since: int = 0) -> Event[stream
     return request
 
 
+def _starts_writing(event: Event[stream.OpenResponse]) -> bool:
+    return event.message.status == Status.OK and stream.stream_type(event.message.stream) == StreamType.TG
+
+
 async def _current_connection(check: Check) -> int:
+    """Of a primary and a backup connection, it returns the one that opened TG last."""
     check.wait = Wait("the client to be logged in")
     ended = {event.connection for event in check.transcript.all(Disconnected, lambda e: e.place == "gateway")}
     login = await check.transcript.first(
         stream.LoginResponse, lambda e: e.message.status == Status.OK and e.connection not in ended
     )
-    return login.connection
+    opens = check.transcript.all(stream.OpenResponse, lambda e: _starts_writing(e) and e.connection not in ended)
+    return opens[-1].connection if opens else login.connection
 
 
 async def _login(check: Check) -> str:
@@ -63,10 +70,13 @@ async def _heartbeats(check: Check) -> str:
     def is_frame(event: Event[Any]) -> bool:
         return event.source is Source.CLIENT and event.place == "gateway"
 
-    await _current_connection(check)
+    def is_beat(event: Event[Any]) -> bool:
+        return is_frame(event) and event.connection == number
+
+    number = await _current_connection(check)
     since = check.transcript.end()
     for _ in range(2):
-        beat = await check.expect("a frame from the client", object, is_frame, since, within=_PAUSE_SECONDS_MAX)
+        beat = await check.expect("a frame from the client", object, is_beat, since, within=_PAUSE_SECONDS_MAX)
         since = beat.number + 1
     frames = sorted(check.transcript.all(object, is_frame), key=lambda event: event.connection)
     pauses = [pair for pair in itertools.pairwise(frames) if pair[0].connection == pair[1].connection]
@@ -84,9 +94,18 @@ async def _silence(check: Check) -> str:
         if connection.number == number:
             connection.mute()
     muted = check.remark(f"From here on connection {number} stays open, and nothing comes on it")
-    again = await check.expect(
-        "a new connection", Connected, lambda event: event.place == "gateway", muted.number, _NOTICE_SECONDS_MAX
+
+    def moves_on(event: Event[Any]) -> bool:
+        if isinstance(event.message, Connected):
+            return event.place == "gateway"
+        return event.connection != number and _starts_writing(event)
+
+    again: Event[Any] = await check.expect(
+        "a new connection", Connected | stream.OpenResponse, moves_on, muted.number, _NOTICE_SECONDS_MAX
     )
+    if not isinstance(again.message, Connected):
+        check.cite(check.transcript.all(stream.Open, lambda event: event.connection == again.connection)[-1])
+        return f"opened TG on its backup connection after {again.seconds - muted.seconds:.1f} s of silence"
     await logged_in(check, again.number)
     return f"connected again after {again.seconds - muted.seconds:.1f} s of silence, and logged in"
 
@@ -95,8 +114,10 @@ async def _conduct(check: Check) -> str:
     def is_fault(event: Event[Any]) -> bool:
         if isinstance(event.message, Malformed):
             return True
-        # Other items judge silences. A login can arrive before the venue sees the last connection close.
-        return event.message.status not in (Status.OK, Status.HEARTBEAT_TIMEOUT, Status.ALREADY_LOGGED_IN)
+        # Other items judge silences. A login can arrive before the venue sees the last connection close, and a
+        # client may move its writing from one connection to the other.
+        allowed = Status.OK, Status.HEARTBEAT_TIMEOUT, Status.ALREADY_LOGGED_IN, _WRITE_REVOKED
+        return event.message.status not in allowed
 
     requests: list[Event[Request]] = check.transcript.all(Request, lambda event: not event.lost)
     login = await logged_in(check)
@@ -140,7 +161,8 @@ HEARTBEATS = Item(
 SILENCE = Item(
     "silence",
     "Notice a dead connection",
-    f"The connection goes silent, and stays open. Within {_NOTICE_SECONDS_MAX} s, connect and log in again.",
+    f"The connection goes silent, and stays open. Within {_NOTICE_SECONDS_MAX} s, connect and log in again, or open "
+    "TG on a backup connection.",
     "The venue sends StreamAvail each second. After five seconds without a frame, give the connection up: TCP will "
     "not say that it is dead.",
     _silence,
