@@ -1,4 +1,4 @@
-"""The venue's time, in nanoseconds since the epoch. It does not step with the machine's: see `timekeeping`."""
+"""The venue's time, in nanoseconds since the epoch. `venue.timekeeping` decides when it follows the machine's."""
 
 import asyncio
 import time
@@ -7,18 +7,18 @@ from datetime import UTC, datetime
 from typing import Final
 
 # CLOCK_BOOTTIME also runs while the machine sleeps.
-_STEADY: Final[int] = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
+_MONOTONIC_CLOCK: Final[int] = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
 _read_clock: Final = time.clock_gettime_ns
 _READING_NS_MAX: Final = 1_000_000
 _READINGS_MAX: Final = 10
 # The feed's seconds have 32 bits, which run out in February 2106.
 _TIME_NS_MAX: Final = int(datetime(2106, 1, 1, tzinfo=UTC).timestamp()) * 10**9
-_offset_ns = time.time_ns() - _read_clock(_STEADY)
-_lead_ns = 0  # This is the last measurement.
+_offset_ns = time.time_ns() - _read_clock(_MONOTONIC_CLOCK)
+_lead_ns = 0  # `lead_ns` last measured this.
 
 
 def now_ns() -> int:
-    return _read_clock(_STEADY) + _offset_ns
+    return _read_clock(_MONOTONIC_CLOCK) + _offset_ns
 
 
 def format_time(time_ns: int) -> str:

@@ -13,7 +13,7 @@ Building = Callable[[], AbstractContextManager[None]]
 
 
 class GcHooks:
-    """The defaults leave the collector alone, for a venue that runs inside another program."""
+    """Holds this module's `building` and `sweep`. The defaults do nothing, for a venue inside another program."""
 
     def __init__(self, building: Building = nullcontext, sweep: Callable[[], None] | None = None) -> None:
         self.building = building

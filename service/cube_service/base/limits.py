@@ -1,4 +1,4 @@
-"""Every limit of the venue. docs/reference/limits.md says what happens at each."""
+"""The limits that the venue's packages share. docs/reference/limits.md says what happens at each."""
 
 import re
 from typing import Final
@@ -23,7 +23,7 @@ REJECTED_REQUESTS_MAX: Final = 100
 # The engine.
 RESPONSES_PER_AUCTION_MAX: Final = 10_000
 ALL_OR_NONE_PER_SIDE_MAX: Final = 200  # This counts the resting orders of one series.
-LEG_SEARCH_STEPS_MAX: Final = 100_000  # One auction or incoming order has this many in all.
+LEG_SEARCH_STEPS_MAX: Final = 100_000  # An auction or incoming order may take this many to price its legs.
 LEG_SEARCH_STEPS_MIN: Final = 300  # Each price still gets this many after that.
 
 # The gateway.
@@ -61,8 +61,8 @@ TEXT_FILE_BYTES_MAX: Final = 1 << 29
 # The journal on NATS.
 NATS_SERVERS_MAX: Final = 16
 NATS_MESSAGE_BYTES_MAX: Final = 1 << 18
-NATS_MESSAGES_IN_FLIGHT_MAX: Final = 64  # A claim fences this many writes, so never raise it.
-# These take effect when no write has been stored for so long.
+NATS_MESSAGES_IN_FLIGHT_MAX: Final = 64  # Never raise it: a new leader blocks only this many old writes.
+# When NATS has stored no write for this long:
 NATS_HOLD_MS: Final = 50  # The leader stops reading requests.
 NATS_RETRY_MS: Final = 500  # It is not ready, and resends its writes.
 NATS_DISCONNECT_MS: Final = 3000  # It disconnects firms, so that they look for another leader.

@@ -9,7 +9,7 @@ from pathlib import Path
 from cube_service.base.errors import SetupError
 from cube_service.base.limits import TEXT_FILE_BYTES_MAX
 
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -89,7 +89,7 @@ def _with_line_feeds(text: str) -> str:
 
 
 def _encoding_of(data: bytes, named: str | None) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the NUL half of the first character, which is ASCII in these files.

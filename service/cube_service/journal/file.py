@@ -1,4 +1,4 @@
-"""What the venue needs of a disk, and a disk in memory. `folder` has the real one."""
+"""The interfaces of a disk and a file, with implementations in memory. `folder` has the real ones."""
 
 from typing import Final
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from cube_service.base.errors import SetupError
 from cube_service.journal.file import Disk, File
 
-_PRIVATE = 0o600  # The files hold hidden orders, and the seed of the intervals.
+_OWNER_ONLY = 0o600  # The files hold hidden orders, and the seed of the intervals.
 _UNFINISHED = ".unfinished"
 _LOCK_TRIES = 20
 
@@ -30,7 +30,7 @@ def _sync(descriptor: int) -> None:
 
 class DiskFile(File):
     def __init__(self, path: Path) -> None:
-        self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND, _PRIVATE)
+        self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND, _OWNER_ONLY)
         self._path = str(path)
         self._in_use = threading.Lock()  # A sync runs on another thread.
         super().__init__(path.name, os.fstat(self._descriptor).st_size)
@@ -71,7 +71,7 @@ class Folder(Disk):
     def __init__(self, path: Path) -> None:
         self._path = path
         path.mkdir(parents=True, exist_ok=True)
-        self._lock = os.open(path / "lock", os.O_RDWR | os.O_CREAT, _PRIVATE)
+        self._lock = os.open(path / "lock", os.O_RDWR | os.O_CREAT, _OWNER_ONLY)
         try:
             self._take_lock()
             for leftover in path.glob(f"*{_UNFINISHED}"):

@@ -27,12 +27,12 @@ def unacknowledged(journal_name: str, offset: int) -> str:
 
 
 def journal_days(names: Iterable[str]) -> list[int]:
-    """The oldest is first."""
+    """Returns the days that have a journal, oldest first."""
     return sorted(int(match[1]) for name in names if (match := _JOURNAL.fullmatch(name)))
 
 
 def snapshots_of(day: int, names: Iterable[str]) -> list[str]:
-    """The newest is first."""
+    """Returns the names of a day's snapshots, newest first."""
     return sorted([name for name in names if (match := _SNAPSHOT.fullmatch(name)) and int(match[1]) == day])[::-1]
 
 

@@ -21,7 +21,7 @@ class OutputFile:
 
 
 class MessageLog:
-    """Frames or packets, each of which starts at a sequence number."""
+    """Keeps one stream's frames or one channel's packets, and finds them by sequence number."""
 
     def __init__(self, output_file: OutputFile, first: int) -> None:
         self.recent: list[bytes] = []

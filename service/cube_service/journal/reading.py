@@ -10,7 +10,7 @@ from cube_service.journal.records import JournalError, Read
 
 @contextmanager
 def reading(path: Path) -> Iterator[Read]:
-    """Each error names the file."""
+    """Yields a function that reads the file. Any error becomes a `JournalError` that names the file."""
     try:
         with path.open("rb") as file:
             yield lambda offset, size: os.pread(file.fileno(), min(size, os.fstat(file.fileno()).st_size), offset)

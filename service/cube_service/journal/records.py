@@ -18,7 +18,7 @@ _BODY_AT: Final = 13  # The body starts here in a record's content.
 _CRC: Final = 4
 _BLOCK_BYTES: Final = 1 << 20
 
-Read = Callable[[int, int], bytes]  # It takes an offset and a largest size.
+Read = Callable[[int, int], bytes]  # It takes an offset and a size, and returns at most that many bytes.
 
 
 class JournalError(Exception):
@@ -97,7 +97,7 @@ def _check_header(start: bytes) -> None:
 
 
 def _bad_length(read: Read, offset: int) -> JournalError:
-    """It is a torn tail only if nothing that was ever a whole record lies in what is left."""
+    """Tells an unfinished write from damage. A whole record in the rest of the file is a sign of damage."""
     rest = read(offset, _BLOCK_BYTES)
     lengths = [get_u32(rest, 0), get_u32(rest, 4) ^ U32_MAX, len(rest) - _HEAD - _CRC]
     damaged = any(_is_whole(rest, 0, length) for length in lengths) or not _only_zeros(read, offset + len(rest))

@@ -1,5 +1,5 @@
 """The bodies of the two commands that come from a session. Each begins with the session's place in the set-up, as a
-u16. That is all of a DISCONNECT. A REQUEST goes on with its state as a u8, and then one Pillar request."""
+u16. That is all of a DISCONNECT. A REQUEST goes on with a u8 (throttled or voided) and a Pillar request."""
 
 from typing import Final
 

@@ -97,7 +97,7 @@ class DayStore:
             journal.close()
             output_file.close()
             if isinstance(error, JournalError):
-                raise JournalError(f"{self.disk.path(journal.name)}: {error}{_way_out(error)}") from None
+                raise JournalError(f"{self.disk.path(journal.name)}: {error}{_advice_for(error)}") from None
             raise
         return day
 
@@ -109,7 +109,7 @@ class DayStore:
             for record in replay_from(day.core, read_records(journal.read, start)):
                 day.replayed, end = day.replayed + 1, record.end
         except JournalError as error:
-            raise JournalError(f"{self.disk.path(journal.name)}: {error}{_way_out(error)}") from None
+            raise JournalError(f"{self.disk.path(journal.name)}: {error}{_advice_for(error)}") from None
         journal.size, journal.crc = end, journal.scan(start, end, journal.crc)
 
     def finished_streams(self, number: int) -> tuple[dict[str, Stream], File] | None:
@@ -135,7 +135,7 @@ class DayStore:
         return streams, output_file
 
     def write_snapshot(self, day: Day) -> None:
-        """It opens the files for itself, so that it can run in a forked process."""
+        """Opens the files afresh, so that it can run in a forked process."""
         number = day.core.setup.session_number
         data = snapshot.encode(snapshotting.capture(day.core, day.journal, day.output_file))
         for name in day.journal.name, day.output_file.name:  # A snapshot must never be ahead of them.
@@ -146,7 +146,7 @@ class DayStore:
             self.disk.remove(name)
 
     def tidy(self, today: int, days_kept: int) -> None:
-        """Only today and the day before are served, so older days need only their journals."""
+        """Removes old files. Only today and the day before are served, so older days need only their journals."""
         listed = self.disk.names()
         for name, day in names.derived(listed).items():
             if day < today - 1:
@@ -182,7 +182,7 @@ class DayStore:
 
     def _from_start(self, record: Record, setup: commands.Setup, journal: File, output_file: File) -> tuple[Day, int]:
         if output_file.size:
-            self._rehearse(record, setup, journal)
+            self._check_replays(record, setup, journal)
         core = begin_again(record, setup, OutputFile(output_file), Outputs(), Allocator())
         output_file.truncate(0)
         if journal.size > record.end:  # Otherwise the day's first packets may be unsent, and are sent now.
@@ -190,7 +190,7 @@ class DayStore:
         journal.crc = journal.scan(0, record.end)
         return Day(core, journal, output_file), record.end
 
-    def _rehearse(self, record: Record, setup: commands.Setup, journal: File) -> None:
+    def _check_replays(self, record: Record, setup: commands.Setup, journal: File) -> None:
         """Checks that the whole journal replays before the output file is wiped. A snapshot needs that file, and the
         two may be the only way to recover once the journal is repaired, or under another release."""
         if names.snapshots_of(setup.session_number, self.disk.names()):
@@ -232,7 +232,7 @@ def _restored(setup: commands.Setup, started_ns: int, saved: Snapshot) -> Core:
     return core
 
 
-def _way_out(error: JournalError) -> str:
+def _advice_for(error: JournalError) -> str:
     if isinstance(error, LaterRevision):
         return ""  # Its message already says what to do.
     if isinstance(error, Divergence):

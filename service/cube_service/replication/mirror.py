@@ -11,7 +11,7 @@ from cube_service.replication.entries import CLAIM, PARTIAL, Entry, Position
 
 
 class Bookmark(msgspec.Struct):
-    """Up to here the files are on disk, and match the stream."""
+    """Records the point up to which the files are on disk and match the stream."""
 
     stream_id: str
     position: Position
@@ -126,7 +126,7 @@ class Mirror:
             file.append(data)
 
     def _cut(self, file: File, size: int) -> None:
-        """The bytes are kept, since they would be the only copy if every NATS server had lost them."""
+        """Moves a journal's tail to a file of its own, since it is the only copy if every NATS server has lost it."""
         if file.size > size:
             kept = names.unacknowledged(file.name, size)
             self._disk.put(kept, file.read(size, file.size - size))

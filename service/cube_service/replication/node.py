@@ -99,14 +99,14 @@ class Node:
             raise Unavailable("NATS does not answer") from None
 
     async def resign(self, day: int) -> None:
-        """Call it after the last snapshot. A standby does not need that, so it is stored afterwards."""
+        """Lets a standby take over at once, and then uploads the last snapshot, which must already be written."""
         if self.writer.failure is not None or not self._status.has_quorum:
             return
         with suppress(TimeoutError):
             async with asyncio.timeout(_RESIGN_SECONDS_MAX):
-                await self._until_stored()
+                await self._wait_until_stored()
                 self.writer.announce(RESIGN)
-                await self._until_stored()
+                await self._wait_until_stored()
         await self.writer.close()
         try:
             async with asyncio.timeout(_LAST_UPLOAD_SECONDS_MAX):
@@ -168,13 +168,13 @@ class Node:
                         if record.end - sent > UNSYNCED_BYTES_MAX or record.end == journal.size:
                             self.writer.append(day, journal.read(sent, record.end - sent), 0)
                             sent = record.end
-                            await self._until_stored()
+                            await self._wait_until_stored()
         self.writer.announce(0)
-        await self._until_stored()
+        await self._wait_until_stored()
         if self.writer.failure is not None:
             raise SetupError(f"journal.stream: the folder was not put in the stream: {self.writer.failure}")
         self._save_bookmark()
 
-    async def _until_stored(self) -> None:
+    async def _wait_until_stored(self) -> None:
         while not self.writer.is_idle() and self.writer.failure is None:
             await asyncio.sleep(0.005)

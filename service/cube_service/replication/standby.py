@@ -126,7 +126,7 @@ class Standby:
             await asyncio.sleep(0 if status.lag_messages and status.has_quorum else _POLL_SECONDS)
 
     def _may_be_busy(self, heard_at: float) -> bool:
-        """Without this, venues with very many series or orders would take over from each other for ever."""
+        """Allows a large venue's leader a longer silence, or two of them would depose each other for ever."""
         at, now = self.mirror.position, time.monotonic()
         if self._term != (at.writer, at.day):
             self._term, self._term_began_at = (at.writer, at.day), now
@@ -166,7 +166,7 @@ class Standby:
                 raise Conflict(why)
 
     def _finish_day(self, number: int) -> None:
-        """Firms may still read its GT streams, and its leader may have died before it stored the last snapshot."""
+        """Writes a past day's last snapshot if its leader did not, since firms need it to read their GT streams."""
         disk = self.store.disk
         if names.journal(number) not in disk.names():
             return

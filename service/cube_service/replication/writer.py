@@ -34,7 +34,7 @@ class _Sent(NamedTuple):
 
 
 class Writer:
-    """Its callbacks are set once the venue exists."""
+    """Keeps several writes in flight, and resends those that fail. The `on_` callbacks are set later."""
 
     def __init__(self, stream: JournalStream, claim: Position, status: ReplicationStatus, takeover_ms: int) -> None:
         self.on_stored: Callable[[int], None] = lambda _: None

@@ -96,7 +96,7 @@ class Sequencer:
         self.lead_ns = 0  # `io.clock_ns` is this far ahead of the machine's clock.
         self.commands = 0
         self.journal_bytes = 0
-        self.counters = Counters()  # They leave out what a recovery replayed.
+        self.counters = Counters()  # These do not count the commands that a recovery replayed.
         self.ack_latency = Histogram()
         self.rfr_latency = Histogram()
         self._journal = journal
@@ -115,7 +115,7 @@ class Sequencer:
         self.core, self._journal, core.outputs.counters = core, journal, self.counters
         self._alarm_ns = NEVER  # The clock may have been moved.
         phase, self._phase_end_ns = self._phase_at(core.now_ns)
-        if not self._is_in(phase):
+        if not self._is_in_phase(phase):
             self._phase_end_ns = core.now_ns  # The hours were changed while the venue was down.
         batch, replicate = self._batch(0, 0), self.io.replicate
         if is_new and replicate is not None:
@@ -123,7 +123,7 @@ class Sequencer:
             replicate(core.setup.session_number, journal.whole(), batch.number)
         else:
             self._release(batch)
-        self._arm()
+        self._set_alarm()
 
     def submit(self, kind: int, now_ns: int, body: bytes) -> None:
         """Applies a command. Its output waits for `commit`."""
@@ -166,7 +166,7 @@ class Sequencer:
                 self.flush()
             else:
                 self._sync()
-        self._arm()
+        self._set_alarm()
 
     def run(self, kind: int, body: bytes = b"") -> None:
         """Submits and commits one command, now."""
@@ -218,12 +218,12 @@ class Sequencer:
         self._release_up_to(self._batches)
 
     def on_alarm(self) -> None:
-        """Timers may fire early. Then nothing is due, and the alarm is set again."""
+        """Runs a TICK if an auction or a phase is due. If the timer has fired early, it sets the alarm again."""
         self._alarm_ns = NEVER
         if self.io.clock_ns() >= self._next_due_ns():
             self.run(commands.TICK)
         else:
-            self._arm()
+            self._set_alarm()
 
     def send_feed_heartbeats(self, now_ns: int) -> None:
         if not self.failed:
@@ -242,7 +242,7 @@ class Sequencer:
         close_ns, end_ns = [NEVER if ns == NEVER else ns + self.lead_ns for ns in (phase.close_ns, end_ns)]
         return commands.Phase(phase.status, close_ns), end_ns
 
-    def _is_in(self, phase: commands.Phase) -> bool:
+    def _is_in_phase(self, phase: commands.Phase) -> bool:
         return STATUSES[phase.status] == self.core.engine.phase and phase.close_ns == self.core.engine.close_ns
 
     def _next_phase(self, now_ns: int) -> None:
@@ -250,7 +250,7 @@ class Sequencer:
         phase, self._phase_end_ns = self._phase_at(max(self._phase_end_ns, now_ns - _DAY_NS))
         if STATUSES[phase.status] != self.core.engine.phase:
             self.core.outputs.notes.append(f"the trading day is now {phase.status}")
-        if not self._is_in(phase):
+        if not self._is_in_phase(phase):
             self._apply(commands.PHASE, now_ns, msgpack.encode(phase))
 
     def _mark_if_voided(self, body: bytes) -> bytes:
@@ -288,7 +288,7 @@ class Sequencer:
             self._release(self._unsynced.pop(0))
 
     def _release(self, batch: _Batch) -> None:
-        """The feed goes first, since responders are waiting for RFRs."""
+        """Sends a batch's output. The feed goes first, since responders are waiting for RFRs."""
         io, publisher = self.io, self.core.publisher
         try:
             for packet in batch.top:
@@ -315,7 +315,7 @@ class Sequencer:
     def _next_due_ns(self) -> int:
         return min(self.core.engine.next_deadline_ns(), self._phase_end_ns)
 
-    def _arm(self) -> None:
+    def _set_alarm(self) -> None:
         due_ns = self._next_due_ns()
         if due_ns < self._alarm_ns:
             self._alarm_ns = due_ns

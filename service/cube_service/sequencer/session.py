@@ -23,7 +23,7 @@ class PeerSession:
         raise NotImplementedError
 
     def tick(self, now_ns: int) -> None:
-        """Call it a few times a second."""
+        """Sends heartbeats and checks time-outs. Call it a few times a second."""
         raise NotImplementedError
 
     def excuse(self, span_ns: int, now_ns: int) -> None:

@@ -23,13 +23,13 @@ class Journal:
         raise NotImplementedError
 
     def attach(self, venue: Venue) -> None:
-        """The venue has recovered, and its day is not yet open."""
+        """Is called once the venue has recovered, before its day opens."""
 
     async def confirm_open(self) -> None:
         """Waits until the opening of the day is stored."""
 
     def on_listening(self, listeners: list[Listener]) -> None:
-        """The ports are now open."""
+        """Is called once the ports are open."""
 
     def run_snapshot(self, forks: Forks, write: Callable[[], None]) -> bool:
         return forks.run(write)
@@ -39,7 +39,7 @@ class Journal:
         return True
 
     async def release(self) -> None:
-        """The venue has stopped, and has written its last snapshot."""
+        """Is called once the venue has stopped and written its last snapshot."""
 
 
 class FileJournal(Journal):

@@ -108,7 +108,7 @@ class Server:
             with folder_errors(config.venue.data_dir):
                 self._make_venue(await journal.acquire(self._folder, self._prepared, new_day), new_day, voids)
                 journal.attach(self.venue)
-            await self._auctions_end()
+            await self._wait_for_auctions()
             self.venue.open()
             self.venue.sequencer.flush()
             await journal.confirm_open()
@@ -238,7 +238,7 @@ class Server:
             log.warning("%s; the venue keeps its own time until the clock is set", why)
         self._ignores_clock = bool(why)
 
-    async def _auctions_end(self) -> None:
+    async def _wait_for_auctions(self) -> None:
         sequencer = self.venue.sequencer
         await _wait_until(lambda: sequencer.failed or not sequencer.core.engine.running_auctions())
 
@@ -249,19 +249,19 @@ class Server:
         sequencer = self.venue.sequencer
         await _wait_until(lambda: sequencer.failed or not self.venue.unavailable_reason())
         sequencer.run(commands.DRAIN)
-        await self._auctions_end()
-        await self._all_safe()
+        await self._wait_for_auctions()
+        await self._wait_for_journal()
         await _wait_until(lambda: not any(connection.has_unsent_output() for connection in self._connections()))
         for connection in self._connections():
             connection.close()
         await _wait_until(lambda: not self._connections())
-        await self._all_safe()
+        await self._wait_for_journal()
         self._forks.close()
         self.venue.stop()
         await self._journal.release()
         log.info("stopped")
 
-    async def _all_safe(self) -> None:
+    async def _wait_for_journal(self) -> None:
         sequencer = self.venue.sequencer
         sequencer.flush()
         await _wait_until(lambda: sequencer.failed or sequencer.is_safe())
