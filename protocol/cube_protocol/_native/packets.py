@@ -178,12 +178,14 @@ def write_rfr(
 def write_trade(
     *, time_ns: int, symbol: int, symbol_sequence: int, trade_id: int, cents: int, quantity: int, condition: bytes
 ) -> bytes:
+    """`condition` is the first trade condition alone, or all four bytes of them."""
     out = _begin_timed(_TRADE, _TRADE_SIZE, time_ns, symbol, symbol_sequence)
     put_u32(out, trade_id)
     _put_price(out, cents)
     put_u32(out, quantity)
     out.write(condition)
-    out.write(b" \0 ")
+    if len(condition) == 1:
+        out.write(b" \0 ")
     return out.getvalue()
 
 

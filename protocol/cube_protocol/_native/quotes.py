@@ -54,6 +54,7 @@ class QuoteRequest:
         self.ack_type = 0
         self.reason = 0
         self.order_id = 0
+        self.repriced_units = 0  # It is the working price of a quote that is displayed behind it.
 
 
 @mypyc_attr(acyclic=True)
@@ -96,10 +97,10 @@ class BulkQuoteRequest:
             put_u32(out, row.symbol)
             out.append(row.side)
             out.append(row.ack_type)
-            put_i64(out, row.price_units)
+            put_i64(out, row.repriced_units or row.price_units)
             put_u32(out, row.quantity)
             put_u16(out, row.reason)
-            out.append(0)  # A quote works at its displayed price.
+            out.append(1 if row.repriced_units else 0)
             if self.with_ids:
                 put_u64(out, row.order_id)
         return out.getvalue()

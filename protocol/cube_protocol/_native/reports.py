@@ -8,7 +8,7 @@ from mypy_extensions import i64
 from cube_protocol._native.fields import Field, layout_of, offset_of
 from cube_protocol._native.integers import begin, put_copy, put_i64, put_u16, put_u32, put_u64
 from cube_protocol._native.requests import MARKET_MAKER, MPID, UNITS_PER_CENT, USER_DATA, OrderRequest
-from cube_protocol.gateway import FIRST_COMPLEX_INDEX, CancelAck, ExecutionReport, OrderAck, Reject
+from cube_protocol.gateway import FIRST_COMPLEX_INDEX, CancelAck, ExecutionReport, Multileg, OrderAck, Reject
 from cube_protocol.instructions import Instructions, OpenClose
 
 _ACK_TYPE: Final[int] = OrderAck.TYPE
@@ -18,6 +18,7 @@ _CANCEL_TYPE: Final[int] = CancelAck.TYPE
 _CANCEL_SIZE: Final[int] = CancelAck.SIZE
 _EXECUTION_TYPE: Final[int] = ExecutionReport.TYPE
 _EXECUTION_SIZE: Final[int] = ExecutionReport.SIZE
+_STRATEGY: Final = int(Multileg.STRATEGY)
 _OPEN: Final = int(OpenClose.OPEN)
 _SELF_TRADE: Final = layout_of(Instructions).fields["self_trade_type"]
 _SELF_TRADE_AT: Final = offset_of(OrderAck, "instructions") + _SELF_TRADE.offset // 8
@@ -38,6 +39,7 @@ def write_ack(
     order_id: int,
     leaves: int,
     working_cents: int,
+    is_displayed_behind: bool,
     pre_liquidity: bytes,
     ack_type: int,
     throttled: bool,
@@ -53,7 +55,7 @@ def write_ack(
     put_u64(out, order_id)
     put_u32(out, leaves)
     put_i64(out, i64(working_cents) * UNITS_PER_CENT)
-    out.append(0)  # A displayed order works at its displayed price.
+    out.append(1 if is_displayed_behind else 0)
     out.write(pre_liquidity)
     put_u16(out, 0)
     out.append(ack_type)
@@ -115,7 +117,7 @@ def write_execution(
     side: int,
     leg_number: int,
 ) -> bytes:
-    """`contra` is None in the report for a whole strategy. `leg_number` applies to whichever order is complex."""
+    """`contra` is None for a whole strategy and for a routed fill. `leg_number` applies to the complex order."""
     out = begin(_EXECUTION_TYPE, _EXECUTION_SIZE + len(order.add_on))
     put_u64(out, time_ns)
     put_u32(out, symbol)
@@ -146,7 +148,7 @@ def write_execution(
         out.append(contra.cross_role)
     out.append(order.cross_role)
     put_u64(out, order.cross_id)
-    out.append(0 if contra is None else _open_close(order, leg_number))
+    out.append(0 if multileg == _STRATEGY else _open_close(order, leg_number))
     out.write(order.add_on)
     return out.getvalue()
 

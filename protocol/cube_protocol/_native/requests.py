@@ -51,6 +51,9 @@ SUB_ID: Final = _ORDER["sub_id"]
 USER_DATA: Final = _ORDER["user_data"]
 
 _ADD_ON: Final = layout_of(AddOn).fields
+_STOP_PRICE_AT: Final = _ADD_ON["stop_price"].offset
+_MAX_FLOOR_AT: Final = _ADD_ON["max_floor"].offset
+DELIVER_TO: Final = _ADD_ON["deliver_to_comp_id"]
 _CLEARING_FIRM: Final = _ADD_ON["clearing_firm"]
 _CLEARING_ACCOUNT: Final = _ADD_ON["clearing_account"]
 OPTIONAL_DATA: Final = _ADD_ON["optional_data"]
@@ -208,6 +211,12 @@ class OrderRequest:
         for name, value in ("client_id", self.client_id), ("original_id", 0), ("quantity", quantity):
             _ORDER[name].write(data, value)
         self.data = bytes(data)
+
+    def stop_units(self) -> int:
+        return get_i64(self.add_on, _STOP_PRICE_AT) if self.add_on else 0
+
+    def max_floor(self) -> int:
+        return get_u32(self.add_on, _MAX_FLOOR_AT) if self.add_on else 0
 
     def clearing_firm(self) -> bytes:
         return cut(self.add_on, _CLEARING_FIRM) if self.add_on else _NO_NUMBER

@@ -4,7 +4,7 @@ from typing import Final
 
 from mypy_extensions import mypyc_attr
 
-from cube_protocol.instructions import Instructions
+from cube_protocol.instructions import ExecInst, Instructions, OrdType, RoutingInst, TimeInForce
 
 _CACHE_MAX: Final = 4096
 
@@ -26,6 +26,17 @@ class Terms:
         self.routing_inst: int = fields.routing_inst
         self.exec_inst: int = fields.exec_inst
         self.extended_exec_inst: int = fields.extended_exec_inst
+        self.cancel_instead_of_reprice: int = fields.cancel_instead_of_reprice
+        self.all_or_none: bool = fields.exec_inst == ExecInst.ALL_OR_NONE
+        self.is_stop: bool = fields.ord_type in (OrdType.STOP, OrdType.STOP_LIMIT)
+        self.has_no_limit: bool = fields.ord_type in (OrdType.MARKET, OrdType.STOP)
+        self.needs_handling: bool = (  # It is more than a plain limit or market order.
+            self.is_stop
+            or fields.routing_inst in (RoutingInst.NON_ROUTABLE, RoutingInst.ROUTABLE)
+            or fields.exec_inst == ExecInst.ISO
+            or fields.time_in_force == TimeInForce.AT_THE_OPENING
+            or fields.cancel_instead_of_reprice != 0
+        )
         self.checked_for = 0  # It has a bit for each kind of order on which these terms passed validation.
 
 

@@ -16,7 +16,7 @@ from prometheus_client.exposition import choose_encoder
 from prometheus_client.registry import Collector
 
 from cube_service.admin.access import AdminAccess
-from cube_service.admin.away import AwayMarket
+from cube_service.admin.away import AwayMarket, sized_side
 from cube_service.admin.bodies import answer, cents, decode, error
 from cube_service.admin.commanding import journalled, reject_if
 from cube_service.admin.listings import Listings
@@ -42,6 +42,8 @@ class _Away(msgspec.Struct, forbid_unknown_fields=True):
     series: int | str
     bid: Decimal | None = None
     ask: Decimal | None = None
+    bid_size: int | None = None
+    ask_size: int | None = None
 
 
 class _Status(msgspec.Struct, forbid_unknown_fields=True):
@@ -128,12 +130,12 @@ class Api:
     async def _away(self, request: web.Request) -> web.Response:
         skips = request.query.get("unlisted") == "skip"
         find = self.listings.series_if_listed if skips else self.listings.series
-        quotes = [
-            # A bid of 0 is how markets write "no bid".
-            (await find(away.series), _cents(away.bid, "bid", 0) or None, _cents(away.ask, "ask", 1))
-            async for away in self._read(request, _Away)
-        ]
-        self._run(commands.AWAY, [quote for quote in quotes if quote[0] is not None])
+        quotes = [(await find(away.series), *_sides_of(away)) async for away in self._read(request, _Away)]
+        listed = [quote for quote in quotes if quote[0] is not None]
+        if any(quote[3] or quote[4] for quote in listed):
+            self._run(commands.AWAY_WITH_SIZES, listed)
+        else:
+            self._run(commands.AWAY, [quote[:3] for quote in listed])
         self._away_market.note_change()
         done = await self._answer()
         return answer({"unlisted": [n for n, quote in enumerate(quotes) if quote[0] is None]}) if skips else done
@@ -214,6 +216,13 @@ async def serve_http(app: web.Application, listening: socket.socket, tls: ssl.SS
     finally:
         server.close()
         await runner.cleanup()
+
+
+def _sides_of(away: _Away) -> tuple[int | None, int | None, int, int]:
+    """A bid of 0 is how markets write "no bid"."""
+    bid, bid_size = sized_side(_cents(away.bid, "bid", 0) or None, away.bid_size, "bid")
+    ask, ask_size = sized_side(_cents(away.ask, "ask", 1), away.ask_size, "ask")
+    return bid, ask, bid_size, ask_size
 
 
 def _cents(price: Decimal | None, name: str, least: int) -> int | None:

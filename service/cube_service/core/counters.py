@@ -52,7 +52,8 @@ class Counters:
 
     def count_trade(self, trade: Trade) -> None:
         contracts, auction = trade.contracts(), trade.taker.auction
-        (self.complex_contracts if trade.legs else self.single_leg_contracts)[trade.mechanism] += contracts
+        counts = self.complex_contracts if trade.legs else self.single_leg_contracts
+        counts[trade.mechanism if trade.mechanism in counts else BOOK] += contracts  # An opening counts as the book's.
         improvement = 0 if auction is None else auction.range.initiating_price - signed(auction.side, trade.cents)
         if auction is not None and improvement:
             self._of(auction).improved_contracts += contracts

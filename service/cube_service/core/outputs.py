@@ -47,6 +47,15 @@ class Outputs(Events):
         self.publisher.legged_trade(trade, self.now_ns)
         self.counters.count_legged_trade(trade)
 
+    def routed(self, order: Order, trade_id: int, cents: int, quantity: int) -> None:
+        reports.routed(cast(MemberOrder, order), trade_id, cents, quantity, self.now_ns)
+
+    def repriced(self, order: Order, working_rank: int, is_displayed_behind: bool) -> None:
+        reports.repriced(cast(MemberOrder, order), working_rank, is_displayed_behind, self.now_ns)
+
+    def refilled(self, order: Order, old_id: int) -> None:
+        reports.refilled(cast(MemberOrder, order), self.now_ns)
+
     def auction_started(self, auction: Auction) -> None:
         self.publisher.rfr(auction, self.now_ns)
         self.counters.count_start(auction)
@@ -60,6 +69,9 @@ class Outputs(Events):
 
     def status_changed(self, instrument: Instrument, was: int) -> None:
         self.publisher.status_change(instrument, was, self.now_ns)
+
+    def halt_changed(self, instrument: Instrument) -> None:
+        self.publisher.halt_change(instrument, self.now_ns)
 
     def listed(self, strategy: Strategy) -> None:
         self.publisher.strategy(strategy, self.now_ns)

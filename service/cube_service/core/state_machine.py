@@ -26,6 +26,7 @@ from cube_service.schema import commands
 from cube_service.schema.revisions import Behaviour
 
 _decode_away: Final = msgpack.Decoder(list[commands.AwayQuote]).decode
+_decode_sized_away: Final = msgpack.Decoder(list[commands.SizedAwayQuote]).decode
 _decode_statuses: Final = msgpack.Decoder(list[commands.StatusChange]).decode
 
 
@@ -40,6 +41,7 @@ class Core:
         self.output_file = output_file
         self.outputs = outputs
         self.publisher = outputs.publisher
+        self.publisher.behaviour = Behaviour(setup.revision)
         for channel in self.publisher.channels:
             channel.message_log, channel.id = MessageLog(output_file, 1), partition.system_id()
         self.dirty_streams: list[Stream] = []  # These have frames that are not yet committed.
@@ -74,8 +76,11 @@ class Core:
             self.members.set_killed(mpid, True)
         for limit in carried.limits:
             self._limit(limit, now_ns)
+        away_first = self.publisher.behaviour.everyday_instructions  # A repriced GTC order must find the away market.
+        if self.setup.away and away_first:
+            self.engine.set_away(self.setup.away)
         restate(carried, self.members, self.engine, self.outputs)
-        if self.setup.away:
+        if self.setup.away and not away_first:
             self.engine.set_away(self.setup.away)
         self.publisher.seal(now_ns)
 
@@ -112,6 +117,8 @@ class Core:
     def _apply_rare(self, kind: int, now_ns: int, body: bytes) -> None:
         if kind == commands.STATUS:
             self._change_statuses(_decode_statuses(body), now_ns)
+        elif kind == commands.AWAY_WITH_SIZES:
+            self.engine.set_away_with_sizes(_decode_sized_away(body))
         elif kind == commands.PHASE:
             phase = msgpack.decode(body, type=commands.Phase)
             self._set_phase(STATUSES[phase.status], phase.close_ns, now_ns)

@@ -8,6 +8,7 @@ from typing import Final
 from mypy_extensions import mypyc_attr
 
 from cube_service.engine.auction import Auction, Pair
+from cube_service.engine.handling import Parts, whole_of
 from cube_service.engine.order import Order, arrival
 from cube_service.engine.rulebook import Rulebook
 from cube_service.engine.sharing import in_time_order, pro_rata
@@ -21,7 +22,7 @@ REST: Final = "rest"
 @mypyc_attr(acyclic=True)
 class Fill:
     def __init__(self, order: Order, price: int, quantity: int) -> None:
-        self.order = order
+        self.order = whole_of(order)
         self.price = price
         self.quantity = quantity
 
@@ -33,7 +34,22 @@ class PriceLevel:
         self.price = price
         self.customers: list[Order] = []
         self.others: list[Order] = []
-        self.size = 0
+        self.hidden: PriceLevel | None = None  # These contracts rank after the displayed ones.
+        self.size = 0  # It includes them.
+
+    def add(self, response: Order) -> None:
+        (self.customers if response.customer else self.others).append(response)
+
+    def add_parts(self, parts: Parts) -> None:
+        if parts.displayed.leaves:
+            self.add(parts.displayed)
+        if parts.hidden.leaves:
+            if self.hidden is None:
+                self.hidden = PriceLevel(self.price)
+            self.hidden.add(parts.hidden)
+
+    def has_customer(self) -> bool:
+        return len(self.customers) > 0 or (self.hidden is not None and self.hidden.has_customer())
 
 
 def responses_to(auction: Auction, ending_orders: list[Order]) -> list[Order]:
@@ -74,7 +90,11 @@ class Allocation:
             if price not in levels:
                 levels[price] = PriceLevel(price)
             level = levels[price]
-            (level.customers if response.customer else level.others).append(response)
+            handling = response.handling
+            if handling is not None and handling.hides():
+                level.add_parts(Parts(response, handling, self.size_of(response)))
+            else:
+                level.add(response)
             level.size += self.size_of(response)
         self._levels = [levels[price] for price in sorted(levels)]
 
@@ -121,7 +141,7 @@ class Allocation:
     def _all_or_none(self, pair: Pair) -> None:
         """Commentary .04. A Customer at the stop or better lets the responses at the stop count too."""
         stop = self.auction.price_of(pair.contra)
-        customer = any(level.price <= stop and len(level.customers) > 0 for level in self._levels)
+        customer = any(level.price <= stop and level.has_customer() for level in self._levels)
         levels = [level for level in self._levels if level.price < stop or (customer and level.price == stop)]
         if self.responses_suffice(sum(level.size for level in levels), customer):
             for level in levels:
@@ -131,12 +151,17 @@ class Allocation:
 
     def _fill_responses(self, level: PriceLevel) -> None:
         self._fill_customers(level)
-        self.share(level.others, level.price, False)
+        self._fill_after_customers(level)
 
     def _fill_with_entitlement(self, level: PriceLevel, contra: Order) -> None:
         self._fill_customers(level)
         self.fill_contra(contra, level.price, self.entitlement - self.contra_holds, ENTITLEMENT)
+        self._fill_after_customers(level)
+
+    def _fill_after_customers(self, level: PriceLevel) -> None:
         self.share(level.others, level.price, False)
+        if level.hidden is not None:
+            self._fill_responses(level.hidden)
 
     def _fill_customers(self, level: PriceLevel) -> None:
         """(c)(4)(A)."""
@@ -176,6 +201,14 @@ class Allocation:
         else:
             self._contra_fill = fill = Fill(contra, price, quantity)
             self._fills.append(fill)
+
+
+def quantities_by_id(fills: list[Fill]) -> dict[int, int]:
+    """A reserve order can have two fills."""
+    quantities: dict[int, int] = {}
+    for fill in fills:
+        quantities[fill.order.id] = quantities.get(fill.order.id, 0) + fill.quantity
+    return quantities
 
 
 class Allocator:

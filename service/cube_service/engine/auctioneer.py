@@ -269,6 +269,7 @@ class Auctioneer:
         for fill in self._allocator.allocate(auction, responses, self._rulebook):
             cents = signed(auction.side, fill.price)
             self._executor.trade(auction.order, fill.order, cents, fill.quantity, auction.market_for(cents), mechanism)
+        self._executor.refill()
 
     def _put_leftovers_in_book(self, auction: Auction) -> None:
         """Leftover GTX orders are cancelled before any market is derived or published, so they are in no BBO."""

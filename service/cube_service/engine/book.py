@@ -5,6 +5,7 @@ from typing import Final
 
 from sortedcontainers import SortedDict
 
+from cube_service.engine.handling import Handling, Part, Parts, whole_of
 from cube_service.engine.order import BUY, NO_PREVENTION, NO_PRICE, Order, arrival
 
 # A level is deep if it has this many orders for each contract that is to be shared among them.
@@ -114,34 +115,111 @@ class Queue:
 
 
 class Level:
+    """The orders that work at one price. An order that hides something stands in the queues as its `Parts`."""
+
     def __init__(self, rank: int) -> None:
         self.rank = rank
         self.customers = Queue()
         self.others = Queue()
+        self.hidden: Level | None = None  # These contracts rank after the displayed ones.
+        # The repriced orders here display so many contracts at this rank.
+        self.behind_rank = NO_PRICE
+        self.behind_size = self.behind_customer_size = 0
 
     def queue_of(self, order: Order) -> Queue:
         return self.customers if order.customer else self.others
 
     def size(self) -> int:
-        return self.customers.size + self.others.size
+        """It includes the hidden contracts."""
+        hidden = self.hidden
+        return self.customers.size + self.others.size + (0 if hidden is None else hidden.size())
 
     def orders(self) -> list[Order]:
         orders: list[Order] = []
-        self.customers.collect(orders)
-        self.others.collect(orders)
+        self.collect(orders)
         return orders
+
+    def collect(self, into: list[Order]) -> None:
+        if self.hidden is None:
+            self.customers.collect(into)
+            self.others.collect(into)
+            return
+        parts: list[Order] = []
+        for queue in self.queues():
+            queue.collect(parts)
+        into.extend({part.id: whole_of(part) for part in parts}.values())
+
+    def queues(self) -> list[Queue]:
+        """They are in their order of priority: the Customers and then the others, displayed and then hidden."""
+        hidden = self.hidden
+        return [self.customers, self.others] + ([] if hidden is None else hidden.queues())
+
+    def add_parts(self, order: Order, handling: Handling) -> None:
+        parts = handling.parts = Parts(order, handling, order.leaves)
+        if self.hidden is None:
+            self.hidden = Level(self.rank)
+        if parts.displayed.leaves:
+            self.queue_of(order).append(parts.displayed)
+        if parts.hidden.leaves:
+            self.hidden.queue_of(order).append(parts.hidden)
+        if handling.is_repriced():
+            self.behind_rank = handling.repriced_rank
+            self._display_behind(order, parts.behind)
+
+    def shrink_parts(self, order: Order, handling: Handling, parts: Parts) -> None:
+        displayed = handling.displayed(order.leaves)
+        if handling.is_repriced():
+            self._display_behind(order, displayed - parts.behind)
+            parts.behind, displayed = displayed, 0
+        assert self.hidden is not None
+        self._shrink_part(parts.displayed, displayed)
+        self.hidden._shrink_part(parts.hidden, order.leaves - displayed)
+        if not order.leaves:
+            handling.parts = None
+
+    def _shrink_part(self, part: Part, leaves: int) -> None:
+        quantity, part.leaves = part.leaves - leaves, leaves
+        if quantity:
+            self.queue_of(part).shrink(part, quantity)
+
+    def _display_behind(self, order: Order, more: int) -> None:
+        self.behind_size += more
+        if order.customer:
+            self.behind_customer_size += more
 
 
 class BookSide:
     def __init__(self) -> None:
         self.best: Level | None = None
         self.away_rank = NO_PRICE
+        self.away_size = 0  # With 0, the away market has no limit on its size.
         self.all_or_none_count = 0
         self._all_or_none: SortedDict[tuple[int, int], Order] | None = None  # Few books ever have one.
         self._levels: list[Level] = []  # The best is last, since most levels come and go near it.
 
     def best_rank(self) -> int:
+        """The best working price."""
         return NO_PRICE if self.best is None else self.best.rank
+
+    def displayed_rank(self) -> int:
+        best = self.best
+        if best is None:
+            return NO_PRICE
+        return best.rank if best.hidden is None else self._displayed_top()[0]
+
+    def _displayed_top(self) -> tuple[int, int, int]:
+        """Does `top` where the best level hides something."""
+        rank, size, customer_size = NO_PRICE, 0, 0
+        level = self.best
+        while level is not None and level.rank >= rank:
+            at_price = level.rank, level.customers.size + level.others.size, level.customers.size
+            for at, more, customers in [at_price, (level.behind_rank, level.behind_size, level.behind_customer_size)]:
+                if more and at > rank:
+                    rank, size, customer_size = at, more, customers
+                elif at == rank:
+                    size, customer_size = size + more, customer_size + customers
+            level = self.level_under(level.rank)
+        return rank, size, customer_size
 
     def best_size(self) -> int:
         return 0 if self.best is None else self.best.size()
@@ -158,17 +236,24 @@ class BookSide:
         return [hidden[key] for key in hidden.irange(maximum=(1 - rank_min, 0))]
 
     def national_rank(self) -> int:
-        return max(self.best_rank(), self.away_rank)
+        return max(self.displayed_rank(), self.away_rank)
 
     def derived_rank(self, side: int) -> int:
         """The rank at which this side of a series counts in the DBBO: the venue's own, or else the away market's. A
         bid that is missing everywhere counts as 0.01."""
-        rank = self.away_rank if self.best is None else self.best.rank
+        rank = self.away_rank if self.best is None else self.displayed_rank()
         return max(rank, 1) if side == BUY else rank
 
+    def legging_rank(self, side: int) -> int:
+        """This is `derived_rank` by working prices, so it is never the lower of the two."""
+        return max(self.derived_rank(side), self.best_rank())
+
     def has_customer_at(self, rank: int) -> bool:
-        """Whether the best level is at this rank and holds a Customer."""
+        """Whether the best displayed price is at this rank and holds a Customer."""
         best = self.best
+        if best is not None and best.hidden is not None:
+            displayed_rank, _, customer_size = self._displayed_top()
+            return displayed_rank == rank and customer_size > 0
         return best is not None and best.rank == rank and best.customers.size > 0
 
     def levels_from(self, rank: int) -> list[Level]:
@@ -200,10 +285,12 @@ class BookSide:
         return low
 
     def top(self, rank_max: int) -> tuple[int, int, int]:
-        """The rank, size and Customer size of the best price, when no order counts beyond `rank_max`."""
+        """The rank, size and Customer size of the best displayed price, when no order counts beyond `rank_max`."""
         best = self.best
         if best is None:
             return NO_PRICE, 0, 0
+        if best.hidden is not None:  # Only a series hides anything, and only a strategy has a `rank_max`.
+            return self._displayed_top()
         if best.rank <= rank_max:
             return best.rank, best.size(), best.customers.size
         size = customer_size = 0
@@ -213,11 +300,10 @@ class BookSide:
         return rank_max, size, customer_size
 
     def orders_from(self, rank: int) -> list[Order]:
-        """The displayed orders at this rank or better."""
+        """The orders that work at this rank or better, except all-or-none orders."""
         orders: list[Order] = []
         for level in self.levels_from(rank):
-            level.customers.collect(orders)
-            level.others.collect(orders)
+            level.collect(orders)
         return orders
 
     def orders(self) -> list[Order]:
@@ -234,8 +320,11 @@ class BookSide:
         if place == len(levels) or levels[place].rank != order.rank:
             levels.insert(place, Level(order.rank))
             self.best = levels[-1]
-        level = levels[place]
-        level.queue_of(order).append(order)
+        level, handling = levels[place], order.handling
+        if handling is not None and handling.hides():
+            level.add_parts(order, handling)
+        else:
+            level.queue_of(order).append(order)
         order.level = level
 
     def lift(self, order: Order) -> None:
@@ -254,7 +343,11 @@ class BookSide:
             return
         level, levels = order.level, self._levels
         assert level is not None
-        level.queue_of(order).shrink(order, quantity)
+        handling = order.handling
+        if handling is not None and handling.parts is not None:
+            level.shrink_parts(order, handling, handling.parts)
+        else:
+            level.queue_of(order).shrink(order, quantity)
         if order.leaves:
             return
         order.level = None

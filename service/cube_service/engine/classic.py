@@ -54,7 +54,7 @@ class Classic(Rulebook):
         nbb, nbo = uncrossed_nbbo(instrument, order.side)  # FAQ 21
         initiating_price = min(order.rank, nbo)
         if _is_small(order):
-            initiating_price = min(initiating_price, -instrument.book(-order.side).best_rank() - 1)
+            initiating_price = min(initiating_price, -instrument.book(-order.side).displayed_rank() - 1)
         range_ = Range(self.single_leg_bound(order, nbb), initiating_price, None, nbb)
         check_range(pair, range_)
         return range_
@@ -70,7 +70,7 @@ class Classic(Rulebook):
 
     def single_leg_bound(self, order: Order, opening_nbb: int) -> int:
         series, side = order.instrument, order.side
-        own = series.book(side).best_rank() + 1 if _is_small(order) else bid_clear_of_customers(series, side)
+        own = series.book(side).displayed_rank() + 1 if _is_small(order) else bid_clear_of_customers(series, side)
         return max(opening_nbb, own)
 
     def complex_bound(self, strategy: Strategy, market: DerivedMarket, side: int) -> int:

@@ -5,8 +5,9 @@ from typing import Final
 from cube_protocol._native.prices import dollars
 from cube_protocol.reasons import Reason
 from cube_service.engine.auction import Pair
-from cube_service.engine.instruments import CLOSED, HALTED, PREOPEN, Series, Strategy
-from cube_service.engine.order import ANY_PRICE, NO_PRICE, Order, signed
+from cube_service.engine.handling import is_waiting_stop
+from cube_service.engine.instruments import CLOSED, HALTED, OPEN, PREOPEN, Series, Strategy
+from cube_service.engine.order import ANY_PRICE, AT_THE_OPENING, IOC, NO_PRICE, Order, signed
 from cube_service.engine.reject import Rejection
 
 AON_CONTRACTS_MIN: Final = 500
@@ -37,14 +38,24 @@ def check_pair(pair: Pair, session_left_ns: int) -> None:
 
 def check_book_order(order: Order) -> None:
     instrument = order.instrument
-    check_open(instrument.status)
+    if instrument.collecting and order.time_in_force != IOC:
+        check_open(HALTED if instrument.halted else OPEN)
+    else:
+        check_open(instrument.status)
+        if order.time_in_force == AT_THE_OPENING:
+            raise Rejection(Reason.SERIES_ALREADY_OPENED, "an at-the-opening order must come before the series opens")
     if isinstance(instrument, Strategy) and not instrument.conforming:
         why = "only a CUBE Order, a GTX or a QCC may have ratios beyond 3:1"
         raise Rejection(Reason.OPTION_LEG_RATIO_TOO_HIGH, why)
     if order.rank != ANY_PRICE:
         check_increment(order)
-    elif instrument.book(-order.side).national_rank() == NO_PRICE:
+    elif instrument.book(-order.side).national_rank() == NO_PRICE and not must_wait(order):
         raise Rejection(Reason.NO_MARKET_FOR_MARKET_ORDER, "the NBBO has no price on the other side")
+
+
+def must_wait(order: Order) -> bool:
+    """Whether an order that is accepted now waits for the opening or for its stop price, instead of trading."""
+    return order.instrument.status != OPEN or is_waiting_stop(order)
 
 
 def check_sizes_agree(order: Order, contra: Order) -> None:

@@ -4,21 +4,24 @@ from heapq import heappop, heappush
 
 from cube_protocol.reasons import Reason
 from cube_service.engine.allocation import Allocator
-from cube_service.engine.auction import CLOSE, HALT, TIMER, Auction, Pair
+from cube_service.engine.auction import TIMER, Auction, Pair
 from cube_service.engine.auctioneer import Auctioneer
 from cube_service.engine.coa import coa_is_first_at_the_legs
 from cube_service.engine.crosses import cross_at_once
 from cube_service.engine.directory import Directory, Legs
-from cube_service.engine.eligibility import LAST_SECOND_NS, check_book_order, check_pair
-from cube_service.engine.events import Events
+from cube_service.engine.eligibility import LAST_SECOND_NS, check_book_order, check_open, check_pair, must_wait
+from cube_service.engine.events import OPENING, Events
 from cube_service.engine.executor import Executor
-from cube_service.engine.instruments import CLOSED, HALTED, Instrument, Series, Strategy
+from cube_service.engine.following import Followers
+from cube_service.engine.instruments import OPEN, PREOPEN, Instrument, Series, Strategy
 from cube_service.engine.markets import derive_market
-from cube_service.engine.matching import fill_all_or_none
-from cube_service.engine.order import DAY, GTX, NO_PRICE, Order, arrival
+from cube_service.engine.matching import arrival_rank, fill_all_or_none
+from cube_service.engine.opening import is_crossed, open_series, return_to_limits
+from cube_service.engine.order import ANY_PRICE, GTX, NO_PRICE, Order
 from cube_service.engine.reject import Rejection
 from cube_service.engine.resting import may_trade, trade_resting
 from cube_service.engine.rulebook import Rulebook
+from cube_service.engine.statuses import after_declaring, update_statuses
 from cube_service.engine.timers import Timers
 from cube_service.engine.triggers import set_triggers
 
@@ -45,6 +48,10 @@ class Engine:
         self._events = events
         self.executor = Executor(events, first_id, rulebook.behaviour)
         self.auctioneer = Auctioneer(rulebook, allocator, self.executor, timers, first_id)
+        self._followers = Followers(self.executor, self.auctioneer)
+        if phase == PREOPEN and rulebook.behaviour.orders_rest_before_the_open:
+            for instrument in directory.instruments.values():
+                instrument.collecting = True
 
     def running_auctions(self) -> int:
         return self.auctioneer.running
@@ -69,9 +76,11 @@ class Engine:
         self._settle_if_changed()
 
     def cross(self, order: Order, contra: Order, mechanism: str) -> None:
-        """A QCC or a Customer-to-Customer cross changes no book, and so no auction."""
+        """A QCC or a Customer-to-Customer cross changes no book, and so no auction, but it may elect stop orders."""
         _refresh_market(order.instrument)
         cross_at_once(order, contra, mechanism, self.rulebook, self.executor)
+        if self.executor.elected:
+            self._settle()
 
     def enter(self, order: Order, auction_id: int = 0, replaced: Order | None = None) -> None:
         if replaced is not None:
@@ -79,6 +88,8 @@ class Engine:
             if (replaced.time_in_force == GTX) != (order.time_in_force == GTX):
                 raise Rejection(Reason.INVALID_TIME_IN_FORCE, "a GTX and a book order cannot replace each other")
         if order.time_in_force == GTX:
+            if order.instrument.collecting:
+                check_open(PREOPEN)
             self.auctioneer.respond(order, auction_id, replaced)
             self._settle_if_changed()
             return
@@ -86,8 +97,11 @@ class Engine:
             self.rulebook.check_all_or_none(order)
         check_book_order(order)
         _refresh_market(order.instrument)
-        if not (order.wants_coa and self._start_coa(order, replaced)):
-            order.working_rank = min(order.rank, order.instrument.rank_max(order.side))
+        if must_wait(order):
+            self.executor.accept(order, replaced)
+            self.executor.rest(order)
+        elif not (order.wants_coa and self._start_coa(order, replaced)):
+            order.working_rank = arrival_rank(order)
             self.executor.accept(order, replaced)
             self.auctioneer.process(order)
         self._settle()
@@ -97,9 +111,14 @@ class Engine:
         new quote has passed `check_book_order`, and comes with the one that it replaces."""
         for old, reason in withdrawn:
             self.executor.cancel(old, reason)
+        arriving: list[Order] = []
         for new, replaced in quotes:
             self.executor.accept(new, replaced)
-        self.auctioneer.process_together([new for new, _ in quotes])
+            if new.instrument.status == OPEN:
+                arriving.append(new)
+            else:
+                self.executor.rest(new)
+        self.auctioneer.process_together(arriving)
         self._settle()
 
     def cancel(self, orders: list[Order], reason: Reason) -> None:
@@ -140,6 +159,17 @@ class Engine:
         for order in orders:
             self.executor.requeue(order)
             self.executor.rest(order)
+        if self.rulebook.behaviour.orders_rest_before_the_open:
+            for order in orders:  # The earlier day may have ended before their opening.
+                series = order.instrument
+                is_unopened = is_crossed(series) or (order.rank == ANY_PRICE and order.level is not None)
+                if is_unopened and series.status == OPEN and isinstance(series, Series):
+                    series.awaits_opening = True
+            for series in {order.instrument.index: order.instrument for order in orders}.values():
+                if series.awaits_opening:
+                    return_to_limits(series, self.executor)
+                    if series.status == OPEN:
+                        open_series(series, OPENING, self.executor)
         self._settle()
 
     def list_strategy(self, normalized: Legs) -> Strategy:
@@ -150,15 +180,26 @@ class Engine:
     def set_away(self, quotes: list[tuple[int, int | None, int | None]]) -> None:
         """Each quote is a series, a bid and an offer. The whole list is one event."""
         for index, bid, ask in quotes:
-            series = self.directory.series[index]
-            series.set_away(NO_PRICE if bid is None else bid, NO_PRICE if ask is None else -ask)
-            self.executor.mark_dirty(series)
+            self._set_away(index, bid, ask, 0, 0)
         self._settle()
+
+    def set_away_with_sizes(self, quotes: list[tuple[int, int | None, int | None, int, int]]) -> None:
+        """Each quote also has a size for its bid and its offer, or 0 for no limit."""
+        for index, bid, ask, bid_size, ask_size in quotes:
+            self._set_away(index, bid, ask, bid_size, ask_size)
+        self._settle()
+
+    def _set_away(self, index: int, bid: int | None, ask: int | None, bid_size: int, ask_size: int) -> None:
+        series = self.directory.series[index]
+        series.set_away(NO_PRICE if bid is None else bid, NO_PRICE if ask is None else -ask, bid_size, ask_size)
+        self.executor.mark_dirty(series)
 
     def declare_statuses(self, statuses: list[tuple[Series, int]]) -> None:
         """The whole list is one event."""
         for series, status in statuses:
-            series.declared_status = status
+            series.declared_status, series.declared_halt = after_declaring(
+                status, series.declared_status, series.declared_halt, self.rulebook.behaviour
+            )
         self._update_statuses([series for series, _ in statuses])
 
     def set_phase(self, phase: int, close_ns: int) -> None:
@@ -172,34 +213,12 @@ class Engine:
         return in_time and self.auctioneer.start_coa(order, strategy, replaced, self._now_ns)
 
     def _update_statuses(self, chain: list[Series]) -> None:
-        affected: dict[int, Instrument] = {series.index: series for series in chain}
-        for series in chain:
-            for strategy in series.strategies:
-                affected[strategy.index] = strategy
-        changes: list[tuple[Instrument, int]] = []
-        ending: list[Auction] = []
-        for instrument in affected.values():
-            status = max(self.phase, max([series.declared_status for series in instrument.all_series()]))
-            if status != instrument.status:
-                changes.append((instrument, status))
-                for auction in instrument.auctions:  # It has some only if it was open.
-                    auction.end_cause = HALT if status == HALTED else CLOSE
-                    ending.append(auction)
-        self.auctioneer.conclude(ending)
-        for instrument, status in changes:
-            was, instrument.status = instrument.status, status
-            self._events.status_changed(instrument, was)
-            self.executor.mark_dirty(instrument)
-        for instrument in affected.values():
-            if self.phase == CLOSED or any(series.declared_status == CLOSED for series in instrument.all_series()):
-                for order in sorted(instrument.bids.orders() + instrument.asks.orders(), key=arrival):
-                    if order.time_in_force == DAY:
-                        self.executor.cancel(order, Reason.DONE_FOR_DAY)
+        update_statuses(chain, self.phase, self.auctioneer, self.executor)
         self._settle()
 
     def _settle_if_changed(self) -> None:
         """Saves the work for the usual CUBE Order or GTX, which touches no book and ends no auction."""
-        if self.executor.has_changes() or self._timers.may_have_freed_one():
+        if self.executor.has_changes() or self._timers.may_have_freed_one() or self.executor.elected:
             self._settle()
 
     def _settle(self) -> None:
@@ -207,7 +226,12 @@ class Engine:
         a later auction that was waiting for it."""
         while True:
             while self.executor.has_changes():
-                self.auctioneer.end_auctions_after_trading(self._trade_resting_orders())
+                changed = self._trade_resting_orders()
+                self.auctioneer.end_auctions_after_trading(changed)
+                if self.executor.has_followers:
+                    self._followers.note_moves(changed)
+            if self.executor.has_followers and self._followers.take_step():
+                continue
             auction = self._timers.next_to_end(self._now_ns)
             if auction is None:
                 break

@@ -15,6 +15,8 @@ BOOK: Final = "book"
 LEGGING: Final = "legging"
 CUBE: Final = "cube"
 COA: Final = "coa"
+OPENING: Final = "opening"
+REOPENING: Final = "reopening"
 QCC: Final = "qcc"
 CUSTOMER_CROSS: Final = "customer_cross"
 
@@ -75,6 +77,18 @@ class Events:
     def legged(self, trade: LeggedTrade) -> None:
         pass
 
+    def routed(self, order: Order, trade_id: int, cents: int, quantity: int) -> None:
+        """The away market has filled so much of the order."""
+
+    def repriced(self, order: Order, working_rank: int, is_displayed_behind: bool) -> None:
+        pass
+
+    def refilled(self, order: Order, old_id: int) -> None:
+        pass
+
+    def elected(self, order: Order) -> None:
+        """A stop order is about to arrive."""
+
     def auction_started(self, auction: Auction) -> None:
         pass
 
@@ -86,6 +100,9 @@ class Events:
 
     def status_changed(self, instrument: Instrument, was: int) -> None:
         pass
+
+    def halt_changed(self, instrument: Instrument) -> None:
+        """A halt has been set or lifted, and `status_changed` will not tell of that."""
 
     def listed(self, strategy: Strategy) -> None:
         pass

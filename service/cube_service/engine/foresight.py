@@ -3,7 +3,7 @@ leg. Yet auctions that one event ends must do so in the order that they began (R
 such a single-leg auction is allocated, the earlier complex ones are judged on the market that the event will leave.
 """
 
-from cube_service.engine.allocation import Allocation, responses_to
+from cube_service.engine.allocation import Allocation, quantities_by_id, responses_to
 from cube_service.engine.auction import LEG_MARKET, Auction
 from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.legging import top_of_legs
@@ -59,7 +59,7 @@ def _sure_to_rest(auction: Auction, ending_orders: list[Order], rulebook: Rulebo
     """Returns the ending orders that will still be displayed after the allocation and any trades that follow it."""
     series, resting = auction.instrument, []
     fills = Allocation(auction, responses_to(auction, ending_orders), rulebook).run()
-    allocated = {fill.order.id: fill.quantity for fill in fills}
+    allocated = quantities_by_id(fills)
     for order in ending_orders:
         book = series.book(-order.side)
         if not order.can_rest() or order.all_or_none or order.rank + book.away_rank >= 0:

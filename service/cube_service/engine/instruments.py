@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, Final, TypeVar
 
+from cube_service.base.limits import SERIES_PRICE_CENTS_MAX
 from cube_service.engine.book import BookSide
-from cube_service.engine.order import ANY_PRICE, BUY, NO_PRICE, SELL
+from cube_service.engine.order import ANY_PRICE, BUY, NO_PRICE, SELL, Order
+from cube_service.engine.waiting import Waiting
 from cube_service.schema.catalog import INCREMENT_BREAK_CENTS, INCREMENTS, SeriesListing
 
 if TYPE_CHECKING:
@@ -40,7 +42,12 @@ class Instrument:
         self.ordinal = ordinal  # It counts from 0 with no gaps, so others can keep their state for it in a list.
         self.underlying = underlying
         self.status = status
+        self.halted = False  # A halt can lie under a status that counts for more.
+        self.collecting = False  # It takes orders although it has not opened.
+        self.awaits_opening = False  # It is a series with orders that have not yet had a chance to trade.
         self.bids = self.asks = _NO_BOOK
+        self.waiting: dict[int, Waiting] | None = None  # The key is the side.
+        self.followers = 0  # It counts the entries in those indexes.
         self.auctions: list[Auction] = _NOTHING  # The oldest is first.
         self.ratio_min = 1
         self.ratio_max = 1
@@ -56,6 +63,21 @@ class Instrument:
         if self.bids is _NO_BOOK:
             self.bids, self.asks = BookSide(), BookSide()
         return self.book(side)
+
+    def waiting_on(self, side: int) -> Waiting:
+        if self.waiting is None:
+            self.waiting = {BUY: Waiting(), SELL: Waiting()}
+        return self.waiting[side]
+
+    def resting_orders(self) -> list[Order]:
+        """All that rest or wait for the opening. Stop orders are not among them."""
+        orders = self.bids.orders() + self.asks.orders()
+        if self.waiting is not None:
+            orders += self.waiting[BUY].for_opening.orders() + self.waiting[SELL].for_opening.orders()
+        return orders
+
+    def stop_orders(self) -> list[Order]:
+        return [] if self.waiting is None else self.waiting[BUY].stops.orders() + self.waiting[SELL].stops.orders()
 
     def has_all_or_none(self) -> bool:
         return self.bids.all_or_none_count + self.asks.all_or_none_count > 0
@@ -75,6 +97,12 @@ class Increments:
     def at(self, cents: int) -> int:
         return self._under if cents < INCREMENT_BREAK_CENTS else self._over
 
+    def behind(self, side: int, rank: int) -> int:
+        """The next less aggressive rank at which an order may be priced, or NO_PRICE if there is none."""
+        cents = side * rank - side
+        cents -= side * (side * cents % self.at(cents))
+        return side * cents if 1 <= cents <= SERIES_PRICE_CENTS_MAX else NO_PRICE
+
 
 class Series(Instrument):
     def __init__(self, listing: SeriesListing, ordinal: int, status: int, increments: Increments) -> None:
@@ -83,6 +111,7 @@ class Series(Instrument):
         self.increments = increments
         self.closing_only = listing.closing_only
         self.declared_status = OPEN  # The operator sets this. `status` also follows the trading hours.
+        self.declared_halt = False
         self.strategies: list[Strategy] = _NOTHING
         self.watch: LegWatch | None = None  # It is made when a strategy first has an auction or a resting order.
         self.queue: list[Auction] = _NOTHING  # These auctions trade this series. The oldest is first.
@@ -93,8 +122,9 @@ class Series(Instrument):
     def watchers(self) -> list[Strategy]:
         return [] if self.watch is None else list(self.watch.strategies.values())
 
-    def set_away(self, bid_rank: int, ask_rank: int) -> None:
-        self.writable_book(BUY).away_rank, self.writable_book(SELL).away_rank = bid_rank, ask_rank
+    def set_away(self, bid_rank: int, ask_rank: int, bid_size: int = 0, ask_size: int = 0) -> None:
+        bids, asks = self.writable_book(BUY), self.asks
+        bids.away_rank, bids.away_size, asks.away_rank, asks.away_size = bid_rank, bid_size, ask_rank, ask_size
 
 
 class Leg:
@@ -107,6 +137,8 @@ class Leg:
 class Strategy(Instrument):
     def __init__(self, index: int, ordinal: int, legs: list[Leg]) -> None:
         super().__init__(index, ordinal, legs[0].series.underlying, max([leg.series.status for leg in legs]))
+        self.halted = any(leg.series.halted for leg in legs)
+        self.collecting = self.status == PREOPEN and any(leg.series.collecting for leg in legs)
         self.legs = legs
         self.ratio_min = min([leg.ratio for leg in legs])
         self.ratio_max = max([leg.ratio for leg in legs])

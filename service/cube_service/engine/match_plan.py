@@ -1,11 +1,13 @@
-"""Who trades with an incoming order: price, then Customers in time order, then the others pro rata, and last
-all-or-none orders. A plan changes nothing, so it also answers whether an order could be filled."""
+"""Who trades with an incoming order: price, then Customers in time order, then the others pro rata, then hidden
+contracts likewise, and last all-or-none orders. A plan changes nothing, so it also answers whether an order could
+be filled."""
 
 from typing import Final
 
 from mypy_extensions import mypyc_attr
 
 from cube_service.engine.book import BookSide, Level
+from cube_service.engine.handling import whole_of
 from cube_service.engine.order import (
     ANY_PRICE,
     CANCEL_NEWEST,
@@ -24,7 +26,7 @@ class Claim:
     """A resting order's share. A quantity of 0 means that self-trade prevention cancels it."""
 
     def __init__(self, order: Order, rank: int, quantity: int) -> None:
-        self.order = order
+        self.order = whole_of(order)
         self.rank = rank
         self.quantity = quantity
 
@@ -53,6 +55,8 @@ class MatchPlan:
             order = order.behind
         if level.others.size and self.goes_on():
             self._match_pro_rata(level.others.sharers(self.incoming, self.left), level.rank, level.others.size)
+        if level.hidden is not None and self.goes_on():
+            self.match_level(level.hidden)
 
     def match_as_one_level(self, orders: list[Order], rank: int) -> None:
         orders.sort(key=arrival)
@@ -89,7 +93,7 @@ class MatchPlan:
         if self.incoming.prevention != CANCEL_NEWEST:
             self.claims.append(Claim(resting, rank, 0))
         if self.incoming.prevention != CANCEL_OLDEST and self.stopped_by is None:
-            self.stopped_by = resting
+            self.stopped_by = whole_of(resting)
 
 
 def plan_match(incoming: Order, rank_min: int, rank_max: int, hidden_rank_max: int = ANY_PRICE) -> MatchPlan:

@@ -2,7 +2,8 @@
 
 from cube_protocol.reasons import Reason
 from cube_service.engine.executor import Executor
-from cube_service.engine.instruments import Instrument, Strategy
+from cube_service.engine.handling import Handling, sweeps
+from cube_service.engine.instruments import OPEN, Instrument, Series, Strategy
 from cube_service.engine.legging import BEYOND_WIRE, leg_in, top_of_legs, units_within_limit
 from cube_service.engine.markets import DerivedMarket, derive_market
 from cube_service.engine.match_plan import MatchPlan, plan_match
@@ -12,6 +13,10 @@ from cube_service.engine.resting import trade_resting
 
 def enter_book(order: Order, executor: Executor) -> None:
     match(order, executor)
+    if order.handling is not None and order.handling.routes and order.leaves and locks_away_market(order):
+        executor.route(order)
+        if order.leaves:  # It has used up the away market's size.
+            match(order, executor)
     rest_or_cancel(order, executor)
 
 
@@ -21,7 +26,7 @@ def match(order: Order, executor: Executor) -> None:
         _match_complex(order, instrument, executor)
         return
     book = instrument.book(-order.side)
-    rank_min = max(book.away_rank, -order.rank)
+    rank_min = -order.rank if sweeps(order) else max(book.away_rank, -order.rank)
     if order.all_or_none and not book.holds(order.leaves, rank_min):  # It spares a plan that visits every order.
         return
     if (book.best is not None and book.best_rank() >= rank_min) or book.all_or_none_count:
@@ -47,15 +52,69 @@ def hidden_rank_max(instrument: Instrument, side: int, executor: Executor) -> in
 def rest_or_cancel(order: Order, executor: Executor) -> None:
     if not order.leaves:
         return
-    away_rank = order.instrument.book(-order.side).away_rank
+    handling = order.handling
     if order.time_in_force == IOC:
         executor.cancel(order, Reason.CANCEL_REMAINING_IOC)
-    elif away_rank != NO_PRICE and order.rank + away_rank >= 0:  # The venue does not route.
-        executor.cancel(order, Reason.LOCKING_CROSSING_AWAY_QUOTE)
+    elif locks_away_market(order) and not sweeps(order):
+        _reprice_or_cancel(order, executor)
     elif order.rank == ANY_PRICE:
         executor.cancel(order, Reason.NO_MARKET_FOR_MARKET_ORDER)
+    elif handling is not None and isinstance(order.instrument, Strategy):
+        _rest_complex(order, handling, order.instrument, executor)
     else:
         executor.rest(order)
+
+
+def locks_away_market(order: Order) -> bool:
+    away_rank = order.instrument.book(-order.side).away_rank
+    return away_rank != NO_PRICE and order.rank + away_rank >= 0
+
+
+def repriced_display_rank(order: Order) -> int:
+    """Where the order would be displayed if it were to rest now and be repriced, or NO_PRICE if it would not be."""
+    series, handling = order.instrument, order.handling
+    if handling is None or not (handling.reprices and handling.reprices_on_arrival) or handling.sweeps:
+        return NO_PRICE
+    if not (isinstance(series, Series) and order.can_rest() and locks_away_market(order)):
+        return NO_PRICE
+    return series.increments.behind(order.side, -series.book(-order.side).away_rank)
+
+
+def arrival_rank(order: Order) -> int:
+    """The price at which an order that arrives now works, if it rests."""
+    instrument = order.instrument
+    if instrument.status != OPEN:
+        return order.rank
+    if repriced_display_rank(order) != NO_PRICE:
+        return -instrument.book(-order.side).away_rank
+    return min(order.rank, instrument.rank_max(order.side))
+
+
+def complex_rank_max(strategy: Strategy, side: int) -> int:
+    """This is `Strategy.rank_max` in the leg markets as they are at this moment."""
+    market = derive_market(strategy)
+    return ANY_PRICE if market is None else market.rank_max(side)
+
+
+def _reprice_or_cancel(order: Order, executor: Executor) -> None:
+    handling, display_rank = order.handling, repriced_display_rank(order)
+    if handling is not None and display_rank != NO_PRICE:
+        order.rank, handling.repriced_rank = -order.instrument.book(-order.side).away_rank, display_rank
+        executor.rest(order)
+    elif handling is not None and not handling.reprices_on_arrival:
+        executor.cancel(order, Reason.CANCEL_INSTEAD_OF_REPRICE)
+    else:
+        executor.cancel(order, Reason.LOCKING_CROSSING_AWAY_QUOTE)
+
+
+def _rest_complex(order: Order, handling: Handling, strategy: Strategy, executor: Executor) -> None:
+    handling.held_rank = min(order.rank, complex_rank_max(strategy, order.side))
+    if handling.held_rank < order.rank and not handling.reprices_on_arrival:
+        executor.cancel(order, Reason.CANCEL_INSTEAD_OF_REPRICE)
+        return
+    executor.rest(order)
+    if handling.held_rank != order.working_rank:  # Its own trades have moved the DBBO since its ack.
+        executor.events.repriced(order, handling.held_rank, False)
 
 
 def can_fill_at_once(order: Order, strategy: Strategy) -> bool:
@@ -105,3 +164,4 @@ def _carry_out(plan: MatchPlan, market: DerivedMarket | None, executor: Executor
             executor.cancel(claim.order, Reason.STP_CANCEL, incoming)
     if plan.stopped_by is not None:
         executor.cancel(incoming, Reason.STP_CANCEL, plan.stopped_by)
+    executor.refill()

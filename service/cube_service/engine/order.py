@@ -9,6 +9,7 @@ from cube_protocol.instructions import SelfTradeType, TimeInForce
 if TYPE_CHECKING:
     from cube_service.engine.auction import Auction
     from cube_service.engine.book import Level
+    from cube_service.engine.handling import Handling
     from cube_service.engine.instruments import Instrument
 
 BUY: Final = 1
@@ -16,6 +17,7 @@ SELL: Final = -1
 
 DAY: Final = int(TimeInForce.DAY)
 IOC: Final = int(TimeInForce.IOC)
+AT_THE_OPENING: Final = int(TimeInForce.AT_THE_OPENING)
 GTX: Final = int(TimeInForce.GTX)
 GTC: Final = int(TimeInForce.GTC)
 
@@ -37,13 +39,15 @@ class Order:
     ) -> None:
         self.instrument = instrument
         self.side = side
-        self.rank = rank  # It is ANY_PRICE in a market order, and in auto-match without a limit.
+        # It is the limit, unless the order rests repriced. A market order and plain auto-match have ANY_PRICE.
+        self.rank = rank
         self.quantity = quantity
         self.time_in_force = time_in_force
         self.customer = customer
         self.all_or_none = False  # A CUBE Order has this flag on its `Pair` instead.
         self.complex_only = False
         self.wants_coa = False
+        self.handling: Handling | None = None  # A plain order has none.
         self.prevention = NO_PREVENTION
         self.mpid = ""  # This and `sub_id` identify the owner for self-trade prevention.
         self.sub_id: str | None = None  # None stands for the whole firm.
@@ -53,7 +57,7 @@ class Order:
         self.filled = 0
         self.working_rank = rank  # An auction's range or the DBBO may hold it short of its limit on arrival.
         self.auction: Auction | None = None  # The order started it, guarantees it or is a GTX in it.
-        self.level: Level | None = None  # Only a displayed order has one.
+        self.level: Level | None = None  # An order in a book has one, unless it is all-or-none.
         self.ahead: Order | None = None
         self.behind: Order | None = None
 

@@ -54,13 +54,15 @@ class LegWatch:
         self.on_size = {BUY: Triggers(), SELL: Triggers()}
         self._series = series
         self._prices = (0, 0, 0, 0, False, False)
+        self._working_ranks = (0, 0)
 
     def note_prices(self) -> bool:
         """Says whether anything that a derived market is made from has changed since the last call."""
         bids, asks = self._series.bids, self._series.asks
-        bid, ask, before = bids.best_rank(), asks.best_rank(), self._prices
+        bid, ask, before = bids.displayed_rank(), asks.displayed_rank(), self._prices
+        working_before, self._working_ranks = self._working_ranks, (bids.best_rank(), asks.best_rank())
         self._prices = bid, ask, bids.away_rank, asks.away_rank, bids.has_customer_at(bid), asks.has_customer_at(ask)
-        return self._prices != before
+        return self._prices != before or self._working_ranks != working_before
 
     def wake(self) -> list[Strategy]:
         """Clears the triggers of the strategies that are to be looked at now that the series has changed, and returns
@@ -68,7 +70,7 @@ class LegWatch:
         indexes = list(self.on_any_move) if self.note_prices() else []
         for side in (BUY, SELL):
             book = self._series.book(side)
-            self.on_price[side].collect_reached(book.derived_rank(side), indexes)
+            self.on_price[side].collect_reached(book.legging_rank(side), indexes)
             self.on_size[side].collect_reached(book.best_size(), indexes)
         woken = [self.strategies[index] for index in indexes]
         for strategy in woken:
@@ -137,7 +139,7 @@ def _set_prices(strategy: Strategy, side: int) -> bool:
     spare, ratios = -best.rank - 1, 0
     for leg in strategy.legs:
         far_side = signed(-side, leg.side)
-        rank = leg.series.book(far_side).derived_rank(far_side)
+        rank = leg.series.book(far_side).legging_rank(far_side)
         if rank == NO_PRICE:  # Nothing can happen until this leg has an offer.
             _add(strategy, watch_of(leg.series).on_price[far_side], NO_PRICE + 1)
             return True
@@ -146,7 +148,7 @@ def _set_prices(strategy: Strategy, side: int) -> bool:
         return False
     for leg in strategy.legs:
         far_side = signed(-side, leg.side)
-        rank = leg.series.book(far_side).derived_rank(far_side)
+        rank = leg.series.book(far_side).legging_rank(far_side)
         _add(strategy, watch_of(leg.series).on_price[far_side], rank + spare // ratios + 1)
     return True
 

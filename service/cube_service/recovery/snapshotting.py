@@ -3,17 +3,19 @@
 from array import array
 
 from cube_protocol.reasons import Reason
-from cube_service.core.market_data.publisher import Publisher, Underlying
+from cube_service.core.market_data.messages import Underlying
+from cube_service.core.market_data.publisher import Publisher
 from cube_service.core.members.market_makers import Block
 from cube_service.core.members.member_session import MemberSession
 from cube_service.core.members.stored_orders import load_order, store_order
 from cube_service.core.state_machine import Core
 from cube_service.engine.auction import Auction, Pair, Range, start_order
 from cube_service.engine.engine import Engine
-from cube_service.engine.instruments import OPEN, Strategy
+from cube_service.engine.instruments import HALTED, OPEN, Series, Strategy
 from cube_service.engine.leg_prices import LegMarket
 from cube_service.engine.markets import DerivedMarket, derive_market
 from cube_service.engine.order import NO_PRICE, Order, arrival
+from cube_service.engine.statuses import due_status, set_status
 from cube_service.engine.triggers import set_triggers, watch_of
 from cube_service.journal.file import File
 from cube_service.journal.output_log import MessageLog
@@ -123,14 +125,27 @@ def _capture_engine(engine: Engine, strategies_in_catalog: int) -> stored.Engine
         next_auction_id=engine.auctioneer.next_id,
         next_strategy_index=directory.next_index,
         strategies=[(found.index, found.signed_legs()) for found in directory.strategies()[strategies_in_catalog:]],
-        series=[
-            stored.SeriesState(
-                s.index, s.declared_status, s.bids.away_rank, s.asks.away_rank, [w.index for w in s.watchers()]
-            )
-            for s in directory.series.values()
-            if s.declared_status != OPEN or s.watchers() or s.bids.away_rank != NO_PRICE or s.asks.away_rank != NO_PRICE
-        ],
+        series=[_capture_series(series) for series in directory.series.values() if _has_changed(series)],
         auctions=[_capture_auction(auction) for auction in sorted(auctions, key=start_order)],
+    )
+
+
+def _has_changed(series: Series) -> bool:
+    has_away_quote = series.bids.away_rank != NO_PRICE or series.asks.away_rank != NO_PRICE
+    return has_away_quote or series.declared_status != OPEN or series.awaits_opening or len(series.watchers()) > 0
+
+
+def _capture_series(series: Series) -> stored.SeriesState:
+    return stored.SeriesState(
+        index=series.index,
+        declared_status=series.declared_status,
+        away_bid=series.bids.away_rank,
+        away_ask=series.asks.away_rank,
+        watchers=[strategy.index for strategy in series.watchers()],
+        away_bid_size=series.bids.away_size,
+        away_ask_size=series.asks.away_size,
+        declared_halt=series.declared_halt,
+        awaits_opening=series.awaits_opening,
     )
 
 
@@ -144,17 +159,19 @@ def _restore_engine(engine: Engine, state: stored.EngineState, orders: dict[int,
         _restore_auction(engine, auction, orders)
     for order in sorted(orders.values(), key=arrival):
         if order.auction is None:
-            order.instrument.writable_book(order.side).add(order)
+            executor.put_back(order)
     for row in state.series:
         series = directory.series[row.index]
-        series.declared_status = row.declared_status
-        series.set_away(row.away_bid, row.away_ask)
+        series.declared_status, series.awaits_opening = row.declared_status, row.awaits_opening
+        series.declared_halt = row.declared_halt or row.declared_status == HALTED
+        series.set_away(row.away_bid, row.away_ask, row.away_bid_size, row.away_ask_size)
         for index in row.watchers:  # Their quotes are published in this order.
             strategy = directory.instruments[index]
             assert isinstance(strategy, Strategy)
             watch_of(series).strategies[index], strategy.watching = strategy, True
     for instrument in directory.instruments.values():
-        instrument.status = max(engine.phase, *[series.declared_status for series in instrument.all_series()])
+        status, halted = due_status(instrument, engine.phase, executor.behaviour)
+        set_status(instrument, status, halted, executor.behaviour)
         if isinstance(instrument, Strategy) and instrument.watching:
             instrument.market = derive_market(instrument)
             set_triggers(instrument)
@@ -212,6 +229,7 @@ def _capture_feed(publisher: Publisher, engine: Engine) -> stored.FeedState:
         ],
         symbol_sequences={i.index: publisher.sequences[i.ordinal] for i in engine.directory.instruments.values()},
         underlyings=[(index, u.status, u.declared_status, u.sequence) for index, u in publisher.underlyings.items()],
+        halted_underlyings=[index for index, underlying in publisher.underlyings.items() if underlying.declared_halt],
     )
 
 
@@ -224,6 +242,10 @@ def _restore_feed(publisher: Publisher, state: stored.FeedState, engine: Engine)
     for index, instrument in engine.directory.instruments.items():
         publisher.sequences[instrument.ordinal] = state.symbol_sequences[index]
         publisher.update_quote(instrument)
+        publisher.update_imbalance(instrument)
+    halted = set(state.halted_underlyings)
     for index, status, declared_status, sequence in state.underlyings:
         underlying = publisher.underlyings[index] = Underlying(status)
         underlying.declared_status, underlying.sequence = declared_status, sequence
+        underlying.declared_halt = index in halted or declared_status == HALTED
+        publisher.set_underlying(underlying, status)

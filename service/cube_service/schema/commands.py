@@ -26,6 +26,7 @@ LIMIT: Final = 11  # a list of Limit
 END_OF_DAY: Final = 12  # no body; always the last command of a day
 FAILOVER: Final = 13  # no body: a standby has taken over, and the feed says so
 VOID: Final = 14  # a Void
+AWAY_WITH_SIZES: Final = 15  # a list of SizedAwayQuote
 NAMES: Final = {
     SETUP: "setup",
     REQUEST: "request",
@@ -41,6 +42,7 @@ NAMES: Final = {
     END_OF_DAY: "end_of_day",
     FAILOVER: "failover",
     VOID: "void",
+    AWAY_WITH_SIZES: "away_quote",
 }
 
 NOT_THROTTLED: Final = 0
@@ -49,6 +51,7 @@ THROTTLED_REJECT: Final = 2  # The request would have had to wait, and the firm 
 VOIDED: Final = 3  # The operator has voided the request, so it is only rejected.
 
 AwayQuote = tuple[int, int | None, int | None]  # series, bid and offer in cents
+SizedAwayQuote = tuple[int, int | None, int | None, int, int]  # the same, and their sizes, which are 0 for no limit
 
 
 class StatusChange(msgspec.Struct):
@@ -81,6 +84,18 @@ class Void(msgspec.Struct):
     order_ids: list[int] = []
 
 
+class HandlingState(msgspec.Struct, array_like=True):
+    """What an order's message does not say of its `engine.handling.Handling`."""
+
+    limit_rank: int
+    repriced_rank: int
+    held_rank: int
+    repricings_left: int
+    shown: int
+    stop_rank: int
+    was_setting_price: bool
+
+
 class OrderState(msgspec.Struct, array_like=True):
     """An open order or quote. Prices are the engine's ranks."""
 
@@ -100,6 +115,7 @@ class OrderState(msgspec.Struct, array_like=True):
     filled: int
     prevention: int
     bulk_cancel_id: int
+    handling: HandlingState | None = None
 
 
 class Carried(msgspec.Struct):

@@ -40,3 +40,15 @@ class Behaviour:
         # A command's quotes are published for the series first, and then for the strategies in the order of their
         # indexes. Before, strategies came in the order in which they had begun to watch their legs.
         self.strategy_quotes_in_index_order = second
+        # Routable, ISO, directed, reserve and stop orders are taken, and non-routable orders and quotes are repriced.
+        self.everyday_instructions = second
+        # A Session Configuration may subscribe to repricing acks, and may name a BOLD default.
+        self.every_session_configuration_is_taken = second
+        # Orders and quotes are taken before the open, and each series opens with an auction.
+        self.orders_rest_before_the_open = second
+        # A halt is kept apart from the session, so it outlasts a change of session and is published at once.
+        self.halts_outlast_sessions = second
+        # A Bulk Quote may have the ClOrdID of an open order.
+        self.quotes_may_share_client_ids = second
+        # A market maker's session has the MMIDs that any session has for its MPIDs.
+        self.mmids_follow_their_mpid = second

@@ -50,6 +50,10 @@ class SeriesState(msgspec.Struct, array_like=True):
     away_bid: int
     away_ask: int
     watchers: list[int]
+    away_bid_size: int = 0
+    away_ask_size: int = 0
+    declared_halt: bool = False
+    awaits_opening: bool = False
 
 
 class AuctionState(msgspec.Struct):
@@ -94,6 +98,7 @@ class FeedState(msgspec.Struct):
     channels: list[ChannelState]
     symbol_sequences: dict[int, int]
     underlyings: list[tuple[int, int, int, int]]  # index, status, declared status and sequence
+    halted_underlyings: list[int] = []
 
 
 class Snapshot(msgspec.Struct):

@@ -12,18 +12,23 @@ from cube_protocol.instructions import NO_BOLD, Capacity
 from cube_protocol.reasons import Reason
 from cube_protocol.stream import MIC, StreamType, stream_id
 from cube_service.base.limits import OPEN_ORDERS_PER_SESSION_MAX, THROTTLE_WINDOW_MS
+from cube_service.core.members.instructions import handling_for
 from cube_service.core.members.market_makers import Appointment, MarketMaker
 from cube_service.core.members.reference_data import ReferenceData, ReferenceStream
 from cube_service.core.members.streams import Stream
+from cube_service.engine.handling import Handling
 from cube_service.engine.instruments import Instrument
 from cube_service.engine.order import CANCEL_BOTH, DAY, NO_PREVENTION, Order
 from cube_service.engine.reject import Rejection
 from cube_service.journal.output_log import OutputFile
 from cube_service.schema.catalog import MARKET_ID
 from cube_service.schema.commands import MarketMakerSetup, SessionSetup
+from cube_service.schema.revisions import Behaviour
 
 _CUSTOMER: Final = int(Capacity.CUSTOMER)
 _CANCEL_ALL: Final = int(CancelOnDisconnect.DAY_AND_GTX)
+_ALL_UPDATES: Final = int(gateway.PriorityUpdates.REFILLS_AND_REPRICING)
+_BOLD_DEFAULTS: Final = (4, 5, 6, 7)
 
 
 class MemberSession:
@@ -36,7 +41,9 @@ class MemberSession:
         reference: ReferenceData,
         output_file: OutputFile,
         dirty: list[Stream],
+        behaviour: Behaviour,
     ) -> None:
+        self.behaviour = behaviour
         self.index = index
         self.session = session
         self.username = name = session.username
@@ -71,13 +78,23 @@ class MemberSession:
             account.mpid.encode().ljust(4, pad): account for account in self.accounts for pad in (b"\0", b" ")
         }
 
-    def publish_reference_data(self, market_makers: dict[tuple[str, str], MarketMaker], now_ns: int) -> None:
+    def publish_reference_data(
+        self, others: list[MarketMakerSetup], market_makers: dict[tuple[str, str], MarketMaker], now_ns: int
+    ) -> None:
         for mpid in self.session.mpids:
             message = gateway.MpidConfiguration(time_ns=now_ns, mpid=mpid, username=self.username)
             self.ref.publish(message.encode(), now_ns)
-        for maker in self.session.market_makers:
-            self._appoint(maker, market_makers.setdefault((maker.mpid, maker.mmid), MarketMaker()), now_ns)
+        self.add_mmids(self.session.market_makers + others, market_makers, now_ns)
         self._publish_configuration(AckStatus.UNSOLICITED, now_ns)
+
+    def add_mmids(
+        self, makers: list[MarketMakerSetup], market_makers: dict[tuple[str, str], MarketMaker], now_ns: int
+    ) -> None:
+        """A market maker's session takes those that belong to its MPIDs, and that it does not have yet."""
+        for maker in makers if self.is_market_maker else []:
+            account = self._account_by_mpid.get(maker.mpid.encode().ljust(4))
+            if account is not None and maker.mmid.encode().ljust(10) not in account.appointments:
+                self._appoint(maker, market_makers.setdefault((maker.mpid, maker.mmid), MarketMaker()), now_ns)
 
     def apply_settings(self, session: SessionSetup, throttle: int, now_ns: int) -> None:
         """Applies the settings at a restart. A value that the firm set stays, unless its setting has changed."""
@@ -147,9 +164,14 @@ class MemberSession:
             return f"ThrottlePreference {request.throttle_preference} is not 0 or 1"
         if not NO_PREVENTION <= request.self_trade_prevention <= CANCEL_BOTH:
             return f"SelfTradePrevention {request.self_trade_prevention} is not supported; send 1 to 4"
-        if request.priority_update_subscription > 1:
-            return "repricing acks are not supported; send an OrderPriorityUpdateAckSubscription of 0 or 1"
-        if request.bold_designation not in (0, NO_BOLD):
+        takes_all = self.behaviour.every_session_configuration_is_taken
+        most = _ALL_UPDATES if takes_all else _ALL_UPDATES - 1
+        if request.priority_update_subscription > most:
+            return f"OrderPriorityUpdateAckSubscription {request.priority_update_subscription} is not 0 to {most}"
+        # A BOLD default must not void the other settings. The ack tells the firm that the session still has none.
+        if request.bold_designation not in (0, NO_BOLD) and not (
+            takes_all and request.bold_designation in _BOLD_DEFAULTS
+        ):
             return f"BOLDDesignation {request.bold_designation} is not supported; send 0 or 8"
         return ""
 
@@ -259,8 +281,13 @@ class ClientOrder(MemberOrder):
     def apply_instructions(self, self_trade_type: int) -> None:
         terms = self._request.terms
         if not self._request.cross_role:
-            self.all_or_none, self.wants_coa = terms.exec_inst != 0, terms.extended_exec_inst != 0
+            self.all_or_none, self.wants_coa = terms.all_or_none, terms.extended_exec_inst != 0
             self.complex_only = terms.routing_inst == COMPLEX_ONLY
+            member = self.account.member
+            reports_repricing = member.priority_update_subscription == _ALL_UPDATES
+            may_need_handling = terms.needs_handling or reports_repricing or len(self._request.add_on) > 0
+            if may_need_handling and member.behaviour.everyday_instructions:
+                self.handling = handling_for(self, self._request, reports_repricing)
             super().apply_instructions(self_trade_type)
 
     def open(self) -> None:
@@ -294,6 +321,9 @@ class QuoteSide(MemberOrder):
         self.bulk = bulk
         self.row = row
         self.key = key
+        if row.quote_type:
+            self.handling = Handling(rank)
+            self.handling.reprices = True
 
     @property
     def request(self) -> OrderRequest:

@@ -2,15 +2,30 @@
 
 from typing import Final, cast
 
+from cube_protocol._native.prices import decimal_dollars
 from cube_protocol._native.reports import write_ack, write_cancel_ack, write_execution
 from cube_protocol._native.requests import COVERED
-from cube_protocol.gateway import AckType, Multileg
+from cube_protocol.gateway import AckType, Multileg, PriorityUpdate, PriorityUpdates
 from cube_protocol.reasons import Reason
-from cube_service.core.members.member_session import MemberOrder, QuoteSide
+from cube_service.core.members.member_session import MemberOrder, QuoteSide, text_of
 from cube_service.core.members.sides import wire_side
-from cube_service.engine.events import BOOK, COA, CUBE, CUSTOMER_CROSS, QCC, LegFill, LeggedTrade, Trade
+from cube_service.engine.eligibility import must_wait
+from cube_service.engine.events import (
+    BOOK,
+    COA,
+    CUBE,
+    CUSTOMER_CROSS,
+    OPENING,
+    QCC,
+    REOPENING,
+    LegFill,
+    LeggedTrade,
+    Trade,
+)
+from cube_service.engine.handling import is_waiting_stop
 from cube_service.engine.instruments import Strategy
-from cube_service.engine.order import ANY_PRICE, Order, signed
+from cube_service.engine.matching import repriced_display_rank
+from cube_service.engine.order import ANY_PRICE, NO_PRICE, Order, signed
 
 _NEW: Final = int(AckType.NEW)
 _REPLACED: Final = int(AckType.REPLACED)
@@ -24,9 +39,13 @@ _LIQUIDITY: Final[dict[str, tuple[bytes, bytes]]] = {
     BOOK: (b"R\0\0\0", b"A\0\0\0"),
     CUBE: (b"CI\0\0", b"CR\0\0"),
     COA: (b"OI\0\0", b"OR\0\0"),
+    OPENING: (b"O\0\0\0", b"O\0\0\0"),
+    REOPENING: (b"O\0\0\0", b"O\0\0\0"),
     QCC: (b"XQ\0\0", b"XQ\0\0"),
     CUSTOMER_CROSS: (b"XC\0\0", b"XC\0\0"),
 }
+_NOT_SETTING: Final = b"0\0\0\0"
+_ROUTED: Final = b"X\0\0\0"
 
 
 def accepted(order: MemberOrder, replaced: Order | None, now_ns: int) -> None:
@@ -53,19 +72,65 @@ def _send_ack(order: MemberOrder, ack_type: int, now_ns: int) -> None:
     working_rank = order.working_rank
     if working_rank == ANY_PRICE:  # Auto-match works at the bound, and a market order has no price.
         working_rank = 0 if auction is None else -auction.range.bound
+    pre_liquidity = _pre_liquidity(order)
+    if order.handling is not None:
+        order.handling.was_setting_price = pre_liquidity != _NOT_SETTING
     ack = write_ack(
         request,
         time_ns=now_ns,
         order_id=order.id,
         leaves=order.leaves,
         working_cents=signed(order.side, working_rank),
-        pre_liquidity=_pre_liquidity(order),
+        is_displayed_behind=order.handling is not None and is_displayed_behind(order),
+        pre_liquidity=pre_liquidity,
         ack_type=ack_type,
         throttled=account.member.request_throttled,
         auction_id=0 if auction is None else auction.id,
         session_self_trade_type=account.member.self_trade_prevention if request.cross_role else order.prevention,
     )
     account.member.gt.publish(ack, now_ns)
+
+
+def is_displayed_behind(order: Order) -> bool:
+    """Whether an order is repriced, or will be if it rests on arrival."""
+    if order.handling is not None and order.handling.is_repriced():
+        return True
+    return not must_wait(order) and repriced_display_rank(order) != NO_PRICE
+
+
+def repriced(order: MemberOrder, working_rank: int, is_behind: bool, now_ns: int) -> None:
+    if order.account.member.priority_update_subscription == PriorityUpdates.REFILLS_AND_REPRICING:
+        _send_priority_update(order, AckType.REPRICED, working_rank, order.leaves, is_behind, now_ns)
+
+
+def refilled(order: MemberOrder, now_ns: int) -> None:
+    handling = order.handling
+    assert handling is not None
+    if order.account.member.priority_update_subscription != PriorityUpdates.NONE:
+        _send_priority_update(order, AckType.REFILLED, order.rank, handling.shown, handling.is_repriced(), now_ns)
+
+
+def _send_priority_update(
+    order: MemberOrder, ack_type: int, working_rank: int, quantity: int, is_behind: bool, now_ns: int
+) -> None:
+    update = PriorityUpdate(
+        time_ns=now_ns,
+        symbol=order.instrument.index,
+        mpid=order.account.mpid,
+        order_id=order.id,
+        client_id=order.request.client_id,
+        working_price=decimal_dollars(signed(order.side, working_rank)),
+        quantity=quantity,
+        working_away_from_display=1 if is_behind else 0,
+        pre_liquidity="1" if order.handling is not None and order.handling.was_setting_price else "0",
+        ack_type=ack_type,
+        user_data=text_of(order.request.user_data),
+    )
+    order.account.member.gt.publish(update.encode(), now_ns)
+
+
+def routed(order: MemberOrder, trade_id: int, cents: int, quantity: int, now_ns: int) -> None:
+    _send_fill(order, None, trade_id, cents, quantity, _ROUTED, 0, now_ns)
 
 
 def reduced(order: MemberOrder, now_ns: int) -> None:
@@ -119,7 +184,7 @@ def legged(trade: LeggedTrade, now_ns: int) -> None:
 
 def _send_fill(
     order: MemberOrder,
-    other: MemberOrder,
+    other: MemberOrder | None,
     trade_id: int,
     cents: int,
     quantity: int,
@@ -129,7 +194,7 @@ def _send_fill(
 ) -> None:
     report = write_execution(
         order.request,
-        other.request,
+        None if other is None else other.request,
         time_ns=now_ns,
         symbol=order.instrument.index,
         order_id=order.id,
@@ -200,6 +265,7 @@ def _send_complex_fill(
 def _send_quote_cancel(order: QuoteSide, reason: int, ack_type: int, now_ns: int) -> None:
     """Reports the quantity that was left of the quote."""
     row, member = order.row, order.account.member
+    row.repriced_units = 0
     row.ack_type, row.reason, row.quantity = ack_type, reason, order.quantity - order.filled
     ack = order.bulk.write_ack(
         [row], time_ns=now_ns, self_trade_type=order.prevention, throttled=member.request_throttled
@@ -235,10 +301,11 @@ def _pre_liquidity(order: Order) -> bytes:
         not order.can_rest()
         or order.all_or_none
         or order.auction is not None
-        or rank <= own.best_rank()
+        or rank <= own.displayed_rank()
+        or is_waiting_stop(order)
         or rank + instrument.book(-order.side).national_rank() >= 0
     ):
-        return b"0\0\0\0"
+        return _NOT_SETTING
     if isinstance(instrument, Strategy) or rank < own.away_rank:
         return b"1\0\0\0"
     return b"4\0\0\0" if rank == own.away_rank else b"5\0\0\0"

@@ -6,7 +6,8 @@ from cube_protocol.gateway import BulkQuote, Quote
 from cube_service.core.members.member_session import ClientOrder, MemberOrder, MemberSession, QuoteSide, quote_key
 from cube_service.core.members.sides import engine_side
 from cube_service.engine.directory import Directory
-from cube_service.schema.commands import OrderState
+from cube_service.engine.handling import Handling
+from cube_service.schema.commands import HandlingState, OrderState
 
 
 def store_order(order: MemberOrder) -> OrderState:
@@ -32,7 +33,28 @@ def store_order(order: MemberOrder) -> OrderState:
         filled=order.filled,
         prevention=order.prevention,
         bulk_cancel_id=order.bulk_cancel_id,
+        handling=None if order.handling is None else _store_handling(order.handling),
     )
+
+
+def _store_handling(handling: Handling) -> HandlingState:
+    return HandlingState(
+        limit_rank=handling.limit_rank,
+        repriced_rank=handling.repriced_rank,
+        held_rank=handling.held_rank,
+        repricings_left=handling.repricings_left,
+        shown=handling.shown,
+        stop_rank=handling.stop_rank,
+        was_setting_price=handling.was_setting_price,
+    )
+
+
+def _load_handling(order: MemberOrder, state: HandlingState) -> None:
+    handling = order.handling = order.handling or Handling(state.limit_rank)
+    handling.limit_rank, handling.repriced_rank = state.limit_rank, state.repriced_rank
+    handling.held_rank, handling.repricings_left = state.held_rank, state.repricings_left
+    handling.shown, handling.stop_rank, handling.sweeps = state.shown, state.stop_rank, False
+    handling.was_setting_price = state.was_setting_price
 
 
 def request_of(state: OrderState) -> OrderRequest:
@@ -57,6 +79,10 @@ def load_order(state: OrderState, member: MemberSession, directory: Directory) -
         instrument, side = directory.instruments[request.symbol], engine_side(request.terms.side)
         order = ClientOrder(member.account(request.mpid), request, instrument, side, state.rank)
     order.apply_instructions(state.prevention)
+    if state.handling is not None:
+        _load_handling(order, state.handling)
+    else:  # It keeps the handling that it came with, whatever the session or the revision would now give it.
+        order.handling = None
     order.id, order.sequence, order.working_rank = state.id, state.sequence, state.working_rank
     order.quantity, order.leaves, order.filled = state.quantity, state.leaves, state.filled
     order.bulk_cancel_id = state.bulk_cancel_id

@@ -13,7 +13,7 @@ from cube_service.core.members.member_session import MemberOrder, MemberSession,
 from cube_service.core.outputs import Outputs
 from cube_service.engine.engine import Engine
 from cube_service.engine.instruments import Strategy
-from cube_service.engine.order import DAY, GTX, Order, arrival
+from cube_service.engine.order import AT_THE_OPENING, DAY, GTX, Order, arrival
 from cube_service.engine.reject import Rejection
 
 _MARKET_MAKER: Final = int(Capacity.MARKET_MAKER)
@@ -130,7 +130,7 @@ class _Scope:
         return (
             in_scope
             and (self._in_strategies if isinstance(instrument, Strategy) else self._single_leg)
-            and order.time_in_force in (DAY, GTX)
+            and order.time_in_force in (DAY, AT_THE_OPENING, GTX)
             and (request.terms.capacity == _MARKET_MAKER) == self._of_market_maker
             and self._underlying in (0, instrument.underlying)
             and self._index in (0, instrument.index)

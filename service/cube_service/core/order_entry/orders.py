@@ -19,12 +19,12 @@ from cube_service.core.members.sides import engine_side
 from cube_service.core.order_entry.bulk_cancel import BulkCancels
 from cube_service.core.order_entry.quotes import Quoting
 from cube_service.core.order_entry.strategies import list_strategy
-from cube_service.core.order_entry.validation import MARKET, check_order, check_pairing
+from cube_service.core.order_entry.validation import check_order, check_pairing
 from cube_service.core.outputs import Outputs
 from cube_service.engine.auction import Pair
 from cube_service.engine.engine import Engine
 from cube_service.engine.events import CUSTOMER_CROSS, QCC
-from cube_service.engine.order import ANY_PRICE, DAY, GTX, Order, arrival, signed
+from cube_service.engine.order import ANY_PRICE, AT_THE_OPENING, DAY, GTX, Order, arrival, signed
 from cube_service.engine.reject import Rejection
 from cube_service.schema.commands import NOT_THROTTLED, THROTTLED_REJECT, VOIDED
 
@@ -35,7 +35,8 @@ _IMMEDIATE_CROSSES: Final[dict[int, str]] = {
     instructions.SpecialOrdType.QCC: QCC,
     instructions.SpecialOrdType.CUSTOMER_CROSS: CUSTOMER_CROSS,
 }
-_CANCELLED_ON_DISCONNECT: Final[list[list[int]]] = [[], [DAY], [DAY, GTX]]  # The index is a `CancelOnDisconnect`.
+# The index is a `CancelOnDisconnect`.
+_CANCELLED_ON_DISCONNECT: Final[list[list[int]]] = [[], [DAY], [DAY, AT_THE_OPENING, GTX]]
 _OTHER_MESSAGES: Final[dict[type[Message], int]] = {
     gateway.BulkQuote: RejectType.BULK_QUOTE,
     gateway.BulkQuoteWithIds: RejectType.BULK_QUOTE,
@@ -189,9 +190,9 @@ class OrderEntry:
         instrument = self._engine.directory.instruments.get(request.symbol)
         if instrument is None:
             raise Rejection(Reason.INVALID_SYMBOL_SERIES, f"SymbolID {request.symbol} is no series or strategy")
-        check_order(request, instrument)
+        check_order(request, instrument, member.behaviour)
         side, cents = engine_side(request.terms.side), request.price_units // requests.UNITS_PER_CENT
-        rank = ANY_PRICE if request.terms.ord_type == MARKET else signed(side, cents)
+        rank = ANY_PRICE if request.terms.has_no_limit else signed(side, cents)
         order = ClientOrder(account, request, instrument, side, rank)
         order.apply_instructions(request.terms.self_trade_type)
         account.check_limits(order)

@@ -4,17 +4,19 @@ from typing import Final
 
 from cube_protocol._native.quotes import SUB_ID, BulkQuoteRequest, QuoteRequest
 from cube_protocol._native.requests import UNITS_PER_CENT
-from cube_protocol.gateway import AckType, RejectType
+from cube_protocol.gateway import AckType, QuoteType, RejectType
 from cube_protocol.reasons import Reason
 from cube_service.base.limits import QUANTITY_MAX, QUOTES_PER_MESSAGE_MAX
 from cube_service.core.members.market_makers import Appointment
 from cube_service.core.members.member_session import MemberSession, MpidAccount, QuoteSide, quote_key
+from cube_service.core.members.reports import is_displayed_behind
 from cube_service.core.members.sides import WIRE_BUY, WIRE_SELL, engine_side
 from cube_service.core.order_entry.validation import check_limit, check_text
 from cube_service.core.outputs import Outputs
 from cube_service.engine.eligibility import check_book_order
 from cube_service.engine.engine import Engine
 from cube_service.engine.instruments import Series
+from cube_service.engine.matching import arrival_rank
 from cube_service.engine.order import CANCEL_BOTH, Order, signed
 from cube_service.engine.reject import Rejection
 
@@ -67,6 +69,8 @@ class Quoting:
             else:
                 quote.ack_type = _NEW if old is None else _REPLACED
                 quote.order_id = self._engine.executor.next_order_id + len(entered)
+                if quote.quote_type and is_displayed_behind(new):
+                    quote.repriced_units = signed(new.side, arrival_rank(new)) * UNITS_PER_CENT
                 entered.append((new, old))
                 added += 1 if old is None else 0
         now_ns = self._outputs.now_ns
@@ -90,8 +94,10 @@ def _new_quote(
         raise Rejection(Reason.INVALID_SIDE, f"Side {quote.side} is not 1 or 2")
     if quote.quantity == 0:
         return None
-    if quote.quote_type:
-        raise Rejection(Reason.INVALID_MM_QUOTE_TYPE, "only standard quotes are supported; send an MMQuoteType of 0")
+    if quote.quote_type and not (
+        quote.quote_type == QuoteType.REPRICING and account.member.behaviour.everyday_instructions
+    ):
+        raise Rejection(Reason.INVALID_MM_QUOTE_TYPE, f"MMQuoteType {quote.quote_type} is not supported")
     if quote.quantity > QUANTITY_MAX:
         raise Rejection(Reason.INVALID_ORDER_QTY, f"OrderQty {quote.quantity} is over {QUANTITY_MAX:,}")
     check_limit(quote.price_units, False)
@@ -121,7 +127,8 @@ def _check_message(
         raise Rejection(Reason.NO_SESSION_PERMISSION, why)
     account = member.account(bulk.mpid)
     appointment = account.appointment(bulk.market_maker)
-    account.check_client_id(bulk.client_id)
+    if not (bulk.client_id and member.behaviour.quotes_may_share_client_ids):
+        account.check_client_id(bulk.client_id)
     check_text(bulk.data, SUB_ID, "SubID", Reason.INVALID_ON_BEHALF_OF_SUB_ID)
     if bulk.self_trade_type > CANCEL_BOTH:
         raise Rejection(Reason.INVALID_NO_SELF_TRADE, f"SelfTradeType {bulk.self_trade_type} is not 0 to 4")

@@ -16,10 +16,10 @@ from cube_protocol.instructions import Capacity, OpenClose, OrdType, RoutingInst
 from cube_protocol.reasons import Reason
 from cube_service.base.limits import NET_PRICE_CENTS_MAX, QUANTITY_MAX, SERIES_PRICE_CENTS_MAX
 from cube_service.engine.instruments import Instrument, Series, Strategy
-from cube_service.engine.order import GTX
+from cube_service.engine.order import AT_THE_OPENING, DAY, GTC, GTX
 from cube_service.engine.reject import Rejection
+from cube_service.schema.revisions import Behaviour
 
-MARKET: Final = int(OrdType.MARKET)
 _MARKET_MAKER: Final = int(Capacity.MARKET_MAKER)
 _AWAY_MARKET_MAKER: Final = int(Capacity.AWAY_MARKET_MAKER)
 _OPENING: Final = int(OpenClose.OPEN)
@@ -30,7 +30,7 @@ _SUPPORTED: Final[dict[str, tuple[Reason, list[int]]]] = {
     "security_type": (Reason.INVALID_SECURITY_TYPE, [wire.SecurityType.SINGLE_LEG]),
     "side": (Reason.INVALID_SIDE, [*wire.Side]),
     "special_ord_type": (Reason.INVALID_SPECIAL_ORD_TYPE, [SpecialOrdType.NONE]),
-    "ord_type": (Reason.INVALID_ORD_TYPE, [OrdType.MARKET, OrdType.LIMIT]),
+    "ord_type": (Reason.INVALID_ORD_TYPE, [OrdType.MARKET, OrdType.LIMIT, OrdType.STOP, OrdType.STOP_LIMIT]),
     "time_in_force": (Reason.INVALID_TIME_IN_FORCE, [*wire.TimeInForce]),
     "customer_or_firm": (Reason.INVALID_CUSTOMER_OR_FIRM, [*Capacity]),
     "open_close": (Reason.INVALID_OPEN_CLOSE, [OpenClose.OPEN, OpenClose.CLOSE]),
@@ -43,15 +43,16 @@ _SUPPORTED: Final[dict[str, tuple[Reason, list[int]]]] = {
     "trading_session_id": (Reason.INVALID_TRADING_SESSION_ID, [wire.CORE_SESSION]),
     "proactive_if_locked": (Reason.INVALID_PROACTIVE_IF_LOCKED, [0]),
     "self_trade_type": (Reason.INVALID_NO_SELF_TRADE, [*wire.SelfTradeType]),
-    "cancel_instead_of_reprice": (Reason.INVALID_CANCEL_INSTEAD_OF_REPRICE, [0]),
-    "routing_inst": (Reason.INVALID_ROUTING_INST, [0, RoutingInst.NON_ROUTABLE]),
+    "cancel_instead_of_reprice": (Reason.INVALID_CANCEL_INSTEAD_OF_REPRICE, [*wire.CancelInsteadOfReprice]),
+    "routing_inst": (Reason.INVALID_ROUTING_INST, [0, RoutingInst.NON_ROUTABLE, RoutingInst.ROUTABLE]),
     "extended_exec_inst": (Reason.INVALID_EXTENDED_EXEC_INST, [0]),
-    "exec_inst": (Reason.INVALID_EXEC_INST, [0, wire.ExecInst.ALL_OR_NONE]),
+    "exec_inst": (Reason.INVALID_EXEC_INST, [*wire.ExecInst]),
 }
 # Complex orders and the two sides of a cross use these values instead.
 _COMPLEX: Final[dict[str, list[int]]] = {
     "security_type": [wire.SecurityType.COMPLEX],
     "ord_type": [OrdType.LIMIT],
+    "time_in_force": [kind for kind in wire.TimeInForce if kind != AT_THE_OPENING],
     "open_close": [OpenClose.NOT_APPLICABLE],
     "routing_inst": [0, RoutingInst.COMPLEX_ONLY],
     "exec_inst": [0],
@@ -63,25 +64,58 @@ _EXPOSED: Final[dict[str, list[int]]] = {
     "ord_type": [OrdType.LIMIT],
     "time_in_force": [wire.TimeInForce.IOC],
     **{field: [0] for field in ("exec_inst", "extended_exec_inst", "routing_inst", "attributed_quote")},
+    "cancel_instead_of_reprice": [0],
 }
-_ROLES: Final[list[dict[str, list[int]]]] = [{}, _EXPOSED, {**_EXPOSED, "ord_type": [*OrdType]}]  # Index by cross role.
+_COVERED: Final[dict[str, list[int]]] = {
+    **_EXPOSED,
+    "ord_type": [OrdType.MARKET, OrdType.LIMIT, OrdType.AUTO_MATCH_LIMIT],
+}
+_ROLES: Final[list[dict[str, list[int]]]] = [{}, _EXPOSED, _COVERED]  # The index is the cross role.
+# A day without `Behaviour.everyday_instructions` rejects these values.
+_EVERYDAY: Final[dict[str, list[int]]] = {
+    "ord_type": [OrdType.STOP, OrdType.STOP_LIMIT],
+    "time_in_force": [AT_THE_OPENING],
+    "cancel_instead_of_reprice": [wire.CancelInsteadOfReprice.ALWAYS, wire.CancelInsteadOfReprice.AFTER_ONE_REPRICING],
+    "routing_inst": [RoutingInst.ROUTABLE],
+    "exec_inst": [wire.ExecInst.ISO],
+}
 
 
-def _check_instructions(terms: Terms, is_complex: bool, cross_role: int) -> None:
+def _check_instructions(terms: Terms, is_complex: bool, cross_role: int, everyday: bool) -> None:
     differences = (_COMPLEX if is_complex else {}) | _ROLES[cross_role]
     for field, (reason, usual) in _SUPPORTED.items():
         value, values = getattr(terms.all, field), differences.get(field, usual)
+        if not everyday:
+            values = [allowed for allowed in values if allowed not in _EVERYDAY.get(field, [])]
         if value not in values:
             name, numbers = field.title().replace("_", ""), [int(allowed) for allowed in values]
             raise Rejection(reason, f"{name} {value} is not supported on this order; send one of {numbers}")
 
 
-def check_order(request: OrderRequest, instrument: Instrument) -> None:
-    is_complex = isinstance(instrument, Strategy)
-    kind = (8 if is_complex else 1) << request.cross_role
+def _check_combination(request: OrderRequest) -> None:
+    """Rejects instructions that contradict each other."""
+    terms = request.terms
+    is_gtx, is_routable = terms.time_in_force == GTX, terms.routing_inst == RoutingInst.ROUTABLE
+    if terms.is_stop and terms.time_in_force not in (DAY, GTC):
+        raise Rejection(Reason.INVALID_TIME_IN_FORCE, "a stop order is Day or GTC")
+    if terms.exec_inst and (terms.is_stop or terms.time_in_force == AT_THE_OPENING):
+        raise Rejection(Reason.INVALID_EXEC_INST, "a stop or at-the-opening order is no ISO and not all-or-none")
+    if is_routable and (is_gtx or terms.exec_inst):
+        raise Rejection(Reason.INVALID_ROUTING_INST, "a GTX, an ISO or an all-or-none order cannot be routable")
+    if terms.cancel_instead_of_reprice and is_gtx:
+        raise Rejection(Reason.INVALID_CANCEL_INSTEAD_OF_REPRICE, "a GTX always follows its auction's bound; send 0")
+    if terms.is_stop and not request.add_on:
+        raise Rejection(Reason.INVALID_STOP_PX, "a stop order needs an add-on with its StopPx")
+
+
+def check_order(request: OrderRequest, instrument: Instrument, behaviour: Behaviour) -> None:
+    is_complex, everyday = isinstance(instrument, Strategy), behaviour.everyday_instructions
+    kind = (8 if is_complex else 1) << (request.cross_role + (0 if everyday else 6))
     if not request.terms.checked_for & kind:
-        _check_instructions(request.terms, is_complex, request.cross_role)
+        _check_instructions(request.terms, is_complex, request.cross_role, everyday)
         request.terms.checked_for |= kind
+    if request.terms.needs_handling:
+        _check_combination(request)
     _check_price(request, is_complex)
     if request.quantity < 1 or request.quantity * instrument.ratio_max > QUANTITY_MAX:
         most = QUANTITY_MAX // instrument.ratio_max
@@ -90,8 +124,8 @@ def check_order(request: OrderRequest, instrument: Instrument) -> None:
         raise Rejection(Reason.INVALID_MIN_QTY, "MinQty is not supported; send 0")
     if request.auction_id and request.terms.time_in_force != GTX:
         raise Rejection(Reason.INVALID_AUCTION_ID, "only a GTX may name an auction")
-    if request.terms.exec_inst and (request.terms.time_in_force == GTX or request.terms.ord_type == MARKET):
-        raise Rejection(Reason.INVALID_EXEC_INST, "an all-or-none order is a limit order, and no GTX")
+    if request.terms.exec_inst and (request.terms.time_in_force == GTX or request.terms.has_no_limit):
+        raise Rejection(Reason.INVALID_EXEC_INST, "an ISO or an all-or-none order is a limit order, and no GTX")
     if request.terms.extended_exec_inst and request.terms.time_in_force == GTX:
         raise Rejection(Reason.INVALID_EXTENDED_EXEC_INST, "a GTX cannot start a COA")
     _check_positions(request, instrument)
@@ -102,7 +136,7 @@ def check_order(request: OrderRequest, instrument: Instrument) -> None:
     check_text(request.data, requests.SUB_ID, "MPSubID", Reason.INVALID_ON_BEHALF_OF_SUB_ID)
     check_text(request.data, requests.USER_DATA, "UserData", Reason.INVALID_USER_DATA)
     if request.add_on:
-        _check_add_on(request)
+        _check_add_on(request, instrument, everyday)
 
 
 def check_pairing(exposed: OrderRequest, covered: OrderRequest) -> None:
@@ -117,7 +151,7 @@ def check_pairing(exposed: OrderRequest, covered: OrderRequest) -> None:
 
 
 def _check_price(request: OrderRequest, is_complex: bool) -> None:
-    if request.terms.ord_type == MARKET:
+    if request.terms.has_no_limit:
         if request.terms.time_in_force == GTX:
             raise Rejection(Reason.INVALID_ORD_TYPE, "a GTX must have a price")
         if request.price_units:
@@ -162,17 +196,37 @@ def check_text(data: bytes, field: Field, name: str, reason: Reason) -> None:
             raise Rejection(reason, f"{name} has the byte {code:#04x}, which is not allowed there")
 
 
-def _check_add_on(request: OrderRequest) -> None:
+def _check_add_on(request: OrderRequest, instrument: Instrument, everyday: bool) -> None:
     add_on = AddOn.decode(request.add_on)
-    if add_on.stop_price:
-        raise Rejection(Reason.INVALID_STOP_PX, "stop orders are not supported; send a StopPx of 0")
+    _check_stop_price(request)
     if add_on.max_floor:
-        raise Rejection(Reason.INVALID_MAX_FLOOR, "reserve orders are not supported; send a MaxFloor of 0")
+        _check_floor(request, everyday and isinstance(instrument, Series))
     if add_on.deliver_to_comp_id not in ("", "0"):
-        raise Rejection(Reason.INVALID_DELIVER_TO_COMP_ID, "directed orders are not supported")
+        if not everyday:
+            raise Rejection(Reason.INVALID_DELIVER_TO_COMP_ID, "directed orders are not supported until the day rolls")
+        check_text(request.add_on, requests.DELIVER_TO, "DeliverToCompID", Reason.INVALID_DELIVER_TO_COMP_ID)
     _check_number(add_on.clearing_firm, "ClearingFirm", Reason.INVALID_CLEARING_FIRM)
     _check_number(add_on.clearing_account, "ClearingAccount", Reason.INVALID_CLEARING_ACCOUNT)
     check_text(request.add_on, requests.OPTIONAL_DATA, "OptionalData", Reason.INVALID_OPTIONAL_DATA)
+
+
+def _check_stop_price(request: OrderRequest) -> None:
+    units = request.stop_units()
+    if not request.terms.is_stop:
+        if units:
+            raise Rejection(Reason.INVALID_STOP_PX, "only OrdType 5 or 6 has a StopPx; send 0")
+    elif units % UNITS_PER_CENT or not 1 <= units // UNITS_PER_CENT <= SERIES_PRICE_CENTS_MAX:
+        why = f"StopPx {units} (eight decimals) is not whole cents from 0.01 to {dollars(SERIES_PRICE_CENTS_MAX)}"
+        raise Rejection(Reason.INVALID_STOP_PX, why)
+
+
+def _check_floor(request: OrderRequest, may_be_reserve: bool) -> None:
+    terms = request.terms
+    if not may_be_reserve or terms.has_no_limit or terms.all_or_none or terms.time_in_force not in (DAY, GTC):
+        why = "a reserve order is a single-leg Day or GTC limit order, and not all-or-none; send a MaxFloor of 0"
+        raise Rejection(Reason.INVALID_MAX_FLOOR, why)
+    if request.max_floor() > request.quantity:
+        raise Rejection(Reason.INVALID_MAX_FLOOR, f"MaxFloor {request.max_floor()} is over OrderQty {request.quantity}")
 
 
 def _check_number(text: str, name: str, reason: Reason) -> None:

@@ -2,6 +2,8 @@
 
 from typing import cast
 
+from msgspec.structs import replace
+
 from cube_protocol._native.quotes import BulkQuoteRequest, QuoteRequest
 from cube_protocol._native.reports import NO_USER_DATA
 from cube_protocol._native.requests import OrderRequest
@@ -10,9 +12,10 @@ from cube_protocol.instructions import SpecialOrdType
 from cube_protocol.reasons import Reason
 from cube_service.core.members.member_session import MemberOrder, MemberSession, QuoteSide
 from cube_service.core.outputs import Outputs
-from cube_service.engine.allocation import Allocator, Fill
+from cube_service.engine.allocation import Allocator, Fill, quantities_by_id
 from cube_service.engine.auction import NEW_CUBE_ORDER, TIMER, VOID, Auction
 from cube_service.engine.events import BOOK, LeggedTrade, Trade
+from cube_service.engine.handling import is_waiting_stop
 from cube_service.engine.instruments import OPEN, Instrument, Strategy
 from cube_service.engine.order import ANY_PRICE, GTX, Order
 from cube_service.engine.reject import Rejection
@@ -118,7 +121,7 @@ class Recorder(Outputs):
     def allocate(self, auction: Auction, responses: list[Order], rulebook: Rulebook) -> list[Fill]:
         record = self._running[auction.id].record
         fills = TracedAllocation(auction, responses, rulebook, record, self._party_of).run()
-        filled = {fill.order.id: fill.quantity for fill in fills}
+        filled = quantities_by_id(fills)
         for response in record.responses:
             response.filled += filled.get(response.party.order_id, 0)
         return fills
@@ -137,8 +140,28 @@ class Recorder(Outputs):
         exposure.resize(order.leaves, self._trading_ns(order))
         self._open[order.id] = _OpenOrder(seen, exposure)
         self._entered = self._entered or seen
-        if sent.request.cross_role or order.all_or_none:
-            return
+        if not (sent.request.cross_role or order.all_or_none or is_waiting_stop(order)):
+            self._note_response(order)
+
+    def elected(self, order: Order) -> None:
+        """A stop order is exposed to the market only from now."""
+        exposure = self._open[order.id].exposure = Exposure()
+        exposure.resize(order.leaves, self._trading_ns(order))
+        self._note_response(order)
+
+    def refilled(self, order: Order, old_id: int) -> None:
+        super().refilled(order, old_id)
+        known = self._open[order.id] = self._open.pop(old_id)
+        known.party = replace(known.party, order_id=order.id)
+        for running in self._running.values():
+            if old_id in running.responses:
+                running.responses.add(order.id)
+
+    def routed(self, order: Order, trade_id: int, cents: int, quantity: int) -> None:
+        super().routed(order, trade_id, cents, quantity)
+        self._note_fill(order, cents, quantity)
+
+    def _note_response(self, order: Order) -> None:
         for auction in order.instrument.auctions:
             if order.side != auction.side and (order.time_in_force != GTX or order.auction is auction):
                 self._running[auction.id].responses.add(order.id)
@@ -392,7 +415,7 @@ class RecordingAllocator(Allocator):
 
 
 def _is_displayed(order: Order) -> bool:
-    return order.can_rest() and not order.all_or_none
+    return order.can_rest() and not order.all_or_none and not is_waiting_stop(order)
 
 
 def _kind_of(symbol: int) -> str:
