@@ -8,9 +8,10 @@ from cube_clients.errors import ConnectionLost, LoginFailed, OperatorError, Reje
 from cube_clients.operator import Operator
 from cube_clients.orders import Order
 from cube_clients.subscriber import Subscriber
-from cube_protocol.instructions import Capacity, SelfTradeType, Side, TimeInForce
+from cube_protocol.instructions import CancelInsteadOfReprice, Capacity, SelfTradeType, Side, TimeInForce
 
 __all__ = [
+    "CancelInsteadOfReprice",
     "Capacity",
     "Client",
     "ConnectionLost",

@@ -9,7 +9,7 @@ from typing import Any, Self
 from cube_clients.addresses import Addresses, Partitioned
 from cube_clients.callback import Callback
 from cube_clients.connection import Connection, sending_time_ns
-from cube_clients.instructions import make_instructions
+from cube_clients.instructions import add_handling, make_instructions
 from cube_clients.listings import SeriesIndex, Symbol, read_symbol, read_symbol_or_root
 from cube_clients.orders import Order
 from cube_clients.prices import Dollars, to_decimal
@@ -22,7 +22,15 @@ from cube_clients.waiting import gather_all
 from cube_protocol import gateway
 from cube_protocol._native.fields import whole_number
 from cube_protocol.feed import Rfr
-from cube_protocol.instructions import Capacity, OrdType, SelfTradeType, Side, SpecialOrdType, TimeInForce
+from cube_protocol.instructions import (
+    CancelInsteadOfReprice,
+    Capacity,
+    OrdType,
+    SelfTradeType,
+    Side,
+    SpecialOrdType,
+    TimeInForce,
+)
 
 _Request = gateway.NewOrder | gateway.Cancel | gateway.Modify | gateway.BulkCancel
 _FIRST_IDS = range(10**15, 8 * 10**15)  # these have 16 digits, and stay exact in a float
@@ -141,20 +149,39 @@ class Client:
         coa: bool = False,
         complex_only: bool = False,
         self_trade: SelfTradeType = SelfTradeType.SESSION_DEFAULT,
+        routable: bool | None = None,
+        cancel_instead_of_reprice: CancelInsteadOfReprice = CancelInsteadOfReprice.NONE,
+        iso: bool = False,
+        directed_to: str = "",
+        max_floor: int = 0,
+        stop: Dollars | None = None,
     ) -> Order:
-        """Sends a limit order, or a market order if the price is None."""
+        """Sends a limit order, or a market order if the price is None. With a `stop` price it waits to be elected.
+
+        What would trade with the away market is routed there if `routable` is True, repriced if it is False, and
+        otherwise cancelled. A `max_floor` makes it a reserve order, which displays no more than that.
+        """
         symbol, handling = await self._find(read_symbol(symbol)), (all_or_none, coa, complex_only, self_trade)
-        return await self._enter(self._new_order(symbol, side, quantity, price, capacity, time_in_force, *handling))
+        request = self._new_order(symbol, side, quantity, price, capacity, time_in_force, *handling)
+        stop_price = None if stop is None else to_decimal(stop)
+        add_handling(request, routable, cancel_instead_of_reprice, iso, directed_to, max_floor, stop_price)
+        return await self._enter(request)
+
+    async def subscribe_to_priority_updates(self) -> None:
+        """Has the venue report each repricing and refill from now on, which keeps `Order.working_price` current."""
+        await gather_all(session.subscribe_to_priority_updates() for session in self._router.sessions)
 
     async def quote(
-        self, quotes: Iterable[tuple[Symbol, Side, int, Dollars]], *, group_id: int = 0
+        self, quotes: Iterable[tuple[Symbol, Side, int, Dollars]], *, group_id: int = 0, repricing: bool = False
     ) -> gateway.BulkQuoteAckWithIds:
         """Sends up to 20 quotes in one underlying: each a series, side, quantity (0 withdraws it) and price.
 
+        With `repricing`, one that would lock or cross the away market is repriced, and not cancelled.
         The answer has a row for each, with a `reason` if it was rejected. Fills go to `on_message`.
         With partitions they may be in several underlyings, each of which gets a message of its own.
         """
         rows = [(await self._find(_read_series(series)), side, size, price) for series, side, size, price in quotes]
+        kind = gateway.QuoteType.REPRICING if repricing else gateway.QuoteType.STANDARD
         request = gateway.BulkQuoteWithIds(
             mpid=self.mpid,
             market_maker=self._market_maker,
@@ -162,7 +189,7 @@ class Client:
             group_id=group_id,
             sent_ns=sending_time_ns(),
             quotes=tuple(
-                gateway.Quote(symbol=series, side=side, quantity=quantity, price=to_decimal(price))
+                gateway.Quote(symbol=series, side=side, quote_type=kind, quantity=quantity, price=to_decimal(price))
                 for series, side, quantity, price in rows
             ),
         )
@@ -260,6 +287,7 @@ class Client:
                 instructions=order.ack.instructions,
                 price=to_decimal(price),
                 quantity=quantity,
+                add_on=order.ack.add_on,
             )
             return await self._enter(request, order)
 

@@ -18,7 +18,8 @@ from cube_clients.symbols import OccSymbol, is_occ_symbol, means_instrument
 from cube_clients.waiting import gather_all
 
 _Series = TypeVar("_Series", bound=SupportsIndex | str | OccSymbol)
-_Quote = tuple[Dollars | None, Dollars | None]
+_Size = SupportsIndex | None
+_Quote = tuple[Dollars | None, Dollars | None] | tuple[Dollars | None, Dollars | None, _Size, _Size]
 _Row = dict[str, Any]
 _TIMEOUT_SECONDS = 30
 _READINESS = aiohttp.ClientTimeout(total=1)
@@ -54,7 +55,10 @@ class Operator:
 
     async def away(self, quotes: Mapping[_Series, _Quote]) -> None:
         """Sets the other exchanges' best bid and offer in each series, by index or symbol. It is one event, if the
-        series are on one partition and fit in one request."""
+        series are on one partition and fit in one request.
+
+        A quote is a bid and an offer, which may be followed by their two sizes. Those limit what is routed there.
+        """
         await self._post_to_owners("/api/away", [_away_row(series, quote) for series, quote in quotes.items()])
 
     async def load_away(
@@ -151,8 +155,13 @@ def _name(given: object) -> object:
 
 
 def _away_row(series: object, quote: _Quote) -> _Row:
-    bid, ask = [None if price is None else str(price) for price in quote]
-    return {"series": series if isinstance(series, str) else _name(series), "bid": bid, "ask": ask}
+    terms = list(quote)
+    if len(terms) not in (2, 4):
+        raise ValueError(f"the away quote of {series!a} is not (bid, ask) or (bid, ask, bid_size, ask_size)")
+    bid, ask = [None if price is None else str(price) for price in terms[:2]]
+    given = zip(("bid_size", "ask_size"), terms[2:], strict=False)
+    sizes = {key: _name(size) for key, size in given if size is not None}
+    return {"series": series if isinstance(series, str) else _name(series), "bid": bid, "ask": ask, **sizes}
 
 
 def _most_telling(faults: list[BaseException]) -> BaseException:

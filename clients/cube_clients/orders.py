@@ -10,6 +10,10 @@ from cube_protocol.gateway import AckType, CancelAck, ExecutionReport, Multileg,
 from cube_protocol.instructions import Side
 
 
+def is_routed(fill: ExecutionReport) -> bool:
+    return fill.liquidity.startswith("X")
+
+
 class Order:
     """An accepted order. The client keeps it up to date as reports arrive."""
 
@@ -17,6 +21,7 @@ class Order:
         self.ack = ack
         self.client_id = ack.client_id  # a reduction changes it
         self.leaves = ack.leaves
+        self.working_price = ack.working_price  # a priority update changes it
         self.filled = 0
         self.fills: list[ExecutionReport] = []
         self.leg_fills: list[ExecutionReport] = []
@@ -26,6 +31,11 @@ class Order:
         self._changes = asyncio.Lock()  # shared with its replacements
         self._asked_on: Connection | None = None  # while a request to change it has had no answer
         self._replacement: Order | None = None
+
+    @property
+    def routed_fills(self) -> list[ExecutionReport]:
+        """Those of `fills` that were made at the away market."""
+        return [fill for fill in self.fills if is_routed(fill)]
 
     async def done(self) -> list[ExecutionReport]:
         """Waits until the order is filled, cancelled or replaced, and returns its fills."""

@@ -9,6 +9,7 @@ from typing import Any
 from cube_clients.addresses import Addresses
 from cube_clients.connection import Connection
 from cube_clients.errors import ConnectionLost, Rejected
+from cube_clients.instructions import priority_update_request
 from cube_clients.orders import Order
 from cube_clients.stream_state import StreamState
 from cube_protocol import gateway
@@ -40,11 +41,14 @@ class PartitionSession:
         self.last_link: Connection | None = None
         self._on_message = on_message
         self._answers: dict[int, asyncio.Future[Any]] = {}
-        self._orders: dict[int, Order] = {}  # those that are not done, by OrderID
+        self._orders: dict[int, Order] = {}  # those that are not done, by their first OrderID
+        self._reserve_ids: dict[int, int] = {}  # the first OrderID of each reserve order, by its present ClOrdID
         self._last_filled: Order | None = None
         self._changing: dict[int, Order] = {}  # by the ClOrdID of the cancel, reduction or replacement
         self._reference: ReferenceData | None = None
         self._is_whole = False  # whether all the reference data has been read
+        self._settings: gateway.SessionConfigurationAck | None = None  # today's latest
+        self._wants_priority_updates = False
 
     @property
     def link(self) -> Connection:
@@ -54,6 +58,7 @@ class PartitionSession:
 
     async def connect(self) -> None:
         self.last_link, self._reference, self._is_whole = self._new_link(), None, False
+        self._settings, self._wants_priority_updates = None, False
         await self.link.connect()
 
     async def reference_data(self) -> ReferenceData:
@@ -71,6 +76,22 @@ class PartitionSession:
         if self._reference is not None and not self._is_whole:
             self._is_whole = self.link.stream_state.has_read_all(StreamType.REF)
         return self._reference if self._is_whole else None
+
+    async def subscribe_to_priority_updates(self) -> None:
+        await self.reference_data()
+        self._wants_priority_updates = True
+        before = self._settings
+        self._ask_for_priority_updates()
+        await self.link.until(lambda: self._settings not in (None, before))
+        if self._settings is not None and self._settings.ack_status == gateway.AckStatus.REJECTED:
+            self._wants_priority_updates = False
+            raise RuntimeError("the venue refused the subscription to priority updates; its log says why")
+
+    def _ask_for_priority_updates(self) -> None:
+        now = self._settings
+        assert now is not None  # the reference data ends with it
+        terms = now.username, now.cancel_on_disconnect, now.self_trade_prevention, now.throttle_preference
+        self.link.send(priority_update_request(*terms))
 
     def ask(self, payload: bytes, *client_ids: int, changed: Order | None = None) -> Awaitable[Any]:
         """Sends at once, so that requests leave in the order of the calls. Awaiting it gives the answer, or a list."""
@@ -104,6 +125,7 @@ class PartitionSession:
     def _begin_new_day(self) -> None:
         for client_id in list(self._answers):
             self._answer(client_id, None)
+        self._settings = None
         if self._reference is not None:
             self._reference, self._is_whole = ReferenceData(), False
             self.link.stream_state.read_reference_data()
@@ -115,16 +137,24 @@ class PartitionSession:
             case gateway.Reject(reject_type=gateway.RejectType.ORDER) if message.client_id not in self._answers:
                 for order in [order for order in self._orders.values() if order.client_id == message.client_id]:
                     order.leaves, order.cancel_reason = 0, message.reason  # a GTC order that the new day did not take
-                    del self._orders[order.ack.order_id]
+                    self._forget(order)
             case gateway.OrderAck() if message.client_id in self._answers:
                 accepted = Order(message, self.link)
                 if replaced := self._changing.get(message.client_id):
                     replaced._take_replacement(accepted)
-                    self._orders.pop(replaced.ack.order_id, None)
+                    self._forget(replaced)
                 self._orders[message.order_id] = accepted
+                self._note_reserve(accepted)
                 self._answer(message.client_id, accepted)
             case gateway.ExecutionReport() | gateway.CancelAck():
                 self._update_order(message)
+            case gateway.PriorityUpdate():
+                if (moved := self._find(message.order_id, message.client_id)) is not None:
+                    moved.working_price = message.working_price
+            case gateway.SessionConfigurationAck():
+                is_new_day, self._settings = self._settings is None, message
+                if is_new_day and self._wants_priority_updates:
+                    self._ask_for_priority_updates()
             case gateway.Reject() | gateway.ComplexSeriesAck() | gateway.BulkQuoteAckWithIds():
                 self._answer(message.client_id, message)
             case gateway.UnderlyingReference() if self._reference is not None:
@@ -137,8 +167,21 @@ class PartitionSession:
                 self._reference.appointments.append(message)
         self._on_message(message)
 
+    def _find(self, order_id: int, client_id: int) -> Order | None:
+        """A reserve order is also found by its ClOrdID, because each refill gives it a new OrderID."""
+        return self._orders.get(order_id) or self._orders.get(self._reserve_ids.get(client_id, 0))
+
+    def _note_reserve(self, order: Order) -> None:
+        if order.ack.add_on is not None and order.ack.add_on.max_floor:
+            self._reserve_ids[order.client_id] = order.ack.order_id
+
+    def _forget(self, order: Order) -> None:
+        self._orders.pop(order.ack.order_id, None)
+        self._reserve_ids.pop(order.client_id, None)
+
     def _update_order(self, report: gateway.ExecutionReport | gateway.CancelAck) -> None:
-        order, last = self._orders.get(report.order_id), self._last_filled
+        client_id = report.original_id if isinstance(report, gateway.CancelAck) else report.client_id
+        order, last = self._find(report.order_id, client_id), self._last_filled
         if order is None and last is not None and last.ack.order_id == report.order_id:
             order = last  # late leg reports, which can net to zero after the order looked done
         if isinstance(report, gateway.CancelAck):
@@ -146,9 +189,11 @@ class PartitionSession:
                 order = order or self._changing.get(report.request_id)  # one that another Client entered
                 self._answer(report.request_id, report)
             if order is not None:
+                self._reserve_ids.pop(order.client_id, None)
                 order._take_cancel_ack(report)
+                self._note_reserve(order)
         elif order is not None:
             order._take_fill(report)
             self._last_filled = order
         if order is not None and order._is_done():
-            self._orders.pop(report.order_id, None)
+            self._forget(order)

@@ -3,8 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from cube_clients.orders import is_routed
 from cube_clients.scenarios.instruments import Instruments
-from cube_clients.scenarios.steps import Step
+from cube_clients.scenarios.steps import Imbalance, Step
 from cube_protocol import feed, gateway
 from cube_protocol.gateway import AckType, Multileg
 from cube_protocol.instructions import OrdType, Side
@@ -39,6 +40,8 @@ class TrackedOrder:
     swept: bool = False  # a quote in the scope of a Bulk Cancel, of which the venue reports nothing
     cancel_reason: int | None = None
     fills: Counter[int] = field(default_factory=Counter)  # by price
+    routed: Counter[int] = field(default_factory=Counter)  # those of the fills that were at the away market
+    working_price: int | None = None
     leg_fills: Counter[tuple[str, int]] = field(default_factory=Counter)  # by series and price; negative if sold
     auction: Auction | None = None
 
@@ -51,6 +54,7 @@ class Blotter:
         self.named: dict[str, TrackedOrder] = {}  # a name that is used again means the later order
         self.refused: dict[str, int] = {}  # reason codes that no expectation has taken yet
         self.quotes: dict[str, tuple[Level | None, Level | None]] = {}
+        self.imbalances: dict[str, Imbalance] = {}  # the latest of each series
         self.running: dict[int, TrackedOrder] = {}  # by auction id
         self.ended: list[TrackedOrder] = []
         self._last_trade_ids: Counter[str] = Counter()  # by channel
@@ -91,6 +95,11 @@ class Blotter:
                     self._cancel(order, report.reason)
             case gateway.ExecutionReport():
                 self._take_fill(report)
+            case gateway.PriorityUpdate():
+                if report.ack_type == AckType.REFILLED:
+                    (self._by_order_id[report.order_id],) = self._requests[report.client_id]
+                order = self._by_order_id[report.order_id]
+                order.working_price = self._instruments.cents(report.working_price, order.on)
 
     def take_packet(self, channel: str, packet: feed.Packet) -> None:
         due = self._next_sequences.get(channel, packet.header.sequence)
@@ -106,6 +115,11 @@ class Blotter:
                 price = instruments.cents(message.price, on)
                 self._last_trade_ids[channel] = message.trade_id
                 self.events.append((channel, ("print", on, message.quantity, price, message.condition)))
+            elif isinstance(message, feed.Imbalance):
+                on, paired = instruments.name(message.symbol), message.paired_quantity
+                excess = instruments.side(Side.SELL if message.side == "S" else Side.BUY) * message.imbalance_quantity
+                match_price = instruments.cents(message.match_price, on) if paired else None
+                self.imbalances[on] = Imbalance(paired, match_price, excess)
             elif isinstance(message, feed.Quote):
                 on = instruments.name(message.symbol)
                 bid = instruments.cents(message.bid, on), message.bid_size, message.bid_customer_size
@@ -132,11 +146,12 @@ class Blotter:
         if replaced is not None and replaced.leaves:
             replaced.leaves, replaced.replaced = 0, True
         order.leaves, self._by_order_id[order_id] = order.quantity, order
+        order.working_price = price
         self.events.append((order.login, ("accepted", order.name, price)))
 
     def _take_ack(self, ack: gateway.OrderAck) -> None:
         (order,) = self._requests[ack.client_id]
-        unpriced = ack.instructions.ord_type == OrdType.MARKET and not ack.auction_id
+        unpriced = ack.instructions.ord_type in (OrdType.MARKET, OrdType.STOP) and not ack.auction_id
         price = None if unpriced else self._instruments.cents(ack.working_price, order.on)
         self._accept(order, ack.order_id, price, self._requests[ack.original_id][0] if ack.original_id else None)
         if ack.auction_id:
@@ -167,7 +182,9 @@ class Blotter:
         else:
             order.fills[price] += fill.quantity
             order.leaves = fill.leaves
-            self.events.append((order.login, ("fill", order.name, fill.quantity, price)))
+            if routed := is_routed(fill):
+                order.routed[price] += fill.quantity
+            self.events.append((order.login, ("routed" if routed else "fill", order.name, fill.quantity, price)))
 
     def _take_rfr(self, channel: str, rfr: feed.Rfr) -> None:
         order = self._auctioned[rfr.auction_id]

@@ -109,7 +109,19 @@ def _compare(step: steps.Expectation, player: Player) -> tuple[str, str]:
             return wanted, f"{step.on} traded at {', '.join(map(dollars, prices)) or 'no price'}"
         case steps.ExpectQuote():
             bid, ask = blotter.quotes.get(player.instruments.resolve(step.on), (None, None))
-            return _spell_quote(step.bid, step.ask), _spell_quote(bid and bid[0], ask and ask[0])
+            wanted = f"{_spell_side(step.bid, step.bid_size)} {_spell_side(step.ask, step.ask_size)}"
+            sides = (bid, step.bid_size), (ask, step.ask_size)
+            return wanted, " ".join(_spell_side(top[0], size and top[1]) if top else "-" for top, size in sides)
+        case steps.ExpectRouted():
+            routed = blotter.named[step.name].routed
+            return f"routed {format_fills(step.fills) or 'none'}", f"routed {format_fills(routed) or 'none'}"
+        case steps.ExpectWorking():
+            order = blotter.named[step.name]
+            working = f"working at {_spell_side(order.working_price)}" if order.leaves else format_state(order)
+            return f"working at {dollars(step.price)}", working
+        case steps.ExpectImbalance():
+            latest = blotter.imbalances.get(step.on, steps.Imbalance())
+            return _spell_imbalance(step.imbalance), _spell_imbalance(latest)
     raise AssertionError(step)
 
 
@@ -117,8 +129,14 @@ def _spell_all(fills: Mapping[str, Mapping[int, int]]) -> str:
     return " ".join(f"{name}={format_fills(sizes)}" for name, sizes in sorted(fills.items())) or "none"
 
 
-def _spell_quote(*prices: int | None) -> str:
-    return " ".join("-" if price is None else dollars(price) for price in prices)
+def _spell_side(price: int | None, size: int | None = None) -> str:
+    return "-" if price is None else dollars(price) if size is None else f"{size}@{dollars(price)}"
+
+
+def _spell_imbalance(imbalance: steps.Imbalance) -> str:
+    paired = "none" if imbalance.price is None else _spell_side(imbalance.price, imbalance.paired)
+    excess = imbalance.excess
+    return f"{paired} {'buy' if excess > 0 else 'sell'} {abs(excess)}" if excess else paired
 
 
 def _spell_auction(order: TrackedOrder) -> str:
@@ -142,7 +160,8 @@ def check_totals(player: Player) -> None:
         if order.auction is not None and not order.auction.has_the_orders_terms:
             raise Failure(f"an RFR with the side and size of {name}", "another side or size")
         if not legs:
-            traded.update({(order.on, price): order.side * size for price, size in order.fills.items()})
+            here = order.fills - order.routed
+            traded.update({(order.on, price): order.side * size for price, size in here.items()})
             continue
         traded.update(order.leg_fills)
         net = order.side * sum(price * size for price, size in order.fills.items())

@@ -67,5 +67,6 @@ def _mirror_cents(case: Case) -> int:
             prices += [side.price for side in step.sides]
         elif isinstance(step, steps.Entry) and step.on not in case.strategies:
             prices += [step.price, step.contra_price if isinstance(step, steps.Cross) else None]
+            prices += [step.stop] if isinstance(step, steps.Order) else []
     highest = max(filter(None, prices), default=0)
     return min((highest // _MIRROR_CENTS + 1) * _MIRROR_CENTS, _MIRROR_CENTS_MAX)

@@ -7,13 +7,14 @@ from math import gcd
 
 from cube_clients.scenarios import steps
 from cube_clients.scenarios.steps import BROKER, BUY, MARKET, RULEBOOKS, SELL, SERIES, Case, Firm, Step
-from cube_clients.scenarios.words import Mistake, Words, read_lot, read_number, suggest
+from cube_clients.scenarios.words import Mistake, Words, read_lot, read_lots, read_number, suggest
 from cube_protocol.gateway import BulkAction, CancelScope
-from cube_protocol.instructions import Capacity, SelfTradeType, SpecialOrdType, TimeInForce
+from cube_protocol.instructions import CancelInsteadOfReprice, Capacity, SelfTradeType, SpecialOrdType, TimeInForce
 
 MISTAKES_MAX = 20
 LINE_CHARACTERS_MAX = 10_000
 FIRMS_MAX = 100
+_AWAY_SIZE_MAX = 999_999
 _CAPACITIES = {"customer": Capacity.CUSTOMER, "professional": Capacity.PROFESSIONAL_CUSTOMER, "firm": Capacity.FIRM}
 _PREVENTIONS = {
     "none": SelfTradeType.NONE,
@@ -21,6 +22,13 @@ _PREVENTIONS = {
     "oldest": SelfTradeType.CANCEL_OLDEST,
     "both": SelfTradeType.CANCEL_BOTH,
 }
+_TIMES_IN_FORCE = {"ioc": TimeInForce.IOC, "gtc": TimeInForce.GTC, "opening": TimeInForce.AT_THE_OPENING}
+_ROUTINGS = ("routable", "non-routable", "complex-only")
+_REPRICINGS = {"no-reprice": CancelInsteadOfReprice.ALWAYS, "reprice-once": CancelInsteadOfReprice.AFTER_ONE_REPRICING}
+_FLAGS = {"aon": "all_or_none", "coa": "coa", "complex-only": "complex_only", "iso": "iso"}
+_ORDER_OPTIONS = [*_TIMES_IN_FORCE, *_FLAGS, *_REPRICINGS, "routable", "non-routable", "directed", "reserve", "stop"]
+# The options of each group go in one field of the order.
+_ALTERNATIVES = [_ROUTINGS, _REPRICINGS, ("aon", "iso"), ("opening", "ioc"), ("opening", "gtc")]
 _INCREMENTS = {"penny": 0, "penny-nickel": 1, "nickel-dime": 5}
 _STATUSES = {"halt": "halted", "open": "open", "preopen": "preopen", "close": "closed"}
 _CROSSES = {"cube": SpecialOrdType.CUBE, "qcc": SpecialOrdType.QCC, "c2c": SpecialOrdType.CUSTOMER_CROSS}
@@ -159,12 +167,24 @@ class CaseReader:
         order = steps.Order(name, on, side, quantity, words.price_or("market"))
         if verb == "gtx":
             order.time_in_force = TimeInForce.GTX
-        own = ["for", "aon"] if verb == "gtx" else ["ioc", "gtc", "aon", "coa", "complex-only"]
+        own = ["for", "aon"] if verb == "gtx" else _ORDER_OPTIONS
+        given = set()
         for option in words.options([*_CAPACITIES, *own, "by", "desk", "stp", "replaces"]):
+            given.add(option)
             if option in _CAPACITIES:
                 order.capacity = _CAPACITIES[option]
-            elif option in ("ioc", "gtc"):
-                order.time_in_force = TimeInForce[option.upper()]
+            elif option in _TIMES_IN_FORCE:
+                order.time_in_force = _TIMES_IN_FORCE[option]
+            elif option in ("routable", "non-routable"):
+                order.routable = option == "routable"
+            elif option in _REPRICINGS:
+                order.cancel_instead_of_reprice = _REPRICINGS[option]
+            elif option == "directed":
+                order.directed_to = self._firm(words)
+            elif option == "reserve":
+                order.max_floor = words.number("the size to display", least=1)
+            elif option == "stop":
+                order.stop = words.price()
             elif option == "by":
                 order.firm = self._firm(words)
             elif option == "desk":
@@ -176,7 +196,10 @@ class CaseReader:
             elif option == "replaces":
                 order.replaces = self._order_name(words)
             else:
-                setattr(order, {"aon": "all_or_none", "coa": "coa", "complex-only": "complex_only"}[option], True)
+                setattr(order, _FLAGS[option], True)
+        for group in _ALTERNATIVES:
+            if len(clash := sorted(given.intersection(group))) > 1:
+                raise Mistake(f'an order cannot be both "{clash[0]}" and "{clash[1]}"', "leave one out")
         return [order]
 
     def _book(self, _: str, words: Words) -> list[Step]:
@@ -233,9 +256,11 @@ class CaseReader:
                 side.name = _canonical(f"{name}.{side.on}.{side.name}" if len(pairs) > 1 else f"{name}.{side.name}")
                 self._quotes.add(side.name)
                 quotes.sides.append(side)
-        for option in words.options(["by", "stp", "group"]):
+        for option in words.options(["by", "stp", "group", "repricing"]):
             if option == "by":
                 quotes.firm = self._firm(words)
+            elif option == "repricing":
+                quotes.repricing = True
             elif option == "stp":
                 quotes.prevention = _prevention(words)
             else:
@@ -283,9 +308,11 @@ class CaseReader:
         return [steps.Disconnect(firm=self._firm(words))]
 
     def _away(self, _: str, words: Words) -> list[Step]:
-        away = steps.Away(on=self._series(words), bid=words.price_or("-"), ask=words.price_or("-"))
+        away = steps.Away(self._series(words), *words.two_sides())
         if any(price is not None and not 1 <= price <= 999_999 for price in (away.bid, away.ask)):
             raise Mistake("an away price is 0.01 to 9999.99", 'write "-" for no price')
+        if any(size is not None and not 1 <= size <= _AWAY_SIZE_MAX for size in (away.bid_size, away.ask_size)):
+            raise Mistake(f"an away size is 1 to {_AWAY_SIZE_MAX}", "leave it out for no limit")
         return [away]
 
     def _status(self, verb: str, words: Words) -> list[Step]:
@@ -327,7 +354,7 @@ class CaseReader:
                 if self._known(name) in self._cube_orders:
                     raise Mistake(f'"{name}" is a CUBE Order', "leave it out: its fills are those of the other side")
                 sizes = fills.setdefault(self._known(name), {})
-                for size, price in map(read_lot, lots.split("+")):
+                for price, size in read_lots(lots).items():
                     sizes[price] = sizes.get(price, 0) + size
         return [steps.ExpectFills(fills=fills)]
 
@@ -336,7 +363,22 @@ class CaseReader:
         return [steps.ExpectLegs(name=name, on=on, low=words.price(), high=words.price())]
 
     def _expect_quote(self, _: str, words: Words) -> list[Step]:
-        return [steps.ExpectQuote(on=self._instrument(words), bid=words.price_or("-"), ask=words.price_or("-"))]
+        return [steps.ExpectQuote(self._instrument(words), *words.two_sides())]
+
+    def _expect_routed(self, _: str, words: Words) -> list[Step]:
+        name = self._order_name(words)
+        return [steps.ExpectRouted(name, {} if words.skip("none") else read_lots(words.take("a fill")))]
+
+    def _expect_working(self, _: str, words: Words) -> list[Step]:
+        return [steps.ExpectWorking(self._known(words.take("a name")), words.price())]
+
+    def _expect_imbalance(self, _: str, words: Words) -> list[Step]:
+        on, imbalance = self._series(words), steps.Imbalance()
+        if not words.skip("none"):
+            imbalance.paired, imbalance.price = read_lot(words.take("the paired size"))
+        if words.peek():
+            imbalance.excess = words.side() * words.number("a size", least=1)
+        return [steps.ExpectImbalance(on, imbalance)]
 
     # These methods read names.
 
@@ -400,7 +442,7 @@ _FORMS: dict[str, tuple[Callable[[CaseReader, str, Words], list[Step] | None], s
     "closes-in": (CaseReader._closes_in, "TIME"),
     "increments": (CaseReader._increments, "|".join(_INCREMENTS)),
     "session": (CaseReader._session, "FIRM [cancel-on-disconnect 1|2] [stp KIND] [no-aon-notice]"),
-    "away": (CaseReader._away, "SERIES BID|- OFFER|-"),
+    "away": (CaseReader._away, "SERIES [SIZE@]BID|- [SIZE@]OFFER|-"),
     "book": (CaseReader._book, "SERIES BID|- OFFER|-"),
     "order": (CaseReader._order, f"{_TERMS}|market [OPTION ...]"),
     "gtx": (CaseReader._order, f"{_TERMS} [for NAME] [OPTION ...]"),
@@ -423,5 +465,8 @@ _FORMS: dict[str, tuple[Callable[[CaseReader, str, Words], list[Step] | None], s
     "expect open": (CaseReader._expect_open, "NAME SIZE"),
     "expect fills": (CaseReader._expect_fills, "NAME=SIZE@PRICE[+SIZE@PRICE] ...|none"),
     "expect legs": (CaseReader._expect_legs, "NAME SERIES LOW HIGH"),
-    "expect quote": (CaseReader._expect_quote, "[SERIES] BID|- OFFER|-"),
+    "expect quote": (CaseReader._expect_quote, "[SERIES] [SIZE@]BID|- [SIZE@]OFFER|-"),
+    "expect routed": (CaseReader._expect_routed, "NAME SIZE@PRICE[+SIZE@PRICE]|none"),
+    "expect working": (CaseReader._expect_working, "NAME PRICE"),
+    "expect imbalance": (CaseReader._expect_imbalance, "SERIES SIZE@PRICE|none [buy|sell SIZE]"),
 }

@@ -4,14 +4,14 @@ import itertools
 import re
 from typing import Any, Protocol
 
-from cube_clients.instructions import make_instructions
+from cube_clients.instructions import add_handling, make_instructions, priority_update_request
 from cube_clients.scenarios import steps
 from cube_clients.scenarios.blotter import Blotter, TrackedOrder
 from cube_clients.scenarios.instruments import UNDERLYING, Instruments
 from cube_clients.scenarios.steps import BROKER, Case, Step
 from cube_protocol import feed, gateway
 from cube_protocol._records import Message
-from cube_protocol.gateway import BulkAction, CancelScope
+from cube_protocol.gateway import BulkAction, CancelOnDisconnect, CancelScope, QuoteType
 from cube_protocol.instructions import OrdType, Side, SpecialOrdType, TimeInForce
 
 _NO_SUCH_AUCTION = 2**63 - 1
@@ -23,6 +23,7 @@ class ScenarioTarget(Protocol):
     def send(self, login: str, payload: bytes) -> None: ...
     def disconnect(self, login: str) -> None: ...
     def set_away(self, quotes: list[tuple[int, int | None, int | None]]) -> None: ...
+    def set_away_with_sizes(self, quotes: list[tuple[int, int | None, int | None, int, int]]) -> None: ...
     def set_status(self, series: int, status: str) -> None: ...
     def wait(self, ns: int) -> None: ...
     def wait_for_auctions(self) -> None: ...
@@ -41,6 +42,10 @@ class Player:
         self._venue = venue
         self._ids = itertools.count(1)
         self._groups: dict[int, int] = {}  # each Bulk Quote's group, by ClOrdID
+        self._firms = case.firms
+        self._not_open: set[str] = set()  # series
+        self._subscribed: set[str] = set()  # logins
+        self._checks_working_prices = any(isinstance(step, steps.ExpectWorking) for step in case.steps)
         for name, legs in case.strategies.items():
             self._list(name, legs)
 
@@ -62,11 +67,10 @@ class Player:
                 venue.disconnect(step.firm)
                 venue.disconnect(quoting_login(step.firm))
             case steps.Away():
-                prices = [price and instruments.flip(price, step.on) for price in (step.bid, step.ask)]
-                bid, ask = prices[:: instruments.sign]
-                venue.set_away([(instruments.symbol(step.on), bid, ask)])
+                self._away(step)
             case steps.Status():
                 venue.set_status(instruments.symbol(step.on), step.status)
+                (self._not_open.discard if step.status == "open" else self._not_open.add)(step.on)
             case steps.Wait(ns=int(ns)):
                 venue.wait(ns)
             case steps.Wait():
@@ -79,6 +83,23 @@ class Player:
 
     def _send(self, login: str, request: Message) -> None:
         self._venue.send(login, request.encode())
+
+    def _away(self, step: steps.Away) -> None:
+        symbol, sign = self.instruments.symbol(step.on), self.instruments.sign
+        bid, ask = [price and self.instruments.flip(price, step.on) for price in (step.bid, step.ask)][::sign]
+        bid_size, ask_size = (step.bid_size or 0, step.ask_size or 0)[::sign]
+        if bid_size or ask_size:
+            self._venue.set_away_with_sizes([(symbol, bid, ask, bid_size, ask_size)])
+        else:
+            self._venue.set_away([(symbol, bid, ask)])
+
+    def _subscribe(self, firm: str, login: str, is_needed: bool) -> None:
+        """Asks for priority updates, but only in the cases that use them."""
+        if (is_needed or self._checks_working_prices) and login not in self._subscribed:
+            self._subscribed.add(login)
+            settings = self._firms[firm]
+            on_disconnect = settings.cancel_on_disconnect if login == firm else CancelOnDisconnect.DAY_AND_GTX
+            self._venue.send(login, priority_update_request(login, on_disconnect, settings.prevention))
 
     def _list(self, name: str, legs: steps.Legs) -> None:
         wire_legs = [
@@ -109,12 +130,18 @@ class Player:
         login = step.firm if replaced is None else replaced.login
         on = self.instruments.resolve(step.on)
         tracked = TrackedOrder(step.name, on, step.side, login, next(self._ids), step.quantity)
-        tracked.may_rest = step.price is not None and step.time_in_force in (TimeInForce.DAY, TimeInForce.GTC)
+        lasts = step.price is not None and step.time_in_force in (TimeInForce.DAY, TimeInForce.GTC)
+        tracked.may_rest = lasts or step.stop is not None or on in self._not_open
         handling = step.all_or_none, step.coa, step.complex_only, step.prevention
         order = self._new_order(tracked, step.price, step.capacity, step.time_in_force, *handling)
         order.sub_id, order.original_id = step.desk, 0 if replaced is None else replaced.client_id
         if auctioned is not None:
             order.auction_id = _NO_SUCH_AUCTION if auctioned.auction is None else auctioned.auction.id
+        stop = None if step.stop is None else self.instruments.wire_price(step.stop, on)
+        add_handling(
+            order, step.routable, step.cancel_instead_of_reprice, step.iso, step.directed_to, step.max_floor, stop
+        )
+        self._subscribe(login, login, step.routable is False or bool(step.max_floor or step.cancel_instead_of_reprice))
         self._send(login, order)
 
     def _cross(self, step: steps.Cross) -> None:
@@ -144,6 +171,7 @@ class Player:
                 side=instruments.wire_side(side.side),
                 price=instruments.wire_price(side.price if side.quantity else None, side.on),
                 quantity=side.quantity,
+                quote_type=QuoteType.REPRICING if step.repricing else QuoteType.STANDARD,
             )
             for side in step.sides
         ]
@@ -156,6 +184,7 @@ class Player:
             sent_ns=1,
             quotes=tuple(quotes),
         )
+        self._subscribe(step.firm, login, step.repricing)
         self._send(login, bulk)
 
     def _amend(self, step: steps.Amend) -> None:

@@ -3,7 +3,7 @@
 from msgspec import Struct, field
 
 from cube_protocol.gateway import BulkAction, CancelScope
-from cube_protocol.instructions import Capacity, SelfTradeType, SpecialOrdType, TimeInForce
+from cube_protocol.instructions import CancelInsteadOfReprice, Capacity, SelfTradeType, SpecialOrdType, TimeInForce
 
 SERIES = "ABCDEFGHIJKL"
 RULEBOOKS = ("pillar", "classic")
@@ -38,6 +38,12 @@ class Order(Entry):
     desk: str = ""
     auction: str = ""  # the name of the order whose auction a GTX names
     replaces: str = ""
+    routable: bool | None = None  # None for RoutingInst 0
+    cancel_instead_of_reprice: CancelInsteadOfReprice = CancelInsteadOfReprice.NONE
+    iso: bool = False
+    directed_to: str = ""
+    max_floor: int = 0
+    stop: int | None = None
 
 
 class Cross(Entry, kw_only=True):
@@ -62,6 +68,7 @@ class Quotes(Step):
     firm: str
     prevention: SelfTradeType = SelfTradeType.SESSION_DEFAULT
     group: int = 0
+    repricing: bool = False
 
 
 class Amend(Step):
@@ -86,6 +93,8 @@ class Away(Step):
     on: str
     bid: int | None
     ask: int | None
+    bid_size: int | None = None  # None for no limit
+    ask_size: int | None = None
 
 
 class Status(Step):
@@ -145,6 +154,29 @@ class ExpectQuote(Expectation):
     on: str
     bid: int | None
     ask: int | None
+    bid_size: int | None = None  # None for any size
+    ask_size: int | None = None
+
+
+class ExpectRouted(Expectation):
+    name: str
+    fills: dict[int, int]  # by price
+
+
+class ExpectWorking(Expectation):
+    name: str
+    price: int
+
+
+class Imbalance(Struct):
+    paired: int = 0
+    price: int | None = None  # None if nothing is paired
+    excess: int = 0  # the contracts that would be left to buy at that price, or negative if to sell
+
+
+class ExpectImbalance(Expectation):
+    on: str
+    imbalance: Imbalance
 
 
 class Firm(Struct):

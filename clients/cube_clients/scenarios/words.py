@@ -48,6 +48,14 @@ def read_lot(word: str) -> tuple[int, int]:
     return read_number(size, "a size"), read_price(price)
 
 
+def read_lots(word: str) -> dict[int, int]:
+    """Reads `5@1.17+20@1.20` into sizes by price."""
+    sizes: dict[int, int] = {}
+    for size, price in map(read_lot, word.split("+")):
+        sizes[price] = sizes.get(price, 0) + size
+    return sizes
+
+
 class Words:
     def __init__(self, words: list[str]) -> None:
         self._words = [word.lower() for word in reversed(words)]
@@ -95,6 +103,14 @@ class Words:
 
     def price_or(self, word_for_none: str) -> int | None:
         return None if self.skip(word_for_none) else self.price()
+
+    def two_sides(self) -> tuple[int | None, int | None, int | None, int | None]:
+        """Reads a bid and an offer, each as `1.15`, `10@1.15` or `-`. Returns the two prices, then the two sizes."""
+        (bid_size, bid), (ask_size, ask) = self._sized_price(), self._sized_price()
+        return bid, ask, bid_size, ask_size
+
+    def _sized_price(self) -> tuple[int | None, int | None]:
+        return read_lot(self.take("a price")) if "@" in self.peek()[1:] else (None, self.price_or("-"))
 
     def duration_ns(self) -> int:
         word = self.take("a length of time")

@@ -76,6 +76,7 @@ class OneShotClient(Client):
             self.on_news(message)
 
     def _end(self, mpid: str, client_id: int, order_id: int) -> gateway.OrderAck | None:
-        """Checks the OrderID too, because a quote may share an order's ClOrdID."""
+        """Checks the OrderID too, because a quote may share an order's ClOrdID. A reserve order's OrderID changes."""
         ack = self._open.get((mpid, client_id))
-        return self._open.pop((mpid, client_id)) if ack is not None and ack.order_id == order_id else None
+        is_same = ack is not None and (ack.order_id == order_id or (ack.add_on is not None and ack.add_on.max_floor))
+        return self._open.pop((mpid, client_id)) if is_same else None

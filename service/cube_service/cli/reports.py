@@ -6,6 +6,7 @@ from collections.abc import Callable
 import typer
 
 from cube_clients import ReferenceData, Side
+from cube_clients.orders import is_routed
 from cube_clients.symbols import OccSymbol, strategy_name
 from cube_protocol import feed, gateway
 from cube_protocol.instructions import OrdType, SpecialOrdType, TimeInForce
@@ -30,6 +31,8 @@ class Reports:
                 self._fill(message)
             case gateway.CancelAck():
                 self._cancel(message)
+            case gateway.PriorityUpdate():
+                self._update(message)
 
     def strategy(self, ack: gateway.ComplexSeriesAck, ratios: dict[int, int]) -> None:
         turned = ack.side == Side.SELL
@@ -72,12 +75,16 @@ class Reports:
         self._last_role = role
         if role != "order":
             self._roles[ack.order_id] = role
-        price = None if terms.ord_type == OrdType.MARKET else str(ack.price)
+        price = None if terms.ord_type in (OrdType.MARKET, OrdType.STOP) else str(ack.price)
         at = f" at {price or 'the market'}"
         if role == "contra":
             at = f", stop {price}" if terms.ord_type == OrdType.LIMIT else f", auto-match to {price or 'any price'}"
         elif ack.auction_id and role != "response":
             at += f"; auction {ack.auction_id} starts at {ack.working_price}"
+        elif ack.add_on is not None and ack.add_on.stop_price:
+            at += f", stop {ack.add_on.stop_price}"
+        elif ack.working_away_from_display and price is not None and ack.working_price != ack.price:
+            at += f", working at {ack.working_price}"
         self._print(
             "accepted",
             f"{role} {ack.client_id}: {_side(terms.side)} {ack.quantity} {self._name(ack.symbol)}{at}",
@@ -92,7 +99,10 @@ class Reports:
         order, is_leg = self._order(fill, fill.client_id, fill.side), fill.multileg == gateway.Multileg.LEG
         verb, party = ("bought", "from") if fill.side == Side.BUY else ("sold", "to")
         text = f"{verb} {fill.quantity}{f' {self._name(fill.symbol)}' if is_leg else ''} at {fill.price}"
-        text += f" {party} {_plain(fill.contra_mpid)}" if fill.contra_mpid else ""
+        if is_routed(fill):
+            text += " on the away market"
+        elif fill.contra_mpid:
+            text += f" {party} {_plain(fill.contra_mpid)}"
         self._print(
             "leg" if is_leg else "filled",
             f"  {text}" if is_leg else f"{order['role']} {fill.client_id}: {text}, {fill.leaves} left",
@@ -108,6 +118,21 @@ class Reports:
         order = self._order(ack, ack.original_id, ack.side)
         why = f"reason {describe(ack.reason)}" if ack.reason else "as asked"
         self._print("cancelled", f"{order['role']} {ack.original_id}: {why}", **order, **_reason(ack.reason))
+
+    def _update(self, update: gateway.PriorityUpdate) -> None:
+        is_refill = update.ack_type == gateway.AckType.REFILLED
+        self._print(
+            "refilled" if is_refill else "repriced",
+            f"order {update.client_id}: {update.quantity} {'displayed' if is_refill else 'working'} "
+            f"at {update.working_price}",
+            id=update.client_id,
+            order_id=update.order_id,
+            time_ns=update.time_ns,
+            index=update.symbol,
+            symbol=self._name(update.symbol),
+            quantity=update.quantity,
+            working_price=str(update.working_price),
+        )
 
     def _order(
         self, report: gateway.OrderAck | gateway.ExecutionReport | gateway.CancelAck, client_id: int, side: int

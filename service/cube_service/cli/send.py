@@ -9,9 +9,10 @@ from typing import Annotated
 
 import typer
 
-from cube_clients import Capacity, Order, Side, Subscriber, TimeInForce
+from cube_clients import CancelInsteadOfReprice, Capacity, Order, Side, Subscriber, TimeInForce
 from cube_protocol.feed import Rfr
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
+from cube_service.base.limits import QUANTITY_MAX
 from cube_service.cli import order_text
 from cube_service.cli.exits import give_up
 from cube_service.cli.order_text import SIGNED_WORDS, read_dollars
@@ -44,6 +45,20 @@ class Lifetime(StrEnum):
     DAY = "day"
     IOC = "ioc"
     GTC = "gtc"
+    AT_THE_OPENING = "opening"
+
+
+class Reprice(StrEnum):
+    ALWAYS = "always"
+    ONCE = "once"
+    NEVER = "never"
+
+
+_CANCELS_INSTEAD = {
+    Reprice.ALWAYS: CancelInsteadOfReprice.NONE,
+    Reprice.ONCE: CancelInsteadOfReprice.AFTER_ONE_REPRICING,
+    Reprice.NEVER: CancelInsteadOfReprice.ALWAYS,
+}
 
 
 Words = Annotated[list[str], typer.Argument(metavar="SIDE QUANTITY INSTRUMENT PRICE", help=_INSTRUMENT)]
@@ -163,6 +178,23 @@ def order(
     capacity: OwnAccount = None,
     aon: Annotated[bool, typer.Option("--aon", help="All-or-none, under the classic rulebook.")] = False,
     coa: Annotated[bool, typer.Option("--coa", help="Ask for a Complex Order Auction, and wait for its end.")] = False,
+    routable: Annotated[
+        bool | None,
+        typer.Option(
+            "--routable/--non-routable",
+            help="Route, or reprice, what would trade with the away market.",
+            show_default="cancel it",
+        ),
+    ] = None,
+    reprice: Annotated[
+        Reprice, typer.Option(case_sensitive=False, help="How often it may be repriced before it is cancelled.")
+    ] = Reprice.ALWAYS,
+    iso: Annotated[bool, typer.Option("--iso", help="An intermarket sweep, which ignores the away market.")] = False,
+    directed_to: Annotated[str, typer.Option(metavar="MPID", help="Direct it to this market maker.")] = "",
+    max_floor: Annotated[
+        int, typer.Option(min=0, max=QUANTITY_MAX, help="Display only so many contracts.", show_default="all")
+    ] = 0,
+    stop: Annotated[str, typer.Option(metavar="PRICE", help="Hold it until the market reaches this price.")] = "",
     wait: Annotated[float, typer.Option(metavar="SECONDS", help="Stay for later fills, up to so long.")] = 0,
     count: Annotated[int, typer.Option(min=1, max=_COUNT_MAX, help="Send so many of it.")] = 1,
 ) -> None:
@@ -171,11 +203,18 @@ def order(
     For example: cube send order sell 10 XYZ 350119C00050000 1.25
     """
     typed = order_text.read_order(words, or_market=True)
+    stop_price = read_dollars(stop) if stop else None
+    if aon and iso:
+        give_up("give --aon or --iso, not both", 2)
+    if not re.fullmatch(r"[A-Za-z0-9]{0,4}", directed_to):
+        give_up(f"--directed-to: {directed_to[:40]!a} is not 1 to 4 letters or digits", 2)
     _check_wait(wait)
 
     async def work() -> None:
         async with sender.log_in() as session:
             listed = await session.find(typed.instrument)
+            if routable is False or max_floor:
+                await session.client.subscribe_to_priority_updates()
             orders = await session.send_all(
                 "Sending",
                 range(count),
@@ -188,6 +227,12 @@ def order(
                     capacity=_capacity(session, capacity),
                     all_or_none=aon,
                     coa=coa,
+                    routable=routable,
+                    cancel_instead_of_reprice=_CANCELS_INSTEAD[reprice],
+                    iso=iso,
+                    directed_to=directed_to.upper(),
+                    max_floor=max_floor,
+                    stop=stop_price,
                 ),
             )
             await session.linger(orders, max(wait, _AUCTION_SECONDS_MAX * any(each.ack.auction_id for each in orders)))

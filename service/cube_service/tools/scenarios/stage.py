@@ -1,10 +1,13 @@
 """Builds the simulated venue that a case asks for."""
 
+from msgspec import msgpack
+
 from cube_clients.scenarios.instruments import FIRST_SERIES, UNDERLYING
 from cube_clients.scenarios.player import quoting_login
 from cube_clients.scenarios.steps import SERIES, Case
 from cube_service.engine.editions import RULEBOOKS
 from cube_service.engine.timers import NEVER
+from cube_service.schema import commands
 from cube_service.schema.catalog import Catalog, SeriesListing, UnderlyingListing
 from cube_service.schema.commands import MarketMakerSetup, Phase, SessionSetup, Setup
 from cube_service.venue.simulation import Simulation
@@ -13,7 +16,12 @@ START_NS = 1_800_025_200 * 10**9  # 2027-01-15 15:00:00 UTC
 _SEED = b"scenario"
 
 
-def stage(case: Case, rulebook: str) -> Simulation:
+class Stage(Simulation):
+    def set_away_with_sizes(self, quotes: list[commands.SizedAwayQuote]) -> None:
+        self.run(commands.AWAY_WITH_SIZES, msgpack.encode(quotes))
+
+
+def stage(case: Case, rulebook: str) -> Stage:
     close_ns = NEVER if case.closes_in_ns is None else START_NS + case.closes_in_ns
 
     def phase_at(now_ns: int) -> tuple[Phase, int]:
@@ -34,4 +42,4 @@ def stage(case: Case, rulebook: str) -> Simulation:
     )
     min_ms, max_ms = case.interval_ms or RULEBOOKS[rulebook].usual_interval_ms()
     setup = Setup(1, rulebook, min_ms, max_ms, _SEED, 0, phase_at(START_NS)[0], sessions, catalog)
-    return Simulation(setup, START_NS, phase_at)
+    return Stage(setup, START_NS, phase_at)
