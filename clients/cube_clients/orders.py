@@ -11,7 +11,7 @@ from cube_protocol.instructions import Side
 
 
 def is_routed(fill: ExecutionReport) -> bool:
-    return fill.liquidity.startswith("X")
+    return fill.liquidity == "X"
 
 
 class Order:

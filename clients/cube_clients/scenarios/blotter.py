@@ -13,6 +13,11 @@ from cube_protocol.instructions import OrdType, Side
 Level = tuple[int, int, int]  # price, size and Customer size
 
 
+def _ends_imbalance(status: feed.SeriesStatus) -> bool:
+    """The series has opened, resumed or closed."""
+    return status.status in ("O", "5", "X")
+
+
 @dataclass
 class Auction:
     id: int
@@ -120,6 +125,8 @@ class Blotter:
                 excess = instruments.side(Side.SELL if message.side == "S" else Side.BUY) * message.imbalance_quantity
                 match_price = instruments.cents(message.match_price, on) if paired else None
                 self.imbalances[on] = Imbalance(paired, match_price, excess)
+            elif isinstance(message, feed.SeriesStatus) and self.imbalances and _ends_imbalance(message):
+                self.imbalances.pop(instruments.name(message.symbol), None)
             elif isinstance(message, feed.Quote):
                 on = instruments.name(message.symbol)
                 bid = instruments.cents(message.bid, on), message.bid_size, message.bid_customer_size
