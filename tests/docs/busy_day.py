@@ -26,6 +26,8 @@ def heard():
         _auction(stage)
         _err(stage)
         _quote(stage)
+        _route_reprice_and_refill(stage)
+        _open(stage)
         _recover(stage, said)
         for status in "halted", "open", "preopen", "open":
             stage.status(status, 1, is_underlying=True)
@@ -108,6 +110,25 @@ def _quote(stage):
     for series, kind in (A + 4, gateway.BulkQuote), (A + 5, gateway.BulkQuoteWithIds):
         for row in quote(series), quote(series), quote(series, price="0"), quote(series):
             stage.request(bulk_quote(row, kind=kind, client_id=RESTING + 1), "MM")
+
+
+def _route_reprice_and_refill(stage):
+    series = A + 6
+    stage.away((series, 100, 120))
+    stage.request(gateway.SessionConfiguration(username="ONE", priority_update_subscription=2))
+    stage.request(new_order(40, symbol=series, routing_inst=2))
+    stage.request(new_order(41, symbol=series, routing_inst=1, add_on=gateway.AddOn(max_floor=2)))
+    stage.request(new_order(42, symbol=series, side=2, quantity=2, exec_inst=4))
+    stage.away((series, 100, 130))
+
+
+def _open(stage):
+    for series, statuses in (A + 7, ["open"]), (A + 8, ["halted", "open"]):
+        stage.status("preopen", series)
+        for side in 1, 2:
+            stage.request(new_order(50 + side, symbol=series, side=side))
+        for status in statuses:
+            stage.status(status, series)
 
 
 def _recover(stage, said):

@@ -108,6 +108,13 @@ class Order(Request):
                 self.order.market_maker = "MM1"
             case "ord_type", 1:
                 self.order.price = Decimal(0)
+            case "ord_type", 5 | 6 if self.order.add_on is not None:
+                self.order.price = Decimal(0) if value == 5 else self.order.price
+                self.order.add_on.stop_price = Decimal("1.30")
+            case "stop_price", _ if value and self.symbol == A:
+                self.order.instructions.ord_type = 6
+            case "time_in_force", 3:
+                self.stage.status("preopen", A)
             case "time_in_force", 5:
                 self.stage.start_auction(self.symbol)
             case "original_id", _ if value == RESTING:

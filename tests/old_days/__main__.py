@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cube_clients.scenarios.notation import read_cases
 from cube_clients.scenarios.player import Player
-from old_days import live_days
+from old_days import requests
 
 try:
     from cube_service.tools.scenarios.stage import stage
@@ -20,7 +20,8 @@ FIXTURES = HERE.parent / "fixtures"
 def differences(target):
     """It writes only the journals that are missing."""
     target.mkdir(parents=True, exist_ok=True)
-    for case in read_cases((HERE / "differences.cases").read_text()):
+    cases = list(read_cases((HERE / "differences.cases").read_text()))
+    for case in cases:
         path = target / f"{case.title.replace(' ', '-')}.bin"
         if not path.exists():
             venue = stage(case, *case.rules)
@@ -28,6 +29,14 @@ def differences(target):
             for step in case.steps:
                 player.play(step)
             venue.wait_for_auctions()
+            path.write_bytes(venue.journal)
+    for day in requests.DAYS:
+        path = target / f"{day.__name__}.bin"
+        if not path.exists():
+            usual = stage(cases[0], "pillar")
+            setup = requests.with_sessions(usual.sequencer.core.setup, day)
+            venue = type(usual)(setup, usual.now, lambda _, phase=setup.phase: (phase, phase.close_ns))
+            day(venue, setup.catalog.series[0].index)
             path.write_bytes(venue.journal)
 
 
@@ -43,12 +52,18 @@ def void(target):
     (target / "journal-000001.bin").write_bytes(venue.journal)
 
 
+def live_day(writer, folder):
+    from old_days import live_days  # It needs much that the other writers do not.
+
+    asyncio.run(getattr(live_days, writer)(FIXTURES / "revision-1" / folder))
+
+
 WRITERS = {
     "differences": lambda: differences(FIXTURES / "revision-1" / "differences"),
-    "killed": lambda: asyncio.run(live_days.killed(FIXTURES / "revision-1" / "killed")),
-    "stopped": lambda: asyncio.run(live_days.stopped(FIXTURES / "revision-1" / "stopped")),
-    "nats": lambda: asyncio.run(live_days.on_nats(FIXTURES / "revision-1" / "nats")),
-    "failed": lambda: asyncio.run(live_days.failed(FIXTURES / "revision-1" / "failed")),
+    "killed": lambda: live_day("killed", "killed"),
+    "stopped": lambda: live_day("stopped", "stopped"),
+    "nats": lambda: live_day("on_nats", "nats"),
+    "failed": lambda: live_day("failed", "failed"),
     "void": lambda: void(FIXTURES / "void-v1"),
 }
 

@@ -71,7 +71,7 @@ def update_statuses(chain: list[Series], phase: int, auctioneer: Auctioneer, exe
 
 
 def _change(instrument: Instrument, status: int, halted: bool, executor: Executor) -> None:
-    was, behaviour = instrument.status, executor.behaviour
+    was, was_halted, behaviour = instrument.status, instrument.halted, executor.behaviour
     if halted != instrument.halted and halt_is_told_apart(status, was, behaviour):
         instrument.halted = halted
         executor.events.halt_changed(instrument)
@@ -85,7 +85,7 @@ def _change(instrument: Instrument, status: int, halted: bool, executor: Executo
         if instrument.awaits_opening:
             return_to_limits(instrument, executor)
             if status == OPEN:
-                open_series(instrument, REOPENING if was == HALTED else OPENING, executor)
+                open_series(instrument, REOPENING if was_halted else OPENING, executor)
 
 
 def _hold_elected_orders(executor: Executor) -> None:

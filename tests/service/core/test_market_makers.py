@@ -148,7 +148,7 @@ def test_a_bad_message_is_rejected_whole_and_leaves_the_standing_quotes(venue, r
         ({"price": "1.155"}, 16),
         ({"price": "3.01"}, 16),
         ({"quantity": 10**6}, 14),
-        ({"quote_type": 1}, 244),
+        ({"quote_type": 2}, 244),
     ],
 )
 def test_a_bad_quote_is_rejected_alone_and_takes_the_one_that_it_would_have_replaced(venue, kind, fault, code):

@@ -130,7 +130,7 @@ def test_statuses(venue):
     venue.published("top"), venue.published("complex")
     for status in "halted", "halted", "open", "closed", "preopen", "open":
         venue.status(status, A)
-    wanted = ["4Oh", "5O~", "XX~", "PP~", "OO~"]
+    wanted = ["4Oh", "5O~", "XX~", "PP~", "BP~", "OO~"]
     top = venue.published("top")
     for messages in top, venue.published("complex"):
         assert [
@@ -146,7 +146,7 @@ def test_an_underlyings_status_follows_the_operator_and_the_hours():
     venue.wait(60 * SECOND)
     for channel in "top", "complex":
         statuses = [m for m in venue.published(channel) if isinstance(m, feed.SecurityStatus) and m.symbol == 2]
-        assert [(m.status, m.symbol_sequence) for m in statuses] == [("P", 1), ("O", 2), ("4", 3), ("X", 4)]
+        assert [(m.status, m.symbol_sequence) for m in statuses] == [("P", 1), ("B", 2), ("O", 3), ("4", 4), ("X", 5)]
 
 
 def test_neither_the_guarantee_nor_a_gtx_changes_a_byte_while_the_auction_runs():

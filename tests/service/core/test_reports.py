@@ -275,8 +275,8 @@ def test_reference_data(venue):
         {"cancel_on_disconnect": 3},
         {"throttle_preference": 2},
         {"self_trade_prevention": 5},
-        {"priority_update_subscription": 2},
-        {"bold_designation": 4},
+        {"priority_update_subscription": 3},
+        {"bold_designation": 3},
     ],
     ids=str,
 )

@@ -52,7 +52,7 @@ def test_the_status_of_the_series_or_of_any_leg_comes_first(m, status, code):
     m.status(status, B)
     assert m.cube("a", BUY, 10, 200, stop=200, contra=CUSTOMER) == refused("a", code)
     assert m.cube("b", BUY, 10, 310, stop=310, on=B) == refused("b", code)
-    assert m.order("o", BUY, 10, 200) == [f"o rejected {code}"]
+    assert m.order("o", BUY, 10, 200) == ["o ack @200" if status == "preopen" else f"o rejected {code}"]
     assert m.cube("c", BUY, 10, 510, stop=510, on=A) == ["c ack @510", "c.c ack @510"]
     m.status("open", B)
     assert m.cube("d", BUY, 10, 310, stop=310, on=B) == ["d ack @310", "d.c ack @310"]

@@ -213,7 +213,9 @@ class Publisher:
         sequence, channel = self.sequences[instrument.ordinal] + 1, self.channel_of(instrument)
         channel.add(write_clear(time_ns=now_ns, symbol=instrument.index, next_sequence=sequence), now_ns)
         self.status_change(instrument, instrument.status, now_ns)
-        self._repeat_quote(instrument, now_ns)  # It has one only in a failover.
+        self._repeat_quote(instrument, now_ns)  # It has one, or an imbalance, only in a failover.
+        if self._imbalances.pop(instrument.index, None) is not None:
+            self._publish_imbalance(instrument, now_ns)
 
     def _print(
         self, instrument: Instrument, trade_id: int, cents: int, quantity: int, condition: bytes, now_ns: int
