@@ -51,13 +51,20 @@ def leg_in(order: Order, strategy: Strategy, units: int, executor: Executor) -> 
     legs_rank = top_of_legs(strategy, order.side)[0]
     if legs_rank > NET_PRICE_CENTS_MAX:
         return BEYOND_WIRE
-    fills = [
-        LegFill(number, claim.order, claim.order.side * claim.rank, claim.quantity)
-        for number, plan in enumerate(plans)
-        for claim in plan.claims
-    ]
+    fills = [fill for number, plan in enumerate(plans) for fill in _fills_of(number, plan)]
     executor.trade_legs(order, -order.side * legs_rank, units, fills)
     return TRADED
+
+
+def _fills_of(number: int, plan: MatchPlan) -> list[LegFill]:
+    """A legged trade is reported as a whole, so a reserve order has one fill for both of its parts."""
+    fills: dict[Order, LegFill] = {}
+    for claim in plan.claims:
+        if claim.order in fills:
+            fills[claim.order].contracts += claim.quantity
+        else:
+            fills[claim.order] = LegFill(number, claim.order, claim.order.side * claim.rank, claim.quantity)
+    return list(fills.values())
 
 
 def units_within_limit(order: Order, strategy: Strategy) -> int:

@@ -187,10 +187,10 @@ def test_in_an_auction_hidden_contracts_come_after_the_entitlement_and_a_gtx(day
 
 def test_a_complex_order_legs_in_against_hidden_and_repriced_contracts(day):
     day.request(new_strategy([(A, 1), (B, -1)]))
-    day.order("ONE", 1, SELL, 20, "1.15", add_on=add_on(floor=2))
+    day.order("ONE", 1, SELL, 9, "1.15", add_on=add_on(floor=2))
     day.order("TWO", 1, BUY, 9, "0.45", symbol=SPREAD)
     day.order("ONE", 2, BUY, 20, "0.75", symbol=B, **NON_ROUTABLE)
-    assert said(day.reports("TWO")) == ["fill 1 9@0.45 ", "fill 1 2@1.15 R", "fill 1 7@1.15 R", "fill 1 9@0.70 R"]
+    assert said(day.reports("TWO")) == ["fill 1 9@0.45 ", "fill 1 9@1.15 R", "fill 1 9@0.70 R"]
 
 
 def test_self_trade_prevention_cancels_all_of_a_reserve_order(day):
