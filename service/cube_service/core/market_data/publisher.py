@@ -39,7 +39,7 @@ class Publisher:
         self.underlyings: dict[int, Underlying] = {}
         self.phase = OPEN
         self.behaviour = Behaviour(CURRENT)
-        self._imbalances: dict[int, Imbalance] = {}  # It has the last one of each series that has one.
+        self.imbalances: dict[int, Imbalance] = {}  # It has the last one of each series that has one.
         # By each instrument's ordinal, these hold the sequence of the last message about it, and its last quote.
         self.sequences: list[int] = []
         self.quotes: list[messages.ShownQuote] = []
@@ -121,7 +121,7 @@ class Publisher:
         """Publishes the instrument's best bid and offer, and its imbalance, if they have changed."""
         if self.update_quote(instrument):
             self._send_quote(instrument, now_ns)
-        if instrument.awaits_opening or self._imbalances:
+        if instrument.awaits_opening or self.imbalances:
             self._publish_imbalance(instrument, now_ns)
 
     def update_quote(self, instrument: Instrument) -> bool:
@@ -138,15 +138,15 @@ class Publisher:
 
     def update_imbalance(self, series: Instrument) -> Imbalance | None:
         """Notes the series' imbalance, and returns the one that it had before."""
-        before = self._imbalances.pop(series.index, None)
+        before = self.imbalances.pop(series.index, None)
         found = messages.imbalance_of(series) if series.awaits_opening and series.status != CLOSED else None
         if found is not None:
-            self._imbalances[series.index] = found
+            self.imbalances[series.index] = found
         return before
 
     def _publish_imbalance(self, series: Instrument, now_ns: int) -> None:
         before = self.update_imbalance(series)
-        found = self._imbalances.get(series.index)
+        found = self.imbalances.get(series.index)
         latest = found or before
         if latest is not None and found != before and series.status not in (OPEN, CLOSED):
             self.top.add(messages.imbalance(latest, found is None, self._next_sequence(series), now_ns), now_ns)
@@ -214,7 +214,7 @@ class Publisher:
         channel.add(write_clear(time_ns=now_ns, symbol=instrument.index, next_sequence=sequence), now_ns)
         self.status_change(instrument, instrument.status, now_ns)
         self._repeat_quote(instrument, now_ns)  # It has one, or an imbalance, only in a failover.
-        if self._imbalances.pop(instrument.index, None) is not None:
+        if self.imbalances.pop(instrument.index, None) is not None:
             self._publish_imbalance(instrument, now_ns)
 
     def _print(
