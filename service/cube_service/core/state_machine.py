@@ -179,20 +179,20 @@ class Core:
         self.members.by_username[limit.username].limit_quantity(limit.max_order_quantity, now_ns)
 
     def _change_statuses(self, changes: list[commands.StatusChange], now_ns: int) -> None:
-        """An underlying that is named many times is expanded only twice, to bound the work. Its first entry fixes
-        the order of its series in the output, and its last entry sets their status."""
+        """An underlying that is named many times is expanded only a few times, to bound the work. Its first entry
+        fixes the order of its series in the output, and its last entry of each status decides their session and halt."""
         directory, statuses = self.engine.directory, []
         first: dict[int, int] = {}
-        last: dict[int, int] = {}
+        last: dict[tuple[int, str], int] = {}
         for place, change in enumerate(changes):
             if change.is_underlying:
                 first.setdefault(change.index, place)
-                last[change.index] = place
+                last[change.index, change.status] = place
         for place, change in enumerate(changes):
             status = STATUSES[change.status]
             if not change.is_underlying:
                 statuses.append((directory.series[change.index], status))
-            elif place in (first[change.index], last[change.index]):
+            elif place in (first[change.index], last[change.index, change.status]):
                 statuses += [(series, status) for series in directory.chains[change.index]]
         self.engine.declare_statuses(statuses)
         for change in changes:

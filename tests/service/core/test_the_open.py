@@ -3,9 +3,11 @@
 import struct
 from random import Random
 
+import msgspec
 import pytest
 
 from cube_protocol import feed
+from cube_service.schema import commands
 from support.everyday import SPREAD, Day, add_on, said
 from support.simulated import SECOND, A, B, new_cross, new_strategy
 
@@ -159,3 +161,9 @@ def test_a_halt_is_published_at_once_and_outlasts_the_session():
     assert statuses(messages, feed.SecurityStatus, 1) == ["4PC", "OOC", "5O~", "4OC", "XXC"]
     assert [each.auction_type for each in messages if isinstance(each, feed.Imbalance)] == ["H"]
     assert [each.condition_2 for each in messages if isinstance(each, feed.Trade)] == ["5"]
+
+
+def test_a_halt_in_the_middle_of_a_list_of_statuses_reaches_the_series(day):
+    changes = [commands.StatusChange(status, 1, True) for status in ("open", "halted", "closed")]
+    day.run(commands.STATUS, msgspec.msgpack.encode(changes))
+    assert statuses(day.published())[-1] == "XXh"
