@@ -180,7 +180,7 @@ class Core:
 
     def _change_statuses(self, changes: list[commands.StatusChange], now_ns: int) -> None:
         """An underlying that is named many times is expanded only a few times, to bound the work. Its first entry
-        fixes the order of its series in the output, and its last entry of each status decides their session and halt."""
+        fixes the order of its series in the output, and the last of each status sets their session and halt."""
         directory, statuses = self.engine.directory, []
         first: dict[int, int] = {}
         last: dict[tuple[int, str], int] = {}
