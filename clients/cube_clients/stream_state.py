@@ -19,8 +19,6 @@ from cube_protocol.stream import Access, Status, StreamType
 UNCONFIRMED_BYTES_MAX = 64 << 20
 # After these statuses, a new connection may succeed.
 _TRANSIENT = (Status.ALREADY_LOGGED_IN, Status.HEARTBEAT_TIMEOUT, Status.LOGIN_TIMEOUT)
-_IN_USE = 8
-_WRITE_REVOKED = 90
 
 
 class StillInUse(ConnectionError):
@@ -101,7 +99,7 @@ class StreamState:
                 self.ready = self._was_ready = True
             case stream.CloseResponse(status=Status.OK) if frame.stream == self._ids.get(StreamType.GT):
                 self._begin_new_day()
-            case stream.CloseResponse() if frame.status == _WRITE_REVOKED:
+            case stream.CloseResponse(status=Status.WRITE_PERMISSION_REVOKED):
                 raise ConnectionLost(f"another connection has taken over the writing for {self._username}")
             case stream.LoginResponse(status=status) if status in _TRANSIENT and self._was_ready:
                 pass
@@ -120,7 +118,7 @@ class StreamState:
             if self._writing and frame.stream == self._ids[StreamType.TG]:
                 self._confirm(frame.next_sequence)
         elif len(self._advertised) == len(StreamType):
-            if self._advertised[StreamType.TG].access & _IN_USE:
+            if self._advertised[StreamType.TG].access & Access.IN_USE:
                 self._wait_for_tg()
             else:
                 self._open_streams()

@@ -24,6 +24,7 @@ class Access(IntFlag):
     READ = 1
     WRITE = 2
     REJECT_WHEN_THROTTLED = 4
+    IN_USE = 8  # This is our own flag. In TG's StreamAvail, it says that the login's other connection is writing.
 
 
 class Status(IntEnum):
@@ -40,6 +41,7 @@ class Status(IntEnum):
     BAD_STREAM = 84
     STREAM_NOT_OPEN = 85
     DENIAL_OF_SERVICE = 89
+    WRITE_PERMISSION_REVOKED = 90
 
 
 def stream_id(kind: StreamType, session_number: int, user: int, partition: int = 0) -> int:

@@ -33,7 +33,7 @@ _Client = TypeVar("_Client", bound=Client)
 _Command = Callable[..., None]
 _LOGIN_ADVICE: dict[int, str] = {
     Status.BAD_LOGIN: "give the venue's own --config, or --user and --password",
-    Status.ALREADY_LOGGED_IN: "a login has one connection at a time, so name another with --user",
+    Status.ALREADY_LOGGED_IN: "a login has one writer at a time, so name another with --user",
     Status.DENIAL_OF_SERVICE: f"it has logged in too often; wait {LOCKOUT_SECONDS} seconds, or set gateway.lockout = 0",
 }
 

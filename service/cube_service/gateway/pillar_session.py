@@ -40,8 +40,7 @@ _LOGIN_POLL_NS: Final = 5_000_000
 _CLOSE_POLLS_MAX: Final = 60
 _JOURNAL_WAIT_NS: Final = 250_000_000
 _WRITE_ACCESS: Final = Access.WRITE | Access.REJECT_WHEN_THROTTLED
-_IN_USE: Final = 8
-_WRITE_REVOKED: Final = 90
+_IN_USE: Final = int(Access.IN_USE)
 _LOSSY_MODE: Final = 1  # It lets a venue skip messages, which this one never needs to do.
 _HEARTBEAT: Final = stream.Heartbeat().encode()
 
@@ -194,7 +193,7 @@ class PillarSession(PeerSession):
     def _on_revoked(self) -> None:
         if self._slot is not None and not self.closed:
             self._log("TG is closed, because the login's other connection has opened it")
-            self._reply(stream.CloseResponse(stream=self._slot.member.tg_id, status=_WRITE_REVOKED))
+            self._reply(stream.CloseResponse(stream=self._slot.member.tg_id, status=Status.WRITE_PERMISSION_REVOKED))
             self._on_output()
 
     def _on_tg_free(self) -> None:

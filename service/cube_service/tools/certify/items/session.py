@@ -12,7 +12,6 @@ from cube_service.tools.certify.transcript import Connected, Disconnected, Event
 
 _PAUSE_SECONDS_MAX = 3  # Pillar asks for a frame each second, and closes the connection after five.
 _NOTICE_SECONDS_MAX = 10
-_WRITE_REVOKED = 90
 
 
 async def logged_in(check: Check, since: int = 0) -> Event[stream.LoginResponse]:
@@ -116,7 +115,7 @@ async def _conduct(check: Check) -> str:
             return True
         # Other items judge silences. A login can arrive before the venue sees the last connection close, and a
         # client may move its writing from one connection to the other.
-        allowed = Status.OK, Status.HEARTBEAT_TIMEOUT, Status.ALREADY_LOGGED_IN, _WRITE_REVOKED
+        allowed = Status.OK, Status.HEARTBEAT_TIMEOUT, Status.ALREADY_LOGGED_IN, Status.WRITE_PERMISSION_REVOKED
         return event.message.status not in allowed
 
     requests: list[Event[Request]] = check.transcript.all(Request, lambda event: not event.lost)
