@@ -99,7 +99,8 @@ class RiskControls:
     ) -> RiskControlAck:
         """Blocks new orders and quotes until `release`, and cancels the open ones unless `cancel` is false."""
         scope, actions = (underlying, market_maker, sub_id), [RiskAction.BLOCK, *(_CANCELS if cancel else ())]
-        return (await gather_all(self._ask(RiskActionRequest, scope, action=action) for action in actions))[0]
+        acks: list[RiskControlAck] = await gather_all(self._ask(RiskActionRequest, scope, action=a) for a in actions)
+        return acks[0]
 
     async def release(self, *, underlying: str | int = 0, market_maker: str = "", sub_id: str = "") -> RiskControlAck:
         return await self._ask(RiskActionRequest, (underlying, market_maker, sub_id), action=RiskAction.UNBLOCK)
