@@ -7,11 +7,11 @@ from cube_protocol.risk import RiskAction, RiskControlAlert
 from support.live import eventually
 
 
-async def test_a_market_maker_hears_of_its_breach_and_is_reinstated(venue):
-    heard, scope = [], {"underlying": "XYZ", "market_maker": "MM1"}
-    async with venue.broker() as broker, venue.maker(market_maker="MM1", on_message=heard.append) as maker:
+async def test_a_firm_hears_of_its_breach_and_is_reinstated(venue):
+    heard, scope = [], {"underlying": "XYZ"}
+    async with venue.broker() as broker, venue.maker(on_message=heard.append) as maker:
         await maker.risk.set_limit(RiskControl.VOLUME, count=5, window_ms=60_000, on_breach=BreachAction.BLOCK, **scope)
-        await maker.quote([(10000, Side.SELL, 50, "1.20")])
+        await maker.order(10000, Side.SELL, 50, "1.20")
         await broker.order(10000, Side.BUY, 6, "1.20")
         ack = await maker.risk.query(RiskControl.VOLUME, **scope)
         assert (ack.count_limit, ack.window_us, ack.blocked_by_breach) == (5, 60_000_000, 1)

@@ -2,6 +2,7 @@
 
 from typing import Final
 
+from cube_protocol.instructions import ExecInst, OrdType, TimeInForce
 from cube_protocol.reasons import Reason
 from cube_service.core.members.member_session import MemberOrder, QuoteSide
 from cube_service.core.risk import kinds
@@ -11,8 +12,9 @@ from cube_service.engine.markets import derive_market
 from cube_service.engine.order import ANY_PRICE, IOC
 from cube_service.engine.reject import Rejection
 
-AT_THE_OPENING: Final = 3  # This is a TimeInForce.
-_ISO: Final = 4  # This is an ExecInst.
+AT_THE_OPENING: Final = int(TimeInForce.AT_THE_OPENING)
+_ISO: Final = int(ExecInst.ISO)
+_LIMIT: Final = int(OrdType.LIMIT)
 
 
 def check_entity(entity: Entity, order: MemberOrder, now_ns: int) -> None:
@@ -73,7 +75,7 @@ def _check_type(entity: Entity, order: MemberOrder) -> None:
 
 def _check_price(entity: Entity, order: MemberOrder) -> None:
     kind = kinds.PRICE_COMPLEX if isinstance(order.instrument, Strategy) else kinds.PRICE_SINGLE_LEG
-    if order.rank == ANY_PRICE or entity.active(kind) is None:
+    if order.request.terms.ord_type != _LIMIT or entity.active(kind) is None:
         return
     best = _best_opposite(order)
     control = entity.controls[kind, 0, 1 + len([top for top in kinds.RANGE_TOPS_CENTS if abs(order.rank) > top])]

@@ -199,7 +199,7 @@ class RiskDesk:
 
     def _cancel(self, orders: list[MemberOrder], reason: Reason) -> None:
         """A running CUBE auction's pair, which is IOC, is not cancelled, because its execution is guaranteed."""
-        cancellable: list[Order] = [order for order in orders if order.time_in_force != IOC or order.wants_coa]
+        cancellable: list[Order] = [o for o in orders if o.time_in_force != IOC or not o.request.cross_role]
         self._engine.cancel(sorted(cancellable, key=arrival), reason)
 
 

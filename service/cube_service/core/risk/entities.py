@@ -2,9 +2,9 @@
 
 from collections import deque
 
+from cube_protocol._native.requests import UNITS_PER_CENT
 from cube_service.core.members.member_session import MemberOrder, QuoteSide, text_of
 from cube_service.core.risk import kinds
-from cube_service.engine.order import ANY_PRICE
 from cube_service.schema.risk import Control, EntityState, WindowState
 
 
@@ -44,7 +44,7 @@ class Entity:
         self.notified: set[int] = set()  # These credit limits only notify, and are still exceeded.
         self.executed_cents = 0
         self.open_cents = 0
-        self._open: dict[int, int] = {}  # It holds each open order's part of `open_cents`, by OrderID.
+        self._open: dict[MemberOrder, int] = {}  # It holds each open order's part of `open_cents`.
 
     def covers(self, order: MemberOrder) -> bool:
         market_maker, sub_id = owner_of(order)
@@ -87,14 +87,14 @@ class Entity:
         return window.total(key, now_ns, control.window_us)
 
     def revalue(self, order: MemberOrder) -> None:
-        """Brings `open_cents` up to date with what is left of this order. An order with no price counts as 0."""
-        self.open_cents -= self._open.pop(order.id, 0)
-        if order.leaves and order.rank != ANY_PRICE and not isinstance(order, QuoteSide):
-            self._open[order.id] = cents = notional(order, order.leaves, order.rank)
+        """Brings `open_cents` up to date with what is left of this order, at its limit. A market order has 0."""
+        self.open_cents -= self._open.pop(order, 0)
+        if order.leaves and not isinstance(order, QuoteSide):
+            self._open[order] = cents = notional(order, order.leaves, order.request.price_units // UNITS_PER_CENT)
             self.open_cents += cents
 
     def open_cents_of(self, order: MemberOrder) -> int:
-        return self._open.get(order.id, 0)
+        return self._open.get(order, 0)
 
     def credit_cents(self, kind: int) -> int:
         open_cents = 0 if kind == kinds.CREDIT_EXECUTED else self.open_cents
@@ -149,4 +149,4 @@ def notional(order: MemberOrder, quantity: int, cents: int) -> int:
 
 def likeness(order: MemberOrder) -> str:
     """Orders that have the same one are duplicates."""
-    return f"{order.instrument.index} {order.side} {order.rank} {order.quantity}"
+    return f"{order.instrument.index} {order.side} {order.request.price_units} {order.quantity}"
