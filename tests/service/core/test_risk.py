@@ -262,6 +262,26 @@ def test_the_kill_switch_blocks_and_cancels_separately_and_leaves_the_operators(
     assert code(venue, new_order(6)) == 226
 
 
+def test_routed_fills_refills_and_stop_orders_count_and_are_cancelled(venue):
+    venue.away((B, 110, 120))
+    venue.ask(limit(5, usd_limit=10**6))
+    venue.ask(new_order(1, symbol=B, routing_inst=2))
+    venue.ask(new_order(2, add_on=gateway.AddOn(max_floor=2)))
+    venue.ask(new_order(3, price="2.00", ord_type=6, add_on=gateway.AddOn(stop_price=Decimal("1.90"))))
+    trade(venue, 3, side=2)
+    ack = venue.ask(action(1, 5))[-1]
+    assert (ack.open_usd, ack.executed_usd) == (840 + 2000, 1200 + 360)
+    assert sorted(cancels(venue.ask(limit(5, usd_limit=4399)))) == [(2, 225), (3, 225)]
+
+
+def test_at_the_opening_orders_have_their_own_control_and_their_own_cancel(venue):
+    venue.status("preopen", 1, is_underlying=True)
+    venue.ask(limit(14))
+    assert code(venue, new_order(1, time_in_force=3, ord_type=1, price="0")) == 313
+    venue.ask(new_order(2, time_in_force=3))
+    assert [cancels(venue.ask(action(kind))) for kind in (5, 6, 4)] == [[], [], [(2, 226)]]
+
+
 @pytest.mark.parametrize("with_snapshot", [False, True])
 def test_totals_and_blocks_survive_a_restart(venue, with_snapshot):
     for request in limit(9, count_limit=5), limit(5, usd_limit=10**6), action(2, underlying=2), new_order(1):

@@ -2,17 +2,16 @@
 
 from typing import Final
 
-from cube_protocol.instructions import ExecInst, OrdType, TimeInForce
+from cube_protocol.instructions import ExecInst, OrdType
 from cube_protocol.reasons import Reason
 from cube_service.core.members.member_session import MemberOrder, QuoteSide
 from cube_service.core.risk import kinds
 from cube_service.core.risk.entities import Entity, likeness, notional
 from cube_service.engine.instruments import Strategy
 from cube_service.engine.markets import derive_market
-from cube_service.engine.order import ANY_PRICE, IOC
+from cube_service.engine.order import ANY_PRICE, AT_THE_OPENING, IOC
 from cube_service.engine.reject import Rejection
 
-AT_THE_OPENING: Final = int(TimeInForce.AT_THE_OPENING)
 _ISO: Final = int(ExecInst.ISO)
 _LIMIT: Final = int(OrdType.LIMIT)
 

@@ -10,12 +10,11 @@ from cube_protocol.risk import RiskAction, RiskActionRequest, RiskLimitUpdate
 from cube_service.core.members.member_session import MemberOrder, MemberSession
 from cube_service.core.members.members import Members
 from cube_service.core.risk import kinds, messages
-from cube_service.core.risk.checks import AT_THE_OPENING
 from cube_service.core.risk.entities import Entity
 from cube_service.core.risk.monitor import RiskMonitor, attributes
 from cube_service.core.risk.validation import read_action, read_update, turned_off
 from cube_service.engine.engine import Engine
-from cube_service.engine.order import GTC, IOC, Order, arrival
+from cube_service.engine.order import AT_THE_OPENING, GTC, IOC, Order, arrival
 from cube_service.engine.reject import Rejection
 from cube_service.schema.commands import Kill, Limit
 from cube_service.schema.risk import Control, FirmRiskState
