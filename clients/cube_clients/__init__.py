@@ -9,8 +9,10 @@ from cube_clients.operator import Operator
 from cube_clients.orders import Order
 from cube_clients.subscriber import Subscriber
 from cube_protocol.instructions import CancelInsteadOfReprice, Capacity, SelfTradeType, Side, TimeInForce
+from cube_protocol.risk import BreachAction, RiskControl
 
 __all__ = [
+    "BreachAction",
     "CancelInsteadOfReprice",
     "Capacity",
     "Client",
@@ -21,6 +23,7 @@ __all__ = [
     "Order",
     "ReferenceData",
     "Rejected",
+    "RiskControl",
     "SelfTradeType",
     "Side",
     "Subscriber",

@@ -13,6 +13,7 @@ from cube_clients.instructions import add_handling, make_instructions
 from cube_clients.listings import SeriesIndex, Symbol, read_symbol, read_symbol_or_root
 from cube_clients.orders import Order
 from cube_clients.prices import Dollars, to_decimal
+from cube_clients.risk import RiskControls
 from cube_clients.router import Router
 from cube_clients.session import PartitionSession
 from cube_clients.session import ReferenceData as ReferenceData
@@ -73,6 +74,7 @@ class Client:
         read_from = None if read_from is None else whole_number(read_from)
         login, take = (username, password), self._callback.take
         self._router = Router(address, lambda at: PartitionSession(at, login, take, read_from, reconnect_seconds, tls))
+        self.risk = RiskControls(self._router, lambda: (self.mpid, next(self._ids)), self._find_underlying)
         if len(self._router.sessions) > 1 and read_from not in (None, 1):
             raise ValueError("each partition numbers its own GT stream, so read_from can only be 1")
 

@@ -14,6 +14,7 @@ from cube_clients.orders import Order
 from cube_clients.stream_state import StreamState
 from cube_protocol import gateway
 from cube_protocol.reasons import Reason
+from cube_protocol.risk import RiskControlAck
 from cube_protocol.stream import StreamType
 
 
@@ -156,6 +157,8 @@ class PartitionSession:
                 if is_new_day and self._wants_priority_updates:
                     self._ask_for_priority_updates()
             case gateway.Reject() | gateway.ComplexSeriesAck() | gateway.BulkQuoteAckWithIds():
+                self._answer(message.client_id, message)
+            case RiskControlAck():
                 self._answer(message.client_id, message)
             case gateway.UnderlyingReference() if self._reference is not None:
                 self._reference.underlyings[message.index] = message

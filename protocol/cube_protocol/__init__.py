@@ -1,6 +1,6 @@
 """NYSE Pillar's stream, gateway and feed formats, with no I/O.
 
-Public: the modules `stream`, `gateway`, `instructions`, `feed` and `reasons`, and `MalformedMessage`.
+Public: the modules `stream`, `gateway`, `instructions`, `risk`, `feed` and `reasons`, and `MalformedMessage`.
 A name that starts with an underscore is internal.
 """
 

@@ -4,6 +4,7 @@ from decimal import Decimal
 from enum import IntEnum
 from typing import Annotated, Final
 
+from cube_protocol import risk
 from cube_protocol._native.fields import Bits, Integer, Nested, Price, Repeated, Text, Trailing
 from cube_protocol._records import Decoder, Message, Record, Unknown
 from cube_protocol.instructions import NO_BOLD, Instructions, SelfTradeType
@@ -506,6 +507,7 @@ _decoder = Decoder(
     *(OrderAck, CancelAck, ExecutionReport, Reject, ComplexSeriesAck, BulkQuoteAck, BulkQuoteAckWithIds),
     *(PriorityUpdate, MmidConfiguration, AppointmentReference),
     *(UnderlyingReference, SeriesReference, MpvClass, MpvLevels, MpidConfiguration, SessionConfigurationAck),
+    *(risk.RiskLimitUpdate, risk.RiskActionRequest, risk.RiskControlAck, risk.RiskControlAlert),
 )
 
 

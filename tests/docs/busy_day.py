@@ -3,7 +3,7 @@
 import struct
 from collections import defaultdict
 
-from cube_protocol import feed, gateway, stream
+from cube_protocol import feed, gateway, risk, stream
 from cube_service.base import limits
 from cube_service.schema import commands
 from docs.probes import PRICES, PROBES, RESTING, SPREAD, Line, Stage, bulk_quote, quote
@@ -13,7 +13,9 @@ RISK_SIZES = {0x0330: 272, 0x0331: 250}
 
 
 def risk_request(kind):
-    return struct.pack("<HH4x4s23xQ", kind, RISK_SIZES[kind], b"AAAA", 1).ljust(RISK_SIZES[kind], b"\0")
+    """It restricts market orders at the opening, or asks whether they are restricted."""
+    head = struct.pack("<HH4x4s23xQ4xcBB", kind, RISK_SIZES[kind], b"AAAA", 1, b"E", 14, 1)
+    return head.ljust(RISK_SIZES[kind], b"\0")
 
 
 def heard():
@@ -101,7 +103,8 @@ def _err(stage):
         (probe.order if column == "Exposed" else probe.message).client_id = 0
         probe.send()
     for kind in RISK_SIZES:
-        stage.send("ONE", risk_request(kind))
+        stage.send("ONE", risk_request(kind).replace(b"AAAA", b"NONE"))
+    stage.request(risk.RiskActionRequest(mpid="AAAA", sub_id="RISK", client_id=1, action=risk.RiskAction.BLOCK))
     for username in "ONE", "TWO":
         stage.request(gateway.SessionConfiguration(username=username))
 

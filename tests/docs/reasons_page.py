@@ -52,6 +52,10 @@ OTHER_USES = {
         "A price of the CUBE Order or its contra does not fit the [range](../concepts/rules.md#the-range)."
     ),
     Reason.RISK_KILL_SWITCH: "The kill switch cancels an MPID's open orders, and rejects its new ones.",
+    Reason.RISK_TRANSACTIONS_BREACH: "A breach of the firm's limit on transactions cancels or blocks orders.",
+    Reason.RISK_VOLUME_BREACH: "A breach of the firm's volume limit cancels or blocks orders.",
+    Reason.RISK_PERCENTAGE_BREACH: "A breach of the firm's percentage limit cancels or blocks orders.",
+    Reason.RISK_GLOBAL_BREACH: "A breach of the firm's limit on breaches cancels or blocks orders.",
     Reason.COMPLEX_SERIES_ALREADY_EXISTS: "The strategy is already listed. This comes in an ack, with its SymbolID.",
     Reason.CUSTOMER_INTEREST_ON_BBO: "The order or cross was cancelled because a Customer's order has priority.",
     Reason.CANCEL_REMAINING_GTX: "The auction ended, and what was left of this GTX order was cancelled.",

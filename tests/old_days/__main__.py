@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cube_clients.scenarios.notation import read_cases
 from cube_clients.scenarios.player import Player
-from old_days import requests
+from old_days import requests, risk_day
 
 try:
     from cube_service.tools.scenarios.stage import stage
@@ -20,6 +20,7 @@ FIXTURES = HERE.parent / "fixtures"
 def differences(target):
     """It writes only the journals that are missing."""
     target.mkdir(parents=True, exist_ok=True)
+    risk_day.write(stage, target)
     cases = list(read_cases((HERE / "differences.cases").read_text()))
     for case in cases:
         path = target / f"{case.title.replace(' ', '-')}.bin"

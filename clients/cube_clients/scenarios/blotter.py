@@ -9,6 +9,8 @@ from cube_clients.scenarios.steps import Imbalance, Step
 from cube_protocol import feed, gateway
 from cube_protocol.gateway import AckType, Multileg
 from cube_protocol.instructions import OrdType, Side
+from cube_protocol.reasons import Reason
+from cube_protocol.risk import BreachAction, RiskControl, RiskControlAlert
 
 Level = tuple[int, int, int]  # price, size and Customer size
 
@@ -63,6 +65,7 @@ class Blotter:
         self.running: dict[int, TrackedOrder] = {}  # by auction id
         self.ended: list[TrackedOrder] = []
         self._last_trade_ids: Counter[str] = Counter()  # by channel
+        self.breaches: list[str] = []
         self.feed_gaps: list[str] = []
         self.events: list[tuple[str, tuple[object, ...]]] = []
         self.step: Step | None = None  # the step being played
@@ -98,6 +101,12 @@ class Blotter:
                     self.events.append((login, ("reduced", order.name, order.leaves)))
                 else:
                     self._cancel(order, report.reason)
+            case RiskControlAlert() if report.threshold:
+                self.breaches.append(RiskControl(report.control).name.lower())
+                self.events.append((login, ("breach", self.breaches[-1])))
+                if report.breach_action == BreachAction.CANCEL_AND_BLOCK:
+                    for quote in self.standing_quotes(login):  # The alert is their only report.
+                        self._cancel(quote, Reason[f"RISK_{self.breaches[-1].upper()}_BREACH"])
             case gateway.ExecutionReport():
                 self._take_fill(report)
             case gateway.PriorityUpdate():

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from operator import itemgetter
 
-from cube_clients.scenarios import steps
+from cube_clients.scenarios import risk, steps
 from cube_clients.scenarios.blotter import TrackedOrder
 from cube_clients.scenarios.player import Player
 from cube_clients.scenarios.steps import Case, Step
@@ -77,6 +77,8 @@ def _compare(step: steps.Expectation, player: Player) -> tuple[str, str]:
                 types = [auction.type]
             wanted = "no RFR" if step.price is None else f"an RFR at {dollars(step.price)} {' or '.join(types)}".strip()
             return wanted, "no RFR" if auction is None else f"an RFR at {dollars(auction.price)} {auction.type}"
+        case risk.ExpectBreaches():
+            return ", ".join(step.names) or "no breach", ", ".join(blotter.breaches) or "no breach"
         case steps.ExpectRunning():
             return f"{step.name} running", _spell_auction(blotter.named[step.name])
         case steps.ExpectEnded():

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from math import gcd
 
-from cube_clients.scenarios import steps
+from cube_clients.scenarios import risk, steps
 from cube_clients.scenarios.steps import BROKER, BUY, MARKET, RULEBOOKS, SELL, SERIES, Case, Firm, Step
 from cube_clients.scenarios.words import Mistake, Words, read_lot, read_lots, read_number, suggest
 from cube_protocol.gateway import BulkAction, CancelScope
@@ -453,6 +453,8 @@ _FORMS: dict[str, tuple[Callable[[CaseReader, str, Words], list[Step] | None], s
     "cancel": (CaseReader._amend, "NAME"),
     "reduce": (CaseReader._amend, "NAME SIZE"),
     "bulk-cancel": (CaseReader._bulk_cancel, "[OPTION ...]"),
+    "limit": (lambda reader, _, words: risk.read_limit(words, reader._firm), risk.LIMIT_FORM),
+    "reinstate": (lambda reader, _, words: risk.read_reinstate(words, reader._firm), risk.REINSTATE_FORM),
     "disconnect": (CaseReader._disconnect, "FIRM"),
     **dict.fromkeys(_STATUSES, (CaseReader._status, "SERIES")),
     "wait": (CaseReader._wait, "TIME"),
@@ -464,6 +466,7 @@ _FORMS: dict[str, tuple[Callable[[CaseReader, str, Words], list[Step] | None], s
     "expect cancelled": (CaseReader._expect_code, "NAME [CODE]"),
     "expect open": (CaseReader._expect_open, "NAME SIZE"),
     "expect fills": (CaseReader._expect_fills, "NAME=SIZE@PRICE[+SIZE@PRICE] ...|none"),
+    "expect breaches": (lambda _, __, words: risk.read_breaches(words), "transactions|volume|percentage ...|none"),
     "expect legs": (CaseReader._expect_legs, "NAME SERIES LOW HIGH"),
     "expect quote": (CaseReader._expect_quote, "[SERIES] [SIZE@]BID|- [SIZE@]OFFER|-"),
     "expect routed": (CaseReader._expect_routed, "NAME SIZE@PRICE[+SIZE@PRICE]|none"),

@@ -5,7 +5,7 @@ import re
 from typing import Any, Protocol
 
 from cube_clients.instructions import add_handling, make_instructions, priority_update_request
-from cube_clients.scenarios import steps
+from cube_clients.scenarios import risk, steps
 from cube_clients.scenarios.blotter import Blotter, TrackedOrder
 from cube_clients.scenarios.instruments import UNDERLYING, Instruments
 from cube_clients.scenarios.steps import BROKER, Case, Step
@@ -63,6 +63,8 @@ class Player:
                 self._amend(step)
             case steps.BulkCancel():
                 self._bulk_cancel(step)
+            case risk.Limit() | risk.Reinstate():
+                self._send(quoting_login(step.firm), risk.request_for(step, next(self._ids)))
             case steps.Disconnect():
                 venue.disconnect(step.firm)
                 venue.disconnect(quoting_login(step.firm))

@@ -5,7 +5,7 @@ from typing import Final
 from librt.strings import read_i64_le
 from mypy_extensions import i64, mypyc_attr
 
-from cube_protocol import gateway
+from cube_protocol import gateway, risk
 from cube_protocol._native.fields import Field, MalformedMessage, layout_of, offset_of
 from cube_protocol._native.integers import get_i64, get_u16, get_u32, get_u64
 from cube_protocol._native.terms import terms_of
@@ -28,10 +28,12 @@ COMPLEX_ONLY: Final = int(RoutingInst.COMPLEX_ONLY)
 EXPOSED: Final = 1
 COVERED: Final = 2
 
-# These Pillar requests have no layout here. Their Reject needs its type and the offsets of the MPID and the ClOrdID.
-UNSUPPORTED: Final[dict[int, tuple[int, int, int]]] = {
-    0x0330: (RejectType.RISK_LIMIT_UPDATE, 8, 35),
-    0x0331: (RejectType.RISK_ACTION, 8, 35),
+RISK_LIMIT_UPDATE: Final[int] = risk.RiskLimitUpdate.TYPE
+RISK_ACTION: Final[int] = risk.RiskActionRequest.TYPE
+# A risk request of the wrong length gets a Reject, which needs its type and the offsets of the MPID and the ClOrdID.
+RISK_REQUESTS: Final[dict[int, tuple[int, int, int]]] = {
+    RISK_LIMIT_UPDATE: (RejectType.RISK_LIMIT_UPDATE, 8, 35),
+    RISK_ACTION: (RejectType.RISK_ACTION, 8, 35),
 }
 
 _ORDER: Final = layout_of(NewOrder).fields
@@ -153,8 +155,8 @@ def _has_its_shape(kind: int, payload: bytes) -> bool:
         return tail >= 0 and tail % gateway.Leg.SIZE == 0
     if kind in (BULK_QUOTE, BULK_QUOTE_WITH_IDS):
         return size >= _BULK_QUOTE_SIZE and (size - _BULK_QUOTE_SIZE) % _QUOTE_SIZE == 0
-    if kind in UNSUPPORTED:
-        return size >= UNSUPPORTED[kind][2] + 8
+    if kind in RISK_REQUESTS:
+        return size >= RISK_REQUESTS[kind][2] + 8
     return size == _FIXED_SIZES.get(kind, 0)
 
 

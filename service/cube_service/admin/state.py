@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from itertools import chain, islice
 
 from cube_service.admin.listings import occ_symbol
+from cube_service.admin.risk import RiskRows
 from cube_service.base.build_info import BUILD, VERSION
 from cube_service.engine.instruments import OPEN, STATUSES, Series
 from cube_service.gateway.logins import LoginSlot
@@ -38,7 +39,8 @@ class State:
 
     def now(self) -> dict[str, object]:
         core, why = self._venue.sequencer.core, self._venue.why_not_ready()
-        slots, killed = self._venue.logins.slots.values(), core.members.killed_mpids()
+        slots, killed = self._venue.logins.slots.values(), core.risk.killed_mpids()
+        risk = RiskRows(core.risk.monitor, self._symbols)
         logged_in_first = chain((slot for slot in slots if slot.taken), (slot for slot in slots if not slot.taken))
         listed = core.engine.directory.series
         statuses = chain(
@@ -49,7 +51,7 @@ class State:
             ),
         )
         status_count = len(self._underlyings) + len(self._series)
-        counts = {"sessions": len(slots), "killed_mpids": len(killed), "statuses": status_count}
+        counts = {"sessions": len(slots), "killed_mpids": len(killed), "statuses": status_count} | risk.counts()
         return {
             "version": VERSION,
             "build": BUILD,
@@ -64,6 +66,8 @@ class State:
             "sessions": [_session(slot) for slot in islice(logged_in_first, STATE_ROWS_MAX)],
             "killed_mpids": killed[:STATE_ROWS_MAX],
             "statuses": list(islice(statuses, STATE_ROWS_MAX)),
+            "risk_limits": list(islice(risk.limits(), STATE_ROWS_MAX)),
+            "risk_blocks": list(islice(risk.blocks(), STATE_ROWS_MAX)),
             "left_out": {name: max(count - STATE_ROWS_MAX, 0) for name, count in counts.items()},
         }
 

@@ -11,6 +11,7 @@ from cube_service.core.counters import Counters
 from cube_service.core.market_data.publisher import Publisher
 from cube_service.core.members import reports
 from cube_service.core.members.member_session import MemberOrder, MemberSession
+from cube_service.core.risk.monitor import RiskMonitor
 from cube_service.engine.auction import Auction
 from cube_service.engine.events import Events, LeggedTrade, Trade
 from cube_service.engine.instruments import Instrument, Strategy
@@ -23,32 +24,45 @@ class Outputs(Events):
         self.now_ns = 0
         self.publisher = Publisher()
         self.counters = Counters()
+        self.risk = RiskMonitor()
         self.notes: list[str] = []  # The sequencer logs these lines.
 
     def accepted(self, order: Order, replaced: Order | None) -> None:
         reports.accepted(cast(MemberOrder, order), replaced, self.now_ns)
+        if self.risk.in_use:
+            self.risk.accepted(order, replaced, self.now_ns)
 
     def restated(self, order: MemberOrder) -> None:
         reports.restated(order, self.now_ns)
 
     def reduced(self, order: Order) -> None:
         reports.reduced(cast(MemberOrder, order), self.now_ns)
+        if self.risk.in_use:
+            self.risk.resized(order)
 
     def cancelled(self, order: Order, reason: Reason, own_order: Order | None) -> None:
         reports.cancelled(cast(MemberOrder, order), reason, own_order, self.now_ns)
+        if self.risk.in_use:
+            self.risk.resized(order)
 
     def traded(self, trade: Trade) -> None:
         reports.traded(trade, self.now_ns)
         self.publisher.trade(trade, self.now_ns)
         self.counters.count_trade(trade)
+        if self.risk.in_use:
+            self.risk.traded(trade, self.now_ns)
 
     def legged(self, trade: LeggedTrade) -> None:
         reports.legged(trade, self.now_ns)
         self.publisher.legged_trade(trade, self.now_ns)
         self.counters.count_legged_trade(trade)
+        if self.risk.in_use:
+            self.risk.legged(trade, self.now_ns)
 
     def routed(self, order: Order, trade_id: int, cents: int, quantity: int) -> None:
         reports.routed(cast(MemberOrder, order), trade_id, cents, quantity, self.now_ns)
+        if self.risk.in_use:
+            self.risk.filled(order, quantity, quantity, cents, self.now_ns)
 
     def repriced(self, order: Order, working_rank: int, is_displayed_behind: bool) -> None:
         reports.repriced(cast(MemberOrder, order), working_rank, is_displayed_behind, self.now_ns)

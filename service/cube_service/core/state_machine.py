@@ -5,7 +5,6 @@ from typing import Final
 from msgspec import msgpack
 
 from cube_protocol import partitions
-from cube_protocol.reasons import Reason
 from cube_service.base.limits import QUOTES_PER_MESSAGE_MAX
 from cube_service.core.members import reports
 from cube_service.core.members.members import Members
@@ -13,12 +12,13 @@ from cube_service.core.members.streams import Stream
 from cube_service.core.order_entry.orders import OrderEntry
 from cube_service.core.order_entry.restatement import restate
 from cube_service.core.outputs import Outputs
+from cube_service.core.risk.desk import RiskDesk
 from cube_service.engine.allocation import Allocator
 from cube_service.engine.directory import Directory
 from cube_service.engine.editions import RULEBOOKS
 from cube_service.engine.engine import Engine
 from cube_service.engine.instruments import CLOSED, STATUSES
-from cube_service.engine.order import IOC, Order, arrival
+from cube_service.engine.order import Order
 from cube_service.engine.timers import Timers
 from cube_service.journal.output_log import MessageLog, OutputFile
 from cube_service.journal.session_commands import payload_of, session_of, state_of
@@ -62,7 +62,8 @@ class Core:
         executor.next_trade_id = setup.carried.next_trade_id
         if partition.number:  # The limit leaves room for a Bulk Quote, which takes several ids.
             executor.order_id_max = executor.next_order_id + partitions.IDS_PER_PARTITION - QUOTES_PER_MESSAGE_MAX
-        self.order_entry = OrderEntry(self.engine, outputs, self.members)
+        self.risk = RiskDesk(self.engine, self.members, outputs.risk)
+        self.order_entry = OrderEntry(self.engine, outputs, self.members, self.risk)
 
     def start_day(self) -> None:
         """Applies the SETUP command."""
@@ -73,20 +74,23 @@ class Core:
         self.publisher.start_of_day(self.setup.catalog, directory, self.engine.phase, now_ns)
         self._change_statuses(carried.statuses, now_ns)
         for mpid in carried.killed_mpids:
-            self.members.set_killed(mpid, True)
+            self.risk.set_killed(mpid, True)
         for limit in carried.limits:
-            self._limit(limit, now_ns)
+            self.risk.limit(limit, now_ns)
         away_first = self.publisher.behaviour.everyday_instructions  # A repriced GTC order must find the away market.
         if self.setup.away and away_first:
             self.engine.set_away(self.setup.away)
         restate(carried, self.members, self.engine, self.outputs)
         if self.setup.away and not away_first:
             self.engine.set_away(self.setup.away)
+        self.risk.start_day(carried.risk, now_ns)
         self.publisher.seal(now_ns)
 
     def advance(self, now_ns: int) -> None:
         self.now_ns = self.outputs.now_ns = now_ns
         self.engine.advance(now_ns)
+        if self.outputs.risk.in_use:  # A breach at an auction's end takes effect before the command does.
+            self.risk.enforce(now_ns, self.outputs.notes)
 
     def apply(self, kind: int, now_ns: int, body: bytes) -> None:
         if (
@@ -100,6 +104,8 @@ class Core:
             self.engine.set_away(_decode_away(body))
         elif kind != commands.TICK and kind != commands.VOID:
             self._apply_rare(kind, now_ns, body)
+        if self.outputs.risk.in_use:
+            self.risk.enforce(now_ns, self.outputs.notes)
         # Packets end with the command, so that they do not depend on how commands were batched.
         self.publisher.seal(now_ns)
 
@@ -131,10 +137,10 @@ class Core:
         elif kind == commands.FAILOVER:
             self.publisher.failover(self.setup.catalog, self.engine.directory, now_ns)
         elif kind == commands.KILL:
-            self._kill(msgpack.decode(body, type=list[commands.Kill]))
+            self.risk.kill(msgpack.decode(body, type=list[commands.Kill]))
         elif kind == commands.LIMIT:
             for limit in msgpack.decode(body, type=list[commands.Limit]):
-                self._limit(limit, now_ns)
+                self.risk.limit(limit, now_ns)
         elif kind == commands.END_OF_DAY:
             self._set_phase(CLOSED, now_ns, now_ns)
             for order in self.members.open_orders():  # Only GTC orders are left, and they stay for the next day.
@@ -155,16 +161,6 @@ class Core:
         self._timers.set_interval(settings.min_ms, settings.max_ms)
         self.members.apply_settings(settings.sessions, settings.throttle, now_ns)
 
-    def _kill(self, switches: list[commands.Kill]) -> None:
-        """A running auction's pair, which is IOC, is not cancelled, because its execution is guaranteed."""
-        for mpid, killed in {switch.mpid: switch.killed for switch in switches}.items():  # The last entry wins.
-            self.members.set_killed(mpid, killed)
-        orders: list[Order] = []
-        for mpid in {switch.mpid for switch in switches if switch.killed}:
-            for account in self.members.accounts[mpid]:
-                orders += [order for order in account.open_orders() if order.time_in_force != IOC or order.wants_coa]
-        self.engine.cancel(sorted(orders, key=arrival), Reason.RISK_KILL_SWITCH)
-
     def _void(self, void: commands.Void, now_ns: int) -> None:
         """An id that names no running auction or open order is ignored."""
         self.now_ns = self.outputs.now_ns = now_ns
@@ -174,9 +170,6 @@ class Core:
             if order.id in order_ids or (order.auction is not None and order.auction.id in auction_ids):
                 orders.append(order)
         self.engine.void(orders, now_ns)
-
-    def _limit(self, limit: commands.Limit, now_ns: int) -> None:
-        self.members.by_username[limit.username].limit_quantity(limit.max_order_quantity, now_ns)
 
     def _change_statuses(self, changes: list[commands.StatusChange], now_ns: int) -> None:
         """An underlying that is named many times is expanded only a few times, to bound the work. Its first entry

@@ -27,6 +27,7 @@ from cube_protocol.stream import Access, Status
 from cube_service.base import limits
 from cube_service.core.members.member_session import MemberSession
 from cube_service.core.members.streams import Stream
+from cube_service.core.risk.weights import weight_of
 from cube_service.gateway.logins import Lockout, LoggedIn, Logins, LoginSlot, PasswordCheck
 from cube_service.journal.session_commands import pack_disconnect, pack_request
 from cube_service.schema import commands
@@ -285,6 +286,9 @@ class PillarSession(PeerSession):
             self._sequencer.submit(commands.REQUEST, now_ns, pack_request(member.index, state, payload))
             if member.configurations_accepted != configurations:
                 self._rejects_when_throttled = member.throttle_preference == ThrottlePreference.REJECT
+            if type_of(payload) == requests.RISK_LIMIT_UPDATE:
+                behaviour = self._sequencer.core.engine.rulebook.behaviour
+                slot.throttle.weigh(weight_of(payload) if behaviour.takes_risk_requests else 0, now_ns)
             if type_of(payload) != requests.SEQUENCED_FILLER:
                 self._answers += 1
 

@@ -5,6 +5,7 @@ from typing import Final
 from cube_service.base.limits import THROTTLE_WINDOW_MS
 
 _WINDOW_NS: Final = THROTTLE_WINDOW_MS * 1_000_000
+_PILLARS_LIMIT: Final = 500
 
 
 class Throttle:
@@ -22,3 +23,9 @@ class Throttle:
         self._free_ns[self._next] = now_ns + _WINDOW_NS
         self._next = (self._next + 1) % len(self._free_ns)
         return 0
+
+    def weigh(self, weight: int, now_ns: int) -> None:
+        """Makes the message that was just admitted take as long as `weight` messages do at Pillar's rate."""
+        for _ in range(weight * len(self._free_ns) // _PILLARS_LIMIT - 1):
+            self._free_ns[self._next] = max(self._free_ns[self._next], now_ns) + _WINDOW_NS
+            self._next = (self._next + 1) % len(self._free_ns)

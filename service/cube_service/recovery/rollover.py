@@ -18,7 +18,7 @@ _STRATEGY_INDEX_MAX = 4 * 10**9  # From here, the next day starts again at the f
 
 
 def carry_over(core: Core, tomorrow: commands.Setup) -> commands.Carried:
-    """The next day gets GTC orders with their strategies, and the operator's settings except away quotes."""
+    """The next day gets GTC orders with their strategies, the risk controls, and the operator's statuses."""
     directory, catalog = core.engine.directory, tomorrow.catalog
     today = {row.index: row for row in core.setup.catalog.series}
     kept = {row.index for row in catalog.series if row.index in today and _is_same_contract(row, today[row.index])}
@@ -49,7 +49,8 @@ def carry_over(core: Core, tomorrow: commands.Setup) -> commands.Carried:
         next_strategy_index=next_index if next_index < _STRATEGY_INDEX_MAX else FIRST_COMPLEX_INDEX,
         next_trade_id=core.engine.executor.next_trade_id if catalog.partition.number else 1,
         statuses=_statuses(core, catalog, kept),
-        killed_mpids=core.members.killed_mpids(),
+        killed_mpids=core.risk.killed_mpids(),
+        risk=core.risk.capture(with_totals=False),
         limits=[
             commands.Limit(member.username, member.operators_quantity_max)
             for member in core.members.sessions

@@ -33,7 +33,8 @@ def capture(core: Core, journal: File, output_file: File) -> stored.Snapshot:
         settings=commands.settings_of(core.setup),
         draining=core.order_entry.draining,
         day_is_over=core.day_is_over,
-        killed_mpids=core.members.killed_mpids(),
+        killed_mpids=core.risk.killed_mpids(),
+        risk=core.risk.capture(with_totals=True),
         sessions=[_capture_member(member) for member in core.members.sessions],
         market_makers=[
             stored.MarketMakerState(mpid, mmid, _capture_block(maker.order_block), _capture_block(maker.quote_block))
@@ -49,7 +50,7 @@ def restore(core: Core, snapshot: stored.Snapshot) -> None:
     """The core must have the snapshot's settings, and its day must not have been started."""
     members, engine = core.members, core.engine
     for mpid in snapshot.killed_mpids:
-        members.set_killed(mpid, True)
+        core.risk.set_killed(mpid, True)
     for member, state in zip(members.sessions, snapshot.sessions, strict=True):
         _restore_member(member, state)
     for maker_state in snapshot.market_makers:
@@ -63,6 +64,7 @@ def restore(core: Core, snapshot: stored.Snapshot) -> None:
         orders[order.id] = member_order = load_order(order, members.by_username[order.username], engine.directory)
         member_order.open()
     _restore_engine(engine, snapshot.engine, orders)
+    core.risk.restore(snapshot.risk)
     _restore_feed(core.publisher, snapshot.feed, engine)
     core.now_ns, core.output_file.digest = snapshot.time_ns, snapshot.digest
     core.order_entry.draining, core.day_is_over = snapshot.draining, snapshot.day_is_over

@@ -11,6 +11,7 @@ from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_service.base.limits import QUANTITY_MAX
 from cube_service.schema import revisions
 from cube_service.schema.catalog import Catalog, StrategyListing
+from cube_service.schema.risk import FirmRiskState
 
 SETUP: Final = 1  # a Setup; always the first command
 REQUEST: Final = 2  # as `journal.session_commands` packs it
@@ -129,6 +130,7 @@ class Carried(msgspec.Struct):
     killed_mpids: list[str] = []
     limits: list[Limit] = []
     next_trade_id: int = 1
+    risk: list[FirmRiskState] = []
 
 
 class MarketMakerSetup(msgspec.Struct):

@@ -18,6 +18,8 @@ class Behaviour:
 
     def __init__(self, revision: int) -> None:
         second = revision >= 2
+        # Risk Limit Update and Risk Action requests are carried out. Before, they were rejected as unsupported.
+        self.takes_risk_requests = second
         # A running COA's order counts as a resting order against a CUBE Order on its side, and against a cross.
         self.coa_order_holds_its_price = second
         # A complex order that locks or crosses the DBBO as it was at a COA's start ends that COA.

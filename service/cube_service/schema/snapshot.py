@@ -4,6 +4,7 @@ defaults, and change none. Prices are the engine's ranks."""
 import msgspec
 
 from cube_service.schema.commands import OrderState, Settings
+from cube_service.schema.risk import FirmRiskState
 
 LegMarketState = tuple[int, int, int, int, bool, bool]  # side, ratio, bid, offer, and whether each is a Customer's
 
@@ -116,3 +117,4 @@ class Snapshot(msgspec.Struct):
     orders: list[OrderState]
     engine: EngineState
     feed: FeedState
+    risk: list[FirmRiskState] = []

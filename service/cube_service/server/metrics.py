@@ -77,7 +77,8 @@ class VenueCollector(Collector):
         sequencer, senders = self.venue.sequencer, self.senders.items()
         counters, core = sequencer.counters, sequencer.core
         received = [([name], counters.requests[kind]) for kind, name in _REQUEST_NAMES.items()]
-        received.append((["unsupported"], sum(counters.requests[kind] for kind in requests.UNSUPPORTED)))
+        received.append((["unsupported"], 0))  # Every type is supported, but dashboards may ask for this label.
+        received.append((["risk"], sum(counters.requests[kind] for kind in requests.RISK_REQUESTS)))
         yield _counter("messages_received", "Requests from firms.", ["type"], received)
         sent = sum(member.gt.next_sequence - 1 for member in core.members.sessions)
         yield _counter("messages_sent", "Messages put on firms' GT streams.", [], [([], sent)])
@@ -118,7 +119,7 @@ class VenueCollector(Collector):
         connections = len(self.feed_requests.connections)
         yield _gauge("feed_request_connections", "Connections to the request server.", connections)
         yield _gauge("trading_day", "The number of the day, and of its journal.", core.setup.session_number)
-        yield _gauge("mpids_killed", "MPIDs under the kill switch.", len(core.members.killed_mpids()))
+        yield _gauge("mpids_killed", "MPIDs under the kill switch.", len(core.risk.killed_mpids()))
         logged_in = sum(slot.taken for slot in self.venue.logins.slots.values())
         yield _gauge("sessions_logged_in", "Sessions logged in.", logged_in)
 

@@ -108,7 +108,9 @@ async def test_the_state_needs_the_token_and_says_what_the_operator_has_set(venu
             {"underlying": "QRS", "status": "halted"},
             {"series": 20001, "symbol": "QRS 270115C00095000", "status": "open"},
         ],
-        "left_out": {"sessions": 0, "killed_mpids": 0, "statuses": 0},
+        "risk_limits": [],
+        "risk_blocks": [],
+        "left_out": {"sessions": 0, "killed_mpids": 0, "statuses": 0, "risk_limits": 0, "risk_blocks": 0},
     }
 
 
@@ -134,7 +136,8 @@ async def test_the_state_outlasts_a_roll_and_a_restart_and_its_lists_are_bounded
         assert await state_of(venue) == before | {"day": 2}
     async with live_venue(tmp_path) as venue:
         assert await state_of(venue) == before | {"day": 2}
-    assert (len(before["statuses"]), before["left_out"]) == (2, {"sessions": 1, "killed_mpids": 0, "statuses": 2})
+    left_out = {"sessions": 1, "killed_mpids": 0, "statuses": 2, "risk_limits": 0, "risk_blocks": 0}
+    assert (len(before["statuses"]), before["left_out"]) == (2, left_out)
 
 
 async def test_a_series_may_be_an_occ_symbol_whose_root_is_not_its_underlyings(tmp_path):

@@ -263,9 +263,9 @@ def test_a_stopping_venue_takes_only_responses_and_cancels():
 
 @pytest.mark.parametrize(
     ("kind", "size", "mpid_at", "id_at", "reject_type"),
-    [(0x0330, 250, 8, 35, 7), (0x0331, 250, 8, 35, 11)],
+    [(0x0330, 250, 8, 35, 7), (0x0331, 272, 8, 35, 11)],
 )
-def test_a_pillar_request_that_is_not_supported_gets_a_reject(venue, kind, size, mpid_at, id_at, reject_type):
+def test_a_risk_request_of_the_wrong_length_gets_a_reject(venue, kind, size, mpid_at, id_at, reject_type):
     payload = bytearray(size)
     payload[:4], payload[mpid_at : mpid_at + 4], payload[id_at] = struct.pack("<HH", kind, size), b"AAAA", 42
     peer = Peer(venue).connect()

@@ -199,7 +199,6 @@ class MpidAccount:
     def __init__(self, member: MemberSession, mpid: str) -> None:
         self.member = member
         self.mpid = mpid
-        self.killed = False  # The operator's kill switch sets it.
         self.orders: dict[int, MemberOrder] = {}  # It holds the open orders by ClOrdID.
         self.quotes: dict[int, QuoteSide] = {}  # The key is `quote_key`.
         self.cross_ids: set[int] = set()
@@ -216,14 +215,6 @@ class MpidAccount:
             raise Rejection(Reason.INVALID_CL_ORD_ID, "ClOrdID must not be 0")
         if client_id in self.orders:
             raise Rejection(Reason.INVALID_CL_ORD_ID, f"ClOrdID {client_id} belongs to an open order")
-
-    def check_limits(self, order: Order) -> None:
-        """Applies the kill switch and the maximum order size."""
-        if self.killed:
-            raise Rejection(Reason.RISK_KILL_SWITCH, f"the operator's kill switch is on for {self.mpid}")
-        if order.quantity * order.instrument.ratio_max > self.member.quantity_max():
-            why = f"the session's orders may have {self.member.quantity_max():,} contracts in a leg"
-            raise Rejection(Reason.RISK_SINGLE_ORDER_MAX_QTY, why)
 
     def open_orders(self) -> "list[MemberOrder]":
         return [*self.orders.values(), *self.quotes.values()]

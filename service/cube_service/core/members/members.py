@@ -1,4 +1,4 @@
-"""All the logins of the day, and the operator's kill switch."""
+"""All the logins of the day."""
 
 from cube_service.core.members.market_makers import MarketMaker
 from cube_service.core.members.member_session import MemberOrder, MemberSession, MpidAccount
@@ -38,18 +38,9 @@ class Members:
             self.sessions.append(member)
             self.by_username[member.username] = member
             for account in member.accounts:
-                others = self.accounts.setdefault(account.mpid, [])
-                account.killed = len(others) > 0 and others[0].killed
-                others.append(account)
+                self.accounts.setdefault(account.mpid, []).append(account)
 
     def open_orders(self) -> list[MemberOrder]:
         """Returns the open orders and quotes in time order."""
         orders = [order for member in self.sessions for account in member.accounts for order in account.open_orders()]
         return sorted(orders, key=arrival)
-
-    def killed_mpids(self) -> list[str]:
-        return [mpid for mpid, accounts in self.accounts.items() if accounts[0].killed]
-
-    def set_killed(self, mpid: str, killed: bool) -> None:
-        for account in self.accounts.get(mpid, []):
-            account.killed = killed

@@ -6,13 +6,14 @@ from cube_protocol import gateway, instructions
 from cube_protocol._native import requests
 from cube_protocol._native.fields import offset_of
 from cube_protocol._native.frames import type_of
-from cube_protocol._native.integers import get_u64
+from cube_protocol._native.integers import get_u32, get_u64
 from cube_protocol._native.quotes import BulkQuoteRequest
 from cube_protocol._native.reports import NO_USER_DATA
 from cube_protocol._native.requests import AmendRequest, CrossRequest, OrderRequest
 from cube_protocol._records import Message
 from cube_protocol.gateway import RejectType
 from cube_protocol.reasons import Reason
+from cube_protocol.risk import RiskActionRequest, RiskLimitUpdate
 from cube_service.core.members.member_session import ClientOrder, MemberOrder, MemberSession, MpidAccount, text_of
 from cube_service.core.members.members import Members
 from cube_service.core.members.sides import engine_side
@@ -21,6 +22,7 @@ from cube_service.core.order_entry.quotes import Quoting
 from cube_service.core.order_entry.strategies import list_strategy
 from cube_service.core.order_entry.validation import check_order, check_pairing
 from cube_service.core.outputs import Outputs
+from cube_service.core.risk.desk import RiskDesk
 from cube_service.engine.auction import Pair
 from cube_service.engine.engine import Engine
 from cube_service.engine.events import CUSTOMER_CROSS, QCC
@@ -45,17 +47,18 @@ _OTHER_MESSAGES: Final[dict[type[Message], int]] = {
     gateway.NewComplexSeries: RejectType.COMPLEX_SERIES,
 }
 # Rejecting one of those unread takes its reject type and the offsets of its MPID and its ClOrdID.
-_OTHER_REQUESTS: Final = requests.UNSUPPORTED | {
+_OTHER_REQUESTS: Final = requests.RISK_REQUESTS | {
     message.TYPE: (reject_type, offset_of(message, "mpid"), offset_of(message, "client_id"))
     for message, reject_type in _OTHER_MESSAGES.items()
 }
 
 
 class OrderEntry:
-    def __init__(self, engine: Engine, outputs: Outputs, members: Members) -> None:
+    def __init__(self, engine: Engine, outputs: Outputs, members: Members, risk: RiskDesk) -> None:
         self.draining = False
         self._engine = engine
         self._outputs = outputs
+        self._risk = risk
         self._quoting = Quoting(engine, outputs)
         self._bulk_cancels = BulkCancels(engine, outputs, members.accounts)
 
@@ -88,6 +91,8 @@ class OrderEntry:
             fault = member.configure(gateway.SessionConfiguration.decode(payload), outputs.now_ns)
             if fault:
                 outputs.notes.append(f"{member.username}: session configuration rejected: {fault}")
+        elif kind in requests.RISK_REQUESTS and self._engine.rulebook.behaviour.takes_risk_requests:
+            self._risk_request(member, kind, payload)
         elif kind != requests.SEQUENCED_FILLER:
             rejection = Rejection(Reason.UNSUPPORTED_ORDER_TYPE, f"message type {kind:#06x} is not supported")
             self._reject(member, kind, payload, rejection)
@@ -116,6 +121,21 @@ class OrderEntry:
         elif kind in _OTHER_REQUESTS:
             reject_type, mpid_at, id_at = _OTHER_REQUESTS[kind]
             outputs.rejected(member, rejection, reject_type, 0, payload[mpid_at : mpid_at + 4], get_u64(payload, id_at))
+
+    def _risk_request(self, member: MemberSession, kind: int, payload: bytes) -> None:
+        is_update, now_ns = kind == requests.RISK_LIMIT_UPDATE, self._outputs.now_ns
+        size = RiskLimitUpdate.SIZE if is_update else RiskActionRequest.SIZE
+        try:
+            if len(payload) != size:
+                raise Rejection(Reason.UNSUPPORTED_ORDER_TYPE, f"this risk request must have {size} bytes")
+            if is_update:
+                self._risk.update(member, RiskLimitUpdate.decode(payload), now_ns)
+            else:
+                self._risk.act(member, RiskActionRequest.decode(payload), now_ns)
+        except Rejection as rejection:
+            reject_type, mpid_at, id_at = requests.RISK_REQUESTS[kind]
+            mpid, client_id = payload[mpid_at : mpid_at + 4], get_u64(payload, id_at)
+            self._outputs.rejected(member, rejection, reject_type, get_u32(payload, 4), mpid, client_id)
 
     def _new_order(self, member: MemberSession, request: OrderRequest) -> None:
         replaced: MemberOrder | None = None
@@ -195,7 +215,7 @@ class OrderEntry:
         rank = ANY_PRICE if request.terms.has_no_limit else signed(side, cents)
         order = ClientOrder(account, request, instrument, side, rank)
         order.apply_instructions(request.terms.self_trade_type)
-        account.check_limits(order)
+        self._outputs.risk.check(order, self._outputs.now_ns)
         if member.is_market_maker:
             if request.terms.capacity != _MARKET_MAKER:
                 raise Rejection(Reason.INVALID_CUSTOMER_OR_FIRM, "on a market maker's session, CustomerOrFirm is 4")

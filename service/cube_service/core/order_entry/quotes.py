@@ -52,7 +52,7 @@ class Quoting:
                 if new is not None:
                     if draining:
                         raise Rejection(Reason.SYSTEM_NOT_AVAILABLE, "the venue is stopping")
-                    account.check_limits(new)
+                    self._outputs.risk.check(new, self._outputs.now_ns)
                     self._engine.executor.check_ids_left()
                     member.check_room(added + 1 if old is None else 0)
             except Rejection as rejection:
