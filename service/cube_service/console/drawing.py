@@ -75,7 +75,7 @@ def _ladder(auction: records.Auction) -> list[dict[str, object]]:
     """Lists the fills at each price, best first. The contra has no size, since the rules decide its share."""
     got = Counter[tuple[int, int]]()
     parties: dict[tuple[int, int], records.Party] = {}
-    for fill in auction.fills:
+    for fill in auction.standing():
         got[fill.price_cents, fill.party.order_id] += fill.quantity
         parties[fill.price_cents, fill.party.order_id] = fill.party
     for response in auction.responses:

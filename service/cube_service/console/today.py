@@ -14,8 +14,10 @@ from cube_service.console.question import Question
 from cube_service.console.search import Searches
 from cube_service.engine.instruments import Instrument
 from cube_service.history import records
+from cube_service.history.adjustments import Adjustments
 from cube_service.history.replaying import Replay
 from cube_service.journal.records import Read, Record
+from cube_service.schema import commands
 
 AUCTIONS_KEPT_MAX = 2000
 ENTRIES_KEPT_MAX = 200_000  # This caps the responses and events of all kept auctions together.
@@ -32,6 +34,8 @@ class Today:
         self._searches = Searches(self.replay)
         self._auctions: deque[records.Auction] = deque()  # newest first, as are the rejects
         self._entries = 0
+        self._adjustments = Adjustments()
+        self._adjustment_count = 0
         self._rejects: deque[records.Reject] = deque(maxlen=REJECTS_KEPT_MAX)
         self._totals = dict.fromkeys(["auctions", "improved", "contracts", "saved_cents", "rejects"], 0)
 
@@ -39,6 +43,9 @@ class Today:
         for record in self.replay.apply(command):
             if isinstance(record, records.Auction):
                 self._keep(record)
+        if command.kind == commands.ADJUST:
+            self._adjustment_count += 1
+            self._adjust(self._adjustments.add(command))
         self._rejects.extendleft(self.replay.recorder.rejects)
         self._totals["rejects"] += len(self.replay.recorder.rejects)
 
@@ -50,6 +57,7 @@ class Today:
             auctions = [*reversed(self.replay.recorder.running()), *self._auctions]
             wanted = (each for each in auctions if search.finds(instruments[each.symbol], _terms(each)))
             view["auctions"] = [summarize(auction) for auction in islice(wanted, ROWS_MAX)]
+            view["adjustments"] = self._adjustment_count
             view["auction"] = next((draw(auction) for auction in auctions if str(auction.id) == question.pick), None)
         elif question.show == "rejects":
             rows = ((self._instrument_of(reject), self._row_of(reject)) for reject in self._rejects)
@@ -62,13 +70,25 @@ class Today:
             view["book"] = picked and self._books.depth(picked)
         return view
 
-    def _keep(self, auction: records.Auction) -> None:
+    def _adjust(self, trade_id: int) -> None:
+        """An auction that is no longer kept stays in the totals as it was."""
+        for auction in self._auctions:
+            if any(fill.trade_id == trade_id for fill in auction.fills):
+                self._count(auction, -1)
+                self._adjustments.apply_to(auction)
+                self._count(auction, 1)
+                return
+
+    def _count(self, auction: records.Auction, sign: int) -> None:
         series = self._instruments[auction.symbol].all_series()[0]
         saving, totals = auction.saving_cents(auction.initiating_price_cents), self._totals
-        totals["auctions"] += 1
-        totals["improved"] += saving > 0
-        totals["contracts"] += auction.filled() * auction.contracts_per_unit
-        totals["saved_cents"] += saving * series.listing.multiplier
+        totals["auctions"] += sign
+        totals["improved"] += sign * (saving > 0)
+        totals["contracts"] += sign * auction.filled() * auction.contracts_per_unit
+        totals["saved_cents"] += sign * saving * series.listing.multiplier
+
+    def _keep(self, auction: records.Auction) -> None:
+        self._count(auction, 1)
         self._auctions.appendleft(auction)
         self._entries += _entries(auction)
         while len(self._auctions) > AUCTIONS_KEPT_MAX or self._entries > ENTRIES_KEPT_MAX:

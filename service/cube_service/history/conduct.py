@@ -69,9 +69,10 @@ def alerts(history: Iterable[records.Record], limits: Thresholds) -> list[Row]:
             cases[UNEXPOSED, record.taker.party.mpid].append(case)
         elif isinstance(record, records.Auction) and record.kind != "coa":
             for conduct, mpid, case in [*_own_responses(record), *_early_end(record), *_oversize_responses(record)]:
+                case.detail += _later(record.adjustments)
                 cases[conduct, mpid].append(case)
             if record.end_cause and not record.all_or_none:
-                pieces[record.order.mpid, record.instrument, record.order.side].append(_piece(record))
+                pieces[record.order.mpid, record.instrument, record.order.side].append(_piece(record.as_allocated()))
     counts = {
         OWN_RESPONSE: limits.own_responses,
         EARLY_ENDS: limits.early_ends,
@@ -136,7 +137,12 @@ def _unexposed(trade: records.OwnTrade, exposure_ns: int) -> _Case | None:
         f"the agency order had shown for {agency.shown_ns / 1e6:.3f} ms, "
         f"the firm's for {principal.shown_ns / 1e6:.3f} ms"
     )
-    return _Case(trade.time_ns, None, [agency.party.ref, principal.party.ref], detail)
+    return _Case(trade.time_ns, None, [agency.party.ref, principal.party.ref], detail + _later(trade.adjustments))
+
+
+def _later(adjustments: list[records.Adjustment]) -> str:
+    """A bust does not undo the conduct, so the case counts, and says what became of the trade."""
+    return f"; a trade was later {records.outcome_of(adjustments)}" if adjustments else ""
 
 
 def _in_a_pattern(cases: list[_Case], count: int, window_ns: int) -> list[_Case]:

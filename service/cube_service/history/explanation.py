@@ -110,8 +110,9 @@ def _outcome(auction: records.Auction) -> dict[str, list[str]]:
         "Responses that take part": responses or ["None."],
         "In the range, but left out": [f"{name(party)}: {_why_left_out(party, auction)}" for party in auction.left_out],
         "Allocation": steps,
-        "Fills": _fills(auction),
+        "Fills": _fills(auction.as_allocated()),
         "What was left of the GTX orders": [event.text for event in auction.afterwards],
+        "After the trade": _adjustments(auction),
     }
 
 
@@ -133,3 +134,18 @@ def _fills(auction: records.Auction) -> list[str]:
     if auction.fills:
         lines.append(f"Improvement on the initiating price: {saving / auction.filled():.2f} cents on average.")
     return lines
+
+
+def _adjustments(auction: records.Auction) -> list[str]:
+    if not auction.adjustments:
+        return []
+    made = {}
+    for fill in auction.fills:
+        made[fill.trade_id] = f"{fill.quantity} at {dollars(fill.price_cents)} with {name(fill.party)}"
+        made |= {leg.trade_id: f"{leg.contracts} {leg.series} at {dollars(leg.price_cents)}" for leg in fill.legs}
+    lines = []
+    for each in sorted(auction.adjustments, key=lambda each: each.time_ns):
+        what = "busted" if each.what == "bust" else f"corrected to {each.quantity} at {dollars(each.price_cents)}"
+        lines.append(f"{format_time(each.time_ns)}  Trade {each.trade_id} ({made[each.trade_id]}) was {what}.")
+    standing = ", ".join(f"{fill.quantity} at {dollars(fill.price_cents)}" for fill in auction.standing())
+    return [*lines, f"What stands: {standing or 'nothing'}."]

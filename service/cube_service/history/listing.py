@@ -25,6 +25,7 @@ COLUMNS = [
     "filled",
     "contra_filled",
     "improvement_cents",
+    "adjusted",
 ]
 
 
@@ -75,6 +76,7 @@ def row_of(record: records.Explainable) -> Row:
     if record.end_cause:
         row |= {"responses": len(record.responses), "filled": record.filled(), "contra_filled": record.contra_filled()}
         row["improvement_cents"] = ratio(record.saving_cents(record.initiating_price_cents), record.filled())
+        row["adjusted"] = records.outcome_of(record.adjustments) or None
     return row
 
 

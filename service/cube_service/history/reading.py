@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from cube_service.engine.directory import Directory
+from cube_service.history.adjustments import Adjustments
 from cube_service.history.records import Record
 from cube_service.history.replaying import Replay
 from cube_service.journal.reading import reading
@@ -12,13 +13,20 @@ from cube_service.journal.records import Read, TornTail, read_records, read_setu
 from cube_service.schema.catalog import Catalog
 
 
-def records_of(read: Read, end_day: Callable[[Directory], None] = lambda _: None) -> Iterator[Record]:
+def records_of(
+    read: Read, end_day: Callable[[Directory], None] = lambda _: None, advance: Callable[[int], None] = lambda _: None
+) -> Iterator[Record]:
     """Yields each record as it completes, and then the auctions still running. A command whose output differs from what
     was sent raises `JournalError` and yields nothing."""
+    adjustments = Adjustments()
+    adjustments.read_ahead(read)
+    read = counted(read, advance)
     replay = Replay(read)
     with suppress(TornTail):  # The last record is unfinished, so the venue has told nobody of it.
         for command in read_records(read, replay.offset):
-            yield from replay.apply(command)
+            for record in replay.apply(command):
+                adjustments.apply_to(record)
+                yield record
     yield from replay.recorder.running()
     end_day(replay.core.engine.directory)
 
@@ -45,7 +53,7 @@ def read_history(
     """Raises `JournalError`, with the file's name."""
     for path in journals:
         with reading(path) as read:
-            yield from records_of(counted(read, advance), end_day)
+            yield from records_of(read, end_day, advance)
 
 
 def read_catalogs(journals: list[Path]) -> Iterator[Catalog]:

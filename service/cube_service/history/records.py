@@ -112,6 +112,7 @@ class LegTrade(msgspec.Struct, kw_only=True):
     series: str
     price_cents: int
     contracts: int
+    trade_id: int = 0
 
 
 class Fill(msgspec.Struct, kw_only=True):
@@ -120,6 +121,22 @@ class Fill(msgspec.Struct, kw_only=True):
     quantity: int
     legs: list[LegTrade]
     legged: bool = False  # It is a COA order's trade with the leg books, and `party` is the first order in them.
+    trade_id: int = 0
+
+
+class Adjustment(msgspec.Struct, kw_only=True):
+    """The operator's bust or correction of a trade in one series."""
+
+    time_ns: int
+    what: str  # bust or correction
+    trade_id: int  # This is the id with which the trade was made.
+    price_cents: int
+    quantity: int
+
+
+def outcome_of(adjustments: list[Adjustment]) -> str:
+    """Returns `busted` if any of these is a bust, `corrected` if all are corrections, and nothing if there are none."""
+    return "busted" if any(each.what == "bust" for each in adjustments) else "corrected" * bool(adjustments)
 
 
 class Terms(msgspec.Struct, kw_only=True, tag_field="record"):
@@ -170,16 +187,25 @@ class Auction(Terms, kw_only=True, tag="auction"):
     allocation: list[Entitlement | Sharing | ContraFill | CleanUpTest | AllOrNoneTest] = []
     fills: list[Fill] = []
     afterwards: list[Happening] = []  # These are the book trades of leftover GTX orders.
+    adjustments: list[Adjustment] = []
+    standing_fills: list[Fill] | None = None  # If there are adjustments, these are the fills that they leave.
+
+    def standing(self) -> list[Fill]:
+        return self.fills if self.standing_fills is None else self.standing_fills
+
+    def as_allocated(self) -> "Auction":
+        """Returns the auction as it was before any bust or correction."""
+        return msgspec.structs.replace(self, adjustments=[], standing_fills=None) if self.adjustments else self
 
     def filled(self) -> int:
-        return sum(fill.quantity for fill in self.fills)
+        return sum(fill.quantity for fill in self.standing())
 
     def contra_filled(self) -> int:
-        return sum(fill.quantity for fill in self.fills if fill.party is self.contra)
+        return sum(fill.quantity for fill in self.standing() if fill.party is self.contra)
 
     def saving_cents(self, against_cents: int) -> int:
         """Returns the improvement on this price, summed over the quantity filled."""
-        return self.order.sign() * sum((against_cents - fill.price_cents) * fill.quantity for fill in self.fills)
+        return self.order.sign() * sum((against_cents - fill.price_cents) * fill.quantity for fill in self.standing())
 
     def responders(self) -> int:
         return len({response.party.mpid for response in self.responses})
@@ -204,6 +230,7 @@ class OwnTrade(msgspec.Struct, kw_only=True):
     maker: OwnSide
     price_cents: int
     quantity: int
+    adjustments: list[Adjustment] = []
 
 
 class Reject(msgspec.Struct, kw_only=True):

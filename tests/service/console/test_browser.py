@@ -276,3 +276,33 @@ async def test_with_no_token_a_page_on_another_site_reads_nothing_and_drives_not
         assert (venue.journal.stat().st_size, len(verdicts)) == (size, 5)
         await page.goto(url)
         assert await page.evaluate(READ_AND_DRIVE, url) == [200, 200, 204, 400]
+
+
+async def test_a_trade_is_shown_and_then_corrected_and_busted(page, tmp_path):
+    async def submit(form, **fields):
+        for name, value in fields.items():
+            await page.fill(f"#{form} [name={name}]", value)
+        await page.click(f"#{form} > button")
+
+    async with console(page, tmp_path, "", refusals=["404", "409"]) as venue, venue.broker() as broker:
+        order, _ = await broker.cube(10001, Side.BUY, 5, "1.20", stop="1.20")
+        (fill,) = await order.done()
+        await page.click("nav >> text=Controls")
+        await submit("bust", trade="9")
+        await expect(page.locator("#bust .outcome")).to_contain_text("No trade on today's feed has the id 9")
+        await submit("correct", trade=str(fill.deal_id), price="1.15")
+        trade = "trade 1, 5 XYZ 270115 C45 at 1.20, which BRKR bought from BRKR"
+        await expect(page.locator("#question")).to_have_text(f"Correct {trade}, to 5 at 1.15?")
+        await page.click("text=Yes, do it")
+        await expect(page.locator("#correct .outcome")).to_contain_text("It is now trade 2, 5 XYZ 270115 C45 at 1.15")
+        await page.click("nav >> text=Auctions")
+        await expect(page.locator("#totals")).to_contain_text("$25")
+        await page.click("nav >> text=Controls")
+        await submit("bust", trade="2")
+        await page.click("text=Yes, do it")
+        await eventually(lambda: not order.fills)
+        await submit("bust", trade="2")
+        await expect(page.locator("#bust .outcome")).to_have_text("Trade 2 has been busted already.")
+        await page.screenshot(path="/tmp/w/busts.png", full_page=True)
+        await page.click("nav >> text=Auctions")
+        await expect(page.get_by_text("What stands: nothing.")).to_be_attached()

@@ -12,7 +12,9 @@ const search = $("#auctions input");
 
 let rows = [];
 let picked = "";
-let drawn = null; // a finished auction never changes, so it is asked for once
+let drawn = null; // A finished auction is asked for once, and again after any bust or correction.
+let drawnAdjustments = 0;
+let adjustments = 0;
 let began = ""; // The day's start time tells apart two data folders that have the same ids.
 let sent = { auction: "", refusals: [] }; // The form sent this last.
 let justSent = false;
@@ -31,7 +33,7 @@ export const awaited = () => justSent;
 export function question(pick) {
   picked = pick || picked;
   justSent &&= picked === sent.auction;
-  return { filter: searchText(search.value), pick: drawn?.id === picked ? "" : picked };
+  return { filter: searchText(search.value), pick: drawn?.id === picked && drawnAdjustments === adjustments ? "" : picked };
 }
 
 export function render({ journal }, pick) {
@@ -40,7 +42,8 @@ export function render({ journal }, pick) {
   const view = journal.view;
   if (!view) return;
   if (view.began !== began) [rows, drawn, picked, began] = [[], null, pick, view.began];
-  if (view.auction?.end) drawn = view.auction;
+  adjustments = view.adjustments;
+  if (view.auction?.end) [drawn, drawnAdjustments] = [view.auction, adjustments];
   picked ||= view.auctions.find((row) => row.end)?.id ?? "";
   show($("#totals"), figures(view.totals));
   show($("#improvement"), improvementChart(view.auctions, picked, $("#improvement").clientWidth));

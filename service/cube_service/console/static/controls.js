@@ -3,6 +3,7 @@
 import { $, h, show, tag } from "./dom.js";
 import { count, isSeries, nameOf, sentence } from "./format.js";
 import { suggest, suggestSeries, typedSeries } from "./suggestions.js";
+import { bust, correct } from "./trades.js";
 import { post } from "./venue.js";
 
 // Each command gives a route, a body, a message for success and, if it cannot be undone, a question to ask first.
@@ -29,6 +30,8 @@ const COMMANDS = {
     body: { session, max_order_quantity: quantity ? Number(quantity) : null },
     done: `${session} has ${quantity ? `a limit of ${quantity}` : "its configured limit"}.`,
   }),
+  bust,
+  correct,
   roll: () => ({
     route: "roll",
     body: {},
@@ -51,12 +54,15 @@ export function start(refresh) {
   for (const [id, command] of Object.entries(COMMANDS)) {
     const form = $(`#${id}`);
     const run = async (values) => {
-      const { route, body, done, first } = command(values);
-      if (first && !(await confirmed(first))) return;
-      const outcome = await post(`api/${route}`, body).then(
-        () => h("span.done", done),
-        (error) => h("span.problem", sentence(error.message)),
-      );
+      let outcome;
+      try {
+        const { route, body, done, first } = await command(values);
+        if (first && !(await confirmed(first))) return;
+        const answer = await post(`api/${route}`, body);
+        outcome = h("span.done", typeof done === "function" ? done(answer) : done);
+      } catch (error) {
+        outcome = h("span.problem", sentence(error.message));
+      }
       show($(".outcome", form), outcome);
       refresh();
     };

@@ -24,5 +24,6 @@ async function call(path, options) {
   return body;
 }
 
-export const ask = (question) => call(`internal/view?${new URLSearchParams(question)}`, {});
+export const get = (path, query) => call(`${path}?${new URLSearchParams(query)}`, {});
+export const ask = (question) => get("internal/view", question);
 export const post = (path, body) => call(path, { method: "POST", body: JSON.stringify(body) });
