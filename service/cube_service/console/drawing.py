@@ -39,6 +39,7 @@ def draw(auction: records.Auction) -> dict[str, object]:
     bounds = [(0, auction.bound_cents), *moves]
     marks, ladder = _marks(auction), _ladder(auction)
     return summarize(auction) | {
+        "adjustments": len(auction.adjustments),
         "interval_ms": auction.interval_ns / 1e6,
         "ended_ms": auction.ended_after_ns / 1e6,
         "guarantee": auction.guarantee,

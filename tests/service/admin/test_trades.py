@@ -107,3 +107,17 @@ async def test_the_configured_clearing_number_reaches_the_fills(tmp_path):
     for wrong in "0", "100000", '"79A"':
         with pytest.raises(SetupError, match="clearing_number.* from 1 to 99,?999"):
             load_config(write_config(tmp_path, more=session + wrong))
+
+
+async def test_the_feed_viewer_shows_both_messages(venue):
+    async with venue.broker() as broker, venue.operator() as operator:
+        for side in Side.BUY, Side.SELL:
+            await broker.order(10000, side, 10, "1.20")
+        await operator.correct(1, price="1.15")
+        await operator.bust(2)
+    options = "--request-server", venue.requests, "--from-start", "--type", "bust,correct", "--count", 2
+    shown = await asyncio.to_thread(cube, "feed", *options)
+    assert [line.split(maxsplit=3)[3] for line in shown.stdout.splitlines()] == [
+        "correct XYZ 270115C00040000  id 1 is now 10 @ 1.15, condition D, id 2",
+        "bust    XYZ 270115C00040000  id 2",
+    ], shown.stderr

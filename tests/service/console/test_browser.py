@@ -303,6 +303,5 @@ async def test_a_trade_is_shown_and_then_corrected_and_busted(page, tmp_path):
         await eventually(lambda: not order.fills)
         await submit("bust", trade="2")
         await expect(page.locator("#bust .outcome")).to_have_text("Trade 2 has been busted already.")
-        await page.screenshot(path="/tmp/w/busts.png", full_page=True)
         await page.click("nav >> text=Auctions")
         await expect(page.get_by_text("What stands: nothing.")).to_be_attached()

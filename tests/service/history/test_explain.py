@@ -76,8 +76,8 @@ def test_every_auction_in_the_library_is_explained_as_it_was_reported():
                 traced = sum(step.filled for step in auction.allocation if isinstance(step, records.ContraFill))
                 traced += sum(s.filled for step in auction.allocation for s in getattr(step, "shares", []))
                 legged = sum(fill.quantity for fill in auction.fills if fill.legged)  # The leg books get no allocation.
-                assert traced + legged == auction.filled()
-                assert traced == ticket.fills.total() or auction.kind == "coa"
+                assert traced + legged == auction.as_allocated().filled()
+                assert auction.filled() - legged == ticket.fills.total() or auction.kind == "coa"
                 assert all(part.rule and part.text for part in auction.allocation)
                 assert auction.end_rule
                 explained += 1

@@ -45,7 +45,9 @@ def day(tmp_path):
 
 
 def test_the_list(day):
-    assert [list(row.values())[2:] for row in as_json("auctions", *day, "--format", "json")] == [
+    rows = as_json("auctions", *day, "--format", "json")
+    assert {row.pop("adjusted") for row in rows} == {None}
+    assert [list(row.values())[2:] for row in rows] == [
         ["single_leg", "A 350119 C50", "BRKR", "buy", 10, 1.2, "stop", 1, "timer", 10, 6, 0.8],
         ["single_leg", "A 350119 C50", "1E5", "sell", 40, 1.2, "stop", 2, "bound", 40, 16, 0],
         ["complex", "+1 A 350119 C50 -2 B 350119 C50", "BRKR", "buy", 500, 1, "all_or_none", 0, "timer", 500, 500, 3],

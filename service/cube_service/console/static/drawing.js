@@ -14,7 +14,7 @@ export function verdict(auction) {
 }
 
 export function drawAuction(card, auction, refusals) {
-  const identity = `${auction.id} ${auction.time_ms}`;
+  const identity = `${auction.id} ${auction.time_ms} ${auction.adjustments}`;
   if ($("h2", card)?.dataset.id !== identity) {
     card.replaceChildren(
       heading(auction, identity),
