@@ -105,7 +105,7 @@ async def test_the_configured_clearing_number_reaches_the_fills(tmp_path):
         (fill,) = await (await broker.order(10000, Side.BUY, 10, "1.20")).done()
     assert fill.contra_clearing_account == "792"
     for wrong in "0", "100000", '"79A"':
-        with pytest.raises(SetupError, match="clearing_number.* from 1 to 99,?999"):
+        with pytest.raises(SetupError, match=r"clearing_number.* from 1 to 99,?999"):
             load_config(write_config(tmp_path, more=session + wrong))
 
 
