@@ -92,6 +92,35 @@ class Operator:
         most = max_order_quantity.__index__() if isinstance(max_order_quantity, SupportsIndex) else max_order_quantity
         await self._post_to_all("/api/limit", {"session": session, "max_order_quantity": most})
 
+    async def trade(self, trade: SupportsIndex, *, partition: int | None = None) -> dict[str, Any]:
+        """Returns one of today's trades as it stands, by its DealID or by the feed's trade id. Each partition numbers
+        its own trades, so a trade id needs `partition` where there are several."""
+        url = await self._leader(self._owner_of(trade, partition))
+        query = {"trade": str(_name(trade))}
+        async with self._http.get(f"{url}/api/trade", params=query, ssl=self._tls or True) as response:
+            await _check(response)
+            found: dict[str, Any] = await response.json()
+            return found
+
+    async def bust(self, trade: SupportsIndex, *, partition: int | None = None) -> dict[str, Any]:
+        """Cancels a trade, with all its legs. It names the trade and returns it as `trade` does."""
+        body = {"trade": _name(trade)}
+        busted: dict[str, Any] = await self._post(self._owner_of(trade, partition), "/api/bust", body)
+        return busted
+
+    async def correct(
+        self,
+        trade: SupportsIndex,
+        *,
+        price: Dollars | None = None,
+        quantity: int | None = None,
+        partition: int | None = None,
+    ) -> dict[str, Any]:
+        """Changes the price or the quantity of a trade in one series, which gives it a new id."""
+        body = {"trade": _name(trade), "price": None if price is None else str(price), "quantity": _name(quantity)}
+        corrected: dict[str, Any] = await self._post(self._owner_of(trade, partition), "/api/correct", body)
+        return corrected
+
     async def roll(self) -> None:
         """Ends the trading day, and begins the next."""
         await self._post_to_all("/api/roll", {})
@@ -103,6 +132,17 @@ class Operator:
             await _check(response)
             state: dict[str, Any] = await response.json()
             return state
+
+    def _owner_of(self, trade: SupportsIndex, partition: int | None) -> list[str]:
+        """A DealID has its partition's number in its second byte."""
+        if partition is None and len(self._urls) == 1:
+            return next(iter(self._urls.values()))
+        if partition is None and int(trade) >> 32:
+            partition = int(trade) >> 8 & 0xFF
+        if partition not in self._urls:
+            numbers = ", ".join(map(str, self._urls))
+            raise OperatorError(400, f"give the DealID of trade {trade}, or its partition, which is one of {numbers}")
+        return self._urls[partition]
 
     async def _post_to_all(self, path: str, body: object) -> list[Any]:
         """Returns every partition's answer. A failure at one does not stop the others."""

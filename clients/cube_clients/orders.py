@@ -6,7 +6,8 @@ from contextlib import asynccontextmanager
 from fractions import Fraction
 
 from cube_clients.connection import Connection
-from cube_protocol.gateway import AckType, CancelAck, ExecutionReport, Multileg, OrderAck
+from cube_clients.fills import Fills
+from cube_protocol.gateway import AckType, CancelAck, ExecutionReport, Multileg, OrderAck, TradeBustCorrect
 from cube_protocol.instructions import Side
 
 
@@ -27,6 +28,8 @@ class Order:
         self.leg_fills: list[ExecutionReport] = []
         self.cancel_reason: int | None = None
         self._link = link
+        self._reported = Fills()
+        self._adjusted_by = 0  # The venue's CumQty leaves out busts and corrections, which add this much.
         self._legs_due_since: int | None = None
         self._changes = asyncio.Lock()  # shared with its replacements
         self._asked_on: Connection | None = None  # while a request to change it has had no answer
@@ -66,9 +69,10 @@ class Order:
         return self.leaves == 0 and self._legs_due_since is None
 
     def _take_fill(self, fill: ExecutionReport) -> None:
+        self._reported.add(*self._link.stream_state.place, fill)
         if fill.multileg != Multileg.LEG:
             self.fills.append(fill)
-            self.leaves, self.filled = fill.leaves, fill.filled
+            self.leaves, self.filled = fill.leaves, fill.filled + self._adjusted_by
             if fill.multileg == Multileg.STRATEGY:
                 self._legs_due_since = len(self.leg_fills)
             return
@@ -84,6 +88,14 @@ class Order:
         ]
         if len(legs) >= 2 and sum(paid[1:]) == paid[0]:
             self._legs_due_since = None
+
+    def _take_adjustment(self, change: TradeBustCorrect) -> None:
+        before = sum(fill.quantity for fill in self.fills)
+        self._reported.adjust(change.fill_stream, change)
+        self.fills[:], self.leg_fills[:] = self._reported.standing()
+        more = sum(fill.quantity for fill in self.fills) - before
+        self.filled += more
+        self._adjusted_by += more
 
     def _take_cancel_ack(self, ack: CancelAck) -> None:
         self.leaves = ack.leaves

@@ -5,6 +5,7 @@ import ssl
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import Any
+from weakref import WeakValueDictionary
 
 from cube_clients.addresses import Addresses
 from cube_clients.connection import Connection
@@ -45,6 +46,7 @@ class PartitionSession:
         self._orders: dict[int, Order] = {}  # those that are not done, by their first OrderID
         self._reserve_ids: dict[int, int] = {}  # the first OrderID of each reserve order, by its present ClOrdID
         self._last_filled: Order | None = None
+        self._traded = WeakValueDictionary[int, Order]()  # A bust can reach any order that the caller still holds.
         self._changing: dict[int, Order] = {}  # by the ClOrdID of the cancel, reduction or replacement
         self._reference: ReferenceData | None = None
         self._is_whole = False  # whether all the reference data has been read
@@ -156,6 +158,8 @@ class PartitionSession:
                 is_new_day, self._settings = self._settings is None, message
                 if is_new_day and self._wants_priority_updates:
                     self._ask_for_priority_updates()
+            case gateway.TradeBustCorrect() if (traded := self._traded.get(message.order_id)) is not None:
+                traded._take_adjustment(message)
             case gateway.Reject() | gateway.ComplexSeriesAck() | gateway.BulkQuoteAckWithIds():
                 self._answer(message.client_id, message)
             case RiskControlAck():
@@ -197,6 +201,6 @@ class PartitionSession:
                 self._note_reserve(order)
         elif order is not None:
             order._take_fill(report)
-            self._last_filled = order
+            self._last_filled = self._traded[report.order_id] = order
         if order is not None and order._is_done():
             self._forget(order)

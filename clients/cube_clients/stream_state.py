@@ -42,6 +42,7 @@ class StreamState:
         self._unconfirmed: deque[tuple[bytes, int]] = deque()  # requests with their times, up to TG's next sequence
         self._unconfirmed_bytes = 0
         self._was_ready = False
+        self.place = 0, 0  # the stream and the sequence of the message that is being delivered
         self.disconnected()
 
     def disconnected(self) -> None:
@@ -92,6 +93,7 @@ class StreamState:
                 if frame.sequence != due:
                     raise ConnectionLost(f"sequence {frame.sequence} came where {due} was due")
                 self._next_sequence[kind] += 1
+                self.place = frame.stream, frame.sequence
                 self._on_message(gateway.decode(frame.payload))
             case stream.StreamAvail():
                 self._take_advertisement(frame)

@@ -217,6 +217,20 @@ class Trade(_Sequenced, kw_only=True):
     condition_4: Annotated[str, Text(35, 1, b" ")] = ""
 
 
+class TradeCancel(_Sequenced, kw_only=True):
+    TYPE, SIZE = 321, 24
+    original_trade_id: Annotated[int, Integer(20, 4)]
+
+
+class TradeCorrection(_Sequenced, kw_only=True):
+    TYPE, SIZE = 322, 40
+    original_trade_id: Annotated[int, Integer(20, 4)]
+    trade_id: Annotated[int, Integer(24, 4)]
+    price: Annotated[Decimal, Price(28, 4, PRICE_SCALE)]
+    quantity: Annotated[int, Integer(32, 4)]
+    condition: Annotated[str, Text(36, 1, b" ")]  # B if the series has traded since, and otherwise D
+
+
 class Quote(FeedMessage, kw_only=True):
     """A side whose size is 0 has no price. The seconds are in the latest `TimeReference`."""
 
@@ -303,6 +317,7 @@ class Packet(msgspec.Struct, frozen=True):
 _decoder = Decoder(
     *(SequenceReset, TimeReference, SymbolMapping, SymbolClear, SecurityStatus, RefreshHeader),
     *(SeriesMapping, SeriesStatus, StrategyMapping, Imbalance, Rfr, Trade, Quote, MessageUnavailable),
+    *(TradeCancel, TradeCorrection),
     *(RetransmissionRequest, RefreshRequest, MappingRequest, CopyRequest, HeartbeatResponse, RequestResponse),
 )
 

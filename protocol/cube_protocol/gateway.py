@@ -390,6 +390,23 @@ class ExecutionReport(_Report, kw_only=True):
     add_on: Annotated[AddOn | None, Trailing(136, AddOn)] = None
 
 
+class TradeBustCorrect(_Report, kw_only=True):
+    """A bust has the trade's own DealID, price and quantity. A correction has new ones."""
+
+    TYPE, SIZE = 0x0293, 85
+    order_id: Annotated[int, Integer(20, 8)]
+    client_id: Annotated[int, Integer(28, 8)]
+    # These two are RefSeqMsgID, which says where the trade's Execution Report is.
+    fill_stream: Annotated[int, Integer(36, 8)]
+    fill_sequence: Annotated[int, Integer(44, 8)]
+    deal_id: Annotated[int, Integer(52, 8)]
+    price: Annotated[Decimal, Price(60, 8, 8)]
+    quantity: Annotated[int, Integer(68, 4)]
+    reason: Annotated[int, Integer(72, 2)] = 0
+    user_data: Annotated[str, Text(74, 10)]
+    is_correction: Annotated[int, Integer(84, 1)]
+
+
 class Reject(_Report, kw_only=True):
     TYPE, SIZE = 0x0267, 45
     client_id: Annotated[int, Integer(20, 8)]
@@ -506,6 +523,7 @@ _decoder = Decoder(
     *(BulkQuote, BulkQuoteWithIds, BulkCancel, BulkCancelBySubId),
     *(OrderAck, CancelAck, ExecutionReport, Reject, ComplexSeriesAck, BulkQuoteAck, BulkQuoteAckWithIds),
     *(PriorityUpdate, MmidConfiguration, AppointmentReference),
+    TradeBustCorrect,
     *(UnderlyingReference, SeriesReference, MpvClass, MpvLevels, MpidConfiguration, SessionConfigurationAck),
     *(risk.RiskLimitUpdate, risk.RiskActionRequest, risk.RiskControlAck, risk.RiskControlAlert),
 )

@@ -26,6 +26,7 @@ def heard():
         _connect(Stage(rulebook), said)
         _trade(stage)
         _auction(stage)
+        _adjust(stage)
         _err(stage)
         _quote(stage)
         _route_reprice_and_refill(stage)
@@ -95,6 +96,11 @@ def _auction(stage):
         stage.start_auction(symbol)
         stage.request(new_order(32, symbol=symbol, price=price, time_in_force=5))
         stage.wait_for_auctions()
+
+
+def _adjust(stage):
+    stage.adjust(1, (None, 7))
+    stage.adjust(stage.sequencer.core.adjustments.latest[1].trade_id, None)
 
 
 def _err(stage):

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from cube_clients.fills import Fills
 from cube_clients.orders import is_routed
 from cube_clients.scenarios.instruments import Instruments
 from cube_clients.scenarios.steps import Imbalance, Step
@@ -51,6 +52,7 @@ class TrackedOrder:
     working_price: int | None = None
     leg_fills: Counter[tuple[str, int]] = field(default_factory=Counter)  # by series and price; negative if sold
     auction: Auction | None = None
+    reported: Fills = field(default_factory=Fills)
 
 
 class Blotter:
@@ -75,6 +77,7 @@ class Blotter:
         self._standing: dict[tuple[str, str, int], TrackedOrder] = {}  # quotes, by login, series and side
         self._auctioned: dict[int, TrackedOrder] = {}  # by auction id
         self._next_sequences: dict[str, int] = {}
+        self._reports_taken: Counter[str] = Counter()  # Each login's count is the GT sequence of its last report.
 
     def add(self, *orders: TrackedOrder) -> None:
         """Adds one order, or the sides of a Bulk Quote."""
@@ -86,6 +89,7 @@ class Blotter:
         self._requests[client_id] = [order]
 
     def take_report(self, login: str, report: object) -> None:
+        self._reports_taken[login] += 1
         match report:
             case gateway.Reject():
                 for order in self._requests[report.client_id]:
@@ -108,12 +112,15 @@ class Blotter:
                     for quote in self.standing_quotes(login):  # The alert is their only report.
                         self._cancel(quote, Reason[f"RISK_{self.breaches[-1].upper()}_BREACH"])
             case gateway.ExecutionReport():
+                self._by_order_id[report.order_id].reported.add(0, self._reports_taken[login], report)
                 self._take_fill(report)
             case gateway.PriorityUpdate():
                 if report.ack_type == AckType.REFILLED:
                     (self._by_order_id[report.order_id],) = self._requests[report.client_id]
                 order = self._by_order_id[report.order_id]
                 order.working_price = self._instruments.cents(report.working_price, order.on)
+            case gateway.TradeBustCorrect():
+                self._take_adjustment(report)
 
     def take_packet(self, channel: str, packet: feed.Packet) -> None:
         due = self._next_sequences.get(channel, packet.header.sequence)
@@ -201,6 +208,20 @@ class Blotter:
             if routed := is_routed(fill):
                 order.routed[price] += fill.quantity
             self.events.append((order.login, ("routed" if routed else "fill", order.name, fill.quantity, price)))
+
+    def _take_adjustment(self, change: gateway.TradeBustCorrect) -> None:
+        order, instruments = self._by_order_id[change.order_id], self._instruments
+        order.reported.adjust(0, change)
+        fills, leg_fills = order.reported.standing()
+        order.fills, order.leg_fills = Counter(), Counter()
+        for fill in fills:
+            order.fills[instruments.cents(fill.price, order.on)] += fill.quantity
+        for fill in leg_fills:
+            on = instruments.name(fill.symbol)
+            order.leg_fills[on, instruments.cents(fill.price, on)] += instruments.side(fill.side) * fill.quantity
+        price = instruments.cents(change.price, instruments.name(change.symbol))
+        what = "corrected" if change.is_correction else "busted"
+        self.events.append((order.login, (what, order.name, change.quantity, price)))
 
     def _take_rfr(self, channel: str, rfr: feed.Rfr) -> None:
         order = self._auctioned[rfr.auction_id]

@@ -28,6 +28,8 @@ def check_case(case: Case, player: Player) -> Failure | None:
             break
         if not isinstance(step, steps.Expectation):
             player.play(step)
+            if player.not_adjusted:
+                return Failure("a trade that the operator can change", player.not_adjusted, step)
             acted = step
             continue
         wanted, got = _compare(step, player)

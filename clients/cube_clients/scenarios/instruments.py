@@ -63,6 +63,8 @@ def _mirror_cents(case: Case) -> int:
     for step in case.steps:
         if isinstance(step, steps.Away):
             prices += [step.bid, step.ask]
+        elif isinstance(step, steps.Adjust):
+            prices.append(step.price)
         elif isinstance(step, steps.Quotes):
             prices += [side.price for side in step.sides]
         elif isinstance(step, steps.Entry) and step.on not in case.strategies:

@@ -318,6 +318,15 @@ class CaseReader:
     def _status(self, verb: str, words: Words) -> list[Step]:
         return [steps.Status(on=self._series(words), status=_STATUSES[verb])]
 
+    def _adjust(self, verb: str, words: Words) -> list[Step]:
+        adjust = steps.Adjust(name=self._known(words.take("a name")))
+        if verb == "correct":
+            adjust.on = self._series(words) if words.peek().isalpha() else ""
+            adjust.quantity, adjust.price = read_lot(words.take("a size at a price"))
+            if not (1 <= adjust.quantity <= 999_999 and 1 <= adjust.price <= 999_999):
+                raise Mistake("a trade is for 1 to 999999 contracts, at 0.01 to 9999.99")
+        return [adjust]
+
     def _wait(self, verb: str, words: Words) -> list[Step]:
         return [steps.Wait(ns=words.duration_ns() if verb == "wait" else None)]
 
@@ -457,6 +466,8 @@ _FORMS: dict[str, tuple[Callable[[CaseReader, str, Words], list[Step] | None], s
     "reinstate": (lambda reader, _, words: risk.read_reinstate(words, reader._firm), risk.REINSTATE_FORM),
     "disconnect": (CaseReader._disconnect, "FIRM"),
     **dict.fromkeys(_STATUSES, (CaseReader._status, "SERIES")),
+    "bust": (CaseReader._adjust, "NAME"),
+    "correct": (CaseReader._adjust, "NAME [SERIES] SIZE@PRICE"),
     "wait": (CaseReader._wait, "TIME"),
     "expire": (CaseReader._wait, ""),
     "expect rfr": (CaseReader._expect_rfr, "NAME @PRICE|none [P|F|S|C]"),

@@ -25,6 +25,7 @@ class ScenarioTarget(Protocol):
     def set_away(self, quotes: list[tuple[int, int | None, int | None]]) -> None: ...
     def set_away_with_sizes(self, quotes: list[tuple[int, int | None, int | None, int, int]]) -> None: ...
     def set_status(self, series: int, status: str) -> None: ...
+    def adjust(self, trade: int, terms: tuple[int, int] | None) -> str: ...
     def wait(self, ns: int) -> None: ...
     def wait_for_auctions(self) -> None: ...
     def drain_reports(self) -> list[tuple[str, bytes]]: ...
@@ -39,6 +40,7 @@ class Player:
     def __init__(self, case: Case, venue: ScenarioTarget, mirrored: bool = False) -> None:
         self.instruments = Instruments(case, mirrored)
         self.blotter = Blotter(self.instruments)
+        self.not_adjusted = ""  # This says why the last bust or correction could not be made.
         self._venue = venue
         self._ids = itertools.count(1)
         self._groups: dict[int, int] = {}  # each Bulk Quote's group, by ClOrdID
@@ -73,6 +75,8 @@ class Player:
             case steps.Status():
                 venue.set_status(instruments.symbol(step.on), step.status)
                 (self._not_open.discard if step.status == "open" else self._not_open.add)(step.on)
+            case steps.Adjust():
+                self.not_adjusted = self._adjust(step)
             case steps.Wait(ns=int(ns)):
                 venue.wait(ns)
             case steps.Wait():
@@ -110,6 +114,7 @@ class Player:
         ]
         self._send(BROKER, gateway.NewComplexSeries(client_id=next(self._ids), mpid=BROKER, legs=tuple(wire_legs)))
         ((_, payload),) = self._venue.drain_reports()
+        self.blotter.take_report(BROKER, gateway.decode(payload))
         self.instruments.add(name, gateway.ComplexSeriesAck.decode(payload).symbol)
 
     def _new_order(self, tracked: TrackedOrder, price: int | None, *terms: Any) -> gateway.NewOrder:
@@ -196,6 +201,16 @@ class Player:
         ids: dict[str, Any] = {"symbol": symbol, "mpid": mpid, "client_id": client_id, "original_id": tracked.client_id}
         request = gateway.Cancel(**ids) if step.quantity is None else gateway.Modify(**ids, quantity=step.quantity)
         self._send(mpid, request)
+
+    def _adjust(self, step: steps.Adjust) -> str:
+        fills, leg_fills = self.blotter.named[step.name].reported.standing()
+        if leg_fills and step.quantity and not step.on:
+            return f"{step.name} is a complex order, so the step must name a leg's series"
+        trades = [fill for fill in leg_fills or fills if step.on in ("", self.instruments.name(fill.symbol))]
+        if not trades:
+            return f"{step.name} has no such trade"
+        cents = self.instruments.flip(step.price, self.instruments.name(trades[-1].symbol))
+        return self._venue.adjust(trades[-1].deal_id, (cents, step.quantity) if step.quantity else None)
 
     def _bulk_cancel(self, step: steps.BulkCancel) -> None:
         quotes = step.scope != CancelScope.ORDERS

@@ -102,6 +102,15 @@ class Status(Step):
     status: str
 
 
+class Adjust(Step):
+    """The operator busts or corrects an order's latest trade that stands."""
+
+    name: str
+    on: str = ""  # For a complex order, this names the leg to correct.
+    quantity: int = 0  # It is 0 for a bust.
+    price: int = 0
+
+
 class Wait(Step):
     ns: int | None  # None: until every auction has ended
 

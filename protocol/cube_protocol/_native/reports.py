@@ -116,6 +116,7 @@ def write_execution(
     multileg: int,
     side: int,
     leg_number: int,
+    contra_clearing_number: bytes = b"",
 ) -> bytes:
     """`contra` is None for a whole strategy and for a routed fill. `leg_number` applies to the complex order."""
     out = begin(_EXECUTION_TYPE, _EXECUTION_SIZE + len(order.add_on))
@@ -143,7 +144,7 @@ def write_execution(
         _put_field(out, contra, MPID)
         out.append(_open_close(contra, leg_number))
         out.append(contra.terms.capacity)
-        out.write(contra.clearing_account())
+        out.write(contra.clearing_account(contra_clearing_number))
         put_u16(out, contra.terms.special_ord_type)
         out.append(contra.cross_role)
     out.append(order.cross_role)

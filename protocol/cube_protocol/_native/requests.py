@@ -223,8 +223,10 @@ class OrderRequest:
     def clearing_firm(self) -> bytes:
         return cut(self.add_on, _CLEARING_FIRM) if self.add_on else _NO_NUMBER
 
-    def clearing_account(self) -> bytes:
-        return cut(self.add_on, _CLEARING_ACCOUNT) if self.add_on else _NO_NUMBER
+    def clearing_account(self, default: bytes) -> bytes:
+        """`default` is empty if the firm has no default clearing number."""
+        given = cut(self.add_on, _CLEARING_ACCOUNT) if self.add_on else _NO_NUMBER
+        return default if default and is_blank(given, 0, len(given)) else given
 
 
 @mypyc_attr(acyclic=True)

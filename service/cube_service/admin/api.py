@@ -22,6 +22,7 @@ from cube_service.admin.commanding import journalled, reject_if
 from cube_service.admin.listings import Listings
 from cube_service.admin.rejects import Rejects
 from cube_service.admin.state import State
+from cube_service.admin.trades import Trades
 from cube_service.base.limits import (
     HTTP_BODY_BYTES_MAX,
     HTTP_CONNECTIONS_MAX,
@@ -119,6 +120,7 @@ class Api:
                 web.post("/api/kill", self._kill),
                 web.post("/api/limit", self._limit),
                 web.post("/api/roll", self._roll),
+                *Trades(venue, self.access).routes(),
                 web.get("/internal/reject", Rejects(sequencer, config.venue.data_dir, self.access).read),
             ]
         )

@@ -29,6 +29,7 @@ ctl = typer.Typer(no_args_is_help=True, help="Operate a running venue: away quot
 app.add_typer(ctl, name="ctl")
 
 What = Annotated[list[str], typer.Argument(metavar="UNDERLYING|SERIES", help=_WHAT)]
+TradeId = Annotated[int, typer.Argument(metavar="TRADE", min=1, help="A DealID, or the trade id on the feed.")]
 
 
 @dataclass
@@ -163,10 +164,46 @@ def limit(
 
 @ctl.command()
 @with_options(find_control)
+def trade(control: Control, number: TradeId) -> None:
+    """Show one of today's trades as it stands, with all its legs."""
+    _show_trade(control, control.ask(lambda operator: operator.trade(number)))
+
+
+@ctl.command()
+@with_options(find_control)
+def bust(control: Control, number: TradeId) -> None:
+    """Cancel one of today's trades, with all its legs."""
+    _show_trade(control, control.ask(lambda operator: operator.bust(number)))
+
+
+@ctl.command()
+@with_options(find_control)
+def correct(
+    control: Control,
+    number: TradeId,
+    price: Annotated[str | None, typer.Option(help="The right price.")] = None,
+    quantity: Annotated[str | None, typer.Option(help="The right number of contracts.")] = None,
+) -> None:
+    """Change the price or the quantity of one of today's trades, or of one leg of it."""
+    if price is None and quantity is None:
+        give_up("give --price, --quantity or both", 2)
+    dollars = None if price is None else order_text.read_dollars(price)
+    contracts = None if quantity is None else order_text.read_quantity(quantity)
+    _show_trade(control, control.ask(lambda operator: operator.correct(number, price=dollars, quantity=contracts)))
+
+
+@ctl.command()
+@with_options(find_control)
 def roll(control: Control) -> None:
     """End the trading day, which cancels all but GTC orders, and begin the next."""
     control.ask(Operator.roll)
     control.say("the day has rolled", rolled=True)
+
+
+def _show_trade(control: Control, found: dict[str, Any]) -> None:
+    line = "trade {trade_id} (DealID {deal_id}), {status}: {quantity} {symbol} at {price}, "
+    line += "{buyer[mpid]} from {seller[mpid]}"
+    control.say("\n".join(line.format_map(row) for row in found["trades"]), **found)
 
 
 def _load_quotes(control: Control, chain: Chain) -> None:

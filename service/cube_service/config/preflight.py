@@ -189,6 +189,7 @@ def session_setups(config: Config, catalog: Catalog) -> list[commands.SessionSet
             session.aon_notice_given,
             [appointed(maker) for maker in session.market_makers],
             session.max_order_quantity,
+            clearing_number=str(session.clearing_number),
         )
         for session in config.sessions or BUILT_IN_SESSIONS
     ]

@@ -124,6 +124,7 @@ class SessionConfig(_Section):
     self_trade_prevention: str = "none"
     aon_notice_given: bool = True
     market_makers: list[MarketMakerConfig] = []
+    clearing_number: Annotated[int, Meta(ge=1, le=99_999)] | str = ""
 
 
 BUILT_IN_SESSIONS = [
@@ -350,6 +351,11 @@ def _check_session(session: SessionConfig, usernames: set[str]) -> None:
         if not re.fullmatch(r"[A-Za-z0-9]{1,4}", mpid):
             raise Mistake(f"MPID {mpid!a} must be 1 to 4 letters or digits", "mpids")
     session.mpids = list(dict.fromkeys(session.mpids))
+    if session.clearing_number != "":  # OCC writes its numbers with leading zeros, and Pillar without.
+        number = re.fullmatch(r"0*([1-9][0-9]{0,4})", str(session.clearing_number).strip())
+        if number is None:
+            raise Mistake(f"clearing_number {session.clearing_number!a} must be from 1 to 99999", "clearing_number")
+        session.clearing_number = number[1]
     prevention = session.self_trade_prevention
     session.self_trade_prevention = _one_of("self_trade_prevention", prevention, SELF_TRADE_PREVENTION)
     makers: set[tuple[str, str]] = set()

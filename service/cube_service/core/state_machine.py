@@ -6,6 +6,7 @@ from msgspec import msgpack
 
 from cube_protocol import partitions
 from cube_service.base.limits import QUOTES_PER_MESSAGE_MAX
+from cube_service.core.adjustments import Adjustments
 from cube_service.core.members import reports
 from cube_service.core.members.members import Members
 from cube_service.core.members.streams import Stream
@@ -23,6 +24,7 @@ from cube_service.engine.timers import Timers
 from cube_service.journal.output_log import MessageLog, OutputFile
 from cube_service.journal.session_commands import payload_of, session_of, state_of
 from cube_service.schema import commands
+from cube_service.schema.adjustments import Adjust
 from cube_service.schema.revisions import Behaviour
 
 _decode_away: Final = msgpack.Decoder(list[commands.AwayQuote]).decode
@@ -64,6 +66,7 @@ class Core:
             executor.order_id_max = executor.next_order_id + partitions.IDS_PER_PARTITION - QUOTES_PER_MESSAGE_MAX
         self.risk = RiskDesk(self.engine, self.members, outputs.risk)
         self.order_entry = OrderEntry(self.engine, outputs, self.members, self.risk)
+        self.adjustments = Adjustments(self.engine, self.members, self.publisher)
 
     def start_day(self) -> None:
         """Applies the SETUP command."""
@@ -141,6 +144,8 @@ class Core:
         elif kind == commands.LIMIT:
             for limit in msgpack.decode(body, type=list[commands.Limit]):
                 self.risk.limit(limit, now_ns)
+        elif kind == commands.ADJUST:
+            self.adjustments.apply(msgpack.decode(body, type=Adjust), now_ns)
         elif kind == commands.END_OF_DAY:
             self._set_phase(CLOSED, now_ns, now_ns)
             for order in self.members.open_orders():  # Only GTC orders are left, and they stay for the next day.

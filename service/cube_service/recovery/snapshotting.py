@@ -43,6 +43,7 @@ def capture(core: Core, journal: File, output_file: File) -> stored.Snapshot:
         orders=[store_order(member_order) for member_order in core.members.open_orders()],
         engine=_capture_engine(core.engine, len(core.setup.catalog.strategies)),
         feed=_capture_feed(core.publisher, core.engine),
+        adjustments=core.adjustments.versions,
     )
 
 
@@ -66,6 +67,8 @@ def restore(core: Core, snapshot: stored.Snapshot) -> None:
     _restore_engine(engine, snapshot.engine, orders)
     core.risk.restore(snapshot.risk)
     _restore_feed(core.publisher, snapshot.feed, engine)
+    for version in snapshot.adjustments:
+        core.adjustments.remember(version)
     core.now_ns, core.output_file.digest = snapshot.time_ns, snapshot.digest
     core.order_entry.draining, core.day_is_over = snapshot.draining, snapshot.day_is_over
 

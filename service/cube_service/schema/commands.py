@@ -28,6 +28,7 @@ END_OF_DAY: Final = 12  # no body; always the last command of a day
 FAILOVER: Final = 13  # no body: a standby has taken over, and the feed says so
 VOID: Final = 14  # a Void
 AWAY_WITH_SIZES: Final = 15  # a list of SizedAwayQuote
+ADJUST: Final = 19  # an `adjustments.Adjust`: a bust or a correction
 NAMES: Final = {
     SETUP: "setup",
     REQUEST: "request",
@@ -44,6 +45,7 @@ NAMES: Final = {
     FAILOVER: "failover",
     VOID: "void",
     AWAY_WITH_SIZES: "away_quote",
+    ADJUST: "adjust",
 }
 
 NOT_THROTTLED: Final = 0
@@ -147,6 +149,7 @@ class SessionSetup(msgspec.Struct):
     aon_notice_given: bool = True
     market_makers: list[MarketMakerSetup] = []
     max_order_quantity: int = QUANTITY_MAX
+    clearing_number: str = ""
 
 
 class Settings(msgspec.Struct):

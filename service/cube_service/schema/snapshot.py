@@ -3,6 +3,7 @@ defaults, and change none. Prices are the engine's ranks."""
 
 import msgspec
 
+from cube_service.schema.adjustments import Version
 from cube_service.schema.commands import OrderState, Settings
 from cube_service.schema.risk import FirmRiskState
 
@@ -118,3 +119,4 @@ class Snapshot(msgspec.Struct):
     engine: EngineState
     feed: FeedState
     risk: list[FirmRiskState] = []
+    adjustments: list[Version] = []

@@ -12,6 +12,7 @@ from cube_service.journal.file import Disk, MemoryDisk
 from cube_service.journal.session_commands import pack_disconnect, pack_request
 from cube_service.schema import commands
 from cube_service.sequencer.sequencer import SequencerIO
+from cube_service.venue.adjusting import NotAdjustable, plan
 from cube_service.venue.lifecycle import Venue, VenueOptions
 
 
@@ -81,6 +82,19 @@ class Simulation:
 
     def set_status(self, series: int, status: str) -> None:
         self.run(commands.STATUS, msgpack.encode([commands.StatusChange(status, series, False)]))
+
+    def adjust(self, trade: int, terms: tuple[int | None, int | None] | None) -> str:
+        """Corrects a trade to a price and a quantity, or busts it. Returns why it was refused, or an empty string."""
+        search = plan(self.sequencer.core, trade, terms)
+        try:
+            while True:
+                next(search)
+        except StopIteration as done:
+            command, _ = done.value
+        except NotAdjustable as refusal:
+            return str(refusal)
+        self.run(commands.ADJUST, msgpack.encode(command))
+        return ""
 
     def wait(self, ns: int) -> None:
         """Lets time pass, ringing each alarm on the nanosecond."""

@@ -235,6 +235,10 @@ class Publisher:
         self.top.add(message, now_ns)
         self.complex.add(message, now_ns)
 
+    def take_sequence(self, instrument: Instrument) -> int:
+        """Returns the instrument's sequence for a message that the caller adds to its channel."""
+        return self._next_sequence(instrument)
+
     def channel_of(self, instrument: Instrument) -> Channel:
         return self.complex if isinstance(instrument, Strategy) else self.top
 

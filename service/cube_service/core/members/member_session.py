@@ -47,6 +47,7 @@ class MemberSession:
         self.index = index
         self.session = session
         self.username = name = session.username
+        self.clearing_number = _clearing_field(session)
         partition = reference.catalog.partition
         self.deal_prefix: int = partition.system_id() << 8 | MARKET_ID << 16  # See gateway specification 5.3.
         self.tg_id, gt_id, ref_id = [
@@ -99,6 +100,7 @@ class MemberSession:
     def apply_settings(self, session: SessionSetup, throttle: int, now_ns: int) -> None:
         """Applies the settings at a restart. A value that the firm set stays, unless its setting has changed."""
         old, self.session = self.session, session
+        self.clearing_number = _clearing_field(session)
         if session.cancel_on_disconnect != old.cancel_on_disconnect and not self.is_market_maker:
             self.cancel_on_disconnect = session.cancel_on_disconnect
         if session.self_trade_prevention != old.self_trade_prevention:
@@ -335,6 +337,10 @@ class QuoteSide(MemberOrder):
 def quote_key(appointment: Appointment, quote: QuoteRequest) -> int:
     """An MMID has one quote on each side of a series, on each session."""
     return i64(appointment.number) << 34 | i64(quote.side) << 32 | quote.symbol
+
+
+def _clearing_field(session: SessionSetup) -> bytes:
+    return session.clearing_number.encode().ljust(5, b"\0") if session.clearing_number else b""
 
 
 def text_of(field: bytes) -> str:

@@ -216,6 +216,7 @@ def _send_fill(
         multileg=_SINGLE_LEG,
         side=order.request.terms.side,
         leg_number=leg_number,
+        contra_clearing_number=b"" if other is None else other.account.member.clearing_number,
     )
     order.account.member.gt.publish(report, now_ns)
     if not order.leaves:
@@ -265,6 +266,7 @@ def _send_complex_fill(
             multileg=_LEG,
             side=wire_side(signed(order.side, leg.side)),
             leg_number=number,
+            contra_clearing_number=cast(MemberOrder, fill.maker).account.member.clearing_number,
         )
         stream.publish(report, now_ns)
     if not order.leaves:

@@ -208,11 +208,16 @@ class Recorder(Outputs):
                     series=self._names.instrument(series[leg.number]),
                     price_cents=leg.cents,
                     contracts=leg.contracts * trade.quantity,
+                    trade_id=trade_id,
                 )
-                for leg in trade.legs
+                for trade_id, leg in enumerate(trade.legs, trade.id + 1)
             ]
             fill = records.Fill(
-                party=self._party_of(trade.maker), price_cents=trade.cents, quantity=trade.quantity, legs=legs
+                party=self._party_of(trade.maker),
+                price_cents=trade.cents,
+                quantity=trade.quantity,
+                legs=legs,
+                trade_id=trade.id,
             )
             self._running[auction.id].record.fills.append(fill)
         elif trade.mechanism == BOOK:
@@ -228,13 +233,23 @@ class Recorder(Outputs):
         if trade.taker.auction is not None:  # A COA order has taken the legs before a worse response.
             legs = [
                 records.LegTrade(
-                    series=self._names.instrument(leg.maker.instrument), price_cents=leg.cents, contracts=leg.contracts
+                    series=self._names.instrument(leg.maker.instrument),
+                    price_cents=leg.cents,
+                    contracts=leg.contracts,
+                    trade_id=trade_id,
                 )
-                for leg in trade.fills
+                for trade_id, leg in enumerate(trade.fills, trade.id + 1)
             ]
             first = self._party_of(trade.fills[0].maker)
             self._running[trade.taker.auction.id].record.fills.append(
-                records.Fill(party=first, price_cents=trade.cents, quantity=trade.quantity, legs=legs, legged=True)
+                records.Fill(
+                    party=first,
+                    price_cents=trade.cents,
+                    quantity=trade.quantity,
+                    legs=legs,
+                    legged=True,
+                    trade_id=trade.id,
+                )
             )
         taker: records.OwnSide | None = None
         for place, fill in enumerate(trade.fills):

@@ -86,6 +86,8 @@ class Names:
         match message:
             case feed.Quote() | feed.Trade() | feed.Rfr() | feed.SeriesStatus():
                 return self._instrument(message.symbol, channel)
+            case feed.TradeCancel() | feed.TradeCorrection():
+                return self._instrument(message.symbol, channel)
             case feed.SeriesMapping() | feed.StrategyMapping():
                 return self._instrument(message.index, channel)
             case feed.SymbolMapping():

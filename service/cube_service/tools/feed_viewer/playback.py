@@ -171,6 +171,8 @@ class Playback:
 def _channel_name(message: object) -> str | None:
     if isinstance(message, feed.SequenceReset):
         return _NAMES.get(message.product)
-    if isinstance(message, feed.Quote | feed.Trade | feed.Rfr | feed.SeriesStatus):
+    if isinstance(
+        message, feed.Quote | feed.Trade | feed.TradeCancel | feed.TradeCorrection | feed.Rfr | feed.SeriesStatus
+    ):
         return "complex" if message.symbol >= FIRST_COMPLEX_INDEX else "top"
     return "complex" if isinstance(message, feed.StrategyMapping) else None

@@ -19,6 +19,8 @@ UNKNOWN = "unknown"
 TYPES: dict[type, str] = {
     feed.Rfr: "rfr",
     feed.Trade: "trade",
+    feed.TradeCancel: "bust",
+    feed.TradeCorrection: "correct",
     feed.Quote: "quote",
     feed.SeriesStatus: "status",
     feed.SecurityStatus: "status",
@@ -40,6 +42,8 @@ _STATUSES = {"4": "halted", "5": "resumed", "6": "suspended", "O": "open", "P": 
 _TEXTS = {
     "rfr": "auction {auction_id} {status}: {side} {quantity} @ {price}, type {rfr_type}",
     "trade": "{quantity} @ {price}, condition {condition}, id {trade_id}",
+    "bust": "id {original_trade_id}",
+    "correct": "id {original_trade_id} is now {quantity} @ {price}, condition {condition}, id {trade_id}",
     "status": "{status}",
     "mapping": "index {index}",
     "reset": "product {product}, channel {channel_id}",
@@ -106,6 +110,11 @@ def _fields_of(message: object, scale: int) -> Row:
             }
         case feed.Trade():
             return {"price": _dollars(message.price, scale), **_pick(message, "quantity", "condition", "trade_id")}
+        case feed.TradeCancel():
+            return _pick(message, "original_trade_id")
+        case feed.TradeCorrection():
+            fields = _pick(message, "quantity", "condition", "trade_id", "original_trade_id")
+            return {"price": _dollars(message.price, scale), **fields}
         case feed.Rfr():
             return {
                 "auction_id": message.auction_id,
