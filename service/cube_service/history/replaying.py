@@ -25,7 +25,8 @@ class Replay:
     def apply(self, command: Record) -> list[records.Record]:
         """Returns the records that the command completes."""
         core, recorder, finished = self.core, self.recorder, []
-        if core.engine.next_deadline_ns() <= command.time_ns:  # Run timers first, so the command is not blamed.
+        # Timers run first, so that the command is not blamed for them. But a void comes before any auction's end.
+        if command.kind != commands.VOID and core.engine.next_deadline_ns() <= command.time_ns:
             core.advance(command.time_ns)
             finished = recorder.end_command("auction_end", False)
         apply_again(core, command)

@@ -137,8 +137,10 @@ def test_an_id_that_was_not_there_is_not_held_against_the_order_that_gets_it_lat
     assert re.search(r"run: cube serve --void-auction \d+$", venue.venue.void_advice())
 
 
-def test_history_and_the_console_read_a_day_with_a_void(venue, tmp_path):
+@pytest.mark.parametrize("down_for", [0, 2 * SECOND])
+def test_history_and_the_console_read_a_day_with_a_void(venue, tmp_path, down_for):
     venue.ask(bad_cross())
+    venue.now += down_for
     restart(venue, Voids(auction_ids=(1,)))
     journal = tmp_path / venue.venue.day.journal.name
     journal.write_bytes(venue.journal)
