@@ -17,9 +17,9 @@ from cube_service.schema.catalog import MARKET_ID, Catalog, SeriesListing, built
 
 SERIES_FILE, AWAY_FILE = "series.txt", "away.csv"
 _NOTICE = timedelta(days=14)  # before the first expiry
-_FAR_EXPIRY = date(2035, 1, 19)  # the built-in chain's, which the manual's examples use
+FAR_EXPIRY = date(2035, 1, 19)  # the built-in chain's, which the manual's examples use
 _HEADING = """\
-# What is listed, in the format of NYSE's Pillar symbol mapping file, which can take its place. A series never expires.
+# What is listed, in the format of NYSE's Pillar symbol mapping file, which can take its place.
 # Underlying: 3|index|symbol|market|system|exchange|price scale|security type|increments|...
 #             Increments are 0 (penny), 1 (penny/nickel) or 5 (nickel/dime).
 # Series:     50|index|market|system|underlying|multiplier|YYMMDD|C or P|strike|price scale|symbol|root|...
@@ -60,7 +60,7 @@ def expiries(today: date) -> list[date]:
     is second, so that the two chains share their indexes."""
     months = (_third_friday(today.year + n // 12, n % 12 + 1) for n in itertools.count(today.month - 1))
     first, second = itertools.islice((day for day in months if day >= today + _NOTICE), 2)
-    return list(dict.fromkeys([first, _FAR_EXPIRY, second, _third_friday(today.year + 2, 1)]))
+    return list(dict.fromkeys([first, FAR_EXPIRY, second, _third_friday(today.year + 2, 1)]))
 
 
 def mapping_file(today: date) -> str:

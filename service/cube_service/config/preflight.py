@@ -13,6 +13,7 @@ from cube_service.base.clock import now_ns
 from cube_service.base.errors import SetupError, as_setup_error
 from cube_service.base.text_files import did_you_mean
 from cube_service.config import expansion
+from cube_service.config.init_files import FAR_EXPIRY
 from cube_service.config.mapping.reader import read_mapping_file
 from cube_service.config.nats import checked_credentials, checked_tls, require_extra
 from cube_service.config.partition_map import divide, share_of, some_of
@@ -30,6 +31,7 @@ from cube_service.journal.reading import reading
 from cube_service.journal.records import JournalError, read_setup
 from cube_service.schema import commands
 from cube_service.schema.catalog import Catalog, built_in_catalog
+from cube_service.schema.listings import Expiry
 
 CONFLICT_ADVICE = "Put the setting back, or start with --new-day, which ends the day and begins the next with it"
 
@@ -44,6 +46,9 @@ class Prepared:
     admin_tls: ssl.SSLContext | None
     warnings: list[str]
 
+    def expiry_at(self, time_ns: int) -> Expiry:
+        return Expiry(self.hours.expired_through(time_ns), self.setup.expiry.exempt)
+
     def summary(self, config: Config) -> list[str]:
         setup, catalog, journal = self.setup, self.setup.catalog, config.journal
         interval = str(setup.min_ms) + (f" to {setup.max_ms}" if setup.max_ms != setup.min_ms else "")
@@ -57,6 +62,7 @@ class Prepared:
             *_partition_lines(config, catalog),
             f"rules: {setup.rulebook} rulebook, interval {interval} ms",
             f"hours: {config.venue.hours}; the day rolls: {self.hours.roll}",
+            *([f"calendar: {config.venue.calendar}"] if config.venue.calendar else []),
             f"listed: {len(catalog.series)} series and {len(catalog.strategies)} strategies, "
             f"on {len(catalog.underlyings)} underlyings",
             *([away] if config.venue.away else []),
@@ -140,9 +146,25 @@ def _prepared(config: Config, catalog: Catalog, sessions: list[commands.SessionS
         require_extra()
         checked_credentials(config.journal)
         checked_tls(config.journal)
-    hours = Hours(config.venue.hours, config.venue.roll)
+    hours = Hours(config.venue.hours, config.venue.roll, config.venue.calendar)
     warnings = [*warnings, *_warnings(config, hours)]
+    if config.venue.calendar:
+        setup.expiry = Expiry(hours.expired_through(now_ns()), _samples_in(catalog, config))
+        if count := sum(map(setup.expiry.covers, catalog.series)):
+            warnings.append(
+                f"venue.calendar: {count:,} of the {len(catalog.series):,} series in {config.venue.instruments} have "
+                "expired, and cannot be traded"
+            )
     return Prepared(setup, hours, _tls("gateway", config.gateway), _tls("admin", config.admin), warnings)
+
+
+def _samples_in(catalog: Catalog, config: Config) -> list[int]:
+    """Returns the series that never expire, so that the manual's examples work in any year: the whole built-in chain,
+    or its far expiry in the mapping file that `cube init` writes."""
+    if not config.venue.instruments:
+        return [row.index for row in catalog.series]
+    samples = {row.index: row for row in built_in_catalog().series if row.maturity == f"{FAR_EXPIRY:%y%m%d}"}
+    return [row.index for row in catalog.series if samples.get(row.index) == row]
 
 
 def _warnings(config: Config, hours: Hours) -> Iterator[str]:

@@ -18,6 +18,7 @@ from cube_service.base.errors import SetupError
 from cube_service.base.limits import FEED_DESTINATIONS_MAX, NATS_SERVERS_MAX, QUANTITY_MAX, SESSIONS_MAX, SOURCE_ID
 from cube_service.base.text_files import did_you_mean, read_text
 from cube_service.config import expansion, passwords
+from cube_service.config.calendar import CALENDARS
 from cube_service.config.partition_ports import PortUser, check_apart, shifted, usual_spelling
 from cube_service.config.toml_files import Mistake, blaming, mistake_in, read_toml
 from cube_service.config.trading_hours import Hours
@@ -43,6 +44,7 @@ class VenueSection(_Section):
     data_dir: str = "data"
     busy_poll: bool = False
     away: str = ""  # an option chain, whose quotes each new day begins with
+    calendar: str = ""
 
 
 class AuctionSection(_Section):
@@ -220,6 +222,10 @@ def _check(config: Config) -> None:
         Hours(config.venue.hours)
     with blaming("venue.roll"):
         Hours(config.venue.hours, config.venue.roll)
+    calendar = config.venue.calendar = config.venue.calendar.strip().upper()
+    if calendar and calendar not in CALENDARS:
+        why = f"{calendar[:40]!a} is not one of {', '.join(CALENDARS)}; leave it out to trade every day"
+        raise mistake_in("venue.calendar", why)
     config.journal.sync = _one_of("journal.sync", config.journal.sync, ("process", "disk"))
     for name, section in ("gateway", config.gateway), ("admin", config.admin), ("journal", config.journal):
         if section.tls_key and not section.tls_certificate:

@@ -4,27 +4,31 @@ from collections.abc import Callable
 from decimal import Decimal
 from operator import attrgetter
 
+from cube_clients.symbols import OccSymbol, bare
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_service.core.members.stored_orders import store_order
 from cube_service.core.state_machine import Core
 from cube_service.engine.instruments import OPEN, STATUSES, Instrument, Strategy
 from cube_service.schema import commands
 from cube_service.schema.catalog import Catalog, Partition, SeriesListing, StrategyListing
+from cube_service.schema.listings import opening_catalog
 
 _STATUS_NAMES = {status: name for name, status in STATUSES.items()}
 _TERMS = attrgetter("underlying", "root", "multiplier", "maturity", "call")
 EARLY_START_NS_MAX = 60 * 10**9  # A small step of the clock back over the roll must not roll the day twice.
 _STRATEGY_INDEX_MAX = 4 * 10**9  # From here, the next day starts again at the first index.
+STRATEGIES_CARRIED_MAX = 100_000  # The newest are kept. Those with a GTC order are kept too, and do not count.
 
 
-def carry_over(core: Core, tomorrow: commands.Setup) -> commands.Carried:
-    """The next day gets GTC orders with their strategies, the risk controls, and the operator's statuses."""
-    directory, catalog = core.engine.directory, tomorrow.catalog
-    today = {row.index: row for row in core.setup.catalog.series}
+def carry_over(core: Core, tomorrow: commands.Setup, warn: Callable[[str], None] = lambda _: None) -> commands.Carried:
+    """The next day gets the GTC orders, what was listed during the day, the risk controls, and the operator's
+    statuses."""
+    directory, added = core.engine.directory, _added_series(core, tomorrow, warn)
+    catalog = opening_catalog(tomorrow.catalog, added, tomorrow.expiry)
+    today = {row.index: row for row in core.listings.catalog.series}
     kept = {row.index for row in catalog.series if row.index in today and _is_same_contract(row, today[row.index])}
     listed = {listing.index: listing.legs for listing in catalog.strategies}
     listed_legs = {tuple(legs) for legs in listed.values()}
-    strategies: dict[int, StrategyListing] = {}
 
     def goes_on(instrument: Instrument) -> bool:
         if any(series.index not in kept for series in instrument.all_series()):
@@ -35,17 +39,19 @@ def carry_over(core: Core, tomorrow: commands.Setup) -> commands.Carried:
                 return False
             if instrument.index in listed or tuple(legs) in listed_legs:
                 return listed.get(instrument.index) == legs
-            strategies[instrument.index] = StrategyListing(instrument.index, legs)
         return True
 
     orders = core.members.open_orders()
     delisted = [member_order.id for member_order in orders if not goes_on(member_order.instrument)]
+    strategies = [each for each in directory.strategies() if each.index not in listed and goes_on(each)]
+    wanted = _strategies_to_keep(core, strategies, {member_order.instrument.index for member_order in orders}, warn)
     usernames = {session.username for session in tomorrow.sessions}
     next_index = directory.free_index()
     return commands.Carried(
         orders=[store_order(member_order) for member_order in orders],
         delisted_order_ids=delisted,
-        strategies=list(strategies.values()),
+        series=added,
+        strategies=[StrategyListing(each.index, each.signed_legs()) for each in strategies if each.index in wanted],
         next_strategy_index=next_index if next_index < _STRATEGY_INDEX_MAX else FIRST_COMPLEX_INDEX,
         next_trade_id=core.engine.executor.next_trade_id if catalog.partition.number else 1,
         statuses=_statuses(core, catalog, kept),
@@ -57,6 +63,45 @@ def carry_over(core: Core, tomorrow: commands.Setup) -> commands.Carried:
             if member.operators_quantity_max is not None and member.username in usernames
         ],
     )
+
+
+def _added_series(core: Core, tomorrow: commands.Setup, warn: Callable[[str], None]) -> list[SeriesListing]:
+    """Returns the operator's series that go on beside tomorrow's mapping file. If they disagree, the file wins."""
+    added = [row for row in core.setup.carried.series + core.listings.added_today if not tomorrow.expiry.covers(row)]
+    if not added:
+        return []
+    catalog, expiries = tomorrow.catalog, {(row.root, row.maturity) for row in added}
+    symbols = {row.index: bare(row.symbol) for row in core.setup.catalog.underlyings}
+    underlyings = {row.index for row in catalog.underlyings if symbols.get(row.index) == bare(row.symbol)}
+    by_index = {row.index: row for row in catalog.series}
+    roots = {row.root: row.underlying for row in catalog.series}
+    contracts = {OccSymbol.of(row) for row in catalog.series if (row.root, row.maturity) in expiries}
+    going_on, displaced = [], []
+    for row in added:
+        if row.index in by_index and _is_same_contract(row, by_index[row.index]):
+            continue
+        is_taken = row.index in by_index or catalog.partition.other_owner(row.index) or OccSymbol.of(row) in contracts
+        if is_taken or row.underlying not in underlyings or roots.get(row.root, row.underlying) != row.underlying:
+            displaced.append(row)
+        else:
+            going_on.append(row)
+    if displaced:
+        warn(
+            f"{len(displaced):,} series that the operator listed are dropped, such as {OccSymbol.of(displaced[0])}: "
+            "venue.instruments now has their contracts, indexes or roots in other rows, or lacks their underlyings"
+        )
+    return going_on
+
+
+def _strategies_to_keep(
+    core: Core, strategies: list[Strategy], with_orders: set[int], warn: Callable[[str], None]
+) -> set[int]:
+    """A strategy that has left the mapping file goes on only if it has a GTC order."""
+    from_file = {listing.index for listing in core.setup.catalog.strategies}
+    idle = [each.index for each in strategies if each.index not in with_orders and each.index not in from_file]
+    if (excess := len(idle) - STRATEGIES_CARRIED_MAX) > 0:
+        warn(f"the oldest {excess:,} strategies are dropped, since a day hands on {STRATEGIES_CARRIED_MAX:,} at most")
+    return with_orders.union(idle[-STRATEGIES_CARRIED_MAX:])
 
 
 def _is_same_contract(one: SeriesListing, other: SeriesListing) -> bool:
@@ -76,7 +121,9 @@ def _statuses(core: Core, catalog: Catalog, kept: set[int]) -> list[commands.Sta
     return changes + [
         commands.StatusChange(_STATUS_NAMES[series.declared_status], series.index, False)
         for series in core.engine.directory.series.values()
-        if series.index in kept and series.declared_status != declared[series.underlying]
+        if series.index in kept
+        and series.declared_status != declared[series.underlying]
+        and not core.listings.has_expired(series)
     ]
 
 

@@ -13,6 +13,7 @@ from cube_service.journal.file import Disk, File
 from cube_service.recovery.day_store import Day, DayStore
 from cube_service.recovery.rollover import Conflict, carry_over, conflict, is_another_day, settings_for_restart
 from cube_service.schema import commands
+from cube_service.schema.listings import Expiry
 from cube_service.sequencer.sequencer import Sequencer, SequencerIO
 from cube_service.venue.timekeeping import KEPT_LEAD_NS_MAX, Clocks, Timekeeper
 from cube_service.venue.voiding import Voids, advice, apply_voids
@@ -20,11 +21,12 @@ from cube_service.venue.voiding import Voids, advice, apply_voids
 
 @dataclass(kw_only=True)
 class VenueOptions:
-    setup: commands.Setup  # Each day replaces its number, seed and phase.
+    setup: commands.Setup  # Each day replaces its number, seed, phase and expiry.
     login_policy: LoginPolicy
     new_seed: Callable[[], bytes]
     warn: Callable[[str], None]
     next_roll_ns: Callable[[int], int] = lambda _: NEVER
+    expiry_at: Callable[[int], Expiry] = lambda _: Expiry()  # what has expired by a time on the machine's clock
     snapshot_every: int = 0  # This counts commands. With 0, only a stop or a roll takes a snapshot.
     days_kept: int = 0  # 0 keeps every day.
     source_ids: frozenset[str] = frozenset()  # These may use the request server. Empty allows any.
@@ -87,6 +89,7 @@ class Venue:
             self.roll()
             return
         if self.recovered:
+            self._expire_series()
             settings = settings_for_restart(self.day.core.setup, self._options.setup)
             self.sequencer.run(commands.RESTART, msgspec.msgpack.encode(settings))
         self._build_logins()
@@ -104,7 +107,9 @@ class Venue:
         sequencer, every = self.sequencer, self._options.snapshot_every
         if sequencer.failed or self.unavailable_reason():
             return
-        if self._timekeeper.tick(now_ns) and not sequencer.core.order_entry.draining:
+        is_due = self._timekeeper.tick(now_ns)
+        self._expire_series()
+        if is_due and not sequencer.core.order_entry.draining:
             self.roll()
         elif every and sequencer.commands - self._snapshot_at >= every and self._options.in_background(self._snapshot):
             self._snapshot_at = sequencer.commands
@@ -112,6 +117,7 @@ class Venue:
     def roll(self) -> None:
         """Ends the day and begins the next. After a crash at any point of it, the next start finishes it."""
         self._is_rolling = True
+        self._expire_series()
         self.sequencer.run(commands.END_OF_DAY)
         self.sequencer.flush()
         self.sequencer.when_safe(self._begin_next_day)
@@ -130,6 +136,13 @@ class Venue:
         if self._yesterday is not None:
             self._yesterday[1].close()
 
+    def _expire_series(self) -> None:
+        """It goes ahead of any change of phase that is due, so that a late start does not open an expired series."""
+        sequencer = self.sequencer
+        expiry = self._options.expiry_at(self._io.clock_ns() - sequencer.lead_ns)
+        if expiry.through > sequencer.core.listings.expiry.through:
+            sequencer.run_first(commands.EXPIRE, msgspec.msgpack.encode(expiry))
+
     def _begin_next_day(self) -> None:
         try:
             self._change_days()
@@ -142,7 +155,7 @@ class Venue:
         self._store.write_snapshot(old)
         sequencer.lead_ns = self._options.clocks.align(KEPT_LEAD_NS_MAX)
         setup = self._next_setup(old.core.setup.session_number + 1)
-        setup.carried = carry_over(old.core, setup)
+        setup.carried = carry_over(old.core, setup, self._options.warn)
         # A day that had already ended could not take the void command, so its voided GTC orders are rejected now.
         voided = self.voids.order_ids
         setup.carried.delisted_order_ids += [order.id for order in setup.carried.orders if order.id in voided]
@@ -170,8 +183,9 @@ class Venue:
         return Timekeeper(self.sequencer, options.clocks, lambda ns: options.next_roll_ns(ns), options.warn)
 
     def _next_setup(self, number: int) -> commands.Setup:
-        phase, options = self._io.phase_at(self._io.clock_ns())[0], self._options
-        return msgspec.structs.replace(options.setup, session_number=number, seed=options.new_seed(), phase=phase)
+        options, now_ns = self._options, self._io.clock_ns()
+        seed, phase, expiry = options.new_seed(), self._io.phase_at(now_ns)[0], options.expiry_at(now_ns)
+        return msgspec.structs.replace(options.setup, session_number=number, seed=seed, phase=phase, expiry=expiry)
 
     def _build_logins(self) -> None:
         core, yesterday = self.day.core, {} if self._yesterday is None else self._yesterday[0]

@@ -65,7 +65,7 @@ def test_day_orders_are_done_and_gtc_orders_are_restated_with_their_priority():
     assert restated[0].add_on.clearing_firm == "7"
     ack, *fills = venue.ask(new_order(1, side=2, quantity=6))
     assert (ack.order_id, [(f.client_id, f.filled) for f in fills[1::2]]) == (10**12 + 1, [(6, 8), (2, 1)])
-    assert venue.ask(new_strategy([(A, 1), (C, -1)]))[0].symbol == SPREAD + 2
+    assert venue.ask(new_strategy([(A, 1), (C, -1)]))[0].symbol == SPREAD
     assert names.journal_days(venue.disk.files) == [1, 2]
 
 

@@ -1,23 +1,20 @@
 """Turns a chain into the files that a venue starts from: a symbol mapping file, and the away market."""
 
-import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 
-from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_service.base.errors import SetupError
 from cube_service.base.text_files import did_you_mean
 from cube_service.config.chains.chain import Chain
 from cube_service.config.chains.numbers import EXACT
+from cube_service.config.indexes import UNDERLYING_INDEXES, series_index, underlying_index
 from cube_service.config.init_files import AWAY_FILE, SERIES_FILE, mapping_lines, write_together
 from cube_service.config.mapping.reader import load_mapping_file
 from cube_service.schema.catalog import INCREMENT_BREAK_CENTS, INCREMENTS, Catalog, SeriesListing, UnderlyingListing
 
 EVERY_UNDERLYING = ""  # as a key of `increments`
-_UNDERLYING_INDEXES = range(1, 1_000_000)
-_SERIES_INDEXES = range(1_000_000, FIRST_COMPLEX_INDEX)
 _MULTIPLIER = 100
 
 
@@ -38,18 +35,16 @@ def catalog_of(chain: Chain, folder: Path, increments: Mapping[str, int]) -> Cat
     An index is a hash of the contract's name, so it is the same in any import that has the contract. Two names can
     have one hash, and then the second takes the next free index; so whatever the folder already lists keeps its index.
     """
-    if len(chain.underlyings) > len(_UNDERLYING_INDEXES) // 10:
-        raise SetupError(f"a chain may have {len(_UNDERLYING_INDEXES) // 10:,} roots; leave some out")
+    if len(chain.underlyings) > len(UNDERLYING_INDEXES) // 10:
+        raise SetupError(f"a chain may have {len(UNDERLYING_INDEXES) // 10:,} roots; leave some out")
     resolutions = _resolutions(chain, increments)
     before = _listed_in(folder)
     taken = {row.index for row in before.underlyings} | {row.index for row in before.series}
     known = {row.symbol: row.index for row in before.underlyings}
-    underlyings = {
-        symbol: UnderlyingListing(
-            known.get(symbol) or _free_index(symbol, _UNDERLYING_INDEXES, taken), symbol, "A", 6, "C", resolution
-        )
-        for symbol, resolution in sorted(resolutions.items())
-    }
+    underlyings = {}
+    for name, resolution in sorted(resolutions.items()):
+        taken.add(index := known.get(name) or underlying_index(name, taken.__contains__))
+        underlyings[name] = UnderlyingListing(index, name, "A", 6, "C", resolution)
     listed = {(row.root, row.maturity, row.call, Decimal(row.strike)): row for row in before.series}
     catalog = Catalog(list(underlyings.values()), [])
     strikes = {strike: f"{strike:f}" for strike in {contract.symbol.strike for contract in chain.contracts}}
@@ -57,7 +52,7 @@ def catalog_of(chain: Chain, folder: Path, increments: Mapping[str, int]) -> Cat
         root, maturity, call, strike = symbol
         underlying, old = underlyings[chain.underlyings[root]].index, listed.get(symbol)
         if old is None:
-            index = _free_index(f"{root} {maturity}{'PC'[call]}{strikes[strike]}", _SERIES_INDEXES, taken)
+            taken.add(index := series_index(symbol, taken.__contains__))
             row = SeriesListing(index, underlying, root, _MULTIPLIER, maturity, call, strikes[strike], False)
         else:
             row = SeriesListing(old.index, underlying, root, old.multiplier, maturity, call, old.strike, False)
@@ -69,14 +64,6 @@ def _listed_in(folder: Path) -> Catalog:
     with suppress(SetupError):  # a file that no venue can start from has no indexes in use
         return load_mapping_file(folder / SERIES_FILE)[0]
     return Catalog([], [])
-
-
-def _free_index(name: str, indexes: range, taken: set[int]) -> int:
-    place = zlib.crc32(name.encode())
-    while (index := indexes[place % len(indexes)]) in taken:
-        place += 1
-    taken.add(index)
-    return index
 
 
 def _resolutions(chain: Chain, named: Mapping[str, int]) -> dict[str, int]:

@@ -20,6 +20,7 @@ from cube_service.schema.catalog import INCREMENTS, Catalog, SeriesListing, Stra
 
 _STRIKE = re.compile(r"(?=.{1,10}$)(?:[0-9]+\.?[0-9]*|\.[0-9]{1,8})")
 _STRIKE_DOLLARS_MAX: Final = 99_999  # an OCC symbol has five digits for them
+_LAST_FLEX_TYPE: Final = 2
 _CHAIN_ADVICE: Final = "If this is an option chain, `cube init --chain` makes a mapping file of it"
 
 
@@ -96,7 +97,7 @@ class _Loader:
         self._underlyings: dict[int, UnderlyingListing] = {}
         self._symbol_lines: dict[str, int] = {}
         self._series: dict[int, SeriesListing] = {}
-        self._flex: set[int] = set()
+        self._skipped_series: dict[int, bool] = {}  # whether each is a FLEX series
         self._rows: dict[tuple[bool, int], list[str]] = {}  # of all but the series that are listed
         self._strategies: set[tuple[tuple[int, int], ...]] = set()
         # These caches check each value once, and let the series share its text.
@@ -158,8 +159,9 @@ class _Loader:
         _check_count(fields, 15, 15)
         index = _number(fields[1], "series index", 1, FIRST_COMPLEX_INDEX - 1)
         root, right = self._roots.get(fields[11]), fields[7]
-        if _number(fields[13], "series type", 0, 2) or (root is None and fields[11][:1].isdigit()):
-            self._skip_flex(index, fields)
+        series_type = _number(fields[13], "series type", 0, 255)
+        if series_type or (root is None and fields[11][:1].isdigit()):
+            self._skip_series(index, fields, series_type)
             return
         underlying_index = _number(fields[4], "underlying index", 1, 2**32 - 1)
         underlying = self._underlyings.get(underlying_index)
@@ -179,7 +181,7 @@ class _Loader:
         closing_only = _number(fields[14], "closing-only indicator", 0, 1) == 1
         listing = SeriesListing(index, underlying.index, root.name, multiplier, maturity, call, strike, closing_only)
         first = self._series.setdefault(index, listing)
-        if index in self._flex or (first is not listing and first != listing):
+        if index in self._skipped_series or (first is not listing and first != listing):
             raise self._used_twice(fields)
         if first is not listing:
             self.skipped["repeated rows"] += 1
@@ -191,14 +193,14 @@ class _Loader:
             name = f"{root.name} {maturity} {right}{strike}"
             self._doubt(f"{name} is also on line {first_line + 1}, under another index; keep one of the two")
 
-    def _skip_flex(self, index: int, fields: list[str]) -> None:
+    def _skip_series(self, index: int, fields: list[str], series_type: int) -> None:
         if index in self._series:
             raise self._used_twice(fields)
         if fields[13] == "0" and not fields[11].isalnum():  # a spreadsheet makes 1-Sep of the root SEP1
             self._doubt(f"root {_shown(fields[11])} looks like a date or a number; put the root back")
         if not self._is_repeat(index, fields):
-            self._flex.add(index)
-            self.skipped["FLEX series"] += 1
+            self._skipped_series[index] = is_flex = series_type <= _LAST_FLEX_TYPE
+            self.skipped["FLEX series" if is_flex else f"series of the unknown type {series_type}"] += 1
 
     def _checked_root(self, name: str, symbol: str, underlying: UnderlyingListing) -> _Root:
         root = self._roots.setdefault(name, _Root(_text(name, "root", 1, 6), underlying.index, symbol, self.line))
@@ -258,7 +260,7 @@ class _Loader:
             ratio = _number(fields[at + 1], "leg ratio", 1, 65_535)
             if fields[at + 2] not in ("B", "S") or fields[at + 3] not in ("O", "E", "F"):
                 raise _BadRow(f"leg {series} needs a side of B or S and a security type of O, E or F")
-            untradable |= fields[at + 3] != "O" or series in self._flex
+            untradable |= fields[at + 3] != "O" or self._skipped_series.get(series, False)
             legs.append((series, ratio if fields[at + 2] == "B" else -ratio))
         cause = "strategies with a stock or FLEX leg" if untradable else self._list_strategy(index, legs)
         if cause:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from cube_service.config import indexes
 from cube_service.config.chains import listing
 from cube_service.config.chains.reader import read_chain
 from cube_service.config.mapping.reader import load_mapping_file
@@ -99,7 +100,7 @@ def test_indexes_that_collide_or_were_not_hashed_are_kept_too(monkeypatch):
     Path("list.txt").write_text("XYZ 350119 C50\nXYZ 350119 C51")
     catalog = listing.write_market(read_chain([Path("list.txt")]), Path())
     assert catalog.series[0] in sample.series
-    monkeypatch.setattr(listing.zlib, "crc32", lambda _: 7)
+    monkeypatch.setattr(indexes.zlib, "crc32", lambda _: 7)
     first, more = imported(["KITE"], [20, 30], "--force"), imported(["AUK", "KITE"], [10, 20, 30], "--force")
     assert first.items() <= more.items()
     assert len(set(more.values())) == len(more) == 8
