@@ -3,14 +3,19 @@
 import asyncio
 import json
 from contextlib import AsyncExitStack
+from types import SimpleNamespace
 
 import pytest
 
 from cube_clients import Client, Operator, OperatorError, Side, Subscriber
+from cube_clients.bots.options import BotOptions
+from cube_clients.bots.survey import list_chains
 from cube_protocol import feed
 from cube_service.admin import new_series
 from cube_service.config.settings import load_config
+from cube_service.config.trading_hours import Hours
 from cube_service.server.run import run_venue
+from old_days.mapping_file_day import ROWS
 from support.console import ask
 from support.live import TOKEN, live_venue, write_config
 from support.scenarios import invoke
@@ -88,3 +93,24 @@ async def test_each_partition_lists_the_series_of_its_underlyings(tmp_path):
         assert [order.ack.symbol for order in orders] == [row["series"] for row in rows]
         with pytest.raises(OperatorError, match=r"400.*a strike is"):
             await operator.list_series("QRS 600116 C0")
+
+
+async def test_the_api_forgets_a_series_that_has_expired(tmp_path, monkeypatch):
+    async with live_venue(tmp_path, 'venue.calendar = "XNYS"') as venue, venue.operator() as operator:
+        await operator.list_series([NAME, "XYZ 610121 C65"])
+        await operator.status(NAME, "halted")
+        monkeypatch.setattr(Hours, "expired_through", lambda *_: "600116")
+        await operator.roll()
+        assert (await operator.state())["statuses"] == []
+        await operator.away({"XYZ 610121 C65": ("1.00", "1.10"), "XYZ 270115 C50": ("1.00", "1.10")})
+        with pytest.raises(OperatorError, match=r"404.*is not listed"):
+            await operator.status(NAME, "open")
+
+
+async def test_the_bots_take_an_underlying_as_the_mapping_file_spells_it(tmp_path):
+    (tmp_path / "series.txt").write_text(ROWS)
+    async with live_venue(tmp_path, 'venue.instruments = "series.txt"') as venue, venue.broker() as broker:
+        bot = SimpleNamespace(reference=await broker.reference_data(), levels={})
+        assert [chain.symbol for chain in await list_chains(BotOptions(logins=[], underlyings=["BRK.B"]), bot)] == [
+            "BRK B"
+        ]
