@@ -10,6 +10,7 @@ from cube_service.core.members.reference_data import ReferenceData
 from cube_service.engine.engine import Engine
 from cube_service.engine.instruments import CLOSED, Instrument, Series
 from cube_service.engine.order import Order
+from cube_service.engine.statuses import due_status, set_status
 from cube_service.schema.catalog import Catalog, SeriesListing
 from cube_service.schema.commands import Setup
 from cube_service.schema.listings import Expiry, for_feed, for_gateway, opening_catalog
@@ -46,8 +47,10 @@ class Listings:
         """A new series has its underlying's status, so it begins halted if that is halted."""
         symbols = {row.index: row.symbol for row in self._feed_underlyings}
         for series in self.add(rows, engine):
-            series.declared_status = publisher.underlyings[series.underlying].declared_status
-            series.status = max(engine.phase, series.declared_status)
+            underlying, behaviour = publisher.underlyings[series.underlying], publisher.behaviour
+            series.declared_status, series.declared_halt = underlying.declared_status, underlying.declared_halt
+            status, halted = due_status(series, engine.phase, behaviour)
+            set_status(series, status, halted, behaviour)
             publisher.series(series, symbols[series.underlying], now_ns)
         announce(rows, members.sessions, now_ns)
 

@@ -8,7 +8,7 @@ from cube_clients.symbols import OccSymbol, bare
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_service.core.members.stored_orders import store_order
 from cube_service.core.state_machine import Core
-from cube_service.engine.instruments import OPEN, STATUSES, Instrument, Strategy
+from cube_service.engine.instruments import HALTED, OPEN, STATUSES, Instrument, Strategy
 from cube_service.schema import commands
 from cube_service.schema.catalog import Catalog, Partition, SeriesListing, StrategyListing
 from cube_service.schema.listings import opening_catalog
@@ -112,19 +112,24 @@ def _is_same_contract(one: SeriesListing, other: SeriesListing) -> bool:
 
 def _statuses(core: Core, catalog: Catalog, kept: set[int]) -> list[commands.StatusChange]:
     underlyings = {row.index for row in catalog.underlyings}
-    declared = {index: underlying.declared_status for index, underlying in core.publisher.underlyings.items()}
+    declared = {index: (each.declared_status, each.declared_halt) for index, each in core.publisher.underlyings.items()}
     changes = [
-        commands.StatusChange(_STATUS_NAMES[status], index, True)
-        for index, status in declared.items()
-        if status != OPEN and index in underlyings
+        commands.StatusChange(name, index, True)
+        for index, state in declared.items()
+        if state[0] != OPEN and index in underlyings
+        for name in _declarations(*state, OPEN)
     ]
-    return changes + [
-        commands.StatusChange(_STATUS_NAMES[series.declared_status], series.index, False)
-        for series in core.engine.directory.series.values()
-        if series.index in kept
-        and series.declared_status != declared[series.underlying]
-        and not core.listings.has_expired(series)
-    ]
+    for series in core.engine.directory.series.values():
+        state, usual = (series.declared_status, series.declared_halt), declared[series.underlying]
+        if state != usual and series.index in kept and not core.listings.has_expired(series):
+            changes += [commands.StatusChange(name, series.index, False) for name in _declarations(*state, usual[0])]
+    return changes
+
+
+def _declarations(status: int, halt: bool, before: int) -> list[str]:
+    """Returns the statuses to set, in order. A halt can lie under a close, and only "open" clears what came before."""
+    steps = [OPEN] * (before != OPEN) + [HALTED] * halt + [status]
+    return [_STATUS_NAMES[step] for step in dict.fromkeys(steps)]
 
 
 def is_another_day(next_roll_ns: Callable[[int], int], started_ns: int, machine_ns: int) -> bool:

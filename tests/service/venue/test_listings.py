@@ -186,3 +186,11 @@ async def test_a_released_day_keeps_the_files_values_until_it_rolls(tmp_path):
         for name in "BRK.B", "BRK B":
             await operator.status(name, "halted")
         assert (await operator.state())["statuses"] == [{"underlying": "BRK.B", "status": "halted"}]
+
+
+def test_a_series_that_is_listed_before_the_open_takes_orders_and_opens():
+    venue = Simulated(hours="13:00-14:00 UTC")
+    list_series(venue, NEW)
+    assert [venue.ask(new_order(side, symbol=NEW.index, side=side))[0].reason for side in (1, 2)] == [0, 0]
+    venue.wait(HOUR)
+    assert [fill.quantity for fill in venue.reports() if isinstance(fill, gateway.ExecutionReport)] == [10, 10]

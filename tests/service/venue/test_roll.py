@@ -148,7 +148,7 @@ def test_it_rolls_on_schedule_once_however_long_it_was_down(was_down):
     venue.now += 3 * DAY + 1 if was_down else 1
     venue.start() if was_down else venue.venue.tick(venue.now)
     assert (names.journal_days(venue.disk.files), [ack.ack_type for ack in venue.reports()]) == ([1, 2], [17])
-    assert venue.ask(new_order(2))[0].reason == 138
+    assert venue.ask(new_order(2, time_in_force=2))[0].reason == 138
     venue.wait(DAY // 2)
     assert (venue.now - NOON) % DAY == 0
     assert venue.ask(new_order(2, side=2))[-1].leaves == 0
@@ -174,3 +174,18 @@ async def test_the_client_goes_on_into_the_new_day(venue):
         assert [fill.quantity for fill in await gtc.done()] == [5]
         assert (await broker.order(10000, Side.BUY, 1, "1.00")).ack.order_id == 10**12 + 2
         assert len((await broker.reference_data()).series) == 60
+
+
+def test_a_halt_that_lies_under_a_close_is_carried():
+    venue = Simulated()
+    for status in "halted", "closed":
+        venue.status(status, 1, is_underlying=True)
+    for status, series in ("open", B), ("closed", B), ("open", C), ("halted", C):
+        venue.status(status, series)
+
+    def states():
+        return [(each.status, each.halted) for each in venue.sequencer.core.engine.directory.series.values()]
+
+    before = states()
+    venue.venue.roll()
+    assert (states(), len(set(before[:3]))) == (before, 3)
