@@ -3,7 +3,7 @@
 import asyncio
 import json
 import ssl
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from itertools import islice
 from typing import Any, Literal, Self, SupportsIndex, TypeVar
@@ -26,6 +26,7 @@ _READINESS = aiohttp.ClientTimeout(total=1)
 _NOT_LISTED = 404
 _BODY_BYTES_MAX = 1 << 20  # the venue's limit on a request
 _QUOTES_PER_EVENT = 1000  # `load_away` sends this many at a time, so that orders get through
+_SERIES_PER_EVENT = 200  # `list_series` likewise
 
 
 class Operator:
@@ -82,6 +83,33 @@ class Operator:
         is_series = not isinstance(target, str) or (means_instrument(target) and not target.isalnum())
         key = "series" if is_series or is_occ_symbol(str(target)) else "underlying"
         await self._post_to_owners("/api/status", [{key: _name(target), "status": status}])
+
+    async def list_series(
+        self,
+        symbols: Iterable[str | OccSymbol] | str,
+        *,
+        underlyings: Mapping[str, str] | None = None,
+        multiplier: int | None = None,
+        skip_refused: bool = False,
+    ) -> list[dict[str, Any]]:
+        """Lists series now, and returns the `symbol`, the index (`series`) and whether it is `new` for each, in order.
+
+        `underlyings` gives the underlying of each root that is new. If the venue refuses some, the others are still
+        listed, and then `OperatorError` is raised; with `skip_refused`, their rows have an `error` instead.
+        """
+        rows: list[_Row] = []
+        for symbol in map(str, [symbols] if isinstance(symbols, str | OccSymbol) else symbols):
+            root = OccSymbol.parse(symbol).root if underlyings and is_occ_symbol(symbol) else ""
+            rows.append({"symbol": symbol, "underlying": (underlyings or {}).get(root), "multiplier": multiplier})
+        results: list[_Row] = []
+        for start in range(0, len(rows), _SERIES_PER_EVENT):
+            answers = await self._post_to_all("/api/series?refused=skip", rows[start : start + _SERIES_PER_EVENT])
+            # The partition that has the underlying answers with no status, or with a lower one than the others' 404.
+            results += [min(each, key=lambda row: row.get("status", 0)) for each in zip(*answers, strict=True)]
+        for result in results:
+            if "error" in result and not skip_refused:
+                raise OperatorError(result["status"], json.dumps({"error": result["error"]}))
+        return results
 
     async def kill(self, mpid: str, killed: bool = True) -> None:
         """Cancels the MPID's orders and quotes, and refuses new ones until it is called with `killed=False`."""

@@ -1,6 +1,7 @@
 """Sends each request to the partition whose reference data lists its symbol."""
 
 from collections.abc import Awaitable, Callable, Mapping
+from itertools import islice
 from typing import Any
 
 from cube_clients.addresses import Addresses, Partitioned
@@ -23,6 +24,7 @@ class Router:
         self.sessions = list(self._by_number.values())
         self._strategies: dict[int, PartitionSession] = {}  # the partition that last accepted each strategy
         self._merged: tuple[list[ReferenceData], ReferenceData] = [], ReferenceData()
+        self._series_merged: list[int] = []  # how many of each partition's
 
     async def connect(self) -> None:
         await gather_all(session.connect() for session in self.sessions)
@@ -47,7 +49,11 @@ class Router:
 
     def _merge_once(self, parts: list[ReferenceData]) -> ReferenceData:
         if list(map(id, parts)) != list(map(id, self._merged[0])):
-            self._merged = parts, _merge(parts)
+            self._merged, self._series_merged = (parts, _merge(parts)), [len(part.series) for part in parts]
+        for place, part in enumerate(parts):
+            if len(part.series) > self._series_merged[place]:  # series were listed during the day
+                self._merged[1].series.update(islice(part.series.items(), self._series_merged[place], None))
+                self._series_merged[place] = len(part.series)
         return self._merged[1]
 
     async def is_market_maker(self) -> bool:

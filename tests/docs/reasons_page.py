@@ -36,6 +36,7 @@ OTHER_USES = {
     Reason.OK: "The request was accepted, or the firm itself asked for the cancel.",
     Reason.INVALID_CLEARING_FIRM: "ClearingFirm must be digits with no leading zero.",
     Reason.INVALID_CLEARING_ACCOUNT: "ClearingAccount must be digits with no leading zero.",
+    Reason.SERIES_EXPIRED: "A GTC order was cancelled because its series, or a leg of its strategy, expired.",
     Reason.DONE_FOR_DAY: "The order or quote was still open at the end of the trading day.",
     Reason.CANCEL_REMAINING_IOC: "The part of an order that could not trade at once, and may not rest, was cancelled.",
     Reason.TOO_LATE_TO_CANCEL: "The request names no open order of this session and MPID.",

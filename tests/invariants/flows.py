@@ -12,7 +12,9 @@ from cube_protocol.instructions import Capacity, Instructions, OrdType, SpecialO
 from cube_service.base import limits
 from cube_service.schema import commands
 from cube_service.schema.catalog import Catalog, SeriesListing, UnderlyingListing
+from cube_service.schema.listings import Expiry
 from invariants.picture import ANY, BUY, NET_MAX, PRICE_MAX, QUANTITY_MAX, SELL, SIDES, SPAN
+from support.simulated import new_order
 
 MS = 10**6
 START_NS, NO_CLOSE_NS = 1_800_000_000_000 * MS, 4_000_000_000_000 * MS
@@ -85,6 +87,14 @@ class Flow:
             if random.random() < self._snapshots:
                 yield Step(SNAPSHOT)
             yield from move(self)
+        yield from self._short_lived_series()
+
+    def _short_lived_series(self):
+        row = SeriesListing(5000, 1, "XYZ", 100, "270115", True, "5", False)
+        yield Step(commands.LIST_SERIES, [row])
+        yield Step(commands.REQUEST, new_order(next(self._ids) << 32, symbol=row.index, time_in_force=6))
+        yield Step(SNAPSHOT)
+        yield Step(commands.EXPIRE, Expiry(row.maturity))
 
     # What the moves are made of.
 

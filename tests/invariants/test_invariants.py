@@ -98,7 +98,7 @@ def test_the_flows_reach_the_limits_and_every_command_and_kind_of_trade():
     wanted = [name for name in commands.NAMES.values() if name != "setup"]
     wanted += [f"single-leg {kind} trade" for kind in ("book", "cube", "cross")]
     wanted += [f"complex {kind} trade" for kind in ("book", "cube", "cross", "coa", "legged")]
-    wanted += [f"cancel {reason}" for reason in (0, 104, 106, 111, 126, 133, 200, 226, 269, 307)]
+    wanted += [f"cancel {reason}" for reason in (0, 104, 106, 111, 126, 133, 200, 226, 246, 269, 307)]
     wanted += [f"{counter} past 2^32" for counter in ("the feed", "the trade ids", "a symbol")]
     wanted += ["trade at 0.01", "trade at 9999.99", "trade of 999,999", "trade of 12 legs"]
     wanted += ["trade with a ratio over 60,000", "trade within 1% of the largest net"]

@@ -18,6 +18,7 @@ def test_some_seeds_are_clean_and_meet_every_kind_of_fault():
             error.add_note(f'run it again with: make simulate ARGS="{seed}"')
             raise
     assert set(seen) == {
+        "series listed",
         *(
             "auctions that a crash interrupted",
             "crashes inside a write",

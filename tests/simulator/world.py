@@ -11,6 +11,8 @@ from cube_service.engine.timers import NEVER
 from cube_service.gateway.logins import LoginPolicy, PasswordCheck
 from cube_service.journal import names, output_log
 from cube_service.schema import commands
+from cube_service.schema.catalog import SeriesListing
+from cube_service.schema.listings import Expiry
 from cube_service.sequencer.sequencer import SequencerIO
 from cube_service.venue.lifecycle import Venue, VenueOptions
 from cube_service.venue.timekeeping import Clocks
@@ -241,6 +243,17 @@ class World:
             [12, 2, 1, 2, 1],
         )[0]
         self.venue.sequencer.run(kind, msgspec.msgpack.encode(body))
+        if kind == commands.LIMIT:
+            self._list_or_expire()
+
+    def _list_or_expire(self):
+        sequencer, index = self.venue.sequencer, 1000 + self.seen["series listed"]
+        if sequencer.core.listings.added_today:
+            sequencer.run(commands.EXPIRE, msgspec.msgpack.encode(Expiry("270115")))
+        if not sequencer.core.listings.expiry.through:
+            self.seen["series listed"] += 1
+            row = SeriesListing(index, 1, "XYZ", 100, "270115", True, str(index), False)
+            sequencer.run(commands.LIST_SERIES, msgspec.msgpack.encode([row]))
 
     def _disconnect(self):
         peer = self.random.choice(self.peers)

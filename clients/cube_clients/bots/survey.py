@@ -2,13 +2,14 @@
 
 import asyncio
 import re
+from collections.abc import Collection
 
 from cube_clients.bots.chain import PRICE_CENTS_MAX, PricedChain
 from cube_clients.bots.options import BotOptions, BotSetupError
 from cube_clients.bots.session import BotSession
 from cube_clients.client import ReferenceData
 from cube_clients.errors import Rejected
-from cube_clients.symbols import OccSymbol, find_series
+from cube_clients.symbols import NotListed, OccSymbol, find_series, match_name
 from cube_protocol._native.prices import decimal_dollars
 from cube_protocol.gateway import SeriesReference
 from cube_protocol.instructions import Side, TimeInForce
@@ -24,7 +25,10 @@ async def list_chains(options: BotOptions, bot: BotSession) -> list[PricedChain]
         series.setdefault(row.underlying, []).append(row)
     listed = {row.symbol: row for row in reference.underlyings.values() if row.index in series}
     chosen = [_find(name, reference) for name in options.series]
-    named = [*(reference.underlyings[row.underlying].symbol for row in chosen), *options.underlyings]
+    named = [
+        *(reference.underlyings[row.underlying].symbol for row in chosen),
+        *(_spelt(name, listed) for name in options.underlyings),
+    ]
     chains = []
     for symbol in dict.fromkeys(named or listed):
         if symbol not in listed:
@@ -38,6 +42,14 @@ async def list_chains(options: BotOptions, bot: BotSession) -> list[PricedChain]
     if not chains:
         raise BotSetupError("every series is closing-only, and the bots have no positions to close")
     return chains
+
+
+def _spelt(name: str, listed: Collection[str]) -> str:
+    """Returns the underlying as the venue spells it, such as BRK B for BRK.B, or else the name as it is."""
+    try:
+        return match_name(name, listed)
+    except NotListed:
+        return name
 
 
 def _find(name: str, reference: ReferenceData) -> SeriesReference:

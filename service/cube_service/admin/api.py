@@ -20,6 +20,7 @@ from cube_service.admin.away import AwayMarket, sized_side
 from cube_service.admin.bodies import answer, cents, decode, error
 from cube_service.admin.commanding import journalled, reject_if
 from cube_service.admin.listings import Listings
+from cube_service.admin.new_series import Additions, NewSeries
 from cube_service.admin.rejects import Rejects
 from cube_service.admin.state import State
 from cube_service.admin.trades import Trades
@@ -117,6 +118,7 @@ class Api:
                 web.get("/api/away", self._away_market.read, allow_head=False),
                 web.post("/api/away", self._away),
                 web.post("/api/status", self._status),
+                web.post("/api/series", self._list_series),
                 web.post("/api/kill", self._kill),
                 web.post("/api/limit", self._limit),
                 web.post("/api/roll", self._roll),
@@ -148,6 +150,16 @@ class Api:
         self.state.note(changes)
         return await self._answer()
 
+    async def _list_series(self, request: web.Request) -> web.Response:
+        wanted = [body async for body in self._read(request, NewSeries)]
+        await self.listings.complete_index()
+        additions = Additions(self._sequencer.core, self.listings)
+        answers = additions.take(wanted, skips=request.query.get("refused") == "skip")
+        if additions.rows:
+            self._run(commands.LIST_SERIES, list(additions.rows.values()))
+        await journalled(self._sequencer)
+        return answer(answers)
+
     async def _kill(self, request: web.Request) -> web.Response:
         switches = [commands.Kill(body.mpid, body.killed) async for body in self._read(request, _Kill)]
         for switch in switches:
@@ -176,10 +188,13 @@ class Api:
         data = (await request.read()).removeprefix(b"\xef\xbb\xbf")
         is_list = data.lstrip().startswith(b"[")
         bodies = decode(data, list[body]) if is_list else [decode(data, body)]  # type: ignore[valid-type]
+        core = self._sequencer.core
         for count, each in enumerate(bodies, 1):
             yield each
             if count % _BODIES_PER_TURN == 0:
                 await asyncio.sleep(0)  # Waiting orders run here.
+        if core is not self._sequencer.core and core.listings.catalog is not self._sequencer.core.listings.catalog:
+            reject_if("in a new day, with other series; send the request again")
 
     async def _change(self, body: _Status) -> commands.StatusChange:
         if body.series is not None and body.underlying is None:

@@ -36,7 +36,7 @@ class AwayMarket:
         if request.headers.get("If-None-Match") == tag:
             return web.Response(status=304, headers={"ETag": tag})
         response = web.StreamResponse(headers={"ETag": tag, "Content-Type": "application/json"})
-        listed, series, separator = core.setup.catalog.series, core.engine.directory.series, b""
+        listed, series, separator = core.listings.catalog.series, core.engine.directory.series, b""
         with suppress(ConnectionError):  # The caller has gone.
             await response.prepare(request)
             await response.write(b"[")

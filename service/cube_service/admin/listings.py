@@ -22,14 +22,16 @@ def occ_symbol(row: SeriesListing) -> str:
 
 
 class Listings:
-    """The symbols are indexed on first use, a little in each turn of the loop. The catalog never changes.
+    """The symbols are indexed on first use, a little in each turn of the loop. The underlyings never change.
     An unreadable name raises HTTP 400, and an unlisted one 404."""
 
     def __init__(self, sequencer: Sequencer) -> None:
         self._sequencer = sequencer
         self._underlyings = {row.symbol: row.index for row in sequencer.core.setup.catalog.underlyings}
         self._index = SeriesIndex()
-        self._roots: dict[str, int] = {}  # This maps a root to its underlying.
+        self.roots: dict[str, SeriesListing] = {}  # This maps a root to one of its series.
+        self._day = 0
+        self._rows: list[SeriesListing] = []
         self._indexed = 0
         self._indexing = asyncio.Lock()
 
@@ -37,7 +39,7 @@ class Listings:
         with _http_errors():
             name = parse_name(given) if isinstance(given, str) else given
             if isinstance(name, OccSymbol):
-                await self._complete_index()
+                await self.complete_index()
                 return self._index.find(name)
             if name not in self._sequencer.core.engine.directory.series:
                 raise NotListed(f"series {name} is not listed")
@@ -48,7 +50,7 @@ class Listings:
             name = parse_name(given) if isinstance(given, str) else given
         if isinstance(name, int):
             return name if name in self._sequencer.core.engine.directory.series else None
-        await self._complete_index()
+        await self.complete_index()
         return self._index.get(name)
 
     async def legs(self, given: int | str) -> Legs:
@@ -71,23 +73,34 @@ class Listings:
             return self._underlyings[match_name(name, self._underlyings, "underlying")]
         except NotListed as fault:
             why = str(fault)
-        await self._complete_index()
-        owners = {index for root, index in self._roots.items() if bare(root) == bare(name)}
+        await self.complete_index()
+        owners = {row.underlying for root, row in self.roots.items() if bare(root) == bare(name)}
         for symbol in (symbol for symbol, index in self._underlyings.items() if index in owners):
             why = f"{why.partition(';')[0]}; it is a root of the underlying {symbol}"  # It may have other roots.
         raise error(web.HTTPNotFound, why)
 
-    async def _complete_index(self) -> None:
-        rows = self._sequencer.core.setup.catalog.series
-        if self._indexed >= len(rows):
+    def indexed(self, symbol: OccSymbol) -> int | None:
+        """Call `complete_index` first."""
+        return self._index.get(symbol)
+
+    async def complete_index(self) -> None:
+        if not self._next_rows():
             return
         async with self._indexing:
-            while self._indexed < len(rows):
-                some = rows[self._indexed : self._indexed + _ROWS_PER_TURN]
+            while some := self._next_rows():
                 self._index.add(some)
-                self._roots.update((row.root, row.underlying) for row in some)
-                self._indexed += _ROWS_PER_TURN
+                self.roots.update((row.root, row) for row in some)
+                self._indexed += len(some)
                 await asyncio.sleep(0)
+
+    def _next_rows(self) -> list[SeriesListing]:
+        """Within a day the series only grow in number. A new day that has other series is indexed afresh."""
+        core = self._sequencer.core
+        rows = core.listings.catalog.series
+        if core.setup.session_number != self._day and rows is not self._rows:
+            self._index, self.roots, self._indexed = SeriesIndex(), {}, 0
+        self._day, self._rows = core.setup.session_number, rows
+        return rows[self._indexed : self._indexed + _ROWS_PER_TURN]
 
 
 @contextmanager

@@ -44,7 +44,7 @@ class Rejects:
             raise error(web.HTTPNotFound, "no recent reject has that session and ClOrdID")
         core = self._sequencer.core
         instrument = core.engine.directory.instruments.get(question.index)
-        market = None if instrument is None else Names(core.setup.catalog).market(instrument)
+        market = None if instrument is None else Names(core.listings.catalog).market(instrument)
         cause = line.removeprefix(start).partition(": ")[2]
         return answer({"cause": cause, "market": market_lines(market), "data_dir": self._data_dir})
 

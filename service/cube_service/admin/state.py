@@ -22,6 +22,7 @@ class State:
     def __init__(self, venue: Venue) -> None:
         self._venue = venue
         core = venue.sequencer.core
+        self._day = core.setup.session_number
         self._symbols = {row.index: row.symbol for row in core.setup.catalog.underlyings}
         self._underlyings: dict[int, int] = {}  # These statuses are not OPEN.
         self._series: dict[int, int] = {}  # These statuses differ from the underlying's.
@@ -43,6 +44,9 @@ class State:
         risk = RiskRows(core.risk.monitor, self._symbols)
         logged_in_first = chain((slot for slot in slots if slot.taken), (slot for slot in slots if not slot.taken))
         listed = core.engine.directory.series
+        if self._day != core.setup.session_number:  # Some series may have expired.
+            self._day = core.setup.session_number
+            self._series = {index: status for index, status in self._series.items() if index in listed}
         statuses = chain(
             ({"underlying": self._symbols[i], "status": _STATUS_NAMES[s]} for i, s in self._underlyings.items()),
             (
@@ -81,8 +85,9 @@ class State:
         self._scan(core.engine.directory.chains[index], status)
 
     def _scan(self, some: Iterable[Series], usual: int) -> None:
+        listings = self._venue.sequencer.core.listings
         for series in some:
-            if series.declared_status != usual:
+            if series.declared_status != usual and not listings.has_expired(series):
                 self._series[series.index] = series.declared_status
             elif self._series:
                 self._series.pop(series.index, None)

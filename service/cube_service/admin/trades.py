@@ -101,7 +101,7 @@ def _number(given: int | str) -> int:
 
 
 def _describe(core: Core, found: Found) -> dict[str, object]:
-    names, rows = Names(core.setup.catalog), []
+    names, rows = Names(core.listings.catalog), []
     for trade in found.trades:
         now = version_of(core, trade)
         row: dict[str, object] = {

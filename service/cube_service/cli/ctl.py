@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import typer
 
 from cube_clients import Operator
-from cube_clients.symbols import means_instrument
+from cube_clients.symbols import OccSymbol, is_occ_symbol, means_instrument
 from cube_service.cli import order_text, targets
 from cube_service.cli.chain import ChainFiles, load_chain, with_chain_flags
 from cube_service.cli.exits import give_up
@@ -135,6 +135,43 @@ def status(
         give_up(f"give an underlying or a series, and then one of {', '.join(_STATUSES)}", 2)
 
 
+@ctl.command("list", context_settings=order_text.SIGNED_WORDS)
+@with_chain_flags
+@with_options(find_control)
+def list_series(
+    control: Control,
+    words: Annotated[list[str] | None, typer.Argument(metavar="[SERIES]...", help="Their symbols.")] = None,
+    chain: ChainFiles = None,
+    underlying: Annotated[str, typer.Option(help="The underlying, if the root is new.")] = "",
+    multiplier: Annotated[int | None, typer.Option(min=1, max=65_535, help="By default, the root's, or 100.")] = None,
+    *,
+    reading: ChainOptions,
+) -> None:
+    """List new series now: by their symbols, or all those of a chain file.
+
+    For example: cube ctl list XYZ 350119 C65, or: cube ctl list --chain weeklies.csv
+    """
+    if bool(words) == bool(chain):
+        give_up("give either symbols, such as XYZ 350119 C65, or --chain FILE", 2)
+    if not chain and reading != ChainOptions():
+        give_up("the flags that say how to read a chain go with --chain FILE", 2)
+    found = load_chain(chain, reading) if chain else Chain()
+    symbols = [contract.symbol for contract in found.contracts] if chain else _symbols(words or [])
+    owners = {root: name for root, name in found.underlyings.items() if name != root}
+    owners |= {symbol.root: underlying for symbol in symbols if underlying}
+    ask = partial(Operator.list_series, symbols=symbols, underlyings=owners, multiplier=multiplier)
+    rows = control.ask(partial(ask, skip_refused=bool(chain)))
+    listed, refusals = [row for row in rows if "series" in row], [row["error"] for row in rows if "error" in row]
+    if refusals and not listed:
+        give_up(f"the venue can list none of the file's contracts: {refusals[0]}", 2)
+    lines = [f"{row['symbol']} is {'now' if row['new'] else 'already'} series {row['series']}" for row in listed]
+    if chain:
+        new = sum(row["new"] for row in listed)
+        lines = [f"listed {new:,} new series; {len(listed) - new:,} were listed already"]
+        lines += [f"skipped {len(refusals):,}, such as this: {why}" for why in refusals[:1]]
+    control.say("\n".join(lines), series=listed, skipped=len(refusals))
+
+
 @ctl.command()
 @with_options(find_control)
 def kill(
@@ -221,6 +258,19 @@ def _load_quotes(control: Control, chain: Chain) -> None:
     if unlisted:
         text += f"; skipped {len(unlisted):,} that the venue does not list, such as {unlisted[0]}"
     control.say(text, loaded=loaded, unlisted=len(unlisted))
+
+
+def _symbols(words: list[str]) -> list[OccSymbol]:
+    """A symbol may be one word or several, so each ends at the first word that completes it."""
+    symbols, pending = [], ""
+    for word in order_text.split(words):
+        pending = f"{pending} {word}".strip()
+        if is_occ_symbol(pending):
+            symbols.append(OccSymbol.parse(pending))
+            pending = ""
+    if pending or not symbols:
+        give_up(f"{pending[:80]!a} is not a series; give the root, YYMMDD, C or P, and the strike: XYZ 350119 C65", 2)
+    return symbols
 
 
 def _series(text: str) -> int | str:

@@ -1,5 +1,6 @@
 """The root of the command, and `cube passwd`."""
 
+import logging
 import sys
 from typing import Annotated
 
@@ -30,6 +31,7 @@ def main(
     ] = False,
 ) -> None:
     """An options venue that runs CUBE auctions over the Pillar protocols. Not affiliated with NYSE."""
+    logging.getLogger("cube_clients").setLevel(logging.ERROR)  # Each command tells of an outage in its own words.
 
 
 @app.command()

@@ -24,7 +24,7 @@ class Books:
         self._core = replay.core
         self._directory = replay.core.engine.directory
         self._names = replay.names
-        catalog = replay.core.setup.catalog
+        catalog = replay.core.listings.catalog
         roots = {(row.root, row.underlying) for row in catalog.series}
         symbols = roots | {(row.symbol, row.index) for row in catalog.underlyings}
         self._symbols = sorted((bare(symbol), index) for symbol, index in symbols)

@@ -35,7 +35,7 @@ class Search:
 class Searches:
     def __init__(self, replay: Replay) -> None:
         self._directory = replay.core.engine.directory
-        self._catalog = catalog = replay.core.setup.catalog
+        self._catalog = catalog = replay.core.listings.catalog
         self._symbols = {row.root for row in catalog.series} | {row.symbol for row in catalog.underlyings}
         self._index: SeriesIndex | None = None  # made on first use
 

@@ -30,8 +30,7 @@ class Today:
     def __init__(self, read: Read) -> None:
         self.replay = Replay(read)
         self._instruments = self.replay.core.engine.directory.instruments
-        self._books = Books(self.replay)
-        self._searches = Searches(self.replay)
+        self._index_names()
         self._auctions: deque[records.Auction] = deque()  # newest first, as are the rejects
         self._entries = 0
         self._adjustments = Adjustments()
@@ -50,6 +49,8 @@ class Today:
         self._totals["rejects"] += len(self.replay.recorder.rejects)
 
     def view(self, question: Question) -> dict[str, object]:
+        if self._catalog is not self.replay.core.listings.catalog:
+            self._index_names()
         view: dict[str, object] = {"began": str(self.replay.core.started_ns), "totals": self._totals}
         search, instruments = self._searches.read(question.filter), self._instruments
         view["search"] = {"text": question.filter, "is_name": search.instrument is not None, "hint": search.hint}
@@ -78,6 +79,11 @@ class Today:
                 self._adjustments.apply_to(auction)
                 self._count(auction, 1)
                 return
+
+    def _index_names(self) -> None:
+        self._catalog = self.replay.core.listings.catalog
+        self._books = Books(self.replay)
+        self._searches = Searches(self.replay)
 
     def _count(self, auction: records.Auction, sign: int) -> None:
         series = self._instruments[auction.symbol].all_series()[0]

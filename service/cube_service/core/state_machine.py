@@ -7,6 +7,7 @@ from msgspec import msgpack
 from cube_protocol import partitions
 from cube_service.base.limits import QUOTES_PER_MESSAGE_MAX
 from cube_service.core.adjustments import Adjustments
+from cube_service.core.listings import Listings, announce
 from cube_service.core.members import reports
 from cube_service.core.members.members import Members
 from cube_service.core.members.streams import Stream
@@ -25,6 +26,8 @@ from cube_service.journal.output_log import MessageLog, OutputFile
 from cube_service.journal.session_commands import payload_of, session_of, state_of
 from cube_service.schema import commands
 from cube_service.schema.adjustments import Adjust
+from cube_service.schema.catalog import SeriesListing
+from cube_service.schema.listings import Expiry
 from cube_service.schema.revisions import Behaviour
 
 _decode_away: Final = msgpack.Decoder(list[commands.AwayQuote]).decode
@@ -47,12 +50,13 @@ class Core:
         for channel in self.publisher.channels:
             channel.message_log, channel.id = MessageLog(output_file, 1), partition.system_id()
         self.dirty_streams: list[Stream] = []  # These have frames that are not yet committed.
-        self.members = Members(setup, now_ns, output_file, self.dirty_streams)
+        self.listings = Listings(setup)
+        self.members = Members(setup, self.listings.on_gateway(), now_ns, output_file, self.dirty_streams)
         phase = STATUSES[setup.phase.status]
         self._timers = Timers(setup.min_ms, setup.max_ms, setup.seed)
         self.engine = Engine(
             RULEBOOKS[setup.rulebook](Behaviour(setup.revision)),
-            Directory(setup.catalog, phase, setup.carried.next_strategy_index),
+            Directory(self.listings.catalog, phase, setup.carried.next_strategy_index),
             self._timers,
             outputs,
             allocator,
@@ -74,18 +78,19 @@ class Core:
         self.advance(now_ns)
         for listing in carried.strategies:
             directory.add(listing.index, listing.legs)
-        self.publisher.start_of_day(self.setup.catalog, directory, self.engine.phase, now_ns)
+        self.publisher.start_of_day(self.listings.on_feed(), directory, self.engine.phase, now_ns)
         self._change_statuses(carried.statuses, now_ns)
         for mpid in carried.killed_mpids:
             self.risk.set_killed(mpid, True)
         for limit in carried.limits:
             self.risk.limit(limit, now_ns)
+        away = [quote for quote in self.setup.away if quote[0] in directory.series]  # Others have expired.
         away_first = self.publisher.behaviour.everyday_instructions  # A repriced GTC order must find the away market.
-        if self.setup.away and away_first:
-            self.engine.set_away(self.setup.away)
+        if away and away_first:
+            self.engine.set_away(away)
         restate(carried, self.members, self.engine, self.outputs)
-        if self.setup.away and not away_first:
-            self.engine.set_away(self.setup.away)
+        if away and not away_first:
+            self.engine.set_away(away)
         self.risk.start_day(carried.risk, now_ns)
         self.publisher.seal(now_ns)
 
@@ -96,9 +101,7 @@ class Core:
             self.risk.enforce(now_ns, self.outputs.notes)
 
     def apply(self, kind: int, now_ns: int, body: bytes) -> None:
-        if (
-            kind == commands.VOID
-        ):  # It runs before any auction that is due, since ending that auction may be what fails.
+        if kind == commands.VOID:  # It runs before any auction that is due, whose end may be what fails.
             self._void(msgpack.decode(body, type=commands.Void), now_ns)
         self.advance(now_ns)
         if kind == commands.REQUEST:
@@ -138,7 +141,7 @@ class Core:
         elif kind == commands.RESTART:
             self._restart(msgpack.decode(body, type=commands.Settings), now_ns)
         elif kind == commands.FAILOVER:
-            self.publisher.failover(self.setup.catalog, self.engine.directory, now_ns)
+            self.publisher.failover(self.listings.on_feed(), self.engine.directory, now_ns)
         elif kind == commands.KILL:
             self.risk.kill(msgpack.decode(body, type=list[commands.Kill]))
         elif kind == commands.LIMIT:
@@ -146,6 +149,11 @@ class Core:
                 self.risk.limit(limit, now_ns)
         elif kind == commands.ADJUST:
             self.adjustments.apply(msgpack.decode(body, type=Adjust), now_ns)
+        elif kind == commands.LIST_SERIES:
+            rows = msgpack.decode(body, type=list[SeriesListing])
+            self.listings.list_series(rows, self.engine, self.members, self.publisher, now_ns)
+        elif kind == commands.EXPIRE:
+            self.listings.expire(msgpack.decode(body, type=Expiry), self.engine, self.members)
         elif kind == commands.END_OF_DAY:
             self._set_phase(CLOSED, now_ns, now_ns)
             for order in self.members.open_orders():  # Only GTC orders are left, and they stay for the next day.
@@ -164,7 +172,9 @@ class Core:
         self.order_entry.disconnected(self.members.sessions)
         self.setup = commands.with_settings(self.setup, settings)
         self._timers.set_interval(settings.min_ms, settings.max_ms)
+        known = len(self.members.sessions)
         self.members.apply_settings(settings.sessions, settings.throttle, now_ns)
+        announce(self.listings.added_today, self.members.sessions[known:], now_ns)
 
     def _void(self, void: commands.Void, now_ns: int) -> None:
         """An id that names no running auction or open order is ignored."""
@@ -192,7 +202,7 @@ class Core:
                 statuses.append((directory.series[change.index], status))
             elif place in (first[change.index], last[change.index, change.status]):
                 statuses += [(series, status) for series in directory.chains[change.index]]
-        self.engine.declare_statuses(statuses)
+        self.engine.declare_statuses([each for each in statuses if not self.listings.has_expired(each[0])])
         for change in changes:
             if change.is_underlying:
                 self.publisher.underlying_status(change.index, STATUSES[change.status], now_ns)

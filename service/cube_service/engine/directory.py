@@ -9,7 +9,7 @@ from cube_service.base.limits import LEGS_MAX, RATIO_MAX
 from cube_service.engine.instruments import Increments, Instrument, Leg, Series, Strategy, with_added
 from cube_service.engine.order import BUY, SELL
 from cube_service.engine.reject import Rejection
-from cube_service.schema.catalog import Catalog
+from cube_service.schema.catalog import Catalog, SeriesListing
 
 Legs = list[tuple[int, int]]  # series and ratio, negative for a leg that is sold
 _INDEX_MAX: Final = 0xFFFF_FFFF
@@ -48,6 +48,7 @@ class Directory:
         if self._number and partitions.partition_of_strategy(first_strategy_index) != self._number:
             self.next_index = partitions.first_strategy_index(self._number)
         increments = {underlying.index: Increments(underlying.price_resolution) for underlying in catalog.underlyings}
+        self._increments = increments
         for ordinal, row in enumerate(catalog.series):
             series = self.series[row.index] = Series(row, ordinal, status, increments[row.underlying])
             self.chains[row.underlying].append(series)
@@ -55,6 +56,13 @@ class Directory:
         self.count = len(catalog.series)  # This is also the next instrument's ordinal.
         for listing in catalog.strategies:
             self.add(listing.index, listing.legs)
+
+    def add_series(self, row: SeriesListing, status: int) -> Series:
+        series = Series(row, self.count, status, self._increments[row.underlying])
+        self.count += 1
+        self.instruments[row.index] = self.series[row.index] = series
+        self.chains[row.underlying].append(series)
+        return series
 
     def strategies(self) -> list[Strategy]:
         return list(self._strategies.values())

@@ -36,7 +36,7 @@ class Symbols:
 
     def __init__(self, core: Core) -> None:
         self.core = core
-        self.underlyings = {row.index: row for row in core.setup.catalog.underlyings}
+        self.underlyings = {row.index: row for row in core.listings.on_feed().underlyings}
 
     def named(self, channel: Channel, index: int) -> list[Symbol]:
         """An underlying and a series can have one index."""
@@ -48,7 +48,7 @@ class Symbols:
 
     def all(self, channel: Channel) -> tuple[Iterator[Symbol], int]:
         """Returns the symbols that the channel maps, and their number."""
-        catalog = self.core.setup.catalog
+        catalog = self.core.listings.on_feed()
         strategies = self.core.engine.directory.strategies() if channel is self.core.publisher.complex else []
         count = len(catalog.underlyings) + len(catalog.series) + len(strategies)
         return chain[Symbol](catalog.underlyings, catalog.series, strategies), count

@@ -4,13 +4,16 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from msgspec import msgpack, structs
+
 from cube_service.engine.directory import Directory
 from cube_service.history.adjustments import Adjustments
 from cube_service.history.records import Record
 from cube_service.history.replaying import Replay
 from cube_service.journal.reading import reading
 from cube_service.journal.records import Read, TornTail, read_records, read_setup
-from cube_service.schema.catalog import Catalog
+from cube_service.schema import commands
+from cube_service.schema.catalog import Catalog, SeriesListing
 
 
 def records_of(
@@ -57,7 +60,13 @@ def read_history(
 
 
 def read_catalogs(journals: list[Path]) -> Iterator[Catalog]:
-    """Raises `JournalError`, with the file's name."""
+    """Each day's includes the series that the operator listed. Raises `JournalError`, with the file's name."""
     for path in journals:
         with reading(path) as read:
-            yield read_setup(read)[1].catalog
+            first, setup = read_setup(read)
+            series = setup.catalog.series + setup.carried.series
+            with suppress(TornTail):
+                for command in read_records(read, first.end):
+                    if command.kind == commands.LIST_SERIES:
+                        series += msgpack.decode(command.body, type=list[SeriesListing])
+            yield structs.replace(setup.catalog, series=series)

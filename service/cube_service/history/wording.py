@@ -24,6 +24,7 @@ _CAUSES = {
     "away_quote": "an away quote",
     "status": "a change of status",
     "phase": "the trading hours",
+    "expiry": "the expiry of a series",
     "end_of_day": "the end of the day",
     "kill_switch": "the operator's kill switch",
     "disconnect": "a firm's disconnect",

@@ -41,9 +41,11 @@ def capture(core: Core, journal: File, output_file: File) -> stored.Snapshot:
             for (mpid, mmid), maker in core.members.market_makers.items()
         ],
         orders=[store_order(member_order) for member_order in core.members.open_orders()],
-        engine=_capture_engine(core.engine, len(core.setup.catalog.strategies)),
+        engine=_capture_engine(core.engine, len(core.listings.catalog.strategies)),
         feed=_capture_feed(core.publisher, core.engine),
         adjustments=core.adjustments.versions,
+        added_series=core.listings.added_today,
+        expiry=core.listings.expiry,
     )
 
 
@@ -58,6 +60,8 @@ def restore(core: Core, snapshot: stored.Snapshot) -> None:
         maker = members.market_makers[maker_state.mpid, maker_state.mmid]
         _restore_block(maker.order_block, maker_state.order_block)
         _restore_block(maker.quote_block, maker_state.quote_block)
+    core.listings.add(snapshot.added_series, engine)
+    core.listings.expiry = snapshot.expiry
     for index, legs in snapshot.engine.strategies:
         engine.directory.add(index, legs)
     orders: dict[int, Order] = {}

@@ -10,7 +10,8 @@ import msgspec
 from cube_protocol.gateway import FIRST_COMPLEX_INDEX
 from cube_service.base.limits import QUANTITY_MAX
 from cube_service.schema import revisions
-from cube_service.schema.catalog import Catalog, StrategyListing
+from cube_service.schema.catalog import Catalog, SeriesListing, StrategyListing
+from cube_service.schema.listings import Expiry
 from cube_service.schema.risk import FirmRiskState
 
 SETUP: Final = 1  # a Setup; always the first command
@@ -29,6 +30,8 @@ FAILOVER: Final = 13  # no body: a standby has taken over, and the feed says so
 VOID: Final = 14  # a Void
 AWAY_WITH_SIZES: Final = 15  # a list of SizedAwayQuote
 ADJUST: Final = 19  # an `adjustments.Adjust`: a bust or a correction
+LIST_SERIES: Final = 20  # a list of SeriesListing
+EXPIRE: Final = 21  # an Expiry
 NAMES: Final = {
     SETUP: "setup",
     REQUEST: "request",
@@ -46,6 +49,8 @@ NAMES: Final = {
     VOID: "void",
     AWAY_WITH_SIZES: "away_quote",
     ADJUST: "adjust",
+    LIST_SERIES: "list_series",
+    EXPIRE: "expiry",
 }
 
 NOT_THROTTLED: Final = 0
@@ -133,6 +138,7 @@ class Carried(msgspec.Struct):
     limits: list[Limit] = []
     next_trade_id: int = 1
     risk: list[FirmRiskState] = []
+    series: list[SeriesListing] = []  # The operator listed these, and the catalog does not have them.
 
 
 class MarketMakerSetup(msgspec.Struct):
@@ -178,6 +184,7 @@ class Setup(msgspec.Struct):
     carried: Carried = msgspec.field(default_factory=Carried)
     away: list[AwayQuote] = []  # The day begins with these away quotes.
     revision: int = revisions.CURRENT  # See `revisions`.
+    expiry: Expiry = msgspec.field(default_factory=Expiry)  # The day leaves these series of the catalog out.
 
 
 class _StoredRevision(msgspec.Struct):

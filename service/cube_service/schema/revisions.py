@@ -54,3 +54,5 @@ class Behaviour:
         self.quotes_may_share_client_ids = second
         # A market maker's session has the MMIDs that any session has for its MPIDs.
         self.mmids_follow_their_mpid = second
+        # REF and the feed give an underlying in the wire's values, such as BRK B for the mapping file's BRK.B.
+        self.mapping_file_is_translated = second

@@ -4,7 +4,9 @@ defaults, and change none. Prices are the engine's ranks."""
 import msgspec
 
 from cube_service.schema.adjustments import Version
+from cube_service.schema.catalog import SeriesListing
 from cube_service.schema.commands import OrderState, Settings
+from cube_service.schema.listings import Expiry
 from cube_service.schema.risk import FirmRiskState
 
 LegMarketState = tuple[int, int, int, int, bool, bool]  # side, ratio, bid, offer, and whether each is a Customer's
@@ -120,3 +122,5 @@ class Snapshot(msgspec.Struct):
     feed: FeedState
     risk: list[FirmRiskState] = []
     adjustments: list[Version] = []
+    added_series: list[SeriesListing] = []  # These were listed during the day.
+    expiry: Expiry = msgspec.field(default_factory=Expiry)

@@ -173,6 +173,7 @@ class Server:
             new_seed=lambda: secrets.token_bytes(16),
             warn=lambda text: log.warning("%s", text),
             next_roll_ns=self._prepared.hours.next_roll_ns,
+            expiry_at=self._prepared.expiry_at,
             snapshot_every=config.journal.snapshot_every,
             days_kept=config.journal.keep,
             source_ids=frozenset(config.feed.source_ids),

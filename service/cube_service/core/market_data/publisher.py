@@ -11,7 +11,7 @@ from cube_service.engine.auction import Auction
 from cube_service.engine.directory import Directory
 from cube_service.engine.events import BOOK, COA, CUBE, CUSTOMER_CROSS, OPENING, QCC, REOPENING, LeggedTrade, Trade
 from cube_service.engine.handling import sweeps
-from cube_service.engine.instruments import CLOSED, HALTED, OPEN, PREOPEN, Instrument, Strategy
+from cube_service.engine.instruments import CLOSED, HALTED, OPEN, PREOPEN, Instrument, Series, Strategy
 from cube_service.engine.statuses import after_declaring, halt_is_told_apart, is_halted, is_same_session
 from cube_service.schema.catalog import Catalog
 from cube_service.schema.revisions import CURRENT, Behaviour
@@ -78,8 +78,7 @@ class Publisher:
             self._add_to_both(messages.symbol_mapping(underlying, self.top.id), now_ns)
             self._publish_underlying(underlying.index, self.underlyings[underlying.index].status, now_ns)
         for series in directory.series.values():
-            self._add_to_both(messages.series_mapping(series.listing, symbols[series.underlying], self.top.id), now_ns)
-            self._introduce(series, now_ns)
+            self.series(series, symbols[series.underlying], now_ns)
         for strategy in directory.strategies():
             self.strategy(strategy, now_ns)
         for channel in self.channels:
@@ -88,6 +87,11 @@ class Publisher:
     def seal(self, now_ns: int) -> None:
         self.top.seal(now_ns)
         self.complex.seal(now_ns)
+
+    def series(self, series: Series, underlying_symbol: str, now_ns: int) -> None:
+        self.make_room(series.ordinal + 1)
+        self._add_to_both(messages.series_mapping(series.listing, underlying_symbol, self.top.id), now_ns)
+        self._introduce(series, now_ns)
 
     def strategy(self, strategy: Strategy, now_ns: int) -> None:
         self.make_room(strategy.ordinal + 1)

@@ -6,19 +6,22 @@ from cube_service.core.members.reference_data import ReferenceData
 from cube_service.core.members.streams import Stream
 from cube_service.engine.order import arrival
 from cube_service.journal.output_log import OutputFile
+from cube_service.schema.catalog import Catalog
 from cube_service.schema.commands import SessionSetup, Setup
 from cube_service.schema.revisions import Behaviour
 
 
 class Members:
-    def __init__(self, setup: Setup, now_ns: int, output_file: OutputFile, dirty: list[Stream]) -> None:
+    def __init__(
+        self, setup: Setup, catalog: Catalog, now_ns: int, output_file: OutputFile, dirty: list[Stream]
+    ) -> None:
         self.sessions: list[MemberSession] = []
         self.by_username: dict[str, MemberSession] = {}
         self.accounts: dict[str, list[MpidAccount]] = {}  # The key is the MPID.
         self.market_makers: dict[tuple[str, str], MarketMaker] = {}
         self._behaviour = Behaviour(setup.revision)
         self._day = setup.session_number
-        self._reference = ReferenceData(setup.catalog, now_ns)
+        self._reference = ReferenceData(catalog, now_ns)
         self._file = output_file
         self._dirty = dirty
         self.apply_settings(setup.sessions, setup.throttle, now_ns)
