@@ -99,13 +99,15 @@ def _state_of(symbols: Symbols, channel: Channel, symbol: Symbol) -> tuple[int, 
     core, state = symbols.core, [symbols.mapping(symbol)]
     if isinstance(symbol, UnderlyingListing):
         row = core.publisher.underlyings[symbol.index]
-        state.append(messages.underlying_status(symbol.index, row.sequence, row.status, row.status, core.now_ns))
+        state.append(messages.underlying_status(symbol.index, row, core.now_ns))
         return row.sequence, state, []
     instrument = core.engine.directory.instruments[symbol.index]
     if channel is not core.publisher.channel_of(instrument):  # The complex channel only maps a series.
         return 0, state, []
     sequence, shown = core.publisher.sequences[instrument.ordinal], core.publisher.quotes[instrument.ordinal]
-    state.append(messages.status(instrument, sequence, instrument.status, core.now_ns))
+    state.append(messages.status(instrument, sequence, core.now_ns))
+    if (imbalance := core.publisher.imbalances.get(instrument.index)) is not None:
+        state.append(messages.imbalance(imbalance, False, sequence, core.now_ns))
     if not shown.is_empty():
         state.append(TimeReference(system=channel.id, seconds=core.now_ns // NS_PER_SECOND).encode())
         state.append(messages.quote(instrument, shown, sequence, core.now_ns))

@@ -8,6 +8,7 @@ import pytest
 
 from cube_protocol import feed
 from cube_service.schema import commands
+from docs.probes import Line
 from support.everyday import SPREAD, Day, add_on, said
 from support.simulated import SECOND, A, B, new_cross, new_strategy
 
@@ -167,3 +168,16 @@ def test_a_halt_in_the_middle_of_a_list_of_statuses_reaches_the_series(day):
     changes = [commands.StatusChange(status, 1, True) for status in ("open", "halted", "closed")]
     day.run(commands.STATUS, msgspec.msgpack.encode(changes))
     assert statuses(day.published())[-1] == "XXh"
+
+
+def test_a_refresh_has_the_halt_and_the_imbalance_and_the_halt_outlasts_the_roll(day):
+    for side in BUY, SELL:
+        day.order("ONE", side, side, 5, "1.20")
+    day.status("halted", 1, is_underlying=True)
+    line = Line(day)
+    line.send(feed.RefreshRequest(source_id="ME", product=feed.TOP_PRODUCT).encode())
+    refreshed = [message for packet in line.read() for message in packet.messages]
+    assert statuses(refreshed) + statuses(refreshed, feed.SecurityStatus, 1) == ["4Ph", "4PC"]
+    assert [each.paired_quantity for each in refreshed if isinstance(each, feed.Imbalance)] == [5]
+    day.venue.roll()
+    assert said(day.order("ONE", 3, BUY, 5, "1.20")) == ["reject 3 79"]

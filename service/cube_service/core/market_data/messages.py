@@ -66,7 +66,7 @@ def strategy_mapping(strategy: Strategy, system: int) -> bytes:
     return StrategyMapping(index=strategy.index, market=MARKET_ID, system=system, legs=tuple(legs)).encode()
 
 
-def status(instrument: Instrument, sequence: int, was: int, now_ns: int) -> bytes:
+def status(instrument: Instrument, sequence: int, now_ns: int) -> bytes:
     """The status as it stands, for a refresh."""
     code = standing_code(instrument.status, instrument.halted, instrument.collecting)
     return status_with(code, instrument, sequence, now_ns)
@@ -92,13 +92,7 @@ class Underlying:
         self.sequence = 0
 
 
-def underlying_status(index: int, sequence: int, now: int, was: int, now_ns: int) -> bytes:
-    underlying = Underlying(now)
-    underlying.sequence, underlying.halted = sequence, now == HALTED
-    return status_of_underlying(index, underlying, now_ns)
-
-
-def status_of_underlying(index: int, underlying: Underlying, now_ns: int, code: str = "") -> bytes:
+def underlying_status(index: int, underlying: Underlying, now_ns: int, code: str = "") -> bytes:
     """Without a code, it is the status as it stands."""
     return SecurityStatus(
         seconds=now_ns // NS_PER_SECOND,

@@ -211,7 +211,7 @@ class Publisher:
     def _send_underlying(self, index: int, code: str, now_ns: int) -> None:
         underlying = self.underlyings[index]
         underlying.sequence += 1
-        self._add_to_both(messages.status_of_underlying(index, underlying, now_ns, code), now_ns)
+        self._add_to_both(messages.underlying_status(index, underlying, now_ns, code), now_ns)
 
     def _introduce(self, instrument: Instrument, now_ns: int) -> None:
         sequence, channel = self.sequences[instrument.ordinal] + 1, self.channel_of(instrument)
