@@ -11,7 +11,7 @@ class Event(msgspec.Struct, kw_only=True, tag_field="event"):
 
 
 class Market(msgspec.Struct):
-    """A series as the feed shows it. None is no price."""
+    """A series as the feed shows it. A side that has no price is None."""
 
     symbol: int
     instrument: str
@@ -20,7 +20,7 @@ class Market(msgspec.Struct):
 
 
 class Ready(Event, kw_only=True, tag="ready"):
-    """The markets are up. It comes again after each `Lost`."""
+    """The bots have placed their quotes. This event comes again after each `Lost`."""
 
     logins: list[str]
     underlyings: list[str]

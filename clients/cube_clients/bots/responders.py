@@ -35,7 +35,7 @@ class Responders:
             try:
                 await bot.respond(auction, quantity, cents, customer < 0.15)
             except Rejected as error:
-                if error.reason not in (Reason.AUCTION_NOT_RUNNING, Reason.INVALID_AUCTION_ID):  # merely too late
+                if error.reason not in (Reason.AUCTION_NOT_RUNNING, Reason.INVALID_AUCTION_ID):  # the auction has ended
                     text = f"auction {rfr.auction_id}: the response of {bot.name} was {error}"
                     self._report(Refused(text=text, reason=error.reason))
                 continue

@@ -1,4 +1,4 @@
-"""The check before an HTTP command, and the wait after it."""
+"""Refuses an operator's command while the venue is unavailable, and holds its answer until it is journalled."""
 
 import asyncio
 

@@ -32,7 +32,7 @@ class Auctioneer:
         self.next_id = first_id
 
     def start_cube(self, pair: Pair, now_ns: int) -> None:
-        """The pair is judged and priced before it ends another auction, so that a rejected one ends none."""
+        """Starts an auction. The pair is priced before it ends another auction, so that a rejected one ends none."""
         range_ = self._rulebook.open_range(pair)
         displaced = self._rulebook.displaced_in(pair.order.instrument)
         for earlier in displaced:
@@ -84,7 +84,7 @@ class Auctioneer:
             enter_book(order, self._executor)
 
     def process_together(self, quotes: list[Order]) -> None:
-        """Does `process` for the sides of one quote message."""
+        """Takes the sides of one quote message to the book, as one event where the rulebook says so."""
         if self._rulebook.may_end_before_trading() and self._executor.behaviour.one_event_ends_auctions_together:
             self._process_event(quotes)
         else:

@@ -42,7 +42,7 @@ class Executor:
         self.events.accepted(order, replaced)
 
     def requeue(self, order: Order) -> None:
-        """Makes it the latest order in time."""
+        """Gives the order the latest time priority."""
         order.sequence = self.next_sequence
         self.next_sequence += 1
 

@@ -50,7 +50,7 @@ def _leg_in_best(strategy: Strategy, executor: Executor) -> bool:
 
 
 def _first_to_leg_in(level: Level) -> int:
-    """The arrival of the level's earliest order that may leg in."""
+    """Returns the arrival sequence of the level's earliest order that may leg in."""
     arrivals = []
     for queue in level.customers, level.others:
         order = queue.first if queue.can_leg_in() else None

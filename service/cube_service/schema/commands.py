@@ -171,7 +171,7 @@ class Settings(msgspec.Struct):
 class Setup(msgspec.Struct):
     """The instruments and settings in force. It holds no password and no address."""
 
-    session_number: int  # It numbers the trading days, from 1.
+    session_number: int  # This is the number of the trading day, from 1. It has nothing to do with `sessions`.
     rulebook: str
     min_ms: int
     max_ms: int

@@ -68,9 +68,9 @@ def _is_plain(line: str, separator: str) -> bool:
     code = 0
     for place in range(len(line)):
         code = ord(line[place])
-        if code <= 0x23 or (code > 0x60 and code != 0x7C):
+        if code <= 0x23 or (code > 0x60 and code != 0x7C):  # These are "#", "`" and "|".
             return False
-    return (code != 0x2C and code != 0x3B) or separator != "|"
+    return (code != 0x2C and code != 0x3B) or separator != "|"  # Excel pads a row with "," or ";".
 
 
 class _Root:
