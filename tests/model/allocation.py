@@ -8,15 +8,21 @@ def in_time(orders):
     return sorted(orders, key=lambda order: order.time)
 
 
+def capped(part, cap):
+    """The cap comes off an order's hidden contracts first."""
+    displayed = part.whole.leaves - part.leaves if part.in_reserve else 0
+    return max(0, min(part.leaves, cap - displayed))
+
+
 def in_turn(orders, quantity, cap):
     shares = []
     for order in in_time(orders):
-        shares.append((order, min(order.leaves, cap, quantity - total(shares))))
+        shares.append((order, min(capped(order, cap), quantity - total(shares))))
     return [share for share in shares if share[1]]
 
 
 def pro_rata(orders, quantity, cap):
-    sizes = {order: min(order.leaves, cap) for order in in_time(orders)}
+    sizes = {order: capped(order, cap) for order in in_time(orders) if capped(order, cap)}
     if sum(sizes.values()) <= quantity:
         return list(sizes.items())
     exact = {order: Fraction(quantity * size, sum(sizes.values())) for order, size in sizes.items()}
@@ -32,10 +38,13 @@ def total(shares):
 
 
 def book_shares(level, quantity):
-    """Customers in time order, and then the others pro rata."""
-    uncapped = float("inf")
-    shares = in_turn([order for order in level if order.customer], quantity, uncapped)
-    return shares + pro_rata([order for order in level if not order.customer], quantity - total(shares), uncapped)
+    """Customers in time order, and then the others pro rata: first what is displayed, and then what is hidden."""
+    uncapped, shares = float("inf"), []
+    for in_reserve in False, True:
+        tier = [order for order in level if order.in_reserve == in_reserve]
+        shares += in_turn([order for order in tier if order.customer], quantity - total(shares), uncapped)
+        shares += pro_rata([order for order in tier if not order.customer], quantity - total(shares), uncapped)
+    return shares
 
 
 class Allocation:
@@ -100,26 +109,30 @@ class Allocation:
         return [order for order, its_price in self._responses.items() if its_price == price]
 
     def _offered(self, orders):
-        return sum(min(order.leaves, self._quantity) for order in orders)
+        return sum(capped(order, self._quantity) for order in orders)
 
     def _left(self):
         return self._auction.order.leaves - total(self.fills)
 
     def _entitlement(self):
-        usual = max(1, self._quantity * (50 if len(self._responses) == 1 else 40) // 100)
+        usual = max(1, self._quantity * (50 if len({part.whole for part in self._responses}) == 1 else 40) // 100)
         return min(usual, self._quantity * (100 - self._auction.surrender) // 100)
 
     def _give(self, share, orders, price):
         self.fills += [(order, quantity, price) for order, quantity in share(orders, self._left(), self._quantity)]
 
-    def _customers(self, price):
-        customers = [order for order in self._at(price) if order.customer]
+    def _customers(self, price, in_reserve=False):
+        customers = [order for order in self._at(price) if order.customer and order.in_reserve == in_reserve]
         queued = [order for order in customers if not self._classic or order.time < self._auction.order.time]
         self._give(in_turn, queued, price)
         self._give(pro_rata, [order for order in customers if order not in queued], price)
 
     def _others(self, price):
-        self._give(pro_rata, [order for order in self._at(price) if not order.customer], price)
+        """All that comes after the displayed Customers."""
+        others = [order for order in self._at(price) if not order.customer]
+        self._give(pro_rata, [order for order in others if not order.in_reserve], price)
+        self._customers(price, in_reserve=True)
+        self._give(pro_rata, [order for order in others if order.in_reserve], price)
 
     def _contra(self, quantity, price):
         """All that the contra gets at one price is one trade."""

@@ -67,7 +67,7 @@ def responses_in_range(state, auction, incoming):
     """Each with the price at which it would trade."""
     order, contra, side = auction.order, auction.contra, auction.order.side
     candidates = ranges.responses(state, auction)
-    candidates += [other for other in incoming if other.side != side and not other.all_or_none]
+    candidates += markets.in_parts([other for other in incoming if other.side != side and not other.all_or_none])
     highest = auction.price
     if contra is None:
         candidates = [other for other in candidates if not books.are_own(order, other)]
@@ -123,6 +123,7 @@ def end(state, auction, cause, incoming=()):
         fill_cube(state, auction, responses)
     else:
         fill_coa(state, auction, responses, may_leg=not stopped)
+    state.refill()
     state.auctions.remove(auction)
     state.tape.publish(order.on, "ended", order.name)
 
@@ -157,7 +158,7 @@ def arrive_together(state, quotes):
     """The sides of one quote message."""
     endings = {}
     for quote in quotes:
-        if ending := place(state, quote, quote.price):
+        if ending := place(state, state.requeue(quote), quote.price):
             endings.setdefault(ending[0], (ending[1], []))[1].append(quote)
         elif any(auction.order.on == quote.on and auction.order.side != quote.side for auction in endings):
             state.tape.reached["a quote's offer is placed before the end that its bid causes"] += 1
@@ -166,6 +167,12 @@ def arrive_together(state, quotes):
 
 def place(state, order, limit):
     """Processes the order, unless it ends an auction. Then it returns that auction and the cause."""
+    if order.stop is not None:
+        state.stops.append(order)
+        return None
+    if state.status_code(order.on):
+        books.wait_for_the_open(state, order)
+        return None
     for auction in state.auctions_in(order.on):
         if cause := ranges.cause_on_arrival(state, auction, order, limit):
             return auction, cause
@@ -214,7 +221,7 @@ def sure_to_rest(state, auction, incoming):
     side, fills = auction.order.side, cube_fills(state, auction, responses_in_range(state, auction, incoming))
 
     def left(order):
-        return order.leaves - total([fill for fill in fills if fill[0] is order])
+        return order.leaves - total([fill for fill in fills if fill[0].whole is order.whole])
 
     for order in incoming:
         away = state.away[order.on, -order.side]
@@ -261,12 +268,53 @@ def end_one_on_its_timer(state):
     return False
 
 
+def must_follow(state, order):
+    away = state.away[order.on, -order.side]
+    has_gone = order.display_price and (away is None or order.side * away > order.side * order.price)
+    return has_gone and not state.status_code(order.on)
+
+
+def follow_the_away_market(state):
+    """The earliest repriced order that the away market has left arrives again."""
+    for order in in_time([order for order in state.resting() if must_follow(state, order)]):
+        order.reprices_left -= 1
+        if order.reprices_left < 0:
+            state.cancel(order, 242)
+        else:
+            state.tape.reached["a repriced order follows"] += 1
+            state.lift(order)
+            order.price, order.display_price = order.limit, None
+            arrive(state, state.requeue(order), order.limit)
+        return True
+    return False
+
+
+def release_a_stop(state):
+    for order in in_time(state.stops):
+        national = None if state.status_code(order.on) else markets.nbbo(state, order.on, order.side)
+        by_quote = national is not None and order.side * national >= order.side * order.stop
+        if (order.is_elected or by_quote) and order not in state.elected:
+            state.tape.reached[f"a stop is elected by a {'trade' if order.is_elected else 'quote'}"] += 1
+            state.elected.append(order)
+    if not state.elected:
+        return False
+    order = state.elected[0]
+    state.lift(order)
+    order.stop = None
+    arrive(state, state.requeue(order), order.price)
+    return True
+
+
 def settle(state):
     """Lets happen all that now must."""
     while (
         end_before_trading(state)
         or books.trade_resting(state)
+        or books.cancel_a_repriced_complex_order(state, only_new=True)
         or end_early(state, state.auctions, follow=True)
+        or books.cancel_a_repriced_complex_order(state, only_new=False)
+        or follow_the_away_market(state)
+        or release_a_stop(state)
         or end_one_on_its_timer(state)
     ):
         pass

@@ -18,6 +18,7 @@ def are_own(order, other):
 def prevent(state, incoming, own):
     if incoming.prevention != "CANCEL_NEWEST":
         for other in own:
+            state.tape.reached["self-trade prevention cancels hidden contracts"] += other.leaves < other.whole.leaves
             state.cancel(other, 133)
     if incoming.prevention != "CANCEL_OLDEST":
         state.cancel(incoming, 133)
@@ -25,17 +26,18 @@ def prevent(state, incoming, own):
 
 def in_priority(level):
     """A level as groups that trade one after the other."""
-    plain = [order for order in in_time(level) if not order.all_or_none]
-    pool = [order for order in plain if not order.customer]
-    last = [[order] for order in in_time(level) if order.all_or_none]
-    return [[order] for order in plain if order.customer] + [pool] + last
+    groups = []
+    for in_reserve in False, True:
+        tier = [order for order in in_time(level) if not order.all_or_none and order.in_reserve == in_reserve]
+        groups += [[order] for order in tier if order.customer] + [[order for order in tier if not order.customer]]
+    return groups + [[order] for order in in_time(level) if order.all_or_none]
 
 
 def take_level(state, order, level, price, legs=None):
     for group in in_priority(level):
         if not order.leaves or any(other.all_or_none and other.leaves > order.leaves for other in group):
             continue
-        if own := [other for other in group if are_own(order, other)]:
+        if own := [other for other in group if other.leaves and are_own(order, other)]:
             prevent(state, order, own)
         for other, quantity in book_shares([other for other in group if other.leaves], order.leaves):
             if other.is_hidden and price != other.price:
@@ -61,17 +63,73 @@ def process(state, order):
         trade_complex(state, order)
     elif not order.all_or_none or can_fill(state, order):
         trade_single(state, order)
+        if order.routable and not order.all_or_none and route(state, order):
+            trade_single(state, order)
+        state.refill()
     rest_or_cancel(state, order)
 
 
+def route(state, order):
+    key = order.on, -order.side
+    price, limit = state.away[key], state.away_sizes[key]
+    if not order.leaves or price is None or not order.accepts(price):
+        return False
+    quantity = min(order.leaves, limit or order.leaves)
+    state.take(order, quantity)
+    state.tape.tell(order, "routed", quantity, price)
+    state.tape.reached["routing uses up the away size" if quantity == limit else "routed"] += 1
+    if limit:
+        state.away[key], state.away_sizes[key] = (price, limit - quantity) if quantity < limit else (None, None)
+    return True
+
+
+def wait_for_the_open(state, order):
+    if order.on in state.series:
+        state.awaiting_open.add(order.on)
+    if order.price is None or order.life == "AT_THE_OPENING":
+        state.unpriced.append(order)
+    else:
+        state.rest(order)
+
+
+def reprice(state, order, away):
+    display_price = markets.behind(state, order.on, order.side, away)
+    if order.no_reprice or display_price is None:
+        state.cancel(order, 241 if order.no_reprice else 200)
+    else:
+        state.tape.reached["repriced"] += 1
+        order.price, order.display_price = away, display_price
+        state.rest(order)
+
+
+def cancel_a_repriced_complex_order(state, only_new):
+    """If it has asked for that. One that has just arrived is cancelled before it can end an auction."""
+    for order in in_time([order for order in state.resting() if order.no_reprice or order.reprices_left <= 1]):
+        if order.on in state.series or state.status_code(order.on):
+            continue
+        is_new, price = order.held_at is None, markets.working_price(state, order)
+        if price == order.held_at or (only_new and not is_new):
+            continue
+        order.held_at = price
+        order.reprices_left -= not is_new
+        if (order.no_reprice and price != order.price) or order.reprices_left < 0:
+            state.tape.reached["a complex order is cancelled instead of repriced"] += 1
+            state.cancel(order, 241 if order.no_reprice else 242)
+            return True
+    return False
+
+
 def rest_or_cancel(state, order):
-    away = state.away[order.on, -order.side]
+    away = None if order.iso else state.away[order.on, -order.side]
     if not order.leaves:
         return
+    order.shown = min(order.max_floor, order.leaves)
     if order.life == "GTX":
         state.rest(order)
     elif order.life == "IOC":
         state.cancel(order, 106)
+    elif away is not None and order.accepts(away) and order.may_reprice:
+        reprice(state, order, away)
     elif away is not None and order.accepts(away):
         state.cancel(order, 200)
     elif order.price is None:
@@ -85,10 +143,10 @@ def rest_or_cancel(state, order):
 
 def levels_for(state, order):
     """The prices at which the order may trade, best first, each with its orders."""
-    side, away = order.side, state.away[order.on, -order.side]
-    own_side = markets.bbo(state, order.on, side)[0]
+    side, away = order.side, None if order.iso else state.away[order.on, -order.side]
+    own_side = markets.top(markets.working(state, order.on, side), side)[0]
     levels = defaultdict(list)
-    for other in state.books[order.on, -side]:
+    for other in markets.in_parts(state.books[order.on, -side]):
         price = markets.book_price(state, other)
         through_displayed = other.all_or_none and own_side is not None and side * price < side * own_side
         if order.accepts(price) and (away is None or side * price <= side * away) and not through_displayed:
@@ -97,7 +155,10 @@ def levels_for(state, order):
 
 
 def trade_single(state, order):
+    away = state.away[order.on, -order.side]
     for price, level in levels_for(state, order):
+        if order.leaves and away is not None and order.side * price > order.side * away:
+            state.tape.reached["an ISO trades through the away market"] += 1
         take_level(state, order, level, price)
 
 
@@ -115,6 +176,7 @@ def fill_a_resting_all_or_none(state, series):
             if can_fill(state, order):
                 state.tape.reached["resting all-or-none takes"] += 1
                 trade_single(state, order)
+                state.refill()
                 return True
     return False
 
@@ -130,7 +192,8 @@ def legging(state, strategy, side):
     """The net at which a buyer can leg in, for how many units, and each leg's ratio and orders. Or None."""
     net, levels = 0, []
     for series, ratio in state.strategies[strategy]:
-        price, level = markets.bbo(state, series, -side if ratio > 0 else side)
+        way = -side if ratio > 0 else side
+        price, level = markets.top(markets.working(state, series, way), way)
         if size(level) < abs(ratio):
             return None
         net += ratio * price
@@ -162,7 +225,9 @@ def leg_in(state, order, units):
     state.take(order, units)
     for other, contracts in fills:
         state.take(other, contracts)
+        state.elect(other.on, other.price)
     state.tape.legged(order, units, net, fills)
+    state.refill()
     return True
 
 

@@ -5,10 +5,10 @@ from collections import Counter, defaultdict, deque
 from cube_clients.scenarios.checks import Failure, check_totals
 from cube_clients.scenarios.notation import CaseReader
 from cube_clients.scenarios.player import Player
-from cube_clients.scenarios.steps import Case
+from cube_clients.scenarios.steps import Case, Imbalance
 from cube_clients.scenarios.words import Mistake
 from cube_service.tools.scenarios.stage import stage
-from model import flows, markets
+from model import flows, markets, opening
 from model.tape import LegPrices
 from model.venue import Model
 
@@ -40,9 +40,12 @@ def play(header, lines):
             (step,) = reader.read(line.split())
             played.append(line)
             player.play(step)
+            model.state.leg_prints = deque(leg_prints(blotter.events))
             model.play(step)
             compare_events(model.state.tape.events, blotter.events)
             compare_quotes(model.state, blotter.quotes)
+            compare_imbalances(model.state, blotter.imbalances)
+            compare_working_prices(model.state, blotter.named)
             if any(event[0] == "ended" for _, event in blotter.events):
                 compare_causes(model.state.tape.reached, venue.sequencer.counters)
             model.state.tape.events.clear()
@@ -56,6 +59,11 @@ def play(header, lines):
     except Exception as error:
         raise Difference(f"{type(error).__name__}: {error}", played) from error
     return model.state.tape.reached + Counter(commands=len(played))
+
+
+def leg_prints(events):
+    """Those of trades between complex orders."""
+    return [event[1:4] for stream, event in events if stream == "top" and event[0] == "print" and event[4] in "fgh"]
 
 
 def by_stream(events):
@@ -106,6 +114,20 @@ def compare_quotes(state, quotes):
         wanted, got = markets.quote(state, on), quotes.get(on, (None, None))
         if wanted != got:
             raise Failure(f"the quote {wanted} in {on}", str(got))
+
+
+def compare_imbalances(state, imbalances):
+    for series in [series for series in state.awaiting_open if state.status_code(series, can_wait=True) != 83]:
+        wanted, got = opening.imbalance(state, series), imbalances.get(series, Imbalance())
+        if wanted != got and (wanted.paired or got.paired):
+            raise Failure(f"{wanted} in {series}", str(got))
+
+
+def compare_working_prices(state, named):
+    for order in state.resting():
+        told = named[order.name]
+        if order.may_reprice and order.stop is None and told.working_price != order.price:
+            raise Failure(f"{order.name} working at {order.price}", str(told.working_price))
 
 
 def compare_causes(reached, tally):

@@ -5,7 +5,7 @@ line is valid whatever the state.
 """
 
 from functools import partial
-from itertools import islice
+from itertools import count, islice
 from random import Random
 
 from cube_clients.scenarios.steps import BUY, SELL
@@ -33,6 +33,7 @@ class Flow:
         self.rulebook = ("pillar", "classic")[seed % 2]
         self._random = random = Random(seed)
         self._names = []
+        self._quote_numbers = count()
         increments = random.choice(["penny"] * 8 + ["penny-nickel", "nickel-dime"])
         self._tick = 1 if increments == "penny" else 5
         self._middles = {series: random.choice([4, 50, 120, 120, 300]) for series in SERIES}
@@ -51,6 +52,8 @@ class Flow:
             for feature, usual in {"stp": 0.2, "aon": 0.12, "coa": 0.2, "customer": 0.25, "complex": 0.3}.items()
         }
         self._rates["corner"] = random.choice([0, 0.03, 0.15])
+        for feature in "routing", "reserve", "stop", "open":
+            self._rates[feature] = random.choice([0, 0, 0.1, 0.3])
         usual_weights = {
             self._order: 30,
             self._gtx: 16,
@@ -80,11 +83,13 @@ class Flow:
         for series in SERIES:
             yield self._away(series)
         while True:
-            stopped = [series for series in SERIES if state.statuses[series] != "open"]
+            stopped = [series for series in SERIES if state.statuses[series] != "open" or series in state.halted]
             if stopped and self._chance(0.2):
                 yield f"open {self._pick(stopped)}"
             elif any(auction.contra is None for auction in state.auctions) and self._chance(0.04):
                 yield self._status()  # a COA is too rare to meet one by chance
+            elif self._chance(self._rates["open"] / 5):
+                yield from self._opening(self._pick(SERIES))
             elif self._chance(self._rates["corner"]):
                 yield from self._corner()
             else:
@@ -172,9 +177,47 @@ class Flow:
         if on in SERIES:
             price = "market" if self._chance(0.03) else price
             options += self._maybe(self._rates["aon"] if self._state.classic else 0.005, "aon")
+            if "aon" not in options:
+                if self._chance(self._rates["routing"]) and price != "market":
+                    price = "@" + dollars(self._through_away(on, side))
+                options += self._instructions(on, side, price == "market", "ioc" in options)
         else:
             options += self._maybe(self._rates["coa"], "coa") + self._maybe(0.25, "complex-only")
-        return f"order {self._name('o')} {on} {spell(side)} {self._size()} {price}{options}{self._party()}"
+            options += self._maybe(self._rates["routing"], self._pick(["no-reprice", "reprice-once"]))
+        size = self._size() + 5 * ("reserve" in options)
+        return f"order {self._name('o')} {on} {spell(side)} {size} {price}{options}{self._party()}"
+
+    def _through_away(self, series, side):
+        away = self._state.away[series, -side] or self._passive(series, -side)
+        return max(1, away // self._tick + side * self._random.randint(0, 4)) * self._tick
+
+    def _instructions(self, series, side, is_market, is_ioc):
+        rates, ways = self._rates, ["routable"] * 2 + ([] if is_market else ["iso"] + ["non-routable"] * 3)
+        options = self._maybe(2 * rates["routing"], self._pick(ways)) + self._maybe(0.03, "directed X")
+        if is_ioc:
+            return options
+        if "non-routable" in options:
+            options += self._maybe(0.4, self._pick(["no-reprice", "reprice-once", "reprice-once"]))
+        if "iso" not in options and self._chance(rates["stop"]):
+            options += f" stop {dollars(self._passive(series, self._pick([side, -side, -side])))}"
+        if not is_market:
+            options += self._maybe(2 * rates["reserve"], f"reserve {self._pick([1, 2, 5])}")
+        return options
+
+    def _opening(self, series):
+        """Orders that cross, and then the open."""
+        yield f"preopen {series}"
+        for _ in range(self._random.randint(2, 7)):
+            side = self._pick([BUY, SELL])
+            price = "market" if self._chance(0.2) else "@" + dollars(self._passive(series, self._pick([BUY, SELL])))
+            options = self._instructions(series, side, price == "market", False)
+            if not any(word in options for word in ("iso", "stop", "reserve")):
+                options += self._maybe(0.35, "opening")
+            yield f"order {self._name('o')} {series} {spell(side)} {self._size() + 5} {price}{options}{self._party()}"
+        if self._chance(0.7):
+            yield f"open {series}"
+        if self._chance(0.1):
+            yield self._plain(series, BUY, self._passive(series, BUY), " opening")
 
     def _gtx(self, on=None, side=None):
         running = self._state.auctions
@@ -239,21 +282,26 @@ class Flow:
         return f"{verb} {self._name('x')} {on} {spell(side)} {size} @{price}{self._cross_options(size)}"
 
     def _quote(self):
+        repricing = self._maybe(2 * self._rates["routing"], "repricing")
+
         def lot(series, side):
-            return "0" if self._chance(0.1) else f"{self._size()}@{dollars(self._price(series, side))}"
+            price = self._through_away(series, side) if repricing and self._chance(0.3) else self._price(series, side)
+            return "0" if self._chance(0.1) else f"{self._size()}@{dollars(price)}"
 
         pairs = []
         for series in self._random.sample(SERIES, self._pick([1, 1, 2, 3])):
             bid, ask = lot(series, BUY), lot(series, SELL)
             pairs.append(f"{series} {self._pick([f'{bid} {ask}'] * 4 + [f'{bid} -', f'- {ask}'])}")
         options = f"by {self._pick(FIRMS)}{self._prevention()}{self._maybe(0.6, f'group {self._pick([1, 2])}')}"
-        return f"quote q{self._random.randrange(1000)} {' '.join(pairs)} {options}"
+        return f"quote q{next(self._quote_numbers)} {' '.join(pairs)} {options}{repricing}"
 
     # Corners: short runs of lines that chance seldom brings together. Each is played before the next is made.
 
     def _corner(self):
         side, strategy = self._pick([BUY, SELL]), self._pick(list(self._state.strategies))
         make = self._pick([self._round_a_coa] * 3 + [self._two_ends, self._hidden_orders, self._lost_market])
+        if self._rates["reserve"] + self._rates["routing"] and self._chance(0.4):
+            make = self._everyday_orders_in_an_auction
         return make(strategy, side)
 
     def _plain(self, on, side, price, options=""):
@@ -305,7 +353,7 @@ class Flow:
         else:
             prices = sorted([price, max(self._tick, price + way * self._tick)])
             lots = " ".join(f"{self._size()}@{dollars(price)}" for price in prices)
-            yield f"quote q{self._random.randrange(1000)} {series} {lots} by {self._pick(FIRMS)}"
+            yield f"quote q{next(self._quote_numbers)} {series} {lots} by {self._pick(FIRMS)}"
 
     def _hidden_orders(self, _, side):
         """The away market moves through an all-or-none order or a GTX, and then an order comes to trade with it."""
@@ -319,6 +367,19 @@ class Flow:
         far, near = (max(self._tick, price - side * ticks * self._tick) for ticks in (1, 4))
         yield f"away {series} {dollars(min(near, far))} {dollars(max(near, far))}"
         yield self._plain(series, -side, self._between(series, near, far))
+
+    def _everyday_orders_in_an_auction(self, strategy, side):
+        """The auction is in a strategy or in one of its legs, and the orders are in that leg."""
+        series, way = self._pick(self._legs(strategy, side))
+        stop = dollars(self._passive(series, self._pick([BUY, SELL])))
+        yield self._plain(series, way, self._inside(series, way), f" stop {stop}")
+        yield self._cube(strategy, side) if self._chance(0.3) else self._cube(series, way)
+        for _ in range(self._random.randint(1, 3)):
+            terms = f"{series} {spell(-way)} {self._size() + 5} @{dollars(self._price(series, -way))}"
+            options = f"reserve {self._pick([1, 5])}{self._maybe(0.5, 'non-routable')}"
+            yield f"order {self._name('o')} {terms} {options}{self._party()}"
+        yield self._plain(series, self._pick([way, -way]), self._through_away(series, way), " non-routable")
+        yield self._pick([partial(self._away, series), self._gtx, self._status])()
 
     def _lost_market(self, on, side):
         yield self._cube(on, side)
@@ -350,7 +411,10 @@ class Flow:
         margin = self._tick * self._pick([0, 1, 1, 2, 4])
         prices = [max(1, self._passive(series, side) - side * margin) for side in (BUY, SELL)]
         bid, ask = (None if self._chance(0.06) else price for price in prices[:: -1 if self._chance(0.03) else 1])
-        return f"away {series} {dollars(bid)} {dollars(ask)}"
+        sizes = [
+            f"{self._size()}@" if price and self._chance(2 * self._rates["routing"]) else "" for price in (bid, ask)
+        ]
+        return f"away {series} {sizes[0]}{dollars(bid)} {sizes[1]}{dollars(ask)}"
 
     def _status(self):
         series = self._pick(self._state.series_of(self._instrument()))

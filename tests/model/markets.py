@@ -1,8 +1,10 @@
 """Best prices, of series and of strategies."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from cube_clients.scenarios.steps import BUY, SELL
+from model.state import Part
 
 PRICE_MAX = 999_999
 
@@ -33,8 +35,34 @@ def has_customer(orders):
     return any(order.customer for order in orders)
 
 
+def in_parts(orders):
+    """Each reserve or repriced order as its displayed and its hidden contracts, and any other order as itself."""
+    parts = []
+    for order in orders:
+        parts += [Part(order, False), Part(order, True)] if order.max_floor or order.display_price else [order]
+    return [part for part in parts if part.leaves]
+
+
+def working(state, on, side):
+    """What can respond to an auction, or trade with a complex order."""
+    return in_parts([order for order in state.books[on, side] if not order.is_hidden])
+
+
 def displayed(state, on, side):
-    return [order for order in state.books[on, side] if not order.is_hidden]
+    def as_displayed(order):
+        if not order.max_floor and not order.display_price:
+            return order
+        leaves = min(order.leaves, order.shown) if order.max_floor else order.leaves
+        return replace(order, price=order.display_price or order.price, leaves=leaves)
+
+    orders = [as_displayed(order) for order in state.books[on, side] if not order.is_hidden]
+    return [order for order in orders if order.leaves]
+
+
+def behind(state, series, side, price):
+    """The next price under this one that an order may have, or None."""
+    prices = range(price - side, 0 if side == BUY else PRICE_MAX + 1, -side)
+    return next((price for price in prices if state.on_increment(series, price)), None)
 
 
 def top(orders, side):
@@ -133,6 +161,11 @@ def shown(state, on, side):
 
 
 def working_price(state, order):
+    if order.stop is not None or state.status_code(order.on):
+        return order.price
+    away = state.away[order.on, -order.side]
+    if order.may_reprice and not order.no_reprice and away is not None and behind(state, order.on, order.side, away):
+        return best(-order.side, order.price, away)
     legs = order.on in state.strategies and order.life != "GTX" and leg_markets(state, order.on)
     return best(-order.side, order.price, derived(legs, -order.side)) if legs else order.price
 
@@ -144,6 +177,10 @@ def book_price(state, order):
 
 def quote(state, on):
     sides = [shown(state, on, side) for side in (BUY, SELL)]
+    (bid, _), (ask, _) = bbo(state, on, BUY), bbo(state, on, SELL)
+    is_early = on in state.awaiting_open or state.status_code(on) == 138
+    if is_early and bid is not None and ask is not None and bid >= ask:
+        return None, None
     return tuple(
         (price, size(orders), size([order for order in orders if order.customer])) if orders else None
         for price, orders in sides

@@ -63,7 +63,7 @@ def responses(state, auction):
     """At any price."""
     order = auction.order
     everyone = not state.classic or auction.contra is None
-    resting = markets.displayed(state, order.on, -order.side)
+    resting = markets.working(state, order.on, -order.side)
     return [gtx for gtx in auction.gtx if gtx.leaves] + [
         other for other in resting if everyone or other.customer or other.time > order.time
     ]

@@ -1,6 +1,6 @@
 """All that the model remembers. Prices are cents."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from dataclasses import dataclass, field
 from itertools import count
 
@@ -18,7 +18,7 @@ class Order:
     price: int | None  # None for a market order; for a GTX or a guarantee, as repriced on arrival
     quantity: int
     customer: bool = False
-    life: str = "DAY"  # or IOC, GTC, GTX
+    life: str = "DAY"  # or IOC, GTC, GTX, AT_THE_OPENING
     all_or_none: bool = False
     complex_only: bool = False
     prevention: str = "NONE"
@@ -27,6 +27,23 @@ class Order:
     auction: "Auction | None" = None  # the one that a GTX responds to
     time: int = 0  # its place in time priority
     leaves: int = 0
+    routable: bool | None = None
+    iso: bool = False
+    no_reprice: bool = False
+    reprices_left: float = float("inf")  # while it rests
+    limit: int | None = None  # `price` is short of it while the order is repriced
+    display_price: int | None = None  # only while it is repriced
+    held_at: int | None = None  # the working price of a complex order
+    max_floor: int = 0
+    shown: int = 0  # what is left of a reserve order's floor
+    stop: int | None = None  # until it arrives as an elected order
+    is_elected: bool = False
+
+    in_reserve = False
+
+    @property
+    def whole(self):
+        return self
 
     @property
     def is_hidden(self):
@@ -36,8 +53,29 @@ class Order:
     def can_rest(self):
         return self.price is not None and self.life in ("DAY", "GTC")
 
+    @property
+    def may_reprice(self):
+        return self.routable is False and self.can_rest and not self.all_or_none and not self.iso
+
     def accepts(self, price):
         return self.price is None or self.side * self.price >= self.side * price
+
+
+@dataclass(frozen=True)
+class Part:
+    """The displayed or the hidden contracts of an order. In all else it stands for the order."""
+
+    whole: Order
+    in_reserve: bool
+
+    @property
+    def leaves(self):
+        order = self.whole
+        shown = 0 if order.display_price else min(order.shown, order.leaves)
+        return order.leaves - shown if self.in_reserve else shown
+
+    def __getattr__(self, name):
+        return getattr(self.whole, name)
 
 
 @dataclass(eq=False)
@@ -75,11 +113,19 @@ class State:
         self.now = 0
         self.session_is_over = False
         self.statuses = dict.fromkeys(series, "open")
+        self.halted = set()
+        self.awaiting_open = set()  # the series in which an order has waited for the opening auction
         self.away = defaultdict(lambda: None)  # by series and side
+        self.away_sizes = defaultdict(lambda: None)
+        self.unpriced = []  # the market and at-the-opening orders that wait for the open
+        self.stops = []
+        self.elected = []  # the stop orders that are due to arrive, in turn
+        self.leg_prints = deque()  # The rules do not fix leg prices, so the venue's are used to elect stop orders.
         self.books = {(on, side): [] for on in self.instruments() for side in (BUY, SELL)}
         self.auctions = []  # running, oldest first
         self.accepted = []
         self._times = count(1)
+        self._emptied = []  # the reserve orders that are due to refill, in the order that they traded
         self.tape = Tape(self.strategies)
 
     def instruments(self):
@@ -98,13 +144,14 @@ class State:
         under_three, from_three = {0: (1, 1), 1: (1, 5), 5: (5, 10)}[self.resolution]
         return on in self.strategies or price % (under_three if price < 300 else from_three) == 0
 
-    def status_code(self, on):
-        """Why the instrument takes no orders, or 0."""
+    def status_code(self, on, can_wait=False):
+        """Why the instrument is not trading, or 0. An order that `can_wait` is taken before the open."""
         statuses = [self.statuses[series] for series in self.series_of(on)]
+        statuses += ["halted" for series in self.series_of(on) if series in self.halted]
         if self.session_is_over:
             statuses.append("closed")
         for status, code in ("preopen", 138), ("closed", 83), ("halted", 79):
-            if status in statuses:
+            if status in statuses and not (can_wait and status == "preopen"):
                 return code
         return 0
 
@@ -120,6 +167,7 @@ class State:
     def accept(self, order, working_price):
         self.accepted.append(order)
         self.requeue(order).leaves = order.quantity
+        order.limit, order.shown = order.price, order.max_floor
         self.tape.tell(order, "accepted", working_price)
 
     def requeue(self, order):
@@ -129,13 +177,38 @@ class State:
     def rest(self, order):
         self.books[order.on, order.side].append(order)
 
-    def take(self, order, quantity):
-        assert 0 < quantity <= order.leaves
-        order.leaves -= quantity
-        if not order.leaves and order in self.books[order.on, order.side]:
-            self.books[order.on, order.side].remove(order)
+    def resting(self):
+        """All that is in a book or waits to enter one."""
+        return [order for book in self.books.values() for order in book] + self.unpriced + self.stops
 
-    def cancel(self, order, code):
+    def lift(self, order):
+        for orders in self.books[order.on, order.side], self.unpriced, self.stops, self.elected:
+            if order in orders:
+                orders.remove(order)
+
+    def refill(self):
+        for order in self._emptied:
+            if order.leaves and not order.shown:
+                self.tape.reached["refill"] += 1
+                self.requeue(order).shown = min(order.max_floor, order.leaves)
+        self._emptied.clear()
+
+    def elect(self, series, price):
+        for order in self.stops:
+            order.is_elected |= order.on == series and order.side * price >= order.side * order.stop
+
+    def take(self, part, quantity):
+        assert 0 < quantity <= part.leaves
+        order = part.whole
+        if order.display_price or (part is not order and not part.in_reserve):
+            order.shown = max(0, order.shown - quantity)
+            self._emptied += [order] if order.max_floor and not order.shown else []
+        order.leaves -= quantity
+        if not order.leaves:
+            self.lift(order)
+
+    def cancel(self, part, code):
+        order = part.whole
         if order.leaves:
             self.take(order, order.leaves)
             self.tape.tell(order, "cancelled", code)
@@ -144,3 +217,10 @@ class State:
         self.take(first, quantity)
         self.take(second, quantity)
         self.tape.trade(first, second, quantity, price, mechanism, legs)
+        self.elect(first.on, price)
+        for leg in legs or []:
+            left = abs(leg.ratio) * quantity
+            while left > 0 and self.leg_prints:
+                series, contracts, leg_price = self.leg_prints.popleft()
+                self.elect(series, leg_price)
+                left -= contracts

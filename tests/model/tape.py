@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
-CONDITIONS = {"book": "If", "coa": "If", "cube": "ag", "cross": "ch"}  # for a series, and for a strategy
+CONDITIONS = {"book": "If", "coa": "If", "cube": "ag", "cross": "ch", "opening": "I"}  # for a series, and a strategy
 
 
 @dataclass
@@ -34,6 +34,10 @@ class Tape:
 
     def trade(self, first, second, quantity, price, mechanism, legs):
         condition = CONDITIONS[mechanism][bool(legs)]
+        if first.iso and mechanism == "book":
+            condition = "S"
+        if second.in_reserve:
+            self.reached[f"hidden contracts trade: {mechanism}"] += 1
         self.reached[f"{'complex' if legs else 'single'} trade: {mechanism}"] += 1
         for order in first, second:
             self.tell(order, "fill", quantity, price)
@@ -44,8 +48,13 @@ class Tape:
         self.publish(first.on, "print", first.on, quantity, price, condition)
 
     def legged(self, order, units, net, fills):
-        """`fills` has each resting order with the contracts that it gives."""
+        """`fills` has each resting order with the contracts that it gives. The two parts of an order make one fill."""
         self.reached["complex trade: legged"] += 1
+        self.reached["hidden contracts trade: legged"] += any(other.in_reserve for other, _ in fills)
+        totals = Counter()
+        for part, contracts in fills:
+            totals[part.whole] += contracts
+        fills = totals.items()
         self.tell(order, "fill", units, net)
         for other, contracts in fills:
             self.tell(order, "leg", other.on, -other.side * contracts, other.price)

@@ -28,6 +28,19 @@ CORNERS = [
     "coa takes the legs before a response",
     "early end without a market",
 ]
+EVERYDAY = [
+    "routed",
+    "routing uses up the away size",
+    "repriced",
+    "a repriced order follows",
+    "a complex order is cancelled instead of repriced",
+    "an ISO trades through the away market",
+    "refill",
+    *[f"hidden contracts trade: {way}" for way in ("book", "cube", "legged", "opening")],
+    "self-trade prevention cancels hidden contracts",
+    "a stop is elected by a trade",
+    "a stop is elected by a quote",
+]
 CLASSIC_CORNERS = [
     "resting all-or-none takes",
     "all-or-none works at the away price",
@@ -36,9 +49,9 @@ CLASSIC_CORNERS = [
     "a complex auction ends before a later single-leg one",
     "nonconforming QCC refused",
 ]
-TRADES = {"single": "book cube cross", "complex": "book cube cross coa legged"}
-REJECTS = "12 14 15 16 19 22 38 79 83 107 124 132 138 166 187 206 236 243 263 271 308 310 328 329"
-CANCELS = "0 104 106 111 126 133 200 269 307"
+TRADES = {"single": "book cube cross opening", "complex": "book cube cross coa legged"}
+REJECTS = "12 14 15 16 19 22 38 79 83 107 110 124 132 138 166 187 206 236 243 263 271 308 310 328 329"
+CANCELS = "0 104 106 111 126 133 200 241 242 269 307"
 
 check = cache(comparison.check)
 
@@ -54,7 +67,7 @@ def test_the_flows_reach_every_end_every_kind_of_trade_and_the_main_codes(rulebo
     wanted += [f"{kind} trade: {way}" for kind, ways in TRADES.items() for way in ways.split()]
     wanted += [f"rejected {code}" for code in REJECTS.split()] + [f"cancelled {code}" for code in CANCELS.split()]
     wanted += ["resting complex order legs in", "resting complex orders meet"]
-    wanted += CORNERS + (CLASSIC_CORNERS if rulebook == "classic" else [])
+    wanted += CORNERS + EVERYDAY + (CLASSIC_CORNERS if rulebook == "classic" else [])
     reached = sum(map(check, SEEDS), Counter())
     assert [what for what in wanted if not reached[f"{rulebook} {what}"]] == []
 

@@ -2,7 +2,7 @@
 
 from cube_clients.scenarios import steps
 from cube_clients.scenarios.player import quoting_login
-from model import auctions, crosses
+from model import auctions, crosses, opening
 from model.allocation import in_time
 from model.markets import best, nbbo, working_price
 from model.state import Auction, Order, State
@@ -59,10 +59,15 @@ class Model:
         order.customer, order.life = step.capacity.name == "CUSTOMER", step.time_in_force.name
         order.all_or_none, order.complex_only = step.all_or_none, step.complex_only
         order.prevention, order.desk = self._prevention(firm, step.prevention), step.desk
+        order.routable, order.iso, order.max_floor, order.stop = step.routable, step.iso, step.max_floor, step.stop
+        order.no_reprice = step.cancel_instead_of_reprice.name == "ALWAYS"
+        if step.cancel_instead_of_reprice.name == "AFTER_ONE_REPRICING":
+            order.reprices_left = 1
         if code := self._refusal(step, order, old):
             self._reject(code, order)
             return
-        coa = step.coa and auctions.coa_for(state, order)  # it must better the order that it replaces, too
+        # It must better the order that it replaces, too.
+        coa = step.coa and not state.status_code(order.on) and auctions.coa_for(state, order)
         self._remove(old)
         if order.auction:
             order.price = best(-order.side, order.price, order.auction.bound)
@@ -92,19 +97,22 @@ class Model:
             return self._join(step, order, old)
         if order.all_or_none and not state.classic:
             return 12
-        if code := state.status_code(on):
+        if code := state.status_code(on, can_wait=order.life != "IOC"):
             return code
+        is_open = not state.status_code(on)
+        if order.life == "AT_THE_OPENING" and is_open:
+            return 110
         if not state.conforming(on):
             return 236
         if order.price is None:
-            return 102 if nbbo(state, on, -order.side) is None else 0
+            return 102 if is_open and order.stop is None and nbbo(state, on, -order.side) is None else 0
         return 0 if state.on_increment(on, order.price) else 16
 
     def _join(self, step, gtx, old):
         """Finds a GTX its auction, or returns the code of the refusal."""
         running = self.state.auctions_in(gtx.on)
         if not running:
-            return 308
+            return 138 if self.state.status_code(gtx.on) == 138 else 308
         if step.auction:
             running = [auction for auction in running if auction.order.name == step.auction]
             if not running:
@@ -188,6 +196,7 @@ class Model:
         for side in step.sides:
             quote = self._new(side.name, firm, side.on, side.side, side.price, side.quantity, login=quoting_login(firm))
             quote.prevention, quote.group = self._prevention(firm, step.prevention), step.group
+            quote.routable = False if step.repricing else None
             old = self._quotes.pop((firm, side.on, side.side), None)
             if not side.quantity:
                 if old:
@@ -198,7 +207,7 @@ class Model:
                 refused += [(old, code)] if old else []
             else:
                 self._remove(old)
-                state.accept(quote, quote.price)
+                state.accept(quote, working_price(state, quote))
                 self._quotes[firm, side.on, side.side] = quote
                 accepted.append(quote)
         for old, code in refused:
@@ -210,13 +219,14 @@ class Model:
             return 310
         if (quote.firm, quote.group) in self._blocked_groups:
             return 329
-        return self.state.status_code(quote.on) or (0 if self.state.on_increment(quote.on, quote.price) else 16)
+        code = self.state.status_code(quote.on, can_wait=True)
+        return code or (0 if self.state.on_increment(quote.on, quote.price) else 16)
 
     # Many orders at once.
 
     def _open_orders(self):
         """All but those in a cross."""
-        resting = [order for book in self.state.books.values() for order in book]
+        resting = self.state.resting()
         gtx = [order for auction in self.state.auctions for order in auction.gtx if order.leaves]
         return in_time(resting + gtx + [auction.order for auction in self.state.auctions if auction.contra is None])
 
@@ -259,7 +269,7 @@ class Model:
     def _disconnect(self, step):
         """The firm's two connections drop one after the other."""
         for login, setting in (step.firm, self._firms[step.firm].cancel_on_disconnect), (quoting_login(step.firm), 2):
-            lives = ("DAY", "GTX")[:setting]
+            lives = [(), ("DAY",), ("DAY", "GTX", "AT_THE_OPENING")][setting]
             self._sweep([order for order in self._open_orders() if order.login == login and order.life in lives], 126)
             auctions.settle(self.state)
 
@@ -267,11 +277,26 @@ class Model:
 
     def _away(self, step):
         self.state.away[step.on, steps.BUY], self.state.away[step.on, steps.SELL] = step.bid, step.ask
+        sizes = self.state.away_sizes
+        sizes[step.on, steps.BUY], sizes[step.on, steps.SELL] = step.bid_size, step.ask_size
 
     def _status(self, step):
-        self.state.statuses[step.on] = step.status
+        state, series = self.state, step.on
+        if step.status == "halted":
+            state.halted.add(series)
+        else:
+            state.statuses[series] = step.status
         if step.status != "open":
-            self._stop_trading([step.on], step.status)
+            self._stop_trading([series], step.status)
+            if step.status == "preopen" and not state.session_is_over:
+                opening.return_to_limits(state, series)
+                state.awaiting_open.add(series)
+            return
+        state.halted.discard(series)
+        if series in state.awaiting_open and not state.status_code(series):
+            state.awaiting_open.remove(series)
+            for order in opening.uncross(state, series):
+                auctions.arrive(state, state.requeue(order), order.price)
 
     def _stop_trading(self, series, status):
         state = self.state
@@ -280,7 +305,8 @@ class Model:
             auctions.end(state, auction, "halt" if status == "halted" else "close")
         if status == "closed":
             for on in sorted(stopped, key=lambda on: (on in state.strategies, min({*series} & {*state.series_of(on)}))):
-                self._sweep([order for order in self._open_orders() if order.on == on and order.life == "DAY"], 104)
+                orders = [order for order in self._open_orders() if order.on == on and order.life != "GTC"]
+                self._sweep(sorted(orders, key=lambda order: order in state.unpriced + state.stops), 104)
 
     def _wait(self, step):
         state = self.state

@@ -270,3 +270,27 @@ def test_a_closed_pipe_ends_it_quietly(sh):
         process.stdout.readline()
         process.stdout.close()
         assert (process.wait(20), process.stderr.read()) == (1, "")
+
+
+def test_the_ways_to_meet_the_away_market(sh):
+    sh.events(f"ctl away {CALL} 1.15 1.25")
+    *_, routed = sh.events(f"send order buy 5 {CALL} 1.30 --routable")
+    assert brief([routed], "quantity", "price", "liquidity") == [("filled", 5, "1.25", "X")]
+    *_, refused = sh.events(f"send order buy 5 {CALL} 1.30 --non-routable --reprice never")
+    assert brief([refused], "reason") == [("cancelled", 241)]
+    repriced = sh.events(f"send order buy 5 {CALL} 1.30 --non-routable --directed-to makr")
+    assert brief(repriced, "working_price") == [("accepted", "1.25")]
+    assert brief(sh.events(f"send order buy 5 {CALL} 1.30 --iso"), "working_price") == [("accepted", "1.30")]
+
+
+def test_a_stop_order_takes_a_reserve_order_that_can_then_be_cancelled(sh):
+    sh.events(f"ctl status {CALL} preopen")
+    sh.events(f"send order sell 20 {CALL} 1.25 --max-floor 5 --tif gtc")
+    sh.events(f"send order buy 5 {CALL} 1.25 --tif opening --user MAKER")
+    sh.events(f"ctl resume {CALL}")
+    sh.events(f"ctl away {CALL} 1.20 1.30")
+    events = sh.events(f"send order buy 5 {CALL} market --stop 1.20")
+    assert brief([events[0]], "price") == [("accepted", None)]
+    assert brief([events[-1]], "quantity", "working_price") == [("refilled", 5, "1.25")]
+    assert brief(sh.events("send cancel --all"), "reason") == [("cancelled", 0)]
+    assert sh.events("send cancel --all") == []
