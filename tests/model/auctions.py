@@ -298,11 +298,14 @@ def release_a_stop(state):
             state.elected.append(order)
     if not state.elected:
         return False
-    order = state.elected[0]
+    release(state, state.elected[0])
+    return True
+
+
+def release(state, order):
     state.lift(order)
     order.stop = None
     arrive(state, state.requeue(order), order.price)
-    return True
 
 
 def settle(state):
@@ -312,8 +315,8 @@ def settle(state):
         or books.trade_resting(state)
         or books.cancel_a_repriced_complex_order(state, only_new=True)
         or end_early(state, state.auctions, follow=True)
-        or books.cancel_a_repriced_complex_order(state, only_new=False)
         or follow_the_away_market(state)
+        or books.cancel_a_repriced_complex_order(state, only_new=False)
         or release_a_stop(state)
         or end_one_on_its_timer(state)
     ):

@@ -260,7 +260,7 @@ def take_better_legs(state, order, price):
     """A COA order, before the responses at this price."""
     while order.leaves and may_leg(order) and (offer := legging(state, order.on, order.side)):
         net, units, levels = offer
-        with_customer = any(markets.has_customer(level) for _, level in levels)
+        with_customer = any(other.customer and not other.in_reserve for _, level in levels for other in level)
         if order.side * net > order.side * price or (net == price and not with_customer):
             return
         state.tape.reached["coa takes the legs before a response"] += 1

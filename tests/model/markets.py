@@ -127,8 +127,8 @@ def for_pricing(state, legs):
             return leg._replace(ask=PRICE_MAX)
         if leg.bid <= leg.ask:
             return leg
-        bid, ask = bbo(state, leg.series, BUY)[0], bbo(state, leg.series, SELL)[0]
-        return leg._replace(bid=best(BUY, leg.ask, bid), ask=best(SELL, leg.bid, ask))
+        bid, ask = (top(working(state, leg.series, side), side)[0] for side in (BUY, SELL))
+        return leg._replace(bid=best(BUY, leg.ask, bid), ask=best(SELL, best(BUY, leg.bid, bid), ask))
 
     return [priced(leg) for leg in legs]
 
