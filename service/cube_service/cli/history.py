@@ -43,14 +43,25 @@ Until = Annotated[str, typer.Option(help="Before this time.")]
 @app.command()
 def explain(
     auction: Annotated[
-        str, typer.Argument(help="An auction's id; or SESSION:CLORDID for an order that was refused or started one.")
+        str,
+        typer.Argument(help="An auction's id; or SESSION:CLORDID for an order that was refused or started one."),
     ],
     journal: Journal = None,
     config: ConfigFile = None,
     partition: Partition = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    opening: Annotated[
+        bool, typer.Option("--opening", help="Take the argument as a symbol, and show how its series opened.")
+    ] = False,
 ) -> None:
     """Replay the journal, and show why each contract of an auction went where it did."""
+    if opening:
+        openings = _find_openings(auction.strip(), find_journals(journal, config, partition))
+        if as_json:
+            typer.echo(msgspec.json.format(msgspec.json.encode(openings)))
+        else:
+            typer.echo("\n".join(map(as_text, openings)), nl=False)
+        return
     is_id = re.fullmatch(r"[0-9]{1,20}", auction)
     if is_id and config is not None and partition is None and int(auction):
         partition = partition_of_id(int(auction)) or None
@@ -197,7 +208,7 @@ def _find_order(ref: str, nth: int, journals: list[Path]) -> tuple[records.Expla
     found = []
     for path in journals:
         with _history([path]) as history:
-            orders = (record for record in history if not isinstance(record, records.OwnTrade))
+            orders = (record for record in history if isinstance(record, records.Auction | records.Refused))
             found += [(each, path) for each in orders if ref in (each.order.ref, each.contra and each.contra.ref)]
     found.sort(key=lambda pair: pair[0].time_ns)
     if not found:
@@ -207,6 +218,22 @@ def _find_order(ref: str, nth: int, journals: list[Path]) -> tuple[records.Expla
     if len(found) > 1 and not nth:
         typer.echo(f"This is the last of {len(found)} orders with this id; {ref}:1 is the first.", err=True)
     return found[nth - 1]
+
+
+def _find_openings(symbol: str, journals: list[Path]) -> list[records.Opening]:
+    """Returns those of the latest day that has any."""
+    try:
+        subject = Subject(symbol, read_catalogs(journals))
+    except JournalError as error:
+        give_up(error)
+    except ValueError as error:
+        give_up(f"--opening: {error}", 2)
+    for path in reversed(journals):
+        with _history([path]) as history:
+            found = [each for each in history if isinstance(each, records.Opening) and subject.admits(each)]
+        if found:
+            return found
+    return give_up(f"nothing traded in an opening auction of {symbol!a}; a series opens without one if no orders cross")
 
 
 def _earlier_day(record: records.Explainable, path: Path, latest_path: Path) -> str:

@@ -4,14 +4,16 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from cube_clients.symbols import bare
+from cube_protocol._native.prices import dollars
 from cube_service.console.search import Search
 from cube_service.core.members.member_session import MemberOrder, QuoteSide
 from cube_service.engine.book import BookSide, Level
+from cube_service.engine.handling import is_waiting_stop
 from cube_service.engine.instruments import STATUSES, Instrument, Series
-from cube_service.engine.order import BUY, SELL, Order
+from cube_service.engine.order import ANY_PRICE, AT_THE_OPENING, BUY, SELL, Order
 from cube_service.history.replaying import Replay
 from cube_service.history.views import cents_of, party
-from cube_service.history.wording import name
+from cube_service.history.wording import instructions_of, name
 
 ORDERS_SHOWN_MAX = 50  # on a side
 _ORDERS_SEARCHED_MAX = 10_000
@@ -59,12 +61,16 @@ class Books:
         return row
 
     def depth(self, instrument: Instrument) -> dict[str, object]:
-        """Returns each side's best orders at their limit prices, including hidden ones."""
+        """Returns each side's best orders, including hidden ones, and then its stop orders."""
         view = self.top(instrument)
         for key, side in ("bids", BUY), ("asks", SELL):
             book = instrument.book(side)
             orders = [*islice(_displayed(book), ORDERS_SHOWN_MAX + 1), *book.all_or_none]
+            waiting = instrument.waiting
+            if waiting is not None:
+                orders += islice(_displayed(waiting[side].for_opening), ORDERS_SHOWN_MAX + 1)
             orders.sort(key=lambda order: -order.rank)
+            orders += [] if waiting is None else waiting[side].stops.orders()
             rows = [_row_of(order) for order in orders[:ORDERS_SHOWN_MAX]]
             view[key] = {"orders": rows, "more": len(orders) > len(rows)}
         return view
@@ -72,7 +78,11 @@ class Books:
     def _with_orders_first(self) -> Iterator[Instrument]:
         accounts = (account for member in self._core.members.sessions for account in member.accounts)
         orders = chain.from_iterable(chain(each.orders.values(), each.quotes.values()) for each in accounts)
-        active = {order.instrument.index for order in islice(orders, _ORDERS_SEARCHED_MAX) if order.can_rest()}
+        active = {
+            order.instrument.index
+            for order in islice(orders, _ORDERS_SEARCHED_MAX)
+            if order.can_rest() or order.handling
+        }
         yield from (self._directory.instruments[index] for index in sorted(active))
         yield from (series for series in self._directory.series.values() if series.index not in active)
 
@@ -95,10 +105,29 @@ def _row_of(order: Order) -> dict[str, object]:
     assert isinstance(order, MemberOrder)
     who = party(order.account.member.username, order.request, order.id, isinstance(order, QuoteSide))
     return {
-        "cents": order.side * order.rank,
+        "cents": None if order.rank == ANY_PRICE else order.side * order.rank,
         "size": order.leaves,
         "name": name(who),
         "mpid": who.mpid,
         "customer": order.customer,
         "type": who.type,
+        "hidden": _hidden(order),
+        "instructions": instructions_of(who),
     }
+
+
+def _hidden(order: Order) -> list[str]:
+    """Says in what ways the feed does not show the order as its row does."""
+    handling = order.handling
+    if order.all_or_none:
+        return ["Hidden: all or none"]
+    if is_waiting_stop(order):
+        return ["Hidden: not yet elected"]
+    if order.rank == ANY_PRICE or order.time_in_force == AT_THE_OPENING:
+        return ["Hidden: waits for the open"]
+    notes = []
+    if handling is not None and handling.displayed(order.leaves) < order.leaves:
+        notes.append(f"Hidden: {order.leaves - handling.displayed(order.leaves):,}")
+    if handling is not None and handling.is_repriced():
+        notes.append(f"Displayed at {dollars(order.side * handling.repriced_rank)}")
+    return notes

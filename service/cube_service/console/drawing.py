@@ -8,6 +8,7 @@ from cube_service.history.wording import name
 
 MARKS_MAX = 100  # This caps the timeline's bounds and marks, and the ladder's rows.
 LINES_MAX = 200  # in a section of the explanation
+_ARRIVALS = "response", "elected", "repriced", "refilled"
 
 
 def summarize(auction: records.Auction) -> dict[str, object]:
@@ -62,8 +63,10 @@ def _marks(auction: records.Auction) -> list[dict[str, object]]:
     """Lists the time, price and fill of each order on the other side."""
     filled = {response.party.order_id: response.filled for response in auction.responses}
     arrivals = [(0, r.party, r.price_cents, r.size) for r in auction.responses if r.rested_before]
+    marked = {party.order_id for _, party, _, _ in arrivals}
     for event in auction.timeline:
-        if event.what == "response" and event.party is not None:
+        if event.what in _ARRIVALS and event.party is not None and event.party.order_id not in marked:
+            marked.add(event.party.order_id)
             cents = auction.bound_cents if event.price_cents is None else event.price_cents  # a market order has none
             arrivals.append((event.after_ns, event.party, cents, event.quantity))
     return [

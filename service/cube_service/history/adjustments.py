@@ -44,6 +44,8 @@ class Adjustments:
             return
         if isinstance(record, records.OwnTrade):
             record.adjustments = self._by_trade.get(record.trade_id, [])
+        elif isinstance(record, records.Opening):
+            record.adjustments = [each for trade in record.trades for each in self._by_trade.get(trade.trade_id, [])]
         elif isinstance(record, records.Auction):
             record.adjustments = [each for fill in record.fills for each in self._by_trade.get(fill.trade_id, [])]
             if record.adjustments:

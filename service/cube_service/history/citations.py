@@ -94,6 +94,10 @@ def _all_or_none(terms: records.Terms, part: str) -> str:
 
 
 def step_rule(auction: records.Auction, step: records.Step) -> str:
+    if isinstance(step, records.LegsFill):
+        return HOUSE
+    if isinstance(step, records.Sharing) and step.shares[0].part == "hidden":
+        return f"{HOUSE}, after Pillar's order of priority"
     if isinstance(step, records.Sharing) and step.customers:
         rule = paragraph(auction, "(c)(4)(A)")
         return f"{rule}; time order is a {HOUSE}" if step.by_time else rule

@@ -93,7 +93,12 @@ def _own_responses(auction: records.Auction) -> Iterator[tuple[str, str, _Case]]
     """Counts any GTX, even a cancelled one, and any other order that arrived during the auction and took part."""
     sent = [event.party for event in auction.timeline if event.what == "response" and event.party]
     parties = [party for party in sent if party.type == "gtx"]
-    parties += [response.party for response in auction.responses if not response.rested_before]
+    # A refill or a repricing gives an order a new place in time, although the firm sent nothing.
+    moved = {
+        event.party.order_id for event in auction.timeline if event.what in ("refilled", "repriced") and event.party
+    }
+    moved -= {party.order_id for party in sent}
+    parties += [each.party for each in auction.responses if not (each.rested_before or each.party.order_id in moved)]
     for mpid in sorted({auction.order.mpid, (auction.contra or auction.order).mpid}):
         if refs := list(dict.fromkeys(party.ref for party in parties if party.mpid == mpid)):
             detail = f"{refs[0]} responded to {auction.order.ref}"

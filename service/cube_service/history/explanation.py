@@ -1,4 +1,4 @@
-"""Writes an auction or a rejected order as a page of text."""
+"""Writes an auction, a rejected order or an opening as a page of text."""
 
 import textwrap
 
@@ -6,19 +6,43 @@ from cube_protocol._native.prices import dollars
 from cube_protocol.reasons import describe as describe_reason
 from cube_service.base.clock import format_time
 from cube_service.history import records
-from cube_service.history.wording import annotate, describe, name
+from cube_service.history.citations import HOUSE
+from cube_service.history.wording import annotate, describe, instructions_of, name
 
 KINDS = {"single_leg": "single-leg CUBE", "complex": "complex CUBE", "coa": "COA"}
 _GUARANTEES = {"stop": "a stop price", "auto_match_limit": "an auto-match limit", "auto_match": "auto-match"}
 
 
-def explain(record: records.Explainable) -> str:
+def explain(record: records.Explainable | records.Opening) -> str:
+    if isinstance(record, records.Opening):
+        return _opening(record)
     if isinstance(record, records.Refused):
         title = f"{record.order.ref} was refused in {record.instrument}"
     else:
         title = f"Auction {record.id}: {KINDS[record.kind]} in {record.instrument}"
     head = f"{title}\n{format_time(record.time_ns)}, {record.rulebook} rulebook\n"
-    return "\n".join([head, *[f"{heading}\n{_indent(lines)}\n" for heading, lines in sections_of(record).items()]])
+    return _page(head, sections_of(record))
+
+
+def _page(head: str, sections: dict[str, list[str]]) -> str:
+    return "\n".join([head, *[f"{heading}\n{_indent(lines)}\n" for heading, lines in sections.items() if lines]])
+
+
+def _opening(opening: records.Opening) -> str:
+    price, trades = dollars(opening.price_cents), opening.trades
+    title = f"{opening.instrument} {'reopened' if opening.after_halt else 'opened'} with {opening.quantity} at {price}"
+    parties = {party.order_id: party for trade in trades for party in (trade.buyer, trade.seller)}
+    made = {each.trade_id: f"{each.quantity} from {name(each.seller)} to {name(each.buyer)}" for each in trades}
+    sections = {
+        "Price": [
+            f"The away market was {_quote(opening.away)}.",
+            f"Within it, no price would have traded more contracts than {price}.{_cite(HOUSE)}",
+        ],
+        "Orders that traded": [describe(party) for party in sorted(parties.values(), key=lambda party: party.side)],
+        "Trades": [f"Trade {trade_id}: {text}" for trade_id, text in made.items()],
+        "After the trade": _changes(opening.adjustments, made),
+    }
+    return _page(f"{title}\n{format_time(opening.time_ns)}\n", sections)
 
 
 def sections_of(record: records.Explainable) -> dict[str, list[str]]:
@@ -100,6 +124,8 @@ def _outcome(auction: records.Auction) -> dict[str, list[str]]:
         steps += [f"{number:>2}. {first}{_cite(step.rule)}", *[f"      {line}" for line in rest]]
     responses = [
         f"{name(response.party)}: {response.size} at {dollars(response.price_cents)}"
+        + f" ({response.size - response.hidden} displayed, {response.hidden} hidden)" * (response.hidden > 0)
+        + "".join(f", {words}" for words in instructions_of(response.party))
         + ", a Customer" * (response.party.capacity == "customer")
         + ", resting before the start" * response.rested_before
         for response in auction.responses
@@ -143,9 +169,14 @@ def _adjustments(auction: records.Auction) -> list[str]:
     for fill in auction.fills:
         made[fill.trade_id] = f"{fill.quantity} at {dollars(fill.price_cents)} with {name(fill.party)}"
         made |= {leg.trade_id: f"{leg.contracts} {leg.series} at {dollars(leg.price_cents)}" for leg in fill.legs}
+    standing = ", ".join(f"{fill.quantity} at {dollars(fill.price_cents)}" for fill in auction.standing())
+    return [*_changes(auction.adjustments, made), f"What stands: {standing or 'nothing'}."]
+
+
+def _changes(adjustments: list[records.Adjustment], made: dict[int, str]) -> list[str]:
+    """`made` describes each trade as it was made, by its id."""
     lines = []
-    for each in sorted(auction.adjustments, key=lambda each: each.time_ns):
+    for each in sorted(adjustments, key=lambda each: each.time_ns):
         what = "busted" if each.what == "bust" else f"corrected to {each.quantity} at {dollars(each.price_cents)}"
         lines.append(f"{format_time(each.time_ns)}  Trade {each.trade_id} ({made[each.trade_id]}) was {what}.")
-    standing = ", ".join(f"{fill.quantity} at {dollars(fill.price_cents)}" for fill in auction.standing())
-    return [*lines, f"What stands: {standing or 'nothing'}."]
+    return lines

@@ -7,7 +7,9 @@ class Party(msgspec.Struct, kw_only=True):
     """An order or a quote, as it was sent."""
 
     ref: str  # SESSION:CLORDID
-    order_id: int  # 0 if it was refused
+    order_id: (
+        int  # It is 0 if the order was refused. A reserve order keeps its first one here, whatever its refills get.
+    )
     mpid: str
     user_data: str
     capacity: str
@@ -15,6 +17,9 @@ class Party(msgspec.Struct, kw_only=True):
     side: str
     quantity: int
     price_cents: int | None
+    instructions: tuple[str, ...] = ()  # iso, routable or non_routable
+    stop_cents: int | None = None  # Only a stop order has one.
+    max_floor: int = 0  # Only a reserve order has one.
 
     def sign(self) -> int:
         return 1 if self.side == "buy" else -1
@@ -43,11 +48,12 @@ class Market(msgspec.Struct, kw_only=True):
 
 class Happening(msgspec.Struct, kw_only=True):
     after_ns: int
-    what: str  # response, reduced, cancelled, replaced, traded, or bound
+    what: str  # response, elected, repriced, refilled, routed, reduced, cancelled, replaced, traded, or bound
     party: Party | None  # For a move of the bound, this is the order that caused it, if any.
     price_cents: int | None = None
     quantity: int = 0
     cause: str = ""
+    code: int = 0  # This is the reason for a cancel that the firm did not ask for.
     text: str = ""
 
 
@@ -59,6 +65,7 @@ class Response(msgspec.Struct, kw_only=True):
     size: int
     rested_before: bool
     filled: int = 0
+    hidden: int = 0  # So much of a reserve or repriced order is not displayed at this price.
 
 
 class Step(msgspec.Struct, kw_only=True, tag_field="step"):
@@ -78,6 +85,7 @@ class Share(msgspec.Struct, kw_only=True):
     size: int
     counted: int
     filled: int
+    part: str = ""  # It is displayed or hidden, if the order hides any contracts.
 
 
 class Sharing(Step, kw_only=True, tag="responses"):
@@ -92,6 +100,13 @@ class ContraFill(Step, kw_only=True, tag="contra"):
     why: str
     held: int
     up_to: int
+    filled: int
+
+
+class LegsFill(Step, kw_only=True, tag="legs"):
+    """A COA order's trade with the leg books."""
+
+    price_cents: int
     filled: int
 
 
@@ -184,7 +199,7 @@ class Auction(Terms, kw_only=True, tag="auction"):
     final_market: Market | None = None  # after an early end
     responses: list[Response] = []
     left_out: list[Party] = []  # These were priced in the range, but did not count as responses.
-    allocation: list[Entitlement | Sharing | ContraFill | CleanUpTest | AllOrNoneTest] = []
+    allocation: list[Entitlement | Sharing | ContraFill | LegsFill | CleanUpTest | AllOrNoneTest] = []
     fills: list[Fill] = []
     afterwards: list[Happening] = []  # These are the book trades of leftover GTX orders.
     adjustments: list[Adjustment] = []
@@ -216,7 +231,7 @@ class OwnSide(msgspec.Struct, kw_only=True):
 
     party: Party
     age_ns: int  # how long the venue had held it at this price or a better one
-    shown_ns: int  # This equals `age_ns`, or is 0 if the order is not displayed.
+    shown_ns: int  # how long it had been displayed at that price, which is 0 for a hidden contract
     after_coa: bool
 
 
@@ -230,6 +245,28 @@ class OwnTrade(msgspec.Struct, kw_only=True):
     maker: OwnSide
     price_cents: int
     quantity: int
+    adjustments: list[Adjustment] = []
+
+
+class OpeningTrade(msgspec.Struct, kw_only=True):
+    trade_id: int
+    buyer: Party
+    seller: Party
+    quantity: int
+
+
+class Opening(msgspec.Struct, kw_only=True, tag_field="record", tag="opening"):
+    """The auction with which a series opened, if anything traded in it."""
+
+    symbol: int
+    instrument: str
+    underlying: str
+    time_ns: int
+    after_halt: bool
+    away: Quote
+    price_cents: int
+    quantity: int = 0
+    trades: list[OpeningTrade] = []
     adjustments: list[Adjustment] = []
 
 
@@ -248,4 +285,4 @@ class Reject(msgspec.Struct, kw_only=True):
 
 
 Explainable = Auction | Refused
-Record = Auction | Refused | OwnTrade
+Record = Auction | Refused | OwnTrade | Opening

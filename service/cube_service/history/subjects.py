@@ -46,7 +46,7 @@ class Subject:
         if fault and not (self._names or self._instruments):
             raise fault
 
-    def admits(self, record: records.Terms) -> bool:
+    def admits(self, record: records.Terms | records.Opening) -> bool:
         if self._index is not None:
             self._has_met_index |= record.symbol == self._index
             return record.symbol == self._index

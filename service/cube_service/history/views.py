@@ -4,7 +4,8 @@ from typing import Final
 
 from cube_clients.symbols import short_symbol, strategy_name
 from cube_protocol._native.requests import COVERED, UNITS_PER_CENT, OrderRequest
-from cube_protocol.instructions import Capacity, OrdType, Side, SpecialOrdType, TimeInForce
+from cube_protocol.gateway import AddOn
+from cube_protocol.instructions import Capacity, ExecInst, OrdType, RoutingInst, Side, SpecialOrdType, TimeInForce
 from cube_service.core.members.member_session import text_of
 from cube_service.engine.instruments import Instrument, Series, Strategy
 from cube_service.engine.markets import derive_market
@@ -15,6 +16,10 @@ from cube_service.schema.catalog import Catalog
 _CAPACITIES: Final[dict[int, str]] = {int(capacity): capacity.name.lower() for capacity in Capacity}
 _TIMES_IN_FORCE: Final[dict[int, str]] = {int(kind): kind.name.lower() for kind in TimeInForce}
 _SIDES: Final[dict[int, str]] = {Side.BUY: "buy", Side.SELL: "sell"}
+_ROUTING: Final[dict[int, tuple[str, ...]]] = {
+    RoutingInst.ROUTABLE: ("routable",),
+    RoutingInst.NON_ROUTABLE: ("non_routable",),
+}
 _CROSSES: Final[dict[int, str]] = {
     SpecialOrdType.CUBE: "cube",
     SpecialOrdType.AON_CUBE: "cube",
@@ -30,11 +35,12 @@ _GUARANTEES: Final[dict[int, str]] = {
 
 def party(username: str, request: OrderRequest, order_id: int, is_quote: bool) -> records.Party:
     """Allows any value in any field, because the request may have been rejected."""
-    kind = _TIMES_IN_FORCE.get(request.terms.time_in_force, "unknown")
+    terms, has_add_on = request.terms, len(request.add_on) >= AddOn.SIZE
+    kind = _TIMES_IN_FORCE.get(terms.time_in_force, "unknown")
     if request.cross_role:
         kind = "contra" if request.cross_role == COVERED else _CROSSES.get(request.terms.special_ord_type, "unknown")
-    elif request.terms.exec_inst or request.terms.extended_exec_inst:
-        kind = "all_or_none" if request.terms.exec_inst else "coa"
+    elif terms.all_or_none or terms.extended_exec_inst:
+        kind = "all_or_none" if terms.all_or_none else "coa"
     return records.Party(
         ref=f"{username}:{request.client_id}",
         order_id=order_id,
@@ -44,7 +50,10 @@ def party(username: str, request: OrderRequest, order_id: int, is_quote: bool) -
         type="quote" if is_quote else kind,
         side=_SIDES.get(request.terms.side, "unknown"),
         quantity=request.quantity,
-        price_cents=None if request.terms.ord_type == OrdType.MARKET else request.price_units // UNITS_PER_CENT,
+        price_cents=None if terms.has_no_limit else request.price_units // UNITS_PER_CENT,
+        instructions=("iso",) * (terms.exec_inst == ExecInst.ISO) + _ROUTING.get(terms.routing_inst, ()),
+        stop_cents=request.stop_units() // UNITS_PER_CENT if terms.is_stop and has_add_on else None,
+        max_floor=request.max_floor() if has_add_on else 0,
     )
 
 
@@ -96,9 +105,14 @@ class Names:
         return records.SeriesMarket(
             series=self.instrument(series),
             ratio=ratio,
-            venue=_quote(series, bids.best_rank(), asks.best_rank()),
-            away=records.Quote(bid_cents=cents_of(bids.away_rank, BUY), ask_cents=cents_of(asks.away_rank, SELL)),
+            venue=_quote(series, bids.displayed_rank(), asks.displayed_rank()),
+            away=away_quote(series),
         )
+
+
+def away_quote(series: Instrument) -> records.Quote:
+    bid, ask = cents_of(series.bids.away_rank, BUY), cents_of(series.asks.away_rank, SELL)
+    return records.Quote(bid_cents=bid, ask_cents=ask)
 
 
 def cents_of(rank: int, side: int) -> int | None:

@@ -1,6 +1,7 @@
 """Puts a record's numbers into words. It works nothing out: every quantity is one that the engine used."""
 
 from cube_protocol._native.prices import dollars
+from cube_protocol.reasons import describe as describe_reason
 from cube_service.engine import allocation
 from cube_service.engine import auction as ends
 from cube_service.history import citations, records
@@ -38,7 +39,9 @@ _TYPES = {
     "cube": "CUBE Order",
     "coa": "COA order",
     "qcc": "QCC",
+    "at_the_opening": "at-the-opening order",
 }
+_INSTRUCTIONS = {"iso": "ISO", "routable": "routable", "non_routable": "non-routable"}
 
 
 def name(party: records.Party) -> str:
@@ -49,7 +52,14 @@ def describe(party: records.Party) -> str:
     price = "with no limit" if party.price_cents is None else f"at {dollars(party.price_cents)}"
     kind = _TYPES.get(party.type, party.type.replace("_", "-"))
     capacity = party.capacity.replace("_", " ")
-    return f"{name(party)} ({party.mpid}, {capacity}), {kind} to {party.side} {party.quantity} {price}"
+    text = f"{name(party)} ({party.mpid}, {capacity}), {kind} to {party.side} {party.quantity} {price}"
+    return ", ".join([text, *instructions_of(party)])
+
+
+def instructions_of(party: records.Party) -> list[str]:
+    words = [_INSTRUCTIONS[each] for each in party.instructions]
+    words += [] if party.stop_cents is None else [f"stop {dollars(party.stop_cents)}"]
+    return words + [f"reserve with a floor of {party.max_floor}"] * (party.max_floor > 0)
 
 
 def annotate(record: records.Explainable) -> None:
@@ -72,6 +82,8 @@ def annotate(record: records.Explainable) -> None:
 def _cause(what: str, party: records.Party | None) -> str:
     if party is None:
         return _CAUSES.get(what, "a request")
+    if what in ("election", "repricing"):
+        return f"the {what} of {describe(party)}"
     return describe(party) if what == "order" else f"the cancel or reduction of {name(party)}"
 
 
@@ -88,6 +100,16 @@ def _happening(happening: records.Happening, auction: records.Auction) -> str:
         return describe(party) + stands
     if happening.what == "traded" and cents is not None:
         return f"{name(party)} trades {happening.quantity} at {dollars(cents)} outside this auction"
+    if happening.what == "elected":
+        return f"{describe(party)}: is elected"
+    if happening.what == "routed" and cents is not None:
+        return f"{name(party)} is routed, and trades {happening.quantity} at {dollars(cents)} in the away market"
+    if happening.what == "repriced" and cents is not None:
+        return f"{name(party)} is repriced, and works at {dollars(cents)}"
+    if happening.what == "refilled":
+        return f"{name(party)} refills from its reserve, with {happening.quantity} left and a new place in time"
+    if happening.code:
+        return f"{name(party)} is cancelled with {describe_reason(happening.code)}"
     return f"{name(party)} is {happening.what}" + (f" to {happening.quantity}" if happening.quantity else "")
 
 
@@ -123,6 +145,10 @@ def _step(step: records.Step, auction: records.Auction) -> str:
             due = f"it has {step.held}, is due {step.up_to} more, and {step.remaining} remain"
             why = {allocation.ENTITLEMENT: due, allocation.MATCH: match, allocation.REST: "all that is left"}
             return f"At {dollars(step.price_cents)}, the contra gets {step.filled}: {why[step.why]}."
+        case records.LegsFill():
+            ahead = "they are better than the next response, or as good and hold a Customer"
+            share = f"{step.filled} of the {step.remaining} left"
+            return f"At {dollars(step.price_cents)}, the leg books get {share}: {ahead}."
         case records.Sharing():
             return _sharing(step, auction)
     raise AssertionError(step)
@@ -132,6 +158,8 @@ def _sharing(step: records.Sharing, auction: records.Auction) -> str:
     total = sum(share.counted for share in step.shares)
     earlier = " who rested before the start" * (step.by_time and auction.rulebook == "classic")
     who = f"At {dollars(step.price_cents)}, {'Customers' if step.customers else 'non-Customers'}{earlier} have {total}"
+    if step.shares[0].part == "hidden":
+        who += " hidden, which rank after all that is displayed"
     pro_rata = not step.by_time and 0 < step.remaining < total and len(step.shares) > 1
     if not step.remaining:
         how = ", and nothing is left."
@@ -141,7 +169,7 @@ def _sharing(step: records.Sharing, auction: records.Auction) -> str:
         how = f", and share the {step.remaining} left {'in time order' if step.by_time else 'pro rata'}."
     lines = [who + how]
     for share in step.shares:
-        line = f"{name(share.party)} gets {share.filled}"
+        line = f"{name(share.party)} gets {share.filled}" + f" for its {share.part} part" * bool(share.part)
         if pro_rata:
             whole, part = divmod(share.counted * step.remaining, total)
             line += f": {share.counted} x {step.remaining} / {total} = {whole}" + (f" {part}/{total}" if part else "")

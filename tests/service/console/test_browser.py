@@ -93,6 +93,21 @@ async def test_by_keyboard_alone_one_unlocks_it_runs_auctions_and_reads_them(pag
         assert "900000002" not in await page.content()
 
 
+async def test_a_book_marks_what_the_feed_does_not_show(page, tmp_path):
+    async with console(page, tmp_path) as venue, venue.broker() as broker:
+        await page.click("nav >> text=Controls")
+        for name, value in {"series": "10000", "bid": "0.95", "ask": "1.30"}.items():
+            await page.fill(f"#set-away [name={name}]", value)
+        async with page.expect_response("**/api/away"):
+            await page.click("#set-away > button")
+        await broker.order(10000, Side.BUY, 2, "1.40", routable=False)
+        await broker.order(10000, Side.BUY, 30, "1.00", max_floor=5)
+        await broker.order(10000, Side.BUY, 3, None, stop="1.50")
+        await page.click("nav >> text=Books")
+        rows = r"1\.30.*non-routable Displayed at 1\.29", r"1\.00.*floor of 5 Hidden: 25", r"Market.*stop 1\.50 Hidden"
+        await expect(page.locator("#book tbody tr")).to_have_text([re.compile(row) for row in rows])
+
+
 async def test_it_follows_the_venue_and_the_operators_controls_reach_it(page, tmp_path):
     async def fill_in(form, **fields):
         for name, value in fields.items():

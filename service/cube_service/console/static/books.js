@@ -63,13 +63,13 @@ function depth(book) {
 }
 
 function cellsOf(order) {
-  const type =
-    order.type === "all_or_none" ? tag("plain", "Hidden: all or none") : { day: "Day", quote: "Quote" }[order.type];
+  const names = { day: "Day", quote: "Quote", at_the_opening: "At the opening", all_or_none: "" };
+  const type = [names[order.type] ?? spaced(order.type).toUpperCase(), ...order.instructions].filter(Boolean);
   return [
-    h("b", price(order.cents)),
+    h("b", order.cents === null ? "Market" : price(order.cents)),
     count(order.size),
     [order.mpid, " ", order.customer && tag("warn", "Customer")],
     h("span.quiet", order.name),
-    type ?? spaced(order.type).toUpperCase(),
+    [type.join(", "), ...order.hidden.flatMap((text) => [" ", tag("plain", text)])],
   ];
 }

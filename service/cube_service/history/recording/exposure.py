@@ -31,7 +31,9 @@ class Exposure:
         self._quantity = quantity
 
     def use(self, quantity: int, now_ns: int) -> int:
-        """Removes the oldest contracts, so that none excuses two trades. Returns the age of the newest of them."""
+        """Removes the oldest contracts, so that none excuses two trades. Returns the age of the newest of them, which
+        is 0 if there were too few."""
+        self.resize(max(quantity, self._quantity), now_ns)
         since_ns = now_ns
         self._quantity -= quantity
         while quantity:

@@ -2,8 +2,6 @@
 
 from typing import cast
 
-from msgspec.structs import replace
-
 from cube_protocol._native.quotes import BulkQuoteRequest, QuoteRequest
 from cube_protocol._native.reports import NO_USER_DATA
 from cube_protocol._native.requests import OrderRequest
@@ -14,23 +12,35 @@ from cube_service.core.members.member_session import MemberOrder, MemberSession,
 from cube_service.core.outputs import Outputs
 from cube_service.engine.allocation import Allocator, Fill, quantities_by_id
 from cube_service.engine.auction import NEW_CUBE_ORDER, TIMER, VOID, Auction
-from cube_service.engine.events import BOOK, LeggedTrade, Trade
-from cube_service.engine.handling import is_waiting_stop
+from cube_service.engine.events import BOOK, OPENING, REOPENING, LeggedTrade, Trade
+from cube_service.engine.handling import Parts, is_waiting_stop
 from cube_service.engine.instruments import OPEN, Instrument, Strategy
-from cube_service.engine.order import ANY_PRICE, GTX, Order
+from cube_service.engine.matching import arrival_rank, repriced_display_rank
+from cube_service.engine.order import ANY_PRICE, AT_THE_OPENING, GTX, NO_PRICE, Order
 from cube_service.engine.reject import Rejection
 from cube_service.engine.rulebook import Rulebook
 from cube_service.history import records
 from cube_service.history.recording.exposure import Exposure, TradingClock
+from cube_service.history.recording.openings import Openings
 from cube_service.history.recording.tracing import TracedAllocation
 from cube_service.history.views import Names, guarantee_of, party, plain
 
 
 class _OpenOrder:
-    def __init__(self, party_: records.Party, exposure: Exposure) -> None:
+    def __init__(self, party_: records.Party) -> None:
         self.party = party_
-        self.exposure = exposure
+        self.held = Exposure()  # This has all of its open contracts, and the next has those that are displayed.
+        self.shown = Exposure()
+        self.is_behind = False  # It is repriced, and so is not displayed at the price at which it trades.
         self.was_auctioned = False
+
+    def resize(self, order: Order, now_ns: int) -> None:
+        self.held.resize(order.leaves, now_ns)
+        self.shown.resize(0 if self.is_behind else _displayed_size(order), now_ns)
+
+    def begin_again(self, order: Order, now_ns: int) -> None:
+        self.held, self.shown = Exposure(), Exposure()
+        self.resize(order, now_ns)
 
 
 class _Running:
@@ -39,6 +49,7 @@ class _Running:
         self.record = record
         self.bound = auction.range.bound
         self.responses: set[int] = set()  # the ids of orders that came in on the other side
+        self.ended_by: tuple[records.Party, str] | None = None  # An elected or a repriced order may end it.
 
 
 class Recorder(Outputs):
@@ -55,6 +66,8 @@ class Recorder(Outputs):
         self._trading_clock = TradingClock()
         # The rest describes the current command.
         self._finished: list[records.Record] = []
+        self._openings = Openings(names)
+        self._arriving: tuple[records.Party, str] | None = None  # This is the latest elected or repriced order.
         self._rejects: list[records.Reject] = []
         self._closed: list[int] = []
         self._ending: list[_Running] = []
@@ -81,13 +94,13 @@ class Recorder(Outputs):
                 )
             if auction.end_cause:
                 if auction.end_cause != TIMER:
-                    record.ended_by, record.ended_on = actor, what
+                    record.ended_by, record.ended_on = running.ended_by or (actor, what)
                 self._finished.append(self._running.pop(auction.id).record)
         for order_id in self._closed:
             self._open.pop(order_id, None)
-        finished, self._finished, self._closed = self._finished, [], []
+        finished, self._finished, self._closed = [*self._openings.take(), *self._finished], [], []
         self.rejects, self._rejects = self._rejects, []
-        self._entered = self._changed = self._market_before = None
+        self._entered = self._changed = self._arriving = self._market_before = None
         self._ending.clear()
         return finished
 
@@ -100,6 +113,7 @@ class Recorder(Outputs):
         record.final_guarantee_cents = None if pair is None else side * auction.price_of(pair.contra)
         if auction.end_cause != TIMER:
             record.final_market = self._names.market(auction.instrument)
+        self._running[auction.id].ended_by = self._arriving
         self._ending.append(self._running[auction.id])
         taking_part, worst = {order.id for order in responses}, auction.range.initiating_price
         nearby = auction.instrument.book(-side).orders_from(-worst) + list(auction.gtx_orders.values())
@@ -114,6 +128,7 @@ class Recorder(Outputs):
                 price_cents=side * auction.price_of(order),
                 size=order.leaves,
                 rested_before=auction.began_after(order),
+                hidden=_hidden_size(order),
             )
             for order in responses
         ]
@@ -121,59 +136,73 @@ class Recorder(Outputs):
     def allocate(self, auction: Auction, responses: list[Order], rulebook: Rulebook) -> list[Fill]:
         record = self._running[auction.id].record
         fills = TracedAllocation(auction, responses, rulebook, record, self._party_of).run()
-        filled = quantities_by_id(fills)
+        filled = {self._open[id_].party.order_id: quantity for id_, quantity in quantities_by_id(fills).items()}
         for response in record.responses:
             response.filled += filled.get(response.party.order_id, 0)
         return fills
 
     def accepted(self, order: Order, replaced: Order | None) -> None:
         super().accepted(order, replaced)
-        sent, exposure = cast(MemberOrder, order), Exposure()
+        sent = cast(MemberOrder, order)
         seen = party(sent.account.member.username, sent.request, order.id, isinstance(order, QuoteSide))
+        known = _OpenOrder(seen)
+        known.is_behind = _will_be_behind(order)
         if replaced is not None:
             self._log_event(replaced, "replaced", None, 0)
             self._closed.append(replaced.id)
             before = self._open[replaced.id]
             same_interest = before.party.capacity == seen.capacity and before.party.mpid == seen.mpid
             if same_interest and replaced.rank >= order.rank and _is_displayed(replaced):
-                exposure = before.exposure  # the market could already trade with it at this price
-        exposure.resize(order.leaves, self._trading_ns(order))
-        self._open[order.id] = _OpenOrder(seen, exposure)
+                known.held, known.shown = before.held, before.shown  # The market could already trade with it.
+        known.resize(order, self._trading_ns(order))
+        self._open[order.id] = known
         self._entered = self._entered or seen
         if not (sent.request.cross_role or order.all_or_none or is_waiting_stop(order)):
-            self._note_response(order)
+            self._note_response(order, "response", order.working_rank)
+            if known.is_behind:
+                self._log_event(order, "repriced", order.side * arrival_rank(order), order.leaves)
 
     def elected(self, order: Order) -> None:
         """A stop order is exposed to the market only from now."""
-        exposure = self._open[order.id].exposure = Exposure()
-        exposure.resize(order.leaves, self._trading_ns(order))
-        self._note_response(order)
+        self._open[order.id].begin_again(order, self._trading_ns(order))
+        self._arriving = self._party_of(order), "election"
+        self._note_response(order, "elected", order.working_rank)
+
+    def repriced(self, order: Order, working_rank: int, is_displayed_behind: bool) -> None:
+        super().repriced(order, working_rank, is_displayed_behind)
+        if not isinstance(order.instrument, Strategy):  # A complex order keeps its place, and stays displayed.
+            known = self._open[order.id]
+            known.is_behind = is_displayed_behind
+            known.begin_again(order, self._trading_ns(order))
+            self._arriving = known.party, "repricing"
+            self._note_response(order, "repriced", working_rank)
+        else:
+            self._log_event(order, "repriced", order.side * working_rank, order.leaves)
 
     def refilled(self, order: Order, old_id: int) -> None:
         super().refilled(order, old_id)
         known = self._open[order.id] = self._open.pop(old_id)
-        known.party = replace(known.party, order_id=order.id)
+        known.resize(order, self._trading_ns(order))
         for running in self._running.values():
             if old_id in running.responses:
                 running.responses.add(order.id)
+        self._note_response(order, "refilled", order.working_rank)
 
     def routed(self, order: Order, trade_id: int, cents: int, quantity: int) -> None:
         super().routed(order, trade_id, cents, quantity)
-        self._note_fill(order, cents, quantity)
+        self._note_fill(order, cents, quantity, "routed")
 
-    def _note_response(self, order: Order) -> None:
+    def _note_response(self, order: Order, what: str, rank: int) -> None:
         for auction in order.instrument.auctions:
             if order.side != auction.side and (order.time_in_force != GTX or order.auction is auction):
                 self._running[auction.id].responses.add(order.id)
-        cents = None if order.rank == ANY_PRICE else order.side * order.working_rank
-        self._log_event(order, "response", cents, order.leaves)
+        cents = None if order.rank == ANY_PRICE else order.side * rank
+        self._log_event(order, what, cents, order.leaves)
 
     def restated(self, sent: MemberOrder) -> None:
         super().restated(sent)
-        exposure = Exposure()
-        exposure.resize(sent.leaves, 0)  # it has been in the book since an earlier day
-        seen = party(sent.account.member.username, sent.request, sent.id, False)
-        self._open[sent.id] = _OpenOrder(seen, exposure)
+        known = self._open[sent.id] = _OpenOrder(party(sent.account.member.username, sent.request, sent.id, False))
+        known.resize(sent, 0)  # It has been in the book since an earlier day.
 
     def status_changed(self, instrument: Instrument, was: int) -> None:
         super().status_changed(instrument, was)
@@ -183,12 +212,18 @@ class Recorder(Outputs):
         super().reduced(order)
         self._changed = self._changed or self._party_of(order)
         self._log_event(order, "reduced", None, order.leaves)
-        self._open[order.id].exposure.resize(order.leaves, self._trading_ns(order))
+        self._open[order.id].resize(order, self._trading_ns(order))
 
     def cancelled(self, order: Order, reason: Reason, own_order: Order | None) -> None:
         super().cancelled(order, reason, own_order)
         self._changed = self._changed or self._party_of(order)
-        self._log_event(order, "cancelled", None, 0)
+        for auction in order.instrument.auctions if reason.name.startswith("RISK_") else ():
+            in_range = order.side != auction.side and auction.price_of(order) <= auction.range.initiating_price
+            if (
+                in_range and order.auction is None and not is_waiting_stop(order)
+            ):  # It may have rested before the start.
+                self._running[auction.id].responses.add(order.id)
+        self._log_event(order, "cancelled", None, 0, int(reason))
         self._closed.append(order.id)
         sent = cast(MemberOrder, order)
         if reason is Reason.CUSTOMER_INTEREST_ON_BBO and order.auction is None:  # It is a side of a cross.
@@ -225,6 +260,8 @@ class Recorder(Outputs):
                 taker = self._own_side(trade.taker, trade.quantity)
                 self._record_own_trade(trade.id, taker, trade.maker, trade.cents, trade.quantity)
             self._note_leftovers(trade)
+        elif trade.mechanism in (OPENING, REOPENING):
+            self._openings.add(trade, self._party_of(trade.taker), self._party_of(trade.maker), self.now_ns)
         self._note_fill(trade.taker, trade.cents, trade.quantity)
         self._note_fill(trade.maker, trade.cents, trade.quantity)
 
@@ -241,7 +278,11 @@ class Recorder(Outputs):
                 for trade_id, leg in enumerate(trade.fills, trade.id + 1)
             ]
             first = self._party_of(trade.fills[0].maker)
-            self._running[trade.taker.auction.id].record.fills.append(
+            record, remaining = self._running[trade.taker.auction.id].record, trade.taker.leaves + trade.quantity
+            record.allocation.append(
+                records.LegsFill(remaining=remaining, price_cents=trade.cents, filled=trade.quantity)
+            )
+            record.fills.append(
                 records.Fill(
                     party=first,
                     price_cents=trade.cents,
@@ -365,14 +406,16 @@ class Recorder(Outputs):
     def _party_of(self, order: Order) -> records.Party:
         return self._open[order.id].party
 
-    def _log_event(self, order: Order, what: str, cents: int | None, quantity: int) -> None:
+    def _log_event(self, order: Order, what: str, cents: int | None, quantity: int, code: int = 0) -> None:
         """Adds to the timeline of each auction that the order responded to, unless it has ended."""
         for auction in order.instrument.auctions:
             running = self._running.get(auction.id)
             if running is not None and order.id in running.responses and not running.record.end_cause:
                 after_ns, who = self.now_ns - running.record.time_ns, self._party_of(order)
                 running.record.timeline.append(
-                    records.Happening(after_ns=after_ns, what=what, party=who, price_cents=cents, quantity=quantity)
+                    records.Happening(
+                        after_ns=after_ns, what=what, party=who, price_cents=cents, quantity=quantity, code=code
+                    )
                 )
 
     def _note_leftovers(self, trade: Trade) -> None:
@@ -385,9 +428,9 @@ class Recorder(Outputs):
                     )
                     running.record.afterwards.append(event)
 
-    def _note_fill(self, order: Order, cents: int, quantity: int) -> None:
-        self._log_event(order, "traded", cents, quantity)
-        self._open[order.id].exposure.resize(order.leaves, self._trading_ns(order))
+    def _note_fill(self, order: Order, cents: int, quantity: int, what: str = "traded") -> None:
+        self._log_event(order, what, cents, quantity)
+        self._open[order.id].resize(order, self._trading_ns(order))
         if not order.leaves:
             self._closed.append(order.id)
 
@@ -407,9 +450,8 @@ class Recorder(Outputs):
         self._finished.append(trade)
 
     def _own_side(self, order: Order, quantity: int) -> records.OwnSide:
-        known = self._open[order.id]
-        age_ns = known.exposure.use(quantity, self._trading_ns(order))
-        shown_ns = age_ns if _is_displayed(order) else 0
+        known, now_ns = self._open[order.id], self._trading_ns(order)
+        age_ns, shown_ns = known.held.use(quantity, now_ns), known.shown.use(quantity, now_ns)
         return records.OwnSide(party=known.party, age_ns=age_ns, shown_ns=shown_ns, after_coa=known.was_auctioned)
 
     def _trading_ns(self, order: Order) -> int:
@@ -430,7 +472,28 @@ class RecordingAllocator(Allocator):
 
 
 def _is_displayed(order: Order) -> bool:
-    return order.can_rest() and not order.all_or_none and not is_waiting_stop(order)
+    return order.can_rest() and not (
+        order.all_or_none or is_waiting_stop(order) or order.time_in_force == AT_THE_OPENING
+    )
+
+
+def _displayed_size(order: Order) -> int:
+    handling = order.handling
+    if not _is_displayed(order):
+        return 0
+    if handling is None or not handling.floor:
+        return order.leaves
+    return min(handling.floor, order.leaves) if order.level is None else handling.displayed(order.leaves)
+
+
+def _hidden_size(order: Order) -> int:
+    handling = order.handling
+    return Parts(order, handling, order.leaves).hidden.leaves if handling is not None and handling.hides() else 0
+
+
+def _will_be_behind(order: Order) -> bool:
+    is_arriving = order.instrument.status == OPEN and not is_waiting_stop(order)
+    return is_arriving and repriced_display_rank(order) != NO_PRICE
 
 
 def _kind_of(symbol: int) -> str:

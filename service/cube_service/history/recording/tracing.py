@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from cube_service.engine.allocation import Allocation, PriceLevel, entitlement_pct
 from cube_service.engine.auction import Auction
+from cube_service.engine.handling import Part
 from cube_service.engine.order import Order
 from cube_service.engine.rulebook import Rulebook
 from cube_service.history import records
@@ -21,6 +22,8 @@ class TracedAllocation(Allocation):
         super().__init__(auction, responses, rulebook)
         self._steps = record.allocation
         self._party_of = party_of
+        hidden_levels = [level.hidden for level in self._levels if level.hidden is not None]
+        self._hidden = {part for level in hidden_levels for part in level.customers + level.others}
         if auction.pair is not None and not auction.pair.all_or_none and responses:
             count = len(responses)
             step = records.Entitlement(
@@ -52,7 +55,11 @@ class TracedAllocation(Allocation):
         if responses:
             shares = [
                 records.Share(
-                    party=self._party_of(order), size=order.leaves, counted=self.size_of(order), filled=filled[place]
+                    party=self._party_of(order),
+                    size=order.leaves,
+                    counted=self.size_of(order),
+                    filled=filled[place],
+                    part=self._part_of(order),
                 )
                 for place, order in enumerate(responses)
             ]
@@ -63,6 +70,9 @@ class TracedAllocation(Allocation):
                 )
             )
         return filled
+
+    def _part_of(self, order: Order) -> str:
+        return "hidden" if order in self._hidden else "displayed" if isinstance(order, Part) else ""
 
     def fill_contra(self, contra: Order, price: int, up_to: int, why: str) -> None:
         remaining, held = self.remaining, self.contra_holds

@@ -86,7 +86,7 @@ class Names:
         match message:
             case feed.Quote() | feed.Trade() | feed.Rfr() | feed.SeriesStatus():
                 return self._instrument(message.symbol, channel)
-            case feed.TradeCancel() | feed.TradeCorrection():
+            case feed.TradeCancel() | feed.TradeCorrection() | feed.Imbalance():
                 return self._instrument(message.symbol, channel)
             case feed.SeriesMapping() | feed.StrategyMapping():
                 return self._instrument(message.index, channel)

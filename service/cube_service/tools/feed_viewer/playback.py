@@ -175,4 +175,6 @@ def _channel_name(message: object) -> str | None:
         message, feed.Quote | feed.Trade | feed.TradeCancel | feed.TradeCorrection | feed.Rfr | feed.SeriesStatus
     ):
         return "complex" if message.symbol >= FIRST_COMPLEX_INDEX else "top"
+    if isinstance(message, feed.Imbalance):
+        return "top"
     return "complex" if isinstance(message, feed.StrategyMapping) else None

@@ -22,6 +22,7 @@ TYPES: dict[type, str] = {
     feed.TradeCancel: "bust",
     feed.TradeCorrection: "correct",
     feed.Quote: "quote",
+    feed.Imbalance: "imbalance",
     feed.SeriesStatus: "status",
     feed.SecurityStatus: "status",
     feed.SymbolMapping: "mapping",
@@ -37,8 +38,17 @@ TYPES: dict[type, str] = {
     Unknown: UNKNOWN,
 }
 _SIDES = {"B": "buy", "S": "sell"}
+_AUCTION_TYPES = {"M": "opening", "H": "reopening"}
 _RFR_STATUSES = {"O": "start", "Q": "end"}
-_STATUSES = {"4": "halted", "5": "resumed", "6": "suspended", "O": "open", "P": "preopen", "X": "closed"}
+_STATUSES = {
+    "4": "halted",
+    "5": "resumed",
+    "6": "suspended",
+    "B": "accepting",
+    "O": "open",
+    "P": "preopen",
+    "X": "closed",
+}
 _TEXTS = {
     "rfr": "auction {auction_id} {status}: {side} {quantity} @ {price}, type {rfr_type}",
     "trade": "{quantity} @ {price}, condition {condition}, id {trade_id}",
@@ -88,6 +98,8 @@ def as_text(row: Row) -> str:
     parts = [row["symbol"] or f"#{row['index']}"] if "index" in row else []
     if kind == "quote":
         parts.append(f"{_side_of(row, 'bid')}, {_side_of(row, 'ask')}" + (", halted" * (row["condition"] == "3")))
+    elif kind == "imbalance":
+        parts.append(_imbalance(row))
     elif kind in _TEXTS:
         parts.append(_TEXTS[kind].format_map(row))
     place = "refresh" if row["refresh"] else "" if row["sequence"] is None else row["sequence"]
@@ -107,6 +119,14 @@ def _fields_of(message: object, scale: int) -> Row:
                 "ask_size": message.ask_size,
                 "ask_customer_size": message.ask_customer_size,
                 "condition": message.condition,
+            }
+        case feed.Imbalance():
+            prices = "match_price", "book_clearing_price", "auction_clearing_price", "lower_collar", "upper_collar"
+            return {
+                "auction_type": _AUCTION_TYPES.get(message.auction_type, message.auction_type),
+                "side": _SIDES.get(message.side, message.side or None),
+                **_pick(message, "paired_quantity", "imbalance_quantity", "market_imbalance_quantity"),
+                **{name: _dollars(price, scale) if price else None for name, price in _pick(message, *prices).items()},
             }
         case feed.Trade():
             return {"price": _dollars(message.price, scale), **_pick(message, "quantity", "condition", "trade_id")}
@@ -150,6 +170,12 @@ def _dollars(price: Decimal, scale: int) -> str:
     """Formats a price at its instrument's scale. The decoder has read it at the default scale."""
     whole, _, fraction = f"{price.scaleb(feed.PRICE_SCALE - scale):f}".partition(".")
     return f"{whole}.{fraction.rstrip('0'):0<2}"
+
+
+def _imbalance(row: Row) -> str:
+    paired = f"{row['paired_quantity']} paired @ {row['match_price']}" if row["match_price"] else "nothing paired"
+    left = f", {row['imbalance_quantity']} more to {row['side']}" if row["side"] else ""
+    return f"{row['auction_type']}: {paired}{left}"
 
 
 def _side_of(quote: Row, side: str) -> str:

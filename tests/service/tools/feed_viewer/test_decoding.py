@@ -193,6 +193,19 @@ def test_messages_of_other_types_or_older_layouts_are_shown_by_type_and_length(c
     assert [row["data"] for row in rows_of(path, "--type", 305)] == ["0800310101000000"]
 
 
+def test_an_imbalance_and_the_statuses_before_the_open(tmp_path):
+    m = Market()
+    m.status("preopen", A)
+    m.order("b", BUY, 10, 120, on=A)
+    m.order("s", SELL, 4, 120, on=A)
+    path = tmp_path / "open.pcap"
+    path.write_bytes(pcap((NOON, frame(packet)) for packet in m.venue.packets["top"]))
+    assert f"{SYMBOL_A}  opening: 4 paired @ 1.20, 6 more to buy" in run("--read", path, "--type", "imbalance").stdout
+    (row,) = rows_of(path, "--type", "305")
+    assert (row["match_price"], row["paired_quantity"], row["side"], row["upper_collar"]) == ("1.20", 4, "buy", None)
+    assert [row["status"] for row in rows_of(path, "--type", "status")][-2:] == ["preopen", "accepting"]
+
+
 def test_a_quote_takes_its_second_from_the_time_reference_or_else_from_its_packet(capture_of):
     sizes = dict.fromkeys(["ask", "ask_size", "ask_customer_size", "bid", "bid_size", "bid_customer_size"], 0)
     quote = feed.Quote(nanoseconds=999_999_999, symbol=1, symbol_sequence=1, condition="1", **sizes)
