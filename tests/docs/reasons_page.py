@@ -38,7 +38,14 @@ OTHER_USES = {
     Reason.INVALID_CLEARING_ACCOUNT: "ClearingAccount must be digits with no leading zero.",
     Reason.SERIES_EXPIRED: "A GTC order was cancelled because its series, or a leg of its strategy, expired.",
     Reason.DONE_FOR_DAY: "The order or quote was still open at the end of the trading day.",
-    Reason.CANCEL_REMAINING_IOC: "The part of an order that could not trade at once, and may not rest, was cancelled.",
+    Reason.CANCEL_REMAINING_IOC: (
+        "The part of an order that could not trade at once, and may not rest, was cancelled. So is what an "
+        "at-the-opening order has left after the open."
+    ),
+    Reason.CANCEL_INSTEAD_OF_REPRICE: "The order would have been repriced, and its CancelInsteadOfReprice is 3.",
+    Reason.REPRICED_ONCE_THEN_CANCELLED: (
+        "The order would have been repriced for a second time while it rested, and its CancelInsteadOfReprice is 4."
+    ),
     Reason.TOO_LATE_TO_CANCEL: "The request names no open order of this session and MPID.",
     Reason.TOO_LATE_TO_REPLACE: "The order that is to be changed is not an open order of this session and MPID.",
     Reason.FIRM_BULK_CANCEL: "The firm's Bulk Cancel cancelled the order.",
