@@ -6,12 +6,8 @@ from pathlib import Path
 
 from cube_clients.scenarios.notation import read_cases
 from cube_clients.scenarios.player import Player
+from cube_service.tools.scenarios.stage import stage
 from old_days import requests, risk_day
-
-try:
-    from cube_service.tools.scenarios.stage import stage
-except ImportError:  # Release 0.1.0 has it here.
-    from cube_service.scenarios.stage import stage
 
 HERE = Path(__file__).parent
 FIXTURES = HERE.parent / "fixtures"
