@@ -1,19 +1,14 @@
 """The feed on real sockets, and in an independent decoder."""
 
 import asyncio
-import os
-import shutil
 import socket
-import struct
-import subprocess
-import tempfile
 from decimal import Decimal
-from pathlib import Path
 
 import pytest
 
 from cube_clients.addresses import join_address
 from cube_protocol import feed
+from support.dissectors import dissect, needs_dissectors
 from support.flows import play
 from support.live import served, write_config
 from support.market import Market
@@ -38,7 +33,7 @@ async def test_lines_a_and_b_carry_the_same_packets_and_a_heartbeat(tmp_path):
     assert heartbeat.sequence == 1 + sum(header.count for header in data) > 120
 
 
-@pytest.mark.skipif("CUBE_DISSECTORS" not in os.environ, reason="CUBE_DISSECTORS names no folder of Lua dissectors")
+@needs_dissectors
 @pytest.mark.parametrize("channel", ["top", "complex"])
 def test_wireshark_reads_what_we_do(channel):
     m = Market()
@@ -46,23 +41,7 @@ def test_wireshark_reads_what_we_do(channel):
         pass
     m.venue.sequencer.send_feed_heartbeats(m.venue.now)
     packets = m.venue.packets[channel]
-    (script,) = Path(os.environ["CUBE_DISSECTORS"]).glob(f"Nyse_AmexOptions_{channel.title()}Feed_Pillar_*.lua")
-    with tempfile.TemporaryDirectory() as folder:
-        os.chmod(folder, 0o755)
-        capture = Path(folder, "feed.pcap")
-        capture.write_bytes(
-            struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 101) + b"".join(map(pcap_record, packets))
-        )
-        command = ["tshark", "-r", capture, "-X", f"lua_script:{shutil.copy(script, folder)}", "-V"]
-        user = "nobody" if os.geteuid() == 0 else None  # Wireshark loads no Lua for root
-        text = subprocess.run(
-            command,
-            capture_output=True,
-            text=True,
-            check=True,
-            user=user,
-            env={"PATH": os.environ["PATH"], "HOME": folder},
-        ).stdout
+    text = dissect(channel, packets, "-V")
     lines = [line.strip() for line in text.splitlines()]
     assert not [
         line for line in lines if any(word in line for word in ("Unknown", "Malformed", "Lua Error", "Expert Info"))
@@ -84,11 +63,3 @@ def test_wireshark_reads_what_we_do(channel):
         assert (
             list(map(Decimal, theirs(label))) == [value(message) for message in ours if isinstance(message, kind)] != []
         )
-
-
-def pcap_record(packet):
-    size, loopback = 28 + len(packet), bytes([127, 0, 0, 1])
-    headers = struct.pack(
-        ">BBHIBBH4s4sHHHH", 0x45, 0, size, 0, 64, 17, 0, loopback, loopback, 40000, 40001, size - 20, 0
-    )
-    return struct.pack("<IIII", 0, 0, size, size) + headers + packet
