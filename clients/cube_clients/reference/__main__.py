@@ -4,12 +4,14 @@ import sys
 from contextlib import suppress
 
 from cube_clients.reference.initiator import Initiator
+from cube_clients.reference.market_maker import MarketMaker
 from cube_clients.reference.responder import Responder
 from cube_clients.reference.subscriber import Listener
 
-_ROLES: dict[str, type[Initiator | Responder | Listener]] = {
+_ROLES: dict[str, type[Initiator | Responder | MarketMaker | Listener]] = {
     "initiator": Initiator,
     "responder": Responder,
+    "market-maker": MarketMaker,
     "subscriber": Listener,
 }
 

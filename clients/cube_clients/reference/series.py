@@ -1,4 +1,4 @@
-"""Each item has a series of its own, so that certify can tell the items apart on the wire."""
+"""Each of a role's items has a series of its own, so that certify can tell the items apart on the wire."""
 
 SERIES = {
     "stop": "XYZ 270115C00040000",
@@ -21,4 +21,10 @@ SERIES = {
     "lines": "XYZ 350119P00050000",
     "feed-gap": "XYZ 350119P00055000",
     "warm-up": "XYZ 350119P00060000",
+    "quote": "XYZ 270115C00040000",
+    "bust": "XYZ 270115C00045000",
+    "correction": "XYZ 270115C00050000",
+    # A breach blocks a whole underlying, so each of these has its own.
+    "breach": "QRS 350119C00090000",
+    "reinstate": "TUV 350119C00015000",
 }

@@ -1,8 +1,9 @@
-"""What the two reference clients on the gateway share."""
+"""What the reference clients on the gateway share."""
 
 from collections.abc import Mapping
+from typing import Any
 
-from cube_clients import Client, Order, Rejected, Side, TimeInForce
+from cube_clients import Capacity, Client, Order, Rejected, Side, TimeInForce
 from cube_clients.reference.series import SERIES
 from cube_clients.symbols import OccSymbol
 
@@ -10,10 +11,16 @@ from cube_clients.symbols import OccSymbol
 class Trader:
     """`Client` does the session's part: heartbeats, replay, and sending again what the venue never took."""
 
-    def __init__(self, settings: Mapping[str, str]) -> None:
+    capacity = Capacity.FIRM
+
+    def __init__(self, settings: Mapping[str, str], **options: Any) -> None:
         self.settings = settings
         self.client = Client(
-            settings["CUBE_GATEWAY"], settings["CUBE_USER"], settings["CUBE_PASSWORD"], mpid=settings["CUBE_MPID"]
+            settings["CUBE_GATEWAY"],
+            settings["CUBE_USER"],
+            settings["CUBE_PASSWORD"],
+            mpid=settings["CUBE_MPID"],
+            **options,
         )
         self.series: dict[str, int] = {}  # by item
 
@@ -24,7 +31,9 @@ class Trader:
     async def read_back(self, item: str, number: int) -> None:
         print(f"{item}: reading back {number}", flush=True)
         try:
-            await self.client.order(self.series[item], Side.BUY, number, "0.01", time_in_force=TimeInForce.IOC)
+            await self.client.order(
+                self.series[item], Side.BUY, number, "0.01", time_in_force=TimeInForce.IOC, capacity=self.capacity
+            )
         except Rejected as rejected:  # as in a halt; certify has seen it all the same
             print(f"{item}: the read-back was {rejected}", flush=True)
 

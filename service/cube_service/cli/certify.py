@@ -25,6 +25,8 @@ app = typer.Typer()
 
 _CHOICE, _TIME, _WIRE, _REPORT = "Items", "Times", "Addresses and login", "Reports"
 _DAY_SECONDS = 86_400
+_BROKER, _MAKER, _QUOTER = BUILT_IN_SESSIONS
+_LOGINS = {CertifyRole.RESPONDER: _MAKER, CertifyRole.MARKET_MAKER: _QUOTER}
 
 
 def _texts(metavar: str, panel: str, text: str, default: str | bool = False) -> object:
@@ -72,14 +74,15 @@ def certify(
     ] = None,
     complex_recovery: Annotated[list[str] | None, _texts("HOST:PORT", _WIRE, "The same.", "on the connection")] = None,
     interface: Annotated[str, _texts("ADDRESS", _WIRE, "The local address that multicast leaves from.")] = "",
-    user: Annotated[str, _texts("TEXT", _WIRE, "The client's login.", "BROKER or MAKER")] = "",
+    user: Annotated[str, _texts("TEXT", _WIRE, "The client's login.", "BROKER, MAKER or QUOTER")] = "",
     password: Annotated[
         str,
         typer.Option(
-            envvar="CUBE_PASSWORD", help="Its password.", show_default="broker or maker", rich_help_panel=_WIRE
+            envvar="CUBE_PASSWORD", help="Its password.", show_default="broker, maker or quoter", rich_help_panel=_WIRE
         ),
     ] = "",
-    mpid: Annotated[str, _texts("TEXT", _WIRE, "Its MPID.", "BRKR or MAKR")] = "",
+    mpid: Annotated[str, _texts("TEXT", _WIRE, "Its MPID.", "BRKR, MAKR or QUOT")] = "",
+    mmid: Annotated[str, _texts("TEXT", _WIRE, "A market maker's MMID.", "QUOTER1")] = "",
     html: Annotated[Path | None, _texts("FILE", _REPORT, "The report to read.", "certification-ROLE.html")] = None,
     junit: Annotated[Path | None, _texts("FILE", _REPORT, "The report for CI.", "certification-ROLE.xml")] = None,
     json: Annotated[
@@ -94,7 +97,7 @@ def certify(
     if reference and command:
         give_up("give either --reference or a command", 2)
     words = [sys.executable, "-m", "cube_clients.reference"] if reference else command or []
-    by_hand, usual = not words, BUILT_IN_SESSIONS[role is CertifyRole.RESPONDER]
+    by_hand, usual = not words, _LOGINS.get(role, _BROKER)
     console = Console(highlight=False, stderr=json)
     html, junit = html or Path(f"certification-{role}.html"), junit or Path(f"certification-{role}.xml")
     with exit_on(SetupError):
@@ -107,6 +110,7 @@ def certify(
         setup.item_seconds = timeout or (120 if by_hand else setup.item_seconds)
         setup.username, setup.password = user or usual.username, password or usual.password
         setup.mpid, setup.interface = mpid or usual.mpids[0], interface
+        setup.mmid = mmid or _QUOTER.market_makers[0].mmid
         (setup.gateway,) = options.addresses("--gateway", gateway, by_hand)
         (setup.request_server,) = options.addresses("--request-server", request_server, by_hand)
         setup.top = options.addresses("--top", top, by_hand)

@@ -5,7 +5,7 @@ import difflib
 from cube_service.base.errors import SetupError
 from cube_service.tools.certify.check import Item
 from cube_service.tools.certify.choices import CertifyRole, RulebookName
-from cube_service.tools.certify.items import disconnects, initiator, responder, session, subscriber
+from cube_service.tools.certify.items import disconnects, initiator, market_maker, responder, session, subscriber
 from cube_service.tools.certify.market import BID, OFFER
 
 _READ_BACK = "To read back a number, send an IOC order to buy that many contracts at 0.01, in the item's series."
@@ -16,15 +16,20 @@ GROUND_RULES = {
     f"first is answered, and then the items begin. {_READ_BACK}",
     CertifyRole.SUBSCRIBER: "Listen on both lines of both channels, and connect to the request server. To read "
     "back a trade, the start of an auction or a halt, send a Symbol Index Mapping Request for its symbol and product.",
+    CertifyRole.MARKET_MAKER: f"Every series is quoted {BID} to {OFFER} on other exchanges. Send each item's quotes at "
+    f"your own pace, do not refill them, and then stay logged in. {_READ_BACK}",
 }
 
 
 def checklist(role: CertifyRole, rulebook: RulebookName) -> list[Item]:
     if role is CertifyRole.SUBSCRIBER:
         return subscriber.ITEMS
-    own = initiator.ITEMS if role is CertifyRole.INITIATOR else responder.ITEMS
+    if role is CertifyRole.MARKET_MAKER:
+        own = market_maker.ITEMS
+    else:
+        own = [*(initiator.ITEMS if role is CertifyRole.INITIATOR else responder.ITEMS), *disconnects.items(role)]
     first, last = [session.LOGIN, session.REFERENCE_DATA], [session.HEARTBEATS, session.SILENCE, session.CONDUCT]
-    return [item for item in [*first, *own, *disconnects.items(role), *last] if item.rulebook in (None, rulebook)]
+    return [item for item in [*first, *own, *last] if item.rulebook in (None, rulebook)]
 
 
 def choose(role: CertifyRole, rulebook: RulebookName, only: list[str], skip: list[str]) -> list[str]:

@@ -8,6 +8,11 @@ class CertifyRole(StrEnum):
     INITIATOR = "initiator"
     RESPONDER = "responder"
     SUBSCRIBER = "subscriber"
+    MARKET_MAKER = "market-maker"
+
+    @property
+    def uses_feed(self) -> bool:
+        return self in (CertifyRole.RESPONDER, CertifyRole.SUBSCRIBER)
 
 
 class RulebookName(StrEnum):
@@ -35,3 +40,4 @@ class CertifyOptions:
     top_recovery: list[str] = field(default_factory=list)
     complex_recovery: list[str] = field(default_factory=list)
     interface: str = ""
+    mmid: str = "FIRM1"  # Only a market maker has one.

@@ -24,6 +24,12 @@ def series_of(item: str) -> int:
     return _INDEXES[OccSymbol.parse(SERIES[item])]
 
 
+def underlying_of(item: str) -> tuple[str, int]:
+    """Returns the symbol and the index of the underlying of the item's series."""
+    root = OccSymbol.parse(SERIES[item]).root
+    return root, next(row.index for row in built_in_catalog().underlyings if row.symbol == root)
+
+
 def named(item: str) -> str:
     return f"{SERIES[item]} (series {series_of(item)})"
 

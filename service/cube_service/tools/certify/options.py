@@ -56,6 +56,10 @@ def check_options(options: CertifyOptions, password_is_secret: bool) -> None:
         raise SetupError("--mpid: give 1 to 4 letters or digits")
     if any(options.username == other.username or options.mpid in other.mpids for other in sessions("")):
         raise SetupError("--user or --mpid: that one belongs to a firm that certify plays; choose another")
+    if not re.fullmatch(r"[A-Za-z0-9]{1,10}", options.mmid):
+        raise SetupError("--mmid: give 1 to 10 letters or digits")
+    if any(options.mmid == maker.mmid for other in sessions("") for maker in other.market_makers):
+        raise SetupError("--mmid: that one belongs to a firm that certify plays; choose another")
     host, _ = split_address(options.gateway)
     is_local = host in ("localhost", "::1") or (_is_ipv4(host) and ipaddress.ip_address(host).is_loopback)
     if options.role is not CertifyRole.SUBSCRIBER and not is_local and not password_is_secret:

@@ -16,6 +16,7 @@ _LABELS = {
     "CUBE_USER": "Username",
     "CUBE_PASSWORD": "Password",
     "CUBE_MPID": "MPID",
+    "CUBE_MMID": "MMID",
     "CUBE_TOP": "Top, lines A and B (UDP)",
     "CUBE_COMPLEX": "Complex, lines A and B (UDP)",
     "CUBE_REQUEST_SERVER": "Request server (TCP)",

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from random import Random
 
 from cube_protocol import feed
-from cube_service.config.settings import Config, SessionConfig
+from cube_service.config.settings import Config, MarketMakerConfig, SessionConfig
 from cube_service.server.run import run_venue
 from cube_service.tools.certify import market
 from cube_service.tools.certify.choices import CertifyOptions, CertifyRole
@@ -41,7 +41,7 @@ async def start_venue(options: CertifyOptions) -> AsyncIterator[CertifyVenue]:
     async with AsyncExitStack() as stack:
         sockets = stack.enter_context(ExitStack())
         top_lines, complex_lines = (
-            [] if options.role is CertifyRole.INITIATOR else [with_port(flag, line, sockets) for line in lines]
+            [with_port(flag, line, sockets) for line in lines] if options.role.uses_feed else []
             for flag, lines in (("--top", options.top), ("--complex", options.complex))
         )
         top = Relay("top", feed.TOP_PRODUCT, top_lines, options.interface, transcript, sockets)
@@ -76,7 +76,9 @@ async def start_venue(options: CertifyOptions) -> AsyncIterator[CertifyVenue]:
             await stack.enter_async_context(gateway.listening("--gateway", options.gateway))
             settings |= {"GATEWAY": gateway.address, "USER": options.username, "PASSWORD": options.password}
             settings["MPID"] = options.mpid
-        if options.role is not CertifyRole.INITIATOR:
+        if options.role is CertifyRole.MARKET_MAKER:
+            settings["MMID"] = options.mmid
+        if options.role.uses_feed:
             await stack.enter_async_context(requests.listening("--request-server", options.request_server))
             settings |= {"TOP": ",".join(top_lines), "COMPLEX": ",".join(complex_lines)}
             settings |= {"REQUEST_SERVER": requests.address, "INTERFACE": options.interface}
@@ -87,9 +89,9 @@ async def start_venue(options: CertifyOptions) -> AsyncIterator[CertifyVenue]:
 
 
 def _configure(options: CertifyOptions, password: str, data_dir: str) -> Config:
-    config = Config(
-        sessions=[SessionConfig(options.username, [options.mpid], options.password), *market.sessions(password)]
-    )
+    makers = [MarketMakerConfig(options.mmid, options.mpid)] if options.role is CertifyRole.MARKET_MAKER else []
+    client = SessionConfig(options.username, [options.mpid], options.password, market_makers=makers)
+    config = Config(sessions=[client, *market.sessions(password)])
     config.venue.rulebook, config.venue.data_dir = str(options.rulebook), data_dir
     config.auction.min_ms = options.interval_ms
     config.gateway.listen = config.admin.listen = config.feed.listen = "127.0.0.1:0"

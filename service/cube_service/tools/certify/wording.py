@@ -5,7 +5,7 @@ from enum import IntEnum
 from typing import Any
 
 from cube_clients.errors import describe_status
-from cube_protocol import feed, gateway, reasons, stream
+from cube_protocol import feed, gateway, reasons, risk, stream
 from cube_protocol._records import Unknown
 from cube_protocol.instructions import OrdType, Side, SpecialOrdType, TimeInForce
 from cube_service.tools.certify.transcript import Connected, Disconnected, Event, Logged, Malformed
@@ -15,9 +15,10 @@ _KINDS_SHOWN_MAX = 4
 
 
 def describe(event: Event[Any], username: str) -> str:
-    words = _stream_frame(event.message, username) or _gateway_message(event.message) or _feed_message(event.message)
+    message = event.message
+    words = _stream_frame(message, username) or _gateway_message(message) or _maker_message(message)
     place = f"{name_of(stream.StreamType, event.stream).upper()} {event.sequence}: " if event.stream else ""
-    return printable(place + (words or _other(event.message))).replace("\n", "?")
+    return printable(place + (words or _feed_message(message) or _other(message))).replace("\n", "?")
 
 
 def name_of(values: type[IntEnum], value: int) -> str:
@@ -43,6 +44,22 @@ def cross_terms(cross: gateway.NewOrderCross) -> str:
     kinds: dict[int, str] = {SpecialOrdType.CUBE: "", SpecialOrdType.AON_CUBE: ", all-or-none"}
     guarantee = guarantees.get(contra.instructions.ord_type, f"OrdType {contra.instructions.ord_type}")
     return f"{terms(cross.exposed)}, {guarantee}{kinds.get(kind, f', SpecialOrdType {kind}')}"
+
+
+def quote_terms(row: gateway.Quote | gateway.QuoteAck) -> str:
+    side = name_of(Side, row.side)
+    return f"{side} {row.quantity} at {row.price}" if row.quantity else f"{side} nothing"
+
+
+def limit_terms(limit: risk.RiskLimitUpdate) -> str:
+    if not limit.active:
+        return f"{_control(limit)}, off"
+    action = name_of(risk.BreachAction, limit.breach_action)
+    return f"{_control(limit)}, {limit.count_limit} in {limit.window_us} microseconds, {action}"
+
+
+def _control(message: Any) -> str:
+    return f"{name_of(risk.RiskControl, message.control)} in underlying {message.underlying}"
 
 
 def _stream_name(stream_id: int) -> str:
@@ -96,6 +113,30 @@ def _gateway_message(message: object) -> str:
             return f"Execution Report: {fill} with {message.contra_mpid}, ClOrdID {message.client_id}"
         case gateway.Reject():
             return f"Reject: {reasons.describe(message.reason)}, ClOrdID {message.client_id}"
+    return ""
+
+
+def _maker_message(message: object) -> str:
+    match message:
+        case gateway.BulkQuote():
+            rows = "; ".join(f"{quote_terms(row)} in {row.symbol}" for row in message.quotes)
+            return f"Bulk Quote: {rows}, ClOrdID {message.client_id}"
+        case gateway.BulkQuoteAck() | gateway.BulkQuoteAckWithIds():
+            refused = [row for row in message.quotes if row.reason]
+            rows = "".join(f"{quote_terms(row)} got {reasons.describe(row.reason)}, " for row in refused)
+            return f"Bulk Quote Ack: {rows}ClOrdID {message.client_id}"
+        case risk.RiskLimitUpdate():
+            return f"Risk Limit Update: {limit_terms(message)}, ClOrdID {message.client_id}"
+        case risk.RiskActionRequest():
+            action = name_of(risk.RiskAction, message.action)
+            return f"Risk Action Request: {action}, {_control(message)}, ClOrdID {message.client_id}"
+        case risk.RiskControlAck():
+            return f"Risk Control Ack: {_control(message)}, ClOrdID {message.client_id}"
+        case risk.RiskControlAlert():
+            return f"Risk Control Alert: {_control(message)}, {'' if message.blocked_by_breach else 'not '}blocked"
+        case gateway.TradeBustCorrect():
+            kind = "Correction" if message.is_correction else "Bust"
+            return f"{kind} of the fill in GT {message.fill_sequence}: {message.quantity} at {message.price}"
     return ""
 
 

@@ -47,8 +47,8 @@ def started(tmp_path, *words):
 
 @pytest.mark.system
 def test_the_reference_clients_pass(tmp_path):
-    """The responder's run is the longest, and it has its idle items in common with the initiator."""
-    skipped = {role: ["heartbeats", "silence"] * (role is CertifyRole.RESPONDER) for role in CertifyRole}
+    """The responder and the market maker have their idle items in common with the initiator, which runs them."""
+    skipped = {role: ["heartbeats", "silence"] * (role in ("responder", "market-maker")) for role in CertifyRole}
     with ExitStack() as stack:
         runs = {
             role: stack.enter_context(
@@ -156,6 +156,8 @@ async def test_a_tester_is_told_what_to_do_and_can_stop_with_a_report(tmp_path):
         (["--user", "two words"], "--user: give 1 to 16"),
         (["--password", "x" * 33], "--password: "),
         (["--mpid", "CBRK"], "belongs to a firm that certify plays"),
+        (["--mmid", "x" * 11], "--mmid: give 1 to 10"),
+        (["--mmid", "CERTIFY"], "--mmid: that one belongs to a firm that certify plays"),
         (["--html", "."], "--html: cannot write .: Is a directory"),
         (["--html", "a", "--junit", "./a"], "name the same file"),
         (["--", "python client.py"], "cannot run 'python client.py'"),
@@ -188,7 +190,9 @@ def test_the_list_follows_the_rulebook_and_the_docs_have_every_item(run):
         )
     )
     for role in CertifyRole:
-        text = sections[role.capitalize()] + sections["Initiator and responder"] * (role != "subscriber")
+        text = sections[role.capitalize().replace("-", " ")]
+        text += sections["Every role on the gateway"] * (role != "subscriber")
+        text += sections["Initiator and responder"] * (role in ("initiator", "responder"))
         cells = re.findall(r"^\| (`.+?`) \|", text, re.MULTILINE)
         assert sorted(re.findall(r"`(.+?)`", " ".join(cells))) == sorted(names(role))
 

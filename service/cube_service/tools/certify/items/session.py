@@ -1,10 +1,10 @@
-"""These items certify the stream layer, for both roles that use the gateway."""
+"""These items certify the stream layer, for the roles that use the gateway."""
 
 import itertools
 from typing import Any
 
 from cube_clients.errors import describe_status
-from cube_protocol import gateway, stream
+from cube_protocol import gateway, risk, stream
 from cube_protocol.stream import Status, StreamType
 from cube_service.tools.certify.check import Check, Item, StatusFrame, Wait
 from cube_service.tools.certify.items.orders import Request, id_of
@@ -12,6 +12,7 @@ from cube_service.tools.certify.transcript import Connected, Disconnected, Event
 
 _PAUSE_SECONDS_MAX = 3  # Pillar asks for a frame each second, and closes the connection after five.
 _NOTICE_SECONDS_MAX = 10
+_MakerRequest = gateway.BulkQuote | risk.RiskLimitUpdate | risk.RiskActionRequest
 
 
 async def logged_in(check: Check, since: int = 0) -> Event[stream.LoginResponse]:
@@ -60,7 +61,7 @@ async def _reference_data(check: Check) -> str:
     start = request.message.start
     check.require(start == 1, f"REF was opened at {start}, past its first {start - 1} messages")
     last = await check.expect("REF to be read to its end", gateway.SessionConfigurationAck, lambda e: not e.lost)
-    early: list[Event[Request]] = check.transcript.all(Request, lambda event: event.number < last.number)
+    early: list[Event[Any]] = check.transcript.all(Request | _MakerRequest, lambda event: event.number < last.number)
     check.forbid(early[:1], "a request came before the reference data had been read")
     return f"read all {last.sequence} messages of REF before its first request"
 
