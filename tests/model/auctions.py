@@ -132,6 +132,9 @@ def end(state, auction, cause, incoming=()):
         state.cancel(order, auction.cancel_code)
     if stopped:
         state.requeue(order)
+        legs = order.no_reprice and markets.leg_markets(state, order.on)
+        if legs and side * order.price > side * markets.derived(legs, -side):
+            state.cancel(order, 241)
         books.rest_or_cancel(state, order)
     else:
         for gtx in leftovers if state.classic else []:

@@ -127,8 +127,9 @@ def for_pricing(state, legs):
             return leg._replace(ask=PRICE_MAX)
         if leg.bid <= leg.ask:
             return leg
-        bid, ask = (top(working(state, leg.series, side), side)[0] for side in (BUY, SELL))
-        return leg._replace(bid=best(BUY, leg.ask, bid), ask=best(SELL, best(BUY, leg.bid, bid), ask))
+        bid, ask = bbo(state, leg.series, BUY)[0], bbo(state, leg.series, SELL)[0]
+        hidden_bid = top(working(state, leg.series, BUY), BUY)[0]
+        return leg._replace(bid=best(BUY, leg.ask, bid), ask=best(SELL, best(BUY, leg.bid, hidden_bid), ask))
 
     return [priced(leg) for leg in legs]
 
