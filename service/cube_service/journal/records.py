@@ -5,6 +5,7 @@ from typing import Final
 
 from librt.strings import BytesWriter
 from msgspec import DecodeError
+from mypy_extensions import mypyc_attr
 from zlib_ng.zlib_ng import crc32
 
 from cube_protocol._native.integers import U32_MAX, get_u32, get_u64, put_u32, put_u64
@@ -21,10 +22,12 @@ _BLOCK_BYTES: Final = 1 << 20
 Read = Callable[[int, int], bytes]  # It takes an offset and a size, and returns at most that many bytes.
 
 
+@mypyc_attr(native_class=False)  # Interpreted modules subclass it.
 class JournalError(Exception):
     pass
 
 
+@mypyc_attr(native_class=False)
 class TornTail(JournalError):
     """The file ends in a write that was never finished, and so never acknowledged."""
 
