@@ -12,7 +12,7 @@ from cube_service.admin.state import State
 from cube_service.recovery.dump import dump_lines
 from cube_service.schema import commands
 from cube_service.schema.commands import MarketMakerSetup, SessionSetup
-from support.simulated import MS, PENNY_NICKEL, SECOND, A, B, Peer, Simulated, new_cross, new_order, new_strategy
+from support.simulated import MS, PENNY_NICKEL, SECOND, A, B, C, Peer, Simulated, new_cross, new_order, new_strategy
 
 SPREAD = gateway.FIRST_COMPLEX_INDEX
 MAKERS = [MarketMakerSetup("MM1", "MMMM", [1, 2]), MarketMakerSetup("MM2", "MMMM", [1])]
@@ -246,6 +246,18 @@ def test_too_many_breaches_block_the_mmid_everywhere_and_quotes_get_no_urout(ven
     assert [code(venue, offer(PENNY_NICKEL), "MM"), code(venue, offer(B, "MM2"), "MM")] == [287, 0]
     assert venue.ask(action(7, 11, **maker), "MM")[0].breach_count == 0
     assert code(venue, offer(PENNY_NICKEL), "MM") == 0
+
+
+@pytest.mark.parametrize(("control", "reason"), [(8, 284), (9, 285), (10, 286)])
+def test_a_blocked_maker_is_told_when_its_rejected_quote_cancels_the_standing_one(venue, control, reason):
+    venue.ask(limit(control, count_limit=1, percentage_limit=100, breach_action=3, mpid="MMMM"), "MM")
+    for quote in offer(A), offer(B), offer(C):
+        venue.ask(quote, "MM")
+    trade(venue, 50, B)
+    trade(venue, 50, C)
+    venue.reports("MM")
+    rows = [(row.ack_type, row.reason) for ack in venue.ask(offer(A), "MM") for row in ack.quotes]
+    assert rows == [(gateway.AckType.QUOTE_REJECTED, reason), (gateway.AckType.CANCELED, reason)]
 
 
 def test_the_kill_switch_blocks_and_cancels_separately_and_leaves_the_operators(venue):

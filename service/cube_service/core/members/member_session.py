@@ -314,6 +314,7 @@ class QuoteSide(MemberOrder):
         self.bulk = bulk
         self.row = row
         self.key = key
+        self.is_cancelled_by_alert = False  # A Risk Control Alert reports its cancel, so it gets no report of its own.
         if row.quote_type:
             self.handling = Handling(rank)
             self.handling.reprices = True

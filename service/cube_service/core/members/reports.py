@@ -34,15 +34,8 @@ _CANCELED: Final = int(AckType.CANCELED)
 _SINGLE_LEG: Final = int(Multileg.SINGLE_LEG)
 _LEG: Final = int(Multileg.LEG)
 _STRATEGY: Final = int(Multileg.STRATEGY)
-# The request's own ack, or the Risk Control Alert, tells a market maker of these.
-_QUIET_QUOTE_CANCELS: Final = (
-    Reason.OK,
-    Reason.FIRM_BULK_CANCEL,
-    Reason.RISK_TRANSACTIONS_BREACH,
-    Reason.RISK_VOLUME_BREACH,
-    Reason.RISK_PERCENTAGE_BREACH,
-    Reason.RISK_GLOBAL_BREACH,
-)
+# The request's own ack tells a market maker of these.
+_QUIET_QUOTE_CANCELS: Final = (Reason.OK, Reason.FIRM_BULK_CANCEL)
 # Each mechanism has a LiquidityIndicator for the taker and one for the maker.
 _LIQUIDITY: Final[dict[str, tuple[bytes, bytes]]] = {
     BOOK: (b"R\0\0\0", b"A\0\0\0"),
@@ -155,7 +148,7 @@ def cancelled(order: MemberOrder, reason: Reason, own_order: Order | None, now_n
     """`Reason.OK` means that the firm asked for the cancel."""
     ack_type = int(AckType.DONE_FOR_DAY) if reason is Reason.DONE_FOR_DAY else _CANCELED
     if isinstance(order, QuoteSide):
-        if reason not in _QUIET_QUOTE_CANCELS:
+        if reason not in _QUIET_QUOTE_CANCELS and not order.is_cancelled_by_alert:
             _send_quote_cancel(order, reason, ack_type, now_ns)
     else:
         request_id = 0

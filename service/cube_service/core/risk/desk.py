@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from cube_protocol._native.requests import padded
 from cube_protocol.reasons import Reason
 from cube_protocol.risk import RiskAction, RiskActionRequest, RiskLimitUpdate
-from cube_service.core.members.member_session import MemberOrder, MemberSession
+from cube_service.core.members.member_session import MemberOrder, MemberSession, QuoteSide
 from cube_service.core.members.members import Members
 from cube_service.core.risk import kinds, messages
 from cube_service.core.risk.entities import Entity
@@ -97,8 +97,15 @@ class RiskDesk:
                 notes.append(f"{entity.name} has breached its {kinds.name_of(breach.kind)} limit{where}")
                 self._alert(entity, breach, _NO_ACTION, now_ns)
                 if breach.breach_action == kinds.CANCEL_AND_BLOCK:
-                    orders = self._selected(entity, breach.underlying, RiskAction.CANCEL_NON_AUCTION_ORDERS)
-                    self._cancel([o for o in orders if attributes(breach, o)], kinds.BREACH_REASONS[breach.kind])
+                    self._cancel_for_breach(entity, breach)
+
+    def _cancel_for_breach(self, entity: Entity, breach: Control) -> None:
+        selected = self._selected(entity, breach.underlying, RiskAction.CANCEL_NON_AUCTION_ORDERS)
+        orders = [order for order in selected if attributes(breach, order)]
+        for order in orders:
+            if isinstance(order, QuoteSide):
+                order.is_cancelled_by_alert = breach.kind not in kinds.CREDIT
+        self._cancel(orders, kinds.BREACH_REASONS[breach.kind])
 
     # Snapshots and the roll.
 
