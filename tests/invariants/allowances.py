@@ -13,6 +13,11 @@ class Allowance(Enum):
         "The books",
         "A displayed order stays when the away market moves through it, and can still trade at its price.",
     )
+    SWEEP = (
+        "house, from the gateway specification's ExecInst",
+        "The away market",
+        "An ISO ignores the away market on arrival, so it may trade through it, and rest at or through it.",
+    )
     LEGS_IGNORE_AWAY = (
         "house",
         "Complex orders",
@@ -29,6 +34,16 @@ class Allowance(Enum):
         "house",
         "All-or-none orders",
         "An all-or-none order trades only in full, so others pass it, and it passes a Customer who cannot fill it.",
+    )
+    DISPLAYED_GOES_FIRST = (
+        "nyse",
+        "Reserve orders",
+        "At one price, a Customer's hidden contracts come after the displayed contracts of others.",
+    )
+    COUNTS_AS_DISPLAYED = (
+        "house",
+        "The away market",
+        "A repriced order counts in the BBO where it is displayed, so a cross or auction can pass its working price.",
     )
     HELD_AT_THE_DBBO = (
         "971.2NYP(a)(1)(A)(i); house in the book",
@@ -55,6 +70,12 @@ class Allowance(Enum):
         "Responses",
         "A response under the bound ranks at the bound.",
     )
+    CLASSIC_LEAVES_OUT_EARLIER_ORDERS = (
+        "971.2NY(c)(1)(C) and (c)(4)(A)",
+        "Responses",
+        "Under classic, only Customers take part among the orders that rested before the start. So the others can "
+        "be passed by hidden contracts, or at a working price that they do not display.",
+    )
     ALL_OR_NONE_CUBE = (
         "971.2NY Commentary .04(a)",
         "Allocation",
@@ -80,6 +101,12 @@ class Allowance(Enum):
     )
     COMPLEX_ONLY = ("house", "Complex orders", "A complex-only order does not leg in.")
     BEYOND_THE_WIRE = ("house", "Complex orders", "No order legs in at a net price that the feed cannot carry.")
+
+    ONLY_MARKET_ORDERS_MEET = (
+        "house",
+        "The open",
+        "With no away market, an opening in which the market orders alone pair the most has no price, and no trade.",
+    )
 
     # The order in which auctions end.
     ENDED_BY_WHAT_FOLLOWED = (

@@ -1,5 +1,8 @@
 """What must hold between two commands: nothing rests that could trade, and the feed's quote is the book's."""
 
+from itertools import accumulate
+
+from invariants import away, opening, stops
 from invariants.allowances import Allowance
 from invariants.picture import ANY, BUY, NET_MAX, SELL, SIDES, SPAN, Fault
 
@@ -10,19 +13,41 @@ def check(picture, changed):
         bids, asks = picture.books[symbol, BUY], picture.books[symbol, SELL]
         market = picture.derive(symbol) if symbol in picture.legs and (bids.levels or asks.levels) else None
         quote = _shown(picture, bids, BUY, market), _shown(picture, asks, SELL, market)
+        if _is_withheld(picture, symbol):
+            quote = None, None
         if quote != picture.quotes.get(symbol, (None, None)):
             raise Fault("quote", f"the feed has {picture.quotes.get(symbol)} for {symbol}, and the book has {quote}")
+        stops.check_waiting(picture, symbol)
+        if symbol in picture.unopened and picture.states[symbol] != "X":
+            opening.check_imbalance(picture, symbol)
         if not picture.is_open[symbol]:
             continue
-        if bids.levels and asks.levels and max(bids.levels) + max(asks.levels) >= 0:
+        if picture.is_crossed(symbol):
             if market is None or market.has_price(max(bids.levels), max(asks.levels)):
                 raise Fault("left resting", f"the book of {symbol} is locked or crossed")
             picture.allow(Allowance.KEPT_APART_BY_THE_DBBO)
         for side in SIDES:
             if market is not None:
                 _check_legging(picture, symbol, side)
-            for order in picture.books[symbol, side].hidden.values():
-                _check_hidden(picture, order)
+            _check_undisplayed(picture, picture.books[symbol, side])
+
+
+def _is_withheld(picture, symbol):
+    """A book that is crossed before its opening shows no quote."""
+    return (symbol in picture.unopened or picture.states[symbol] == "P") and picture.is_crossed(symbol)
+
+
+def _check_undisplayed(picture, book):
+    for order in book.waiting.values():
+        raise Fault("left resting", f"{order} has outlasted the opening")
+    for order in book.all_or_none.values():
+        _check_all_or_none(picture, order)
+    for order in book.concealing.values():
+        if not order.displayed_size():
+            raise Fault("reserve", f"{order} has not refilled")
+        if order.behind is not None:
+            away.check_repriced(picture, order)
+        picture.reached["size hidden from the feed"] += order.displayed_size() < order.leaves
 
 
 def _shown(picture, book, side, market):
@@ -43,10 +68,12 @@ def _shown(picture, book, side, market):
 def _check_legging(picture, symbol, side):
     legs_rank = 0
     for series, ratio in picture.legs[symbol]:
-        levels = picture.books[series, -side if ratio > 0 else side].levels
-        if not levels or levels[max(levels)].size < abs(ratio):
+        book = picture.books[series, -side if ratio > 0 else side]
+        best = book.best()
+        sizes = accumulate(order.leaves for order in book.orders_from(best))
+        if not any(size >= abs(ratio) for size in sizes):
             return
-        legs_rank += abs(ratio) * max(levels)
+        legs_rank += abs(ratio) * best
     for order in picture.books[symbol, side].orders_from(-legs_rank):
         if order.complex_only:
             picture.allow(Allowance.COMPLEX_ONLY)
@@ -56,11 +83,12 @@ def _check_legging(picture, symbol, side):
             raise Fault("left resting", f"{order} could leg in at {-side * legs_rank}")
 
 
-def _check_hidden(picture, order):
+def _check_all_or_none(picture, order):
     reach = max(-order.rank, picture.away.get((order.symbol, -order.side)) or -ANY)
     book = picture.books[order.symbol, -order.side]
     others = list(book.orders_from(reach))
     if sum(other.leaves for other in others) >= order.leaves:
-        if not any(map(order.is_own, others + [other for other in book.hidden.values() if other.rank >= -order.rank])):
+        others += [other for other in book.all_or_none.values() if other.rank >= -order.rank]
+        if not any(map(order.is_own, others)):
             raise Fault("left resting", f"the all-or-none {order} could be filled")
         picture.allow(Allowance.OWN_ORDER)

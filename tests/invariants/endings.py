@@ -35,7 +35,7 @@ def _waits_for(picture, auction, other):
     leg = other.order.symbol
     if auction.order.symbol == leg or leg not in picture.series_of(auction.order.symbol):
         return False
-    return auction.is_coa or any(picture.books[leg, side].hidden for side in SIDES)
+    return auction.is_coa or any(picture.books[leg, side].all_or_none for side in SIDES)
 
 
 def check_running(picture, interval_ns):

@@ -12,9 +12,7 @@ from cube_protocol.instructions import Capacity, Instructions, OrdType, SpecialO
 from cube_service.base import limits
 from cube_service.schema import commands
 from cube_service.schema.catalog import Catalog, SeriesListing, UnderlyingListing
-from cube_service.schema.listings import Expiry
 from invariants.picture import ANY, BUY, NET_MAX, PRICE_MAX, QUANTITY_MAX, SELL, SIDES, SPAN
-from support.simulated import new_order
 
 MS = 10**6
 START_NS, NO_CLOSE_NS = 1_800_000_000_000 * MS, 4_000_000_000_000 * MS
@@ -60,7 +58,7 @@ class Flow:
         self._seed, self._setup, self._day = seed, setup, day
         self._random = random = Random(seed)
         self._ids = count(1)
-        self._series = SERIES[: random.choice([2, 2, 3, 3, 4, 12])]
+        self._series = list(SERIES[: random.choice([2, 2, 3, 3, 4, 12])])
         self._is_extreme = random.random() < 0.4
         middles = random.choice([[2], [PRICE_MAX - 1], [2, 1000, PRICE_MAX - 1], [1000]]) if self._is_extreme else [200]
         self._middle = {series: random.choice(middles) for series in SERIES}
@@ -71,7 +69,10 @@ class Flow:
         self._customers, self._prevention = random.choice([0.1, 0.3, 0.6]), random.choice([0, 0, 0.2, 0.7])
         self._no_away, self._complex = random.choice([0, 0.1, 0.5]), random.choice([0.2, 0.5, 0.7])
         self._snapshots = random.choice([0.01, 0.03, 0.1])
-        self._weights = [weight * random.choice([0.2, 1, 1, 3]) for weight in MOVES.values()]
+        self._weights = {move: weight * random.choice([0.2, 1, 1, 3]) for move, weight in self._moves().items()}
+
+    def _moves(self):
+        return MOVES
 
     def steps(self, length):
         random = self._random
@@ -83,18 +84,13 @@ class Flow:
             yield Step(commands.AWAY, [self._away_quote(series) for series in self._series])
         if self._seed % CROWD_EVERY == CROWD_EVERY - 1:
             yield from self._crowds()
-        for move in random.choices(list(MOVES), self._weights, k=length):
-            if random.random() < self._snapshots:
+        yield from self._some_moves(self._weights, length)
+
+    def _some_moves(self, weights, length):
+        for move in self._random.choices(list(weights), list(weights.values()), k=length):
+            if self._random.random() < self._snapshots:
                 yield Step(SNAPSHOT)
             yield from move(self)
-        yield from self._short_lived_series()
-
-    def _short_lived_series(self):
-        row = SeriesListing(5000, 1, "XYZ", 100, "270115", True, "5", False)
-        yield Step(commands.LIST_SERIES, [row])
-        yield Step(commands.REQUEST, new_order(next(self._ids) << 32, symbol=row.index, time_in_force=6))
-        yield Step(SNAPSHOT)
-        yield Step(commands.EXPIRE, Expiry(row.maturity))
 
     # What the moves are made of.
 
@@ -138,7 +134,9 @@ class Flow:
     def _self_trade_type(self):
         return self._random.randint(2, 4) if self._random.random() < self._prevention else 1
 
-    def _order(self, symbol, side, size, price, *, customer=None, original_id=0, auction_id=0, mpid=None, **bits):
+    def _order(
+        self, symbol, side, size, price, *, customer=None, original_id=0, auction_id=0, mpid=None, add_on=None, **bits
+    ):
         is_complex = symbol >= gateway.FIRST_COMPLEX_INDEX
         customer = self._random.random() < self._customers if customer is None else customer
         instructions = {
@@ -159,6 +157,7 @@ class Flow:
             quantity=size,
             price=Decimal(price or 0) / 100,
             instructions=Instructions(**instructions | bits),
+            add_on=add_on,
         )
 
     def _request(self, *terms, **more):

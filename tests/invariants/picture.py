@@ -4,6 +4,7 @@ side, so that a higher rank is always the better order."""
 from collections import defaultdict
 from typing import NamedTuple
 
+from cube_protocol.gateway import AckType
 from cube_protocol.instructions import ExecInst, OrdType, RoutingInst, SelfTradeType, SpecialOrdType, TimeInForce
 
 BUY, SELL = SIDES = 1, -1
@@ -32,35 +33,68 @@ class Order:
     """The defaults are those of a quote."""
 
     customer = all_or_none = complex_only = is_paired = is_all_or_none_cube = False
+    routes = reprices = sweeps = False  # An ISO sweeps only in the command in which it comes.
+    floor = shown = 0  # A reserve order has a floor, and so much of it is left.
+    behind = None  # A repriced order is displayed at this rank, and works at `rank`.
+    stop = reached_by = None  # A stop order has this rank until it is elected, and this has reached it.
     time_in_force, client_id = TimeInForce.DAY, 0
     auction = None  # The auction that it started, guarantees or responds to as a GTX.
+    arrival = 0  # It is higher for an order that came to the book later.
     is_new = True  # It came in the present command.
     is_fresh = True  # It is new, and nothing shows yet that it has reached the book.
 
     def __init__(self, ack, terms, prevention):
         """`terms` is the acknowledgement itself, or a quote's row in it."""
-        self.id, self.symbol = terms.order_id, terms.symbol
+        self.id, self.symbol, self.mpid = terms.order_id, terms.symbol, ack.mpid
         self.quantity = self.leaves = terms.quantity
         self.firm = ack.mpid if prevention > SelfTradeType.NONE else None
         if terms is not ack:
             self.side = side_of(terms.side)
-            self.rank = self.working_rank = self.side * cents(terms.price)
+            self.limit = self.rank = self.working_rank = self.side * cents(terms.price)
             return
         bits = ack.instructions
         self.side, self.leaves, self.client_id = side_of(bits.side), ack.leaves, ack.client_id
-        self.rank = ANY if bits.ord_type == OrdType.MARKET else self.side * cents(ack.price)
+        self.limit = self.rank = (
+            ANY if bits.ord_type in (OrdType.MARKET, OrdType.STOP) else self.side * cents(ack.price)
+        )
         self.working_rank = self.side * cents(ack.working_price)
         self.customer, self.time_in_force = bits.customer_or_firm == 1, bits.time_in_force
         self.all_or_none = bits.exec_inst == ExecInst.ALL_OR_NONE
         self.complex_only = bits.routing_inst == RoutingInst.COMPLEX_ONLY
         self.is_paired = bits.special_ord_type != SpecialOrdType.NONE
         self.is_all_or_none_cube = bits.special_ord_type == SpecialOrdType.AON_CUBE
+        self.routes = bits.routing_inst == RoutingInst.ROUTABLE
+        self.reprices = bits.routing_inst == RoutingInst.NON_ROUTABLE
+        self.sweeps = bits.exec_inst == ExecInst.ISO and ack.ack_type != AckType.RESTATED
+        if ack.add_on is not None:
+            self.floor = self.shown = ack.add_on.max_floor
+            self.stop = self.side * cents(ack.add_on.stop_price) or None
 
     def can_rest(self):
-        return self.rank != ANY and self.time_in_force in (TimeInForce.DAY, TimeInForce.GTC) and self.auction is None
+        """Whether it can rest in the book of an open instrument."""
+        is_lasting = self.time_in_force in (TimeInForce.DAY, TimeInForce.GTC)
+        return is_lasting and self.rank != ANY and self.auction is None and self.stop is None
+
+    def can_wait_for_opening(self):
+        return self.time_in_force not in (TimeInForce.IOC, TimeInForce.GTX) and self.auction is None
 
     def is_displayed(self):
         return self.can_rest() and not self.all_or_none
+
+    def conceals(self):
+        return self.floor > 0 or self.behind is not None
+
+    @property
+    def displayed_rank(self):
+        return self.rank if self.behind is None else self.behind
+
+    def displayed_size(self):
+        return min(self.shown, self.leaves) if self.floor else self.leaves
+
+    def tier(self):
+        """The turn of its next contract at its working price. Displayed Customers have 0, and hidden others 3."""
+        is_hidden = not self.displayed_size() or (self.behind is not None and not self.is_fresh)
+        return 2 * is_hidden + (not self.customer)
 
     def is_own(self, other):
         """Whether self-trade prevention keeps the two apart. The flows use no MPSubID."""
@@ -70,7 +104,12 @@ class Order:
         price = "market" if self.rank == ANY else self.side * self.rank
         whose = "Customer's " if self.customer else ""
         verb = "buy" if self.side == BUY else "sell"
+        price = f"{price}{'' if self.stop is None else f', stop {self.side * self.stop}'}"
         return f"{whose}order {self.client_id or self.id} ({verb} {self.leaves} of {self.symbol} at {price})"
+
+
+class Elected(NamedTuple):
+    order_id: int
 
 
 class Level:
@@ -81,30 +120,56 @@ class Level:
 
 class BookSide:
     def __init__(self):
-        self.levels = {}  # The displayed orders, by rank.
-        self.hidden = {}
+        self.levels = {}  # The displayed contracts, by the rank at which they are displayed.
+        # Each of the rest is by order id.
+        self.concealing = {}  # Reserve and repriced orders, which are in the levels too.
+        self.all_or_none, self.stops = {}, {}
+        self.waiting = {}  # Market and at-the-opening orders.
 
-    def change(self, order, by):
-        """Call it when an order that can rest has gained or lost this many contracts."""
-        if order.is_displayed():
-            level = self.levels.get(order.rank) or self.levels.setdefault(order.rank, Level())
-            level.size += by
-            level.customer_size += by * order.customer
-            homes = (level.orders, level.customers) if order.customer else (level.orders,)
-            if not level.size:
-                del self.levels[order.rank]
-        else:
-            homes = (self.hidden,)
-        for home in homes:
-            if order.leaves:
+    def add(self, order):
+        if order.leaves:
+            for home in self._count(order, 1):
                 home[order.id] = order
-            else:
-                del home[order.id]
 
-    def orders_from(self, rank, customers_only=False):
+    def remove(self, order):
+        """Call it before an order changes, and `add` afterwards."""
+        for home in self._count(order, -1):
+            del home[order.id]
+
+    def _count(self, order, sign):
+        """Counts the order's displayed size in or out, and returns the tables in which the order belongs."""
+        if order.stop is not None:
+            return [self.stops]
+        if not order.can_rest():
+            return [self.waiting] if order.can_wait_for_opening() else []
+        if order.all_or_none:
+            return [self.all_or_none]
+        homes = [self.concealing] if order.conceals() else []
+        if size := sign * order.displayed_size():
+            level = self.levels.get(order.displayed_rank) or self.levels.setdefault(order.displayed_rank, Level())
+            level.size += size
+            level.customer_size += size * order.customer
+            homes += [level.orders, level.customers] if order.customer else [level.orders]
+            if not level.size:
+                del self.levels[order.displayed_rank]
+        return homes
+
+    def displayed_from(self, rank, customers_only=False):
         for own, level in self.levels.items():
             if own >= rank:
                 yield from (level.customers if customers_only else level.orders).values()
+
+    def orders_from(self, rank):
+        """The orders that work at this rank or better, whatever they display. All-or-none orders are left out."""
+        yield from (order for order in self.displayed_from(rank) if order.id not in self.concealing)
+        yield from (order for order in self.concealing.values() if order.rank >= rank)
+
+    def best(self):
+        """The best working rank."""
+        return max([-ANY, *self.levels, *[order.rank for order in self.concealing.values()]])
+
+    def for_opening(self):
+        return [*self.waiting.values(), *self.orders_from(-ANY)]
 
     def top(self, with_fresh=True):
         """The best rank and whether a Customer is at it, or None."""
@@ -143,14 +208,16 @@ class Auction:
 
 
 class Picture:
-    def __init__(self, is_classic, reached):
+    def __init__(self, is_classic, increments, reached):
         self.is_classic = is_classic
+        self.increments = increments  # The first is for prices under $3.
         self.reached = reached
         self.orders, self.auctions, self.legs = {}, {}, {}
         self.strategies_on = defaultdict(set)
         self.books = defaultdict(BookSide)  # By symbol and side, like the next.
-        self.away = {}
-        self.is_open, self.quotes = {}, {}  # As the feed has them.
+        self.away, self.away_sizes = {}, {}
+        self.is_open, self.states, self.quotes, self.imbalances = {}, {}, {}, {}  # As the feed has them.
+        self.unopened = set()  # These series have orders that wait for an opening auction.
         self.now_ns = 0
         self.events = 0  # It counts the trades and cancels, so that they can be put in order.
         self.events_before = 0  # The count before the present command.
@@ -158,6 +225,20 @@ class Picture:
 
     def allow(self, allowance):
         self.reached[allowance] += 1
+
+    def national_rank(self, symbol, side):
+        return max(max(self.books[symbol, side].levels, default=-ANY), self.away.get((symbol, side)) or -ANY)
+
+    def orders_in(self, symbol):
+        """Stop orders that have not been elected are left out."""
+        return [order for order in self.orders.values() if order.symbol == symbol and order.stop is None]
+
+    def is_crossed(self, symbol):
+        return self.books[symbol, BUY].best() + self.books[symbol, SELL].best() >= 0
+
+    def rank_behind(self, rank):
+        """The next less aggressive rank at which an order may be priced."""
+        return next(own for own in range(rank - 1, rank - 12, -1) if not own % self.increments[abs(own) >= 300])
 
     def series_of(self, symbol):
         return [series for series, _ in self.legs.get(symbol, [(symbol, 1)])]

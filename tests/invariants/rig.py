@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import msgspec
 
+from cube_protocol.gateway import PriorityUpdates
 from cube_protocol.stream import SeqMsg
 from cube_service.core.outputs import Outputs
 from cube_service.core.state_machine import Core
@@ -14,29 +15,34 @@ from cube_service.recovery import snapshotting
 from cube_service.recovery.rollover import carry_over
 from cube_service.schema import commands
 from cube_service.schema.snapshot import MessageLogState
-from invariants.picture import SPAN, Fault
+from invariants.picture import SPAN, Elected, Fault
 
 _NO_FILE = SimpleNamespace(size=0, crc=0)
 
 
 class Rig:
-    def __init__(self, setup, now_ns):
-        self._core, self._copy = _joined(_new_core(setup, now_ns)), None
+    def __init__(self, setup, now_ns, subscribes):
+        """If the sessions subscribe to priority updates, they do so from the restatement of GTC orders on."""
+        self._elections = []  # Each comes with the number of reports before it.
+        self._use(_joined(_new_core(setup, now_ns)))
+        for firm in self._core.members.sessions if subscribes else ():
+            firm.priority_update_subscription = int(PriorityUpdates.REFILLS_AND_REPRICING)
         self._core.start_day()
 
     def apply(self, kind, now_ns, body):
         """Returns what `drain_output` does."""
         self._core.apply(kind, now_ns, body)
-        output = self.drain_output()
+        output = _drain_output(self._core)
         if self._copy is not None:
             self._copy.apply(kind, now_ns, body)
             if _drain_output(self._copy) != output or self._copy.output_file.digest != self._core.output_file.digest:
                 raise Fault("snapshot", "the restored copy has other output than the original")
-        return output
+        return self._with_elections(*output)
 
     def drain_output(self):
-        """The reports and the feed's packets, in the order in which they were made."""
-        return _drain_output(self._core)
+        """The reports and the feed's packets, in the order in which they were made. No message tells of a stop
+        order's election, so an `Elected` stands for it among the reports."""
+        return self._with_elections(*_drain_output(self._core))
 
     def restore_copy(self):
         self._copy = self._restored(self._snapshot())
@@ -48,13 +54,22 @@ class Rig:
         saved.feed.symbol_sequences = dict.fromkeys(saved.feed.symbol_sequences, SPAN - left // 10)
         for channel in saved.feed.channels:
             channel.next_sequence, channel.tape = SPAN - left, MessageLogState(SPAN - left, [], [], [], [])
-        self._core, self._copy = self._restored(saved), None
+        self._use(self._restored(saved))
 
     def tomorrow(self):
         """The next day's set-up, once this day has ended."""
         setup = msgspec.structs.replace(self._core.setup, session_number=self._core.setup.session_number + 1)
         setup.carried = carry_over(self._core, setup)
         return commands.decode_setup(msgspec.msgpack.encode(setup))
+
+    def _use(self, core):
+        self._core, self._copy = core, None
+        core.outputs.on_election = lambda id_: self._elections.append((len(_new_frames(core)), Elected(id_)))
+
+    def _with_elections(self, reports, packets):
+        while self._elections:
+            reports.insert(*self._elections.pop())
+        return reports, packets
 
     def _snapshot(self):
         return snapshot.decode(snapshot.encode(snapshotting.capture(self._core, _NO_FILE, _NO_FILE)))
@@ -77,9 +92,12 @@ def _joined(core):
     return core
 
 
-def _drain_output(core):
+def _new_frames(core):
     stream = core.members.sessions[0].gt
-    frames = stream.message_log.recent[stream.next_sequence - stream.message_log.first_recent :]
-    output = [frame[SeqMsg.SIZE :] for frame in frames], list(core.publisher.top.packets)
+    return stream.message_log.recent[stream.next_sequence - stream.message_log.first_recent :]
+
+
+def _drain_output(core):
+    output = [frame[SeqMsg.SIZE :] for frame in _new_frames(core)], list(core.publisher.top.packets)
     core.release_quietly()
     return output

@@ -6,18 +6,23 @@ import msgspec
 
 from cube_protocol._records import Record
 from cube_service.schema import commands, revisions
+from cube_service.schema.catalog import INCREMENTS
+from invariants.everyday import EverydayFlow
 from invariants.flows import MS, SKIP_COUNTERS, SNAPSHOT, START_NS, Flow, setup_for
 from invariants.picture import Fault, Picture
 from invariants.rig import Rig
+from invariants.risk import Risk
 from invariants.watcher import Watcher
 
 MOVES_PER_FLOW = 400
+EVERYDAY_MOVES_PER_FLOW = 300  # More of these are made of many commands.
 SHRINKING_STEPS_MAX = 100_000
 
 
 class Run:
-    def __init__(self, setup):
+    def __init__(self, setup, subscribes=False):
         self.reached, self._now_ns = Counter(), START_NS
+        self._subscribes, self._risk, self.watcher = subscribes, Risk(self.reached), None
         self._begin_day(setup)
 
     def play(self, step):
@@ -30,9 +35,11 @@ class Run:
             raise Fault("raises", repr(error)) from error
 
     def _begin_day(self, setup):
-        self.rig = Rig(setup, self._now_ns)
-        picture = Picture(setup.rulebook == "classic", self.reached)
-        self.watcher = Watcher(picture, (setup.min_ms * MS, setup.max_ms * MS))
+        self.rig = Rig(setup, self._now_ns, self._subscribes)
+        increments = INCREMENTS[setup.catalog.underlyings[0].price_resolution][1:]
+        picture = Picture(setup.rulebook == "classic", increments, self.reached)
+        carried = {} if self.watcher is None else self.watcher.picture.orders
+        self.watcher = Watcher(picture, (setup.min_ms * MS, setup.max_ms * MS), carried, self._risk)
         self.watcher.read(commands.SETUP, setup, self._now_ns, *self.rig.drain_output())
 
     def _play(self, step):
@@ -63,15 +70,18 @@ def body_of(step):
 def check(seed, revision=revisions.CURRENT, shrink=True):
     """Returns a count of all that the flow reached, or raises a `Fault` that says how to get it again."""
     setup, steps = setup_for(seed, revision), []
-    run = Run(setup)
+    is_everyday = revision > revisions.FIRST and seed % 5 < 3
+    run = Run(setup, is_everyday)
     try:
-        for step in Flow(seed, setup, lambda: run.watcher).steps(MOVES_PER_FLOW):
+        for step in (EverydayFlow if is_everyday else Flow)(seed, setup, lambda: run.watcher).steps(
+            EVERYDAY_MOVES_PER_FLOW if is_everyday else MOVES_PER_FLOW
+        ):
             steps.append(step)
             run.play(step)
     except Fault as fault:
         if not shrink:
             raise
-        steps, fault = _shrunk(setup, steps, fault)
+        steps, fault = _shrunk(lambda: Run(setup, is_everyday), steps, fault)
         again = f"python -m invariants --seed {seed} --commands 1 --revision {revision}"
         fault.add_note(f"seed {seed}, under {setup.rulebook}; to see it again: {again}")
         fault.add_note("\n".join(map(_line, steps)))
@@ -79,13 +89,13 @@ def check(seed, revision=revisions.CURRENT, shrink=True):
     return run.reached
 
 
-def _shrunk(setup, steps, fault):
+def _shrunk(new_run, steps, fault):
     """Drops ever smaller runs of steps, for as long as the same check fails without them."""
     size, budget = len(steps), SHRINKING_STEPS_MAX
     while budget > 0:
         size, before = max(size // 2, 1), len(steps)
         for start in reversed(range(0, len(steps) - 1, size)):
-            trial, run = steps[:start] + steps[min(start + size, len(steps) - 1) :], Run(setup)
+            trial, run = steps[:start] + steps[min(start + size, len(steps) - 1) :], new_run()
             for place, step in enumerate(trial if budget > 0 else []):
                 budget -= 1
                 try:

@@ -9,10 +9,12 @@ import pytest
 from msgspec.structs import replace
 
 from cube_protocol import feed, gateway
+from cube_protocol.instructions import ExecInst, OrdType, RoutingInst
+from cube_protocol.risk import RiskControl, RiskControlAck, RiskControlAlert, RiskLimitUpdate
 from cube_service.schema import commands, revisions
 from invariants import rig, search
 from invariants.allowances import Allowance
-from invariants.flows import CROWD_EVERY, MAKER, MS, SNAPSHOT, START_NS, Step, setup_for
+from invariants.flows import CROWD_EVERY, MAKER, MS, NO_CLOSE_NS, SNAPSHOT, START_NS, Step, setup_for
 from invariants.picture import Fault
 from support.live import ROOT
 from support.simulated import A, B, C, new_cross, new_order, new_strategy
@@ -34,9 +36,9 @@ def pair(client_id, symbol, side, price, **both):
     return Step(commands.REQUEST, new_cross(client_id, symbol=symbol, exposed=exposed, covered=covered))
 
 
-def spread(seed=PILLAR, revision=revisions.CURRENT):
+def spread(seed=PILLAR, revision=revisions.CURRENT, subscribes=False):
     """A is 4.00-4.20 and B is 2.00-2.10, so that A - B is 1.90-2.20."""
-    run = search.Run(setup_for(seed, revision))
+    run = search.Run(setup_for(seed, revision), subscribes)
     run.play(Step(commands.REQUEST, new_strategy([(A, 1), (B, -1)])))
     for client_id, terms in enumerate([(A, BUY, "4"), (A, SELL, "4.2"), (B, BUY, "2"), (B, SELL, "2.1")], 900):
         run.play(order(client_id, *terms, quantity=100))
@@ -61,6 +63,16 @@ ONLY_OFFER = [
     NO_OFFER,
     Step(commands.AWAY, [(A, None, 405)]),
 ]
+PREOPEN, OPEN = (Step(commands.PHASE, commands.Phase(status, NO_CLOSE_NS)) for status in ("preopen", "open"))
+REPRICING, ROUTABLE = {"routing_inst": RoutingInst.NON_ROUTABLE}, {"routing_inst": RoutingInst.ROUTABLE}
+RESERVE = {"add_on": gateway.AddOn(max_floor=2)}
+STOP = {"add_on": gateway.AddOn(stop_price=Decimal("4.15")), "ord_type": OrdType.STOP_LIMIT}
+
+
+def away(bid, ask):
+    return Step(commands.AWAY, [(A, bid, ask)])
+
+
 # The short run seldom or never meets these.
 RARE = {
     Allowance.ENDED_BY_WHAT_FOLLOWED: (CLASSIC, [pair(1, SPREAD, BUY, "2.15"), *ONLY_OFFER, pair(7, A, BUY, "4.05")]),
@@ -80,6 +92,19 @@ RARE = {
     Allowance.OWN_ORDER: (
         CLASSIC,
         [order(1, A, SELL, "4.10", self_trade_type=2), order(2, A, BUY, "4.10", self_trade_type=2, exec_inst=13)],
+    ),
+    Allowance.CLASSIC_LEAVES_OUT_EARLIER_ORDERS: (
+        CLASSIC,
+        [away(400, 410), order(1, A, BUY, "4.15", **REPRICING), pair(2, A, SELL, "4.09", quantity=50), EXPIRE],
+    ),
+    Allowance.ONLY_MARKET_ORDERS_MEET: (
+        PILLAR,
+        [
+            PREOPEN,
+            *[order(side, C, side, "0", ord_type=OrdType.MARKET) for side in (BUY, SELL)],
+            order(3, C, BUY, "1"),
+            OPEN,
+        ],
     ),
     Allowance.LEGS_GO_FIRST: (
         PILLAR,
@@ -104,6 +129,14 @@ def test_the_flows_reach_the_limits_and_every_command_and_kind_of_trade():
     wanted += ["trade with a ratio over 60,000", "trade within 1% of the largest net"]
     wanted += ["reject 78", "reject 126", "reject 223"]
     wanted += [SNAPSHOT, "order carried over", "auctions that one command ends"]
+    wanted += ["routed fill", "away size used up", "repriced order", "repriced quote", "complex order repriced"]
+    wanted += ["order that follows the away market", "cancel 241", "cancel 242"]
+    wanted += ["refill", "fill of hidden contracts", "size hidden from the feed"]
+    wanted += ["stop elected by a trade", "stop elected by the NBBO"]
+    wanted += ["single-leg opening trade", "market order in an opening", "imbalance", "reject 110", "reject 138"]
+    wanted += [f"breach with action {action}" for action in (1, 2, 3)]
+    wanted += ["CUBE auction that outlasts a breach", "reinstatement", "risk setting carried over"]
+    wanted += ["bust", "correction", *[f"{kind} order carried over" for kind in ("stop", "reserve", "repriced")]]
     assert [what for what in wanted if not reached[what]] == []
 
 
@@ -190,6 +223,71 @@ def test_a_venue_that_loses_an_order_is_caught(before, lost, after, broken):
     run.watcher.renumbered()
     with pytest.raises(Fault, match=f"^{broken}:"):
         play(run, after)
+
+
+@pytest.mark.parametrize(
+    ("before", "secret", "after", "broken"),
+    [
+        ([away(400, 410)], away(400, 415), [order(1, A, BUY, "4.10")], "locks"),
+        ([away(400, 410)], away(400, 415), [order(1, A, BUY, "4.15", **ROUTABLE)], "routing"),
+        ([away(400, 410)], away(400, 425), [order(1, A, BUY, "4.20")], "away market"),
+        ([away(400, 415)], away(400, 410), [order(1, A, BUY, "4.15", **REPRICING)], "repricing"),
+        ([away(400, 420)], away(415, 420), [order(1, A, BUY, "4.16", **STOP)], "stop"),
+        ([away(415, 420)], away(400, 420), [order(1, A, BUY, "4.16", **STOP)], "stop"),
+        ([PREOPEN], away(400, 410), [order(1, A, BUY, "4.20")], "imbalance"),
+        ([PREOPEN, order(1, A, BUY, "4.20")], away(400, 410), [OPEN], "open"),
+        ([away(400, 430), PREOPEN, order(1, A, BUY, "4.30")], away(420, 430), [OPEN], "open"),
+    ],
+)
+def test_a_venue_that_has_the_wrong_away_market_is_caught(before, secret, after, broken):
+    run = play(spread(subscribes=True), before)
+    run.rig.apply(secret.kind, START_NS, search.body_of(secret))
+    run.watcher.renumbered()
+    with pytest.raises(Fault, match=f"^{broken}:"):
+        play(run, after)
+
+
+@pytest.mark.parametrize(("floor", "price", "broken"), [(1, "4.20", "quote"), (3, "4.21", "reserve")])
+def test_a_venue_that_displays_the_wrong_part_of_a_reserve_order_is_caught(monkeypatch, floor, price, broken):
+    run = spread(subscribes=True)
+    _alter(
+        monkeypatch, lambda m: replace(m, add_on=gateway.AddOn(max_floor=floor)) if getattr(m, "add_on", None) else m
+    )
+    with pytest.raises(Fault, match=f"^{broken}:"):
+        play(run, [order(1, A, SELL, price, **RESERVE), order(2, A, BUY, "4.21", quantity=105)])
+
+
+VOLUME_LIMIT = {"control": RiskControl.VOLUME, "underlying": 1, "window_us": 1000, "ioc_attribution": 1}
+
+
+@pytest.mark.parametrize(
+    ("limit", "told"),
+    [
+        (VOLUME_LIMIT | {"count_limit": 5, "breach_action": 1}, {"breach_action": 3}),
+        (VOLUME_LIMIT | {"count_limit": 5, "breach_action": 3}, {"breach_action": 2}),
+        ({"control": RiskControl.ORDER_QUANTITY, "count_limit": 50}, {"count_limit": 5}),
+    ],
+)
+def test_a_venue_that_does_less_than_its_risk_messages_say_is_caught(monkeypatch, limit, told):
+    request = Step(commands.REQUEST, RiskLimitUpdate(mpid="AAAA", client_id=7, **limit))
+    steps = [request, order(1, A, BUY, "4.20"), order(2, A, BUY, "4")]
+    play(spread(), steps)
+    run = spread()
+    _alter(monkeypatch, lambda m: replace(m, **told) if isinstance(m, RiskControlAck | RiskControlAlert) else m)
+    with pytest.raises(Fault, match=r"^risk:"):
+        play(run, steps)
+
+
+def test_only_an_iso_may_trade_through_the_away_market(monkeypatch):
+    steps = [away(400, 410), order(1, A, BUY, "4.20", exec_inst=ExecInst.ISO)]
+    assert play(spread(), steps).reached[Allowance.SWEEP] == 1
+    run = spread()
+    _alter(
+        monkeypatch,
+        lambda m: replace(m, instructions=replace(m.instructions, exec_inst=0)) if type(m) is gateway.OrderAck else m,
+    )
+    with pytest.raises(Fault, match=r"^away market:"):
+        play(run, steps)
 
 
 @pytest.mark.parametrize(

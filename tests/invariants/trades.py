@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from invariants.allowances import Allowance
-from invariants.picture import ANY, BUY, NET_MAX, PRICE_MAX, SIDES, Fault, Order
+from invariants.picture import ANY, BUY, NET_MAX, PRICE_MAX, SIDES, Fault, Level, Order
 
-BOOK, LEGGED, CUBE, COA, CROSS = "book", "legged", "cube", "coa", "cross"
+BOOK, LEGGED, CUBE, COA, CROSS, OPENING = "book", "legged", "cube", "coa", "cross", "opening"
 
 
 class Trade(NamedTuple):
@@ -28,7 +28,7 @@ def check(picture, trade):
     if trade.maker is not None and (trade.maker.symbol, trade.maker.side) != (symbol, -trade.taker.side):
         raise Fault("quantities", f"{trade} is with {trade.maker}")
     for order in parties:
-        if order.side * trade.price > order.rank:
+        if order.side * trade.price > (order.limit if order.is_fresh else order.rank):
             raise Fault("limits", f"{trade} is beyond the limit of {order}")
         if order.all_or_none and order is trade.maker and trade.quantity != order.leaves:
             raise Fault("quantities", f"{trade} fills a part of the all-or-none {order}")
@@ -40,7 +40,8 @@ def check(picture, trade):
             _check_leg_prices(picture, trade)
     elif not 1 <= trade.price <= PRICE_MAX:
         raise Fault("true values", f"{trade} has no valid price")
-    _CHECKS[trade.mechanism](picture, trade)
+    if trade.mechanism != OPENING:
+        _CHECKS[trade.mechanism](picture, trade)
 
 
 def check_leg_fill(picture, trade, maker, price):
@@ -58,15 +59,21 @@ def check_leg_fill(picture, trade, maker, price):
 def _fail(trade, other, rank):
     if other.rank > rank:
         raise Fault("better order", f"{trade} goes through {other}")
-    raise Fault("Customer", f"{trade} passes over the {other}")
+    raise Fault("Customer" if other.customer else "reserve", f"{trade} passes over the {other}")
 
 
 def _passed(picture, party, rank):
-    """The displayed orders that should have traded before `party` does at this rank."""
+    """The orders that should have traded before `party` does at this rank."""
     book = picture.books[party.symbol, party.side]
     others = list(book.orders_from(rank + 1))
-    if not party.customer and rank in book.levels:
-        others += book.levels[rank].customers.values()
+    tier = party.tier()
+    if tier:
+        level = book.levels.get(rank, Level())
+        beside = [*(level.customers if tier == 1 else level.orders).values(), *book.concealing.values()]
+        beside = [other for other in beside if other.rank == rank and not other.is_fresh]
+        others += [other for other in beside if other.tier() < tier]
+        if tier == 1 and any(other.tier() == 2 for other in beside):
+            picture.allow(Allowance.DISPLAYED_GOES_FIRST)
     return [other for other in others if other is not party and not other.is_fresh]
 
 
@@ -82,16 +89,19 @@ def _check_book(picture, trade):
         _check_complex_priority(picture, trade, taker, taker.rank)
         return
     for side in _through_away(picture.away, taker.symbol, price):
-        if side == maker.side or not maker.is_displayed():
+        if side == maker.side and taker.sweeps:
+            picture.allow(Allowance.SWEEP)
+        elif side != maker.side and maker.is_displayed():
+            picture.allow(Allowance.AWAY_MOVED_THROUGH)
+        else:
             raise Fault("away market", f"{trade} with {maker} goes through it")
-        picture.allow(Allowance.AWAY_MOVED_THROUGH)
     for party in taker, maker:
         rank = party.side * price
         for other in _passed(picture, party, rank):
             if not (party is taker and maker.all_or_none and other.rank == rank):
                 _fail(trade, other, rank)
             picture.allow(Allowance.ALL_OR_NONE_ORDER)
-    if any(other.rank > maker.side * price for other in picture.books[maker.symbol, maker.side].hidden.values()):
+    if any(other.rank > maker.side * price for other in picture.books[maker.symbol, maker.side].all_or_none.values()):
         picture.allow(Allowance.ALL_OR_NONE_ORDER)
 
 
@@ -147,7 +157,9 @@ def _check_own_side(picture, trade, side, auction):
     """No order on this side takes part in the trade, so none may be better than it, and no Customer as good."""
     symbol, rank = trade.taker.symbol, side * trade.price
     book = picture.books[symbol, side]
-    for other in [*book.orders_from(rank + 1), *book.orders_from(rank, customers_only=True)]:
+    if any(other.rank > rank >= other.displayed_rank for other in book.concealing.values()):
+        picture.allow(Allowance.COUNTS_AS_DISPLAYED)
+    for other in [*book.displayed_from(rank + 1), *book.displayed_from(rank, customers_only=True)]:
         if other.is_new:
             picture.allow(Allowance.RANGE_BEFORE_THE_EVENT)
         elif trade.legs and not other.customer and _reaches_far_side(picture, symbol, side, rank, auction):
@@ -168,9 +180,9 @@ def _check_auction(picture, trade):
         raise Fault("limits", f"{trade} is beyond the price in its RFR")
     if auction.first_rank is None:
         auction.first_rank = rank
-    if auction.checked == (rank, trade.maker.customer):  # The fill before it stood against the same orders.
+    if auction.checked == (rank, trade.maker.tier()):  # The fill before it stood against the same orders.
         return
-    auction.checked = rank, trade.maker.customer
+    auction.checked = rank, trade.maker.tier()
     if _through_away(auction.away_at_start, order.symbol, trade.price):
         raise Fault("away market", f"{trade} goes through it as it was at the start")
     if _through_away(picture.away, order.symbol, trade.price):
@@ -187,13 +199,15 @@ def _check_response(picture, trade, other):
     order, auction = trade.taker, trade.taker.auction
     rank = order.side * trade.price
     is_better = (other.rank if other.auction is None else other.working_rank) > -rank
-    goes_first = other.customer and not trade.maker.customer
+    goes_first = other.tier() < trade.maker.tier()
     if not (is_better or goes_first):
         return
     if auction.is_coa and order.is_own(other):
         picture.allow(Allowance.OWN_ORDER)
+    elif picture.is_classic and not other.customer and other.arrival < order.arrival and other.displayed_rank <= -rank:
+        picture.allow(Allowance.CLASSIC_LEAVES_OUT_EARLIER_ORDERS)
     elif goes_first:
-        raise Fault("Customer", f"{trade} passes over the {other}")
+        raise Fault("Customer" if other.customer else "reserve", f"{trade} passes over the {other}")
     elif order.is_all_or_none_cube and trade.maker.is_paired:
         picture.allow(Allowance.ALL_OR_NONE_CUBE)
     elif rank == auction.first_rank and rank <= max(auction.highest_bid, highest_bid(picture, auction)):
@@ -205,10 +219,7 @@ def _check_response(picture, trade, other):
 def highest_bid(picture, auction):
     """No bound is more than a cent a contract inside the best price that any market shows on the auction's side."""
 
-    def best(symbol, side):
-        top = picture.books[symbol, side].top()
-        return max(top[0] if top else -ANY, picture.away.get((symbol, side)) or -ANY)
-
+    best = picture.national_rank
     symbol, side = auction.order.symbol, auction.order.side
     in_legs = 0
     for series, ratio in picture.legs.get(symbol, [(symbol, 1)]):
@@ -248,17 +259,17 @@ def _check_leg_prices(picture, trade):
         passed, improves = [], False
         for series, bought, price in trade.legs:
             leg_side = side if bought > 0 else -side
-            others = list(picture.books[series, leg_side].orders_from(leg_side * price))
+            others = list(picture.books[series, leg_side].displayed_from(leg_side * price))
             others = [other for other in others if not (other.is_new if auction else other.is_fresh)]
             improves |= not others
-            passed += [(o, leg_side * price) for o in others if o.customer or o.rank > leg_side * price]
+            passed += [(o, leg_side * price) for o in others if o.customer or o.displayed_rank > leg_side * price]
         for other, rank in passed:
-            if other.rank == rank and improves and not is_strict:
+            if other.displayed_rank == rank and improves and not is_strict:
                 picture.allow(Allowance.ONE_LEG_IMPROVES)
             elif (
                 picture.is_classic
                 and trade.mechanism == CUBE
-                and (other.id > order.id or other.rank == rank)
+                and (other.arrival > order.arrival or other.displayed_rank == rank)
                 and _reaches_far_side(picture, order.symbol, order.side, order.side * trade.price, auction)
             ):
                 picture.allow(Allowance.CLASSIC_KEEPS_INITIATING_PRICE)

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 import msgspec
 
 from cube_protocol import feed, gateway
+from cube_protocol.risk import RiskAction, RiskControlAlert
 from cube_service.journal import names
 from cube_service.journal.file import MemoryDisk
 from cube_service.recovery import snapshotting
@@ -13,6 +14,12 @@ from cube_service.recovery.day_store import DayStore
 from cube_service.recovery.replay import replay
 from cube_service.schema import commands
 from simulator.world import World
+
+FEED_FEATURES = {
+    feed.Imbalance.TYPE: "imbalances",
+    feed.TradeCancel.TYPE: "busts",
+    feed.TradeCorrection.TYPE: "corrections",
+}
 
 
 def run_seed(seed):
@@ -25,7 +32,13 @@ def run_seed(seed):
         outputs[day], taken = replayed(world.disk.open(names.journal(day)))
         for index, firm in enumerate(world.firms):
             check_firm(firm, day, outputs[day][f"{firm.username}.gt"], taken[index], day == days[-1])
+            world.seen.update(features_in(map(gateway.decode, firm.heard[day])))
+    for day, sequence, message in world.backup.heard:
+        assert outputs[day][f"{world.backup.username}.gt"][sequence - 1][32:] == message, "the backup heard otherwise"
+        world.seen["messages on a backup connection"] += 1
     for listener in world.listeners:
+        kinds = [int.from_bytes(message[2:4], "little") for _, message in listener.heard]
+        world.seen.update(FEED_FEATURES[kind] for kind in kinds if kind in FEED_FEATURES)
         check_listener(listener, [outputs[day][listener.channel] for day in days])
     check_state(world, days[-1])
     world.seen["torn tails"] += sum("torn tail" in line for line in world.log)
@@ -35,6 +48,23 @@ def run_seed(seed):
     )
     heard = repr([[dict(firm.heard) for firm in world.firms], [listener.heard for listener in world.listeners]])
     return world.seen, hashlib.sha256(heard.encode()).hexdigest()
+
+
+def features_in(reports):
+    """Names each report that shows a feature at work."""
+    stops = set()
+    for report in reports:
+        match report:
+            case gateway.OrderAck(add_on=gateway.AddOn(stop_price=stop)) if stop:
+                stops.add(report.order_id)
+            case gateway.ExecutionReport(liquidity="X" | "O"):
+                yield "routed fills" if report.liquidity == "X" else "opening fills"
+            case gateway.ExecutionReport() if report.order_id in stops:
+                yield "fills of stop orders"
+            case RiskControlAlert():
+                yield "reinstatements" if report.action == RiskAction.REINSTATED else "risk breaches"
+            case gateway.PriorityUpdate():
+                yield "refills" if report.ack_type == gateway.AckType.REFILLED else "repricings"
 
 
 def replayed(journal):
@@ -54,9 +84,21 @@ def check_firm(firm, day, frames, taken, is_last_day):
     assert taken == firm.sent[day][: None if is_last_day else len(taken)], (
         f"a request of {firm.username} was lost or doubled"
     )
-    fills = [report for report in map(gateway.decode, firm.heard[day]) if isinstance(report, gateway.ExecutionReport)]
+    reports = list(map(gateway.decode, firm.heard[day]))
+    fills = [report for report in reports if isinstance(report, gateway.ExecutionReport)]
     deals = Counter((fill.deal_id, fill.order_id) for fill in fills if fill.deal_id)
     assert max(deals.values(), default=1) == 1, "a fill came twice"
+    busted = set()
+    for report in reports:
+        if isinstance(report, gateway.TradeBustCorrect):
+            fill = reports[report.fill_sequence - 1]
+            assert (type(fill), fill.order_id, fill.symbol) == (
+                gateway.ExecutionReport,
+                report.order_id,
+                report.symbol,
+            ), "a bust or a correction names no fill of that order"
+            assert report.fill_sequence not in busted, "a fill was changed after its bust"
+            busted |= set() if report.is_correction else {report.fill_sequence}
 
 
 def check_listener(listener, days):

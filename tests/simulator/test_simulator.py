@@ -9,7 +9,7 @@ from simulator.checks import run_seed
 from support.live import ROOT
 
 
-def test_some_seeds_are_clean_and_meet_every_kind_of_fault():
+def test_some_seeds_are_clean_and_meet_every_kind_of_fault_and_feature():
     seen = Counter()
     for seed in range(40):
         try:
@@ -18,7 +18,6 @@ def test_some_seeds_are_clean_and_meet_every_kind_of_fault():
             error.add_note(f'run it again with: make simulate ARGS="{seed}"')
             raise
     assert set(seen) == {
-        "series listed",
         *(
             "auctions that a crash interrupted",
             "crashes inside a write",
@@ -27,6 +26,9 @@ def test_some_seeds_are_clean_and_meet_every_kind_of_fault():
         ),
         *("disconnects", "full disks", "kills", "losses of power", "rolls", "snapshots that failed", "torn tails"),
         *("starts from a snapshot", "streams that reached the archive", "failovers", "steps of the machine's clock"),
+        *("routed fills", "repricings", "refills", "fills of stop orders", "opening fills", "imbalances"),
+        *("messages on a backup connection", "connections that lost TG to a backup"),
+        *("risk breaches", "reinstatements", "busts", "corrections", "adjustments that were refused", "series listed"),
     }
 
 

@@ -3,6 +3,8 @@
 from decimal import Decimal
 
 from cube_protocol import gateway
+from cube_protocol.instructions import ExecInst, OrdType, RoutingInst, TimeInForce
+from cube_protocol.risk import RiskAction, RiskActionRequest, RiskControl, RiskLimitUpdate
 from support.simulated import A, B, C, new_cross, new_order, new_strategy
 
 LEGS = [[(A, 1), (B, -1)], [(A, 2), (C, -1)], [(B, 1), (C, -4)]]
@@ -22,6 +24,10 @@ class Trader:
     def request(self):
         self._last_id += 2
         random, client_id, roll = self.random, self._last_id, self.random.random()
+        if client_id % 100 == 2 and roll < 0.7:  # A session's settings last only for the day.
+            return gateway.SessionConfiguration(username=self.username, priority_update_subscription=2)
+        if random.random() < 0.06:
+            return self._risk_request(client_id)
         if self.username == "MM":
             return self._quotes(client_id) if roll < 0.85 else self._bulk_cancel(client_id)
         symbol = random.choice([A, A, B, C, *self.strategies])
@@ -40,9 +46,12 @@ class Trader:
             return gateway.Modify(**amendment, quantity=random.choice([0, 3, 15]))
         if roll < 0.39:
             return self._bulk_cancel(client_id)
-        if roll < 0.40:
-            return gateway.SessionConfiguration(username=self.username, cancel_on_disconnect=1, self_trade_prevention=3)
+        if roll < 0.41:
+            settings = {"cancel_on_disconnect": 1, "self_trade_prevention": 3, "priority_update_subscription": 2}
+            return gateway.SessionConfiguration(username=self.username, **settings)
         self.orders.append((client_id, symbol))
+        if symbol not in self.strategies and roll < 0.7:
+            return self._everyday_order(client_id, side, terms)
         special = (
             [{}, {}, {"extended_exec_inst": 17}, {"routing_inst": 9}]
             if symbol in self.strategies
@@ -58,6 +67,32 @@ class Trader:
             **terms | random.choice(special),
         )
 
+    def _everyday_order(self, client_id, side, terms):
+        random = self.random
+        through = {"price": terms["price"] + Decimal(random.randint(0, 8) * (3 - 2 * side)) / 100}
+        stop = gateway.AddOn(stop_price=self._price(terms["symbol"], 3 - side))
+        kind = random.choice(
+            [
+                through | {"routing_inst": RoutingInst.ROUTABLE},
+                through | {"routing_inst": RoutingInst.NON_ROUTABLE},
+                through | {"routing_inst": RoutingInst.NON_ROUTABLE, "cancel_instead_of_reprice": random.randint(3, 4)},
+                through | {"exec_inst": ExecInst.ISO},
+                {"add_on": gateway.AddOn(max_floor=1 + terms["quantity"] // 5, deliver_to_comp_id="MMMM")},
+                {"add_on": stop, "ord_type": OrdType.STOP_LIMIT},
+                {"add_on": stop, "ord_type": OrdType.STOP, "price": 0},
+                {"time_in_force": TimeInForce.AT_THE_OPENING},
+            ]
+        )
+        return new_order(client_id, side=side, **{"time_in_force": random.choice([1, 6])} | terms | kind)
+
+    def _risk_request(self, client_id):
+        """Most of them lift a block, so that the firm goes on trading."""
+        random, names = self.random, {"mpid": self.mpid, "client_id": client_id, "underlying": 1}
+        if random.random() < 0.3:
+            terms = {"count_limit": random.choice([20, 100]), "window_us": 500_000, "ioc_attribution": 1}
+            return RiskLimitUpdate(**names, **terms, control=RiskControl.VOLUME, breach_action=random.randint(1, 3))
+        return RiskActionRequest(**names, control=RiskControl.VOLUME, action=RiskAction.REINSTATE)
+
     def _price(self, symbol, side):
         return (
             Decimal(500 * self.strategies.get(symbol, 1) + self.random.randint(-6, 6) + (1 if side == 2 else -1)) / 100
@@ -69,6 +104,7 @@ class Trader:
             gateway.Quote(
                 symbol=series,
                 side=side,
+                quote_type=random.randint(0, 1),
                 quantity=random.choice([0, 10, 50]),
                 price=self._price(series, side) + Decimal(8 * side - 12) / 100,
             )

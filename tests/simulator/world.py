@@ -14,9 +14,10 @@ from cube_service.schema import commands
 from cube_service.schema.catalog import SeriesListing
 from cube_service.schema.listings import Expiry
 from cube_service.sequencer.sequencer import SequencerIO
+from cube_service.venue import adjusting
 from cube_service.venue.lifecycle import Venue, VenueOptions
 from cube_service.venue.timekeeping import Clocks
-from simulator.network import Firm, Listener
+from simulator.network import Backup, Firm, Listener
 from simulator.traffic import MPIDS
 from support.disks import Crash, FaultyDisk
 from support.simulated import MS, NOON, SECOND, A, B, C, catalog
@@ -66,7 +67,8 @@ class World:
             Listener(self, "top", TOP_PRODUCT, False),
             Listener(self, "complex", COMPLEX_PRODUCT, random.random() < 0.5),
         ]
-        self.peers = self.firms + self.listeners
+        self.backup = Backup(self, random.choice(list(MPIDS)))
+        self.peers = [*self.firms, *self.listeners, self.backup]
         self.start()
         self.calm()
 
@@ -81,6 +83,9 @@ class World:
                 (self._stop, 0.15),
                 (self._roll, 0.2),
                 (self._step_clock, 0.3),
+                (self.backup.take_over, 1),
+                (self._morning, 0.3),
+                (self._adjust, 0.7),
             ],
             strict=True,
         )
@@ -237,10 +242,11 @@ class World:
                     [commands.StatusChange(random.choice(["halted", "open", "open", "open"]), series, False)],
                 ),
                 (commands.STATUS, [commands.StatusChange(random.choice(["halted", "open", "open", "open"]), 1, True)]),
+                (commands.AWAY_WITH_SIZES, [(series, 500 - random.randint(1, 5), 500 + random.randint(1, 5), 5, 20)]),
                 (commands.KILL, [commands.Kill("TTTT", random.random() < 0.3)]),
                 (commands.LIMIT, [commands.Limit("ONE", random.choice([None, 30]))]),
             ],
-            [12, 2, 1, 2, 1],
+            [12, 3, 3, 4, 2, 1],
         )[0]
         self.venue.sequencer.run(kind, msgspec.msgpack.encode(body))
         if kind == commands.LIMIT:
@@ -254,6 +260,27 @@ class World:
             self.seen["series listed"] += 1
             row = SeriesListing(index, 1, "XYZ", 100, "270115", True, str(index), False)
             sequencer.run(commands.LIST_SERIES, msgspec.msgpack.encode([row]))
+
+    def _morning(self):
+        """Orders gather before an opening, which `_operate` brings about, perhaps after a crash."""
+        self.venue.sequencer.run(commands.STATUS, msgspec.msgpack.encode([commands.StatusChange("preopen", 1, True)]))
+        for _ in range(12):
+            if not self.failures:
+                self._send()
+                self._deliver()
+
+    def _adjust(self):
+        """Busts or corrects a trade as the admin API does, which finds it in what the venue has sent today."""
+        core = self.venue.sequencer.core
+        trade_id = max(1, core.engine.executor.next_trade_id - self.random.choice([1, 2, 5, 30]))
+        search = adjusting.plan(core, trade_id, self.random.choice([None, (self.random.randint(1, 999), None)]))
+        try:
+            while True:
+                next(search)
+        except StopIteration as done:
+            self.venue.sequencer.run(commands.ADJUST, msgspec.msgpack.encode(done.value[0]))
+        except adjusting.NotAdjustable:
+            self.seen["adjustments that were refused"] += 1
 
     def _disconnect(self):
         peer = self.random.choice(self.peers)

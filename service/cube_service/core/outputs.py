@@ -1,5 +1,6 @@
 """Passes each event and each reject on to the firms, the feed, the counters and the log."""
 
+from collections.abc import Callable
 from typing import cast
 
 from cube_protocol._native.quotes import BulkQuoteRequest, QuoteRequest
@@ -26,6 +27,8 @@ class Outputs(Events):
         self.counters = Counters()
         self.risk = RiskMonitor()
         self.notes: list[str] = []  # The sequencer logs these lines.
+        # No message tells of a stop order's election, so a checker can ask to be given its OrderID.
+        self.on_election: Callable[[int], None] | None = None
 
     def accepted(self, order: Order, replaced: Order | None) -> None:
         reports.accepted(cast(MemberOrder, order), replaced, self.now_ns)
@@ -69,6 +72,10 @@ class Outputs(Events):
 
     def refilled(self, order: Order, old_id: int) -> None:
         reports.refilled(cast(MemberOrder, order), self.now_ns)
+
+    def elected(self, order: Order) -> None:
+        if self.on_election is not None:
+            self.on_election(order.id)
 
     def auction_started(self, auction: Auction) -> None:
         self.publisher.rfr(auction, self.now_ns)
