@@ -29,6 +29,7 @@ ctl = typer.Typer(no_args_is_help=True, help="Operate a running venue: away quot
 app.add_typer(ctl, name="ctl")
 
 What = Annotated[list[str], typer.Argument(metavar="UNDERLYING|SERIES", help=_WHAT)]
+AwaySize = Annotated[int | None, typer.Option(min=1, metavar="N", help="Routed orders can take only this many.")]
 TradeId = Annotated[int, typer.Argument(metavar="TRADE", min=1, help="A DealID, or the trade id on the feed.")]
 
 
@@ -68,7 +69,7 @@ def find_control(
 @ctl.command()
 @with_options(find_control)
 def state(control: Control) -> None:
-    """Show the day, the sessions, what is not open, and who is killed."""
+    """Show the day, the sessions, what is not open, and who is killed or blocked."""
     _show_state(control)
 
 
@@ -81,6 +82,8 @@ def away(
         list[str] | None, typer.Argument(metavar="[SERIES BID ASK]", help="A price of - is no price.")
     ] = None,
     chain: ChainFiles = None,
+    bid_size: AwaySize = None,
+    ask_size: AwaySize = None,
     *,
     reading: ChainOptions,
 ) -> None:
@@ -92,6 +95,8 @@ def away(
     if chain:
         if rest:
             give_up("give a series and its prices, or --chain, not both; repeat --chain for each file", 2)
+        if bid_size or ask_size:
+            give_up("--bid-size and --ask-size go with one series, not with --chain", 2)
         _load_quotes(control, load_chain(chain, reading))
         return
     if reading != ChainOptions():
@@ -101,9 +106,10 @@ def away(
         give_up(f"give a series, a bid and an offer (- is no price), such as: {example}; or --chain FILE", 2)
     series = _series(" ".join(rest[:-2]))
     bid, ask = [None if word.lower() in _NONE else str(order_text.read_dollars(word)) for word in rest[-2:]]
-    control.ask(lambda operator: operator.away({series: (bid, ask)}))
-    text = f"{series}: the away bid is {bid or 'none'}, and the offer {ask or 'none'}"
-    control.say(text, series=series, bid=bid, ask=ask)
+    control.ask(lambda operator: operator.away({series: (bid, ask, bid_size, ask_size)}))
+    sizes = {name: size for name, size in [("bid_size", bid_size), ("ask_size", ask_size)] if size}
+    text = f"{series}: the away bid is {_away_side(bid, bid_size)}, and the offer {_away_side(ask, ask_size)}"
+    control.say(text, series=series, bid=bid, ask=ask, **sizes)
 
 
 @ctl.command(context_settings=order_text.SIGNED_WORDS)
@@ -243,6 +249,10 @@ def _show_trade(control: Control, found: dict[str, Any]) -> None:
     control.say("\n".join(line.format_map(row) for row in found["trades"]), **found)
 
 
+def _away_side(price: str | None, size: int | None) -> str:
+    return f"{price} for {size:,}" if size else price or "none"
+
+
 def _load_quotes(control: Control, chain: Chain) -> None:
     """A contract with no prices in the file loses its away quote. One that is not in the file keeps it."""
     quotes = {symbol: (bid, ask) for symbol, bid, ask in chain.contracts}
@@ -299,12 +309,14 @@ def _show_state(control: Control) -> None:
 
 def _print_state(now: dict[str, Any]) -> None:
     statuses = [f"{row.get('underlying') or row['symbol']} {row['status']}" for row in now["statuses"]]
+    blocks = [_block(row) for row in now.get("risk_blocks", [])]  # An older venue has no such list.
     for name, text in [
         ("Venue", f"cube {now['version']} ({now['build']}), {now['rulebook']} rulebook"),
         ("Day", f"{now['day']}, {now['phase']}; {'taking orders' if now['ready'] else now['why_not_ready']}"),
         ("Auctions", f"{now['auctions_running']} running"),
         ("Statuses", _some(statuses, now["left_out"]["statuses"]) or "none set"),
         ("Killed", _some(now["killed_mpids"], now["left_out"]["killed_mpids"]) or "nobody"),
+        ("Blocked", _some(blocks, now["left_out"].get("risk_blocks", 0)) or "nobody"),
     ]:
         typer.echo(fill(f"{name:<10}{text}", 10))
     typer.echo()
@@ -312,6 +324,12 @@ def _print_state(now: dict[str, Any]) -> None:
     print_rows(list(rows[0]), rows, Format.TABLE)
     if more := now["left_out"]["sessions"]:
         typer.echo(f"and {more:,} more sessions")
+
+
+def _block(row: dict[str, Any]) -> str:
+    who = "/".join(filter(None, [row["mpid"], row["market_maker"], row["sub_id"]]))
+    where = f" in {row['underlying']}" if row["underlying"] else ""
+    return f"{who}{where} ({row['cause'].replace('_', ' ')})"
 
 
 def _some(items: list[str], left_out: int) -> str:

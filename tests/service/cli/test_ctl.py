@@ -1,5 +1,7 @@
 """`cube ctl`, judged by what the venue then does with orders."""
 
+import asyncio
+
 import pytest
 
 from cube_service.base.limits import HTTP_BODY_BYTES_MAX
@@ -8,8 +10,8 @@ from support.shell import Shell, deaf_address
 CALL = "XYZ 350119C00050000"
 
 
-def reason_for(sh, instrument="10012", quantity=1):
-    result = sh(f"send order buy {quantity} {instrument} 1.00")
+def reason_for(sh, instrument="10012", quantity=1, more=""):
+    result = sh(f"send order buy {quantity} {instrument} 1.00 {more}")
     return result.stderr.partition("rejected with ")[2].partition(" ")[0]
 
 
@@ -18,6 +20,16 @@ def test_away_quotes(sh):
     assert sh.events("send cube buy 5 10012 1.20 --auto-match")[0]["working_price"] == "1.15"  # the away offer
     assert sh("ctl away 10012 1.10 -").stdout == "10012: the away bid is 1.10, and the offer none\n"
     assert "102 (no market for market order)" in sh.refusal("send order buy 1 10012 market", code=1)
+
+
+def test_away_sizes(sh):
+    said = sh("ctl away 10012 1.10 1.15 --ask-size 20").stdout
+    assert said == "10012: the away bid is 1.10, and the offer 1.15 for 20\n"
+    assert sh.events("ctl away 10012 1.10 - --bid-size 5") == [
+        {"series": 10012, "bid": "1.10", "ask": None, "bid_size": 5}
+    ]
+    assert "ask_size 5 has no price" in sh.refusal("ctl away 10012 1.10 - --ask-size 5", code=2)
+    assert "not with --chain" in sh.refusal(f"ctl away --chain {__file__} --bid-size 5", code=2)
 
 
 def test_fresh_quotes_from_a_chain_file(sh, tmp_path):
@@ -57,7 +69,8 @@ def test_halts_and_statuses(sh):
     assert sh("ctl resume 10012").stdout == "10012 is open\n"
     assert reason_for(sh) == ""
     assert sh.events("ctl status xyz PreOpen") == [{"underlying": "XYZ", "status": "preopen"}]
-    assert [reason_for(sh), reason_for(sh, 20000)] == ["138", ""]
+    assert [reason_for(sh, more="--tif ioc"), reason_for(sh, 20000, more="--tif ioc")] == ["138", ""]
+    assert reason_for(sh) == ""
 
 
 def test_any_spelling_of_a_symbol(sh):
@@ -108,6 +121,17 @@ def test_the_state(sh):
     ]
     assert "BROKER BRKR no 2 70" in lines
     assert sh.events("ctl state") == sh.events("ctl status") == [sh.venue.operator.state()]
+
+
+def test_the_state_shows_the_firms_own_blocks(sh):
+    assert "Blocked   nobody" in sh("ctl state").stdout
+
+    async def block():
+        async with sh.venue.client("BROKER") as client:
+            await client.risk.kill(underlying="XYZ")
+
+    asyncio.run(block())
+    assert "Blocked   BRKR in XYZ (kill switch)" in sh("ctl state").stdout
 
 
 def test_what_the_venue_refuses(sh):
