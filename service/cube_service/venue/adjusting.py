@@ -26,7 +26,10 @@ def look_up(core: Core, number: int) -> Search[tuple[int, Found]]:
         raise NoSuchTrade(f"{number} is not a DealID of this venue or partition; copy it from the Execution Report")
     found = yield from find_trade(core, core.adjustments.first_ids.get(trade_id, trade_id))
     if found is None:
-        raise NoSuchTrade(f"no trade on today's feed has the id {number}; give a DealID, or the feed's trade id")
+        raise NoSuchTrade(
+            f"no trade on today's feed has the id {number}; give a DealID, or the feed's trade id. A routed fill was "
+            "made on another exchange, and cannot be changed here"
+        )
     return trade_id, found
 
 

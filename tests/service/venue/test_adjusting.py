@@ -155,3 +155,10 @@ def test_a_fill_has_the_other_sides_default_clearing_number_unless_its_order_gav
     fill = venue.ask(new_order())[-1]
     assert (fill.contra_clearing_account, fill.contra_clearing_firm) == wanted
     assert venue.reports("THREE")[-1].contra_clearing_account == ""
+
+
+def test_a_routed_fill_is_refused_with_the_reason():
+    venue = Simulated()
+    venue.away((A, 110, 120))
+    fill = venue.ask(new_order(routing_inst=2))[-1]
+    assert "A routed fill was made on another exchange" in venue.adjust(fill.deal_id, None)
