@@ -53,8 +53,10 @@ def shares(orders, side, quantity):
 
 
 def return_to_limits(state, series):
-    for order in state.books[series, BUY] + state.books[series, SELL]:
-        order.price, order.display_price = order.limit, None
+    for order in in_time(state.books[series, BUY] + state.books[series, SELL]):
+        if order.display_price:
+            order.price, order.display_price = order.limit, None
+            state.requeue(order).shown = min(order.max_floor, order.leaves)
 
 
 def uncross(state, series):
