@@ -89,6 +89,7 @@ class Auctioneer:
             self._process_event(quotes)
         else:
             for quote in quotes:
+                self._executor.queue_behind_refills(quote)
                 self.process(quote)
 
     def _process_event(self, event: list[Order]) -> None:
@@ -96,6 +97,7 @@ class Auctioneer:
         ended: list[Auction] = []
         ending_orders: dict[int, list[Order]] = {}
         for order in event:
+            self._executor.queue_behind_refills(order)
             auction = self._auction_ended_by(order)
             if auction is None:
                 enter_book(order, self._executor)

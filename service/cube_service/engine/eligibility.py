@@ -6,7 +6,7 @@ from cube_protocol._native.prices import dollars
 from cube_protocol.reasons import Reason
 from cube_service.engine.auction import Pair
 from cube_service.engine.handling import is_waiting_stop
-from cube_service.engine.instruments import CLOSED, HALTED, OPEN, PREOPEN, Series, Strategy
+from cube_service.engine.instruments import CLOSED, HALTED, OPEN, PREOPEN, Instrument, Series, Strategy
 from cube_service.engine.order import ANY_PRICE, AT_THE_OPENING, IOC, NO_PRICE, Order, signed
 from cube_service.engine.reject import Rejection
 
@@ -36,10 +36,10 @@ def check_pair(pair: Pair, session_left_ns: int) -> None:
         raise Rejection(Reason.INVALID_ALLOCATION_PCT, "surrender goes with neither auto-match nor all-or-none")
 
 
-def check_book_order(order: Order) -> None:
+def check_book_order(order: Order, phase: int) -> None:
     instrument = order.instrument
     if instrument.collecting and order.time_in_force != IOC:
-        check_open(HALTED if instrument.halted else OPEN)
+        check_open(CLOSED if has_closed(instrument, phase) else HALTED if instrument.halted else OPEN)
     else:
         check_open(instrument.status)
         if order.time_in_force == AT_THE_OPENING:
@@ -51,6 +51,11 @@ def check_book_order(order: Order) -> None:
         check_increment(order)
     elif instrument.book(-order.side).national_rank() == NO_PRICE and not must_wait(order):
         raise Rejection(Reason.NO_MARKET_FOR_MARKET_ORDER, "the NBBO has no price on the other side")
+
+
+def has_closed(instrument: Instrument, phase: int) -> bool:
+    """Whether the session, the series or a leg has closed. The instrument's status hides that if it is pre-open too."""
+    return phase == CLOSED or any(series.declared_status == CLOSED for series in instrument.all_series())
 
 
 def must_wait(order: Order) -> bool:

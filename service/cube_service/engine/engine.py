@@ -95,7 +95,7 @@ class Engine:
             return
         if order.all_or_none:
             self.rulebook.check_all_or_none(order)
-        check_book_order(order)
+        check_book_order(order, self.phase)
         _refresh_market(order.instrument)
         if must_wait(order):
             self.executor.accept(order, replaced)

@@ -25,6 +25,7 @@ class Executor:
         self.has_followers = False  # Until an order waits for the market to move, no trade or move need look for one.
         self._depleted: list[Order] = []  # These reserve orders have yet to refill.
         self._changed: list[Instrument] = []
+        self._refill_sequence = 0  # It is the place in time of the latest refill.
         self._unpublished: list[Instrument] = []
         self._has_unpublished_strategy = False
         self._legs_visited: set[int] = set()  # These series have had all their watchers marked since the last quotes.
@@ -45,6 +46,11 @@ class Executor:
         """Gives the order the latest time priority."""
         order.sequence = self.next_sequence
         self.next_sequence += 1
+
+    def queue_behind_refills(self, quote: Order) -> None:
+        """An earlier side of the same message may have made a reserve order refill since this one was accepted."""
+        if quote.sequence < self._refill_sequence:
+            self.requeue(quote)
 
     def rest(self, order: Order) -> None:
         instrument = order.instrument
@@ -88,6 +94,7 @@ class Executor:
                     order.id = self.next_order_id
                     self.next_order_id += 1
                 self.requeue(order)
+                self._refill_sequence = order.sequence
                 self.rest(order)
                 self.events.refilled(order, old_id)
 

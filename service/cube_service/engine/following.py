@@ -16,6 +16,7 @@ class Followers:
         self._executor = executor
         self._auctioneer = auctioneer
         self._moved: dict[int, Instrument] = {}
+        self._following: list[Order] = []  # The next of these repriced orders is last.
         self._arriving: list[Order] = []  # The next of these elected orders is last.
 
     def note_moves(self, changed: list[Instrument]) -> None:
@@ -24,8 +25,18 @@ class Followers:
                 self._moved[instrument.index] = instrument
 
     def take_step(self) -> bool:
-        """Follows the moves so far or, if there are none, lets one elected order arrive. Says whether it did either."""
+        """Lets one repriced order follow the away market. Failing that, it applies the other effects of the moves so
+        far, or lets one elected order arrive. Says whether it did anything. The books settle between two steps."""
         executor = self._executor
+        if not self._following:
+            self._following = self._left_by_the_away_market()
+        if self._following:
+            order = self._following.pop()
+            if order.leaves and self._may_reprice(order):
+                executor.lift(order)
+                executor.requeue(order)
+                self._arrive(order, NO_PRICE)
+            return True
         if self._moved:
             moved, self._moved = self._moved, {}
             for index in sorted(moved):
@@ -41,18 +52,19 @@ class Followers:
         self._arrive(order, order.rank)
         return True
 
+    def _left_by_the_away_market(self) -> list[Order]:
+        """Returns the repriced orders of all the series that have moved, with the earliest last."""
+        orders: list[Order] = []
+        for instrument in self._moved.values():
+            if not isinstance(instrument, Strategy):
+                orders += instrument.waiting_on(BUY).repriced.under(-instrument.asks.away_rank)
+                orders += instrument.waiting_on(SELL).repriced.under(-instrument.bids.away_rank)
+        return sorted(orders, key=arrival, reverse=True)
+
     def _follow(self, instrument: Instrument) -> None:
         if isinstance(instrument, Strategy):
             self._follow_derived_market(instrument)
-            return
-        bids = instrument.waiting_on(BUY).repriced.under(-instrument.asks.away_rank)
-        asks = instrument.waiting_on(SELL).repriced.under(-instrument.bids.away_rank)
-        for order in sorted(bids + asks, key=arrival):
-            if order.leaves and self._may_reprice(order):
-                self._executor.lift(order)
-                self._executor.requeue(order)
-                self._arrive(order, NO_PRICE)
-        if not (bids or asks):  # Otherwise the series has moved again, and comes back here.
+        else:
             for side in (BUY, SELL):
                 self._executor.elect(instrument, side, instrument.book(side).national_rank())
 

@@ -3,9 +3,10 @@
 from cube_protocol.reasons import Reason
 from cube_service.engine.auction import CLOSE, HALT, Auction
 from cube_service.engine.auctioneer import Auctioneer
+from cube_service.engine.eligibility import has_closed
 from cube_service.engine.events import OPENING, REOPENING
 from cube_service.engine.executor import Executor
-from cube_service.engine.instruments import CLOSED, HALTED, OPEN, PREOPEN, Instrument, Series
+from cube_service.engine.instruments import HALTED, OPEN, PREOPEN, Instrument, Series
 from cube_service.engine.opening import open_series, return_to_limits
 from cube_service.engine.order import GTC, arrival
 from cube_service.schema.revisions import Behaviour
@@ -64,7 +65,7 @@ def update_statuses(chain: list[Series], phase: int, auctioneer: Auctioneer, exe
     if executor.elected:
         _hold_elected_orders(executor)
     for instrument in affected.values():
-        if phase == CLOSED or any(series.declared_status == CLOSED for series in instrument.all_series()):
+        if has_closed(instrument, phase):
             for order in sorted(instrument.resting_orders() + instrument.stop_orders(), key=arrival):
                 if order.time_in_force != GTC:
                     executor.cancel(order, Reason.DONE_FOR_DAY)

@@ -50,6 +50,7 @@ class Quoting:
             try:
                 new = _new_quote(account, appointment, bulk, quote, chain[place])
                 if new is not None:
+                    check_book_order(new, self._engine.phase)
                     if draining:
                         raise Rejection(Reason.SYSTEM_NOT_AVAILABLE, "the venue is stopping")
                     self._outputs.risk.check(new, self._outputs.now_ns)
@@ -106,7 +107,6 @@ def _new_quote(
     rank = signed(side, quote.price_units // UNITS_PER_CENT)
     order = QuoteSide(account, bulk, quote, quote_key(appointment, quote), series, side, rank)
     order.apply_instructions(bulk.self_trade_type)
-    check_book_order(order)
     return order
 
 
