@@ -169,7 +169,8 @@ class Operator:
             partition = int(trade) >> 8 & 0xFF
         if partition not in self._urls:
             numbers = ", ".join(map(str, self._urls))
-            raise OperatorError(400, f"give the DealID of trade {trade}, or its partition, which is one of {numbers}")
+            why = f"give the DealID of trade {trade}, or its partition, which is one of {numbers}"
+            raise OperatorError(400, json.dumps({"error": why}))
         return self._urls[partition]
 
     async def _post_to_all(self, path: str, body: object) -> list[Any]:

@@ -94,6 +94,8 @@ class Sequencer:
         self.voided_requests: set[str] = set()  # Each is a `request_name`.
         self.is_behind = False  # While the journal is behind, connections leave their requests unread.
         self.lead_ns = 0  # `io.clock_ns` is this far ahead of the machine's clock.
+        # This is asked, with the venue's time, before the pre-open or the open begins. A close is never held back.
+        self.may_begin: Callable[[str, int], bool] = lambda status, now_ns: True
         self.commands = 0
         self.journal_bytes = 0
         self.counters = Counters()  # These do not count the commands that a recovery replayed.
@@ -114,9 +116,7 @@ class Sequencer:
         """Switches to a day whose journal is already on disk. All earlier output must have been released."""
         self.core, self._journal, core.outputs.counters = core, journal, self.counters
         self._alarm_ns = NEVER  # The clock may have been moved.
-        phase, self._phase_end_ns = self._phase_at(core.now_ns)
-        if not self._is_in_phase(phase):
-            self._phase_end_ns = core.now_ns  # The hours were changed while the venue was down.
+        self._look_up_phase()
         batch, replicate = self._batch(0, 0), self.io.replicate
         if is_new and replicate is not None:
             self._unsynced.append(batch)
@@ -179,6 +179,11 @@ class Sequencer:
         self.submit(kind, self.io.clock_ns(), body)
         self._phase_end_ns = phase_end_ns
         self.commit()
+
+    def catch_up(self) -> None:
+        """Begins a phase that `may_begin` held back, if it now allows it."""
+        self._look_up_phase()
+        self.on_alarm()
 
     def set_lead(self, lead_ns: int) -> None:
         """Corrects the phase and the alarm after the venue's clock or the machine's has been stepped."""
@@ -245,9 +250,18 @@ class Sequencer:
     def _is_in_phase(self, phase: commands.Phase) -> bool:
         return STATUSES[phase.status] == self.core.engine.phase and phase.close_ns == self.core.engine.close_ns
 
+    def _look_up_phase(self) -> None:
+        phase, self._phase_end_ns = self._phase_at(self.core.now_ns)
+        if not self._is_in_phase(phase):  # It was held back, or the hours were changed while the venue was down.
+            self._phase_end_ns = self.core.now_ns
+
     def _next_phase(self, now_ns: int) -> None:
-        """Steps through every phase of the last 24 hours, so that a machine that slept skips no close."""
+        """Steps through the phases of the last 24 hours, so that a machine that slept skips no close. It leaves out a
+        session that is over, whose opening auctions would trade after the close."""
         phase, self._phase_end_ns = self._phase_at(max(self._phase_end_ns, now_ns - _DAY_NS))
+        is_over = phase.status == "open" and self._phase_end_ns <= now_ns
+        if is_over or (phase.status != "closed" and not self.may_begin(phase.status, now_ns)):
+            return
         if STATUSES[phase.status] != self.core.engine.phase:
             self.core.outputs.notes.append(f"the trading day is now {phase.status}")
         if not self._is_in_phase(phase):

@@ -61,7 +61,9 @@ class Venue:
         else:
             self.day = self._store.begin(self._next_setup(1), io.clock_ns())
         self.sequencer = Sequencer(self.day.core, self.day.journal, io)
+        self.sequencer.may_begin = self._may_begin
         self._is_rolling = False
+        self._is_restarting = self.recovered
         self._new_day_is_asked = new_day and self.recovered
         self._snapshot_at = -self.day.replayed
         try:
@@ -84,7 +86,8 @@ class Venue:
         return advice(self.voids, self.sequencer, self._new_day_is_asked)
 
     def open(self) -> None:
-        """Cancel on disconnect comes after the auctions' ends, so that they keep their responses."""
+        """Cancel on disconnect comes after the auctions' ends, so that they keep their responses. It comes before an
+        open that fell while the venue was down, so that stale orders and quotes do not trade in it."""
         if self._rolls_on_opening:
             self.roll()
             return
@@ -92,6 +95,8 @@ class Venue:
             self._expire_series()
             settings = settings_for_restart(self.day.core.setup, self._options.setup)
             self.sequencer.run(commands.RESTART, msgspec.msgpack.encode(settings))
+            self._is_restarting = False
+            self.sequencer.catch_up()
         self._build_logins()
 
     def unavailable_reason(self) -> str:
@@ -136,6 +141,12 @@ class Venue:
         if self._yesterday is not None:
             self._yesterday[1].close()
 
+    def _may_begin(self, status: str, now_ns: int) -> bool:
+        """The next day's pre-open and open belong to the next day, or today's orders would trade in them."""
+        if self._rolls_on_opening or self._timekeeper.is_roll_due(now_ns - self.sequencer.lead_ns):
+            return False
+        return not (self._is_restarting and status == "open")
+
     def _expire_series(self) -> None:
         """It goes ahead of any change of phase that is due, so that a late start does not open an expired series."""
         sequencer = self.sequencer
@@ -151,7 +162,7 @@ class Venue:
 
     def _change_days(self) -> None:
         sequencer, old = self.sequencer, self.day
-        self._is_rolling = self._new_day_is_asked = False
+        self._is_rolling = self._is_restarting = self._rolls_on_opening = self._new_day_is_asked = False
         self._store.write_snapshot(old)
         sequencer.lead_ns = self._options.clocks.align(KEPT_LEAD_NS_MAX)
         setup = self._next_setup(old.core.setup.session_number + 1)

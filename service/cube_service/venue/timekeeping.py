@@ -84,6 +84,9 @@ class Timekeeper:
             sequencer.set_lead(0)
         elif is_stepped:
             sequencer.set_lead(lead_ns)
+        return self.is_roll_due(machine_ns)
+
+    def is_roll_due(self, machine_ns: int) -> bool:
         return machine_ns >= self.next_roll_ns(self._rolls_after_ns)
 
     def _place_roll(self, machine_ns: int) -> None:
@@ -96,7 +99,7 @@ class Timekeeper:
         """Returns whether this clock step brings another phase, or the roll, within a second."""
         phase_at, soon_ns = self.sequencer.io.phase_at, after_ns + LAST_SECOND_NS
         phase_ends = {phase_at(time_ns)[1] for time_ns in (before_ns, after_ns, soon_ns)}
-        return len(phase_ends) > 1 or soon_ns >= self.next_roll_ns(self._rolls_after_ns)
+        return len(phase_ends) > 1 or self.is_roll_due(soon_ns)
 
     def _wind_down(self, now_ns: int) -> None:
         """As in the last second before the close, no new auction starts, and those that run end on their timers."""

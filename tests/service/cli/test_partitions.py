@@ -52,6 +52,7 @@ async def test_each_command_reaches_the_partitions_that_it_concerns(tmp_path):
                 (1, ["BRKR"], []),
                 (2, ["BRKR"], [{"underlying": "QRS", "status": "halted"}]),
             ]
+            assert (await run("ctl", "bust", 2)).stderr.startswith("cube: give the DealID of trade 2, or its partition")
             parts[1].process.kill()
             released = await run("ctl", "kill", "BRKR", "--release")
             assert (released.returncode, f"admin API at {admins[1]}" in released.stderr) == (1, True)

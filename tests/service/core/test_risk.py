@@ -286,6 +286,14 @@ def test_routed_fills_refills_and_stop_orders_count_and_are_cancelled(venue):
     assert sorted(cancels(venue.ask(limit(5, usd_limit=4399)))) == [(2, 225), (3, 225)]
 
 
+@pytest.mark.parametrize(("side", "away"), [(1, (None, None)), (1, (10, 20)), (2, (None, None))])
+def test_a_stop_order_is_worth_at_least_its_stop_price(venue, side, away):
+    venue.away((A, *away))
+    venue.ask(limit(2, usd_limit=1900))
+    stop = {"side": side, "price": "0", "ord_type": 5, "add_on": gateway.AddOn(stop_price=Decimal("1.90"))}
+    assert [code(venue, new_order(size, quantity=size, **stop)) for size in (10, 11)] == [0, 224]
+
+
 def test_at_the_opening_orders_have_their_own_control_and_their_own_cancel(venue):
     venue.status("preopen", 1, is_underlying=True)
     venue.ask(limit(14))

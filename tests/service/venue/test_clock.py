@@ -6,7 +6,7 @@ import time
 import pytest
 
 from cube_clients import Side
-from cube_protocol import gateway
+from cube_protocol import feed, gateway
 from cube_service.base import clock
 from cube_service.base.errors import SetupError
 from cube_service.config.trading_hours import Hours
@@ -116,7 +116,7 @@ def test_a_step_over_many_days_passes_one_close():
     venue.ask(new_order())
     venue.step(10 * YEAR)
     phases = [record for record in read_records(venue.venue.day.journal.read) if record.kind == commands.PHASE]
-    assert ([done.reason for done in venue.reports()], venue.state(), len(phases)) == ([104], (1, "open"), 4)
+    assert ([done.reason for done in venue.reports()], venue.state(), len(phases)) == ([104], (1, "open"), 3)
 
 
 @pytest.mark.parametrize("wrong", [20 * HOUR, 3 * YEAR])
@@ -207,3 +207,46 @@ async def test_a_time_that_the_feed_cannot_carry_is_not_followed(tmp_path, monke
     finally:
         monkeypatch.undo()
         clock.move(-clock.lead_ns())
+
+
+def crossed_before_the_open(**options):
+    venue = Machine(now=NOON - 2 * HOUR, **options)
+    venue.ask(new_order(1))
+    venue.ask(new_order(2, side=2, mpid="TTTT"), "TWO")
+    venue.drain_reports()
+    return venue
+
+
+def trades(venue):
+    return [message.quantity for message in venue.published() if isinstance(message, feed.Trade)]
+
+
+@pytest.mark.parametrize("is_down", [True, False])
+@pytest.mark.parametrize(("hours", "then"), [(4, (1, "closed")), (24, (2, "preopen")), (26, (2, "open"))])
+def test_day_orders_do_not_trade_in_an_open_that_was_missed(hours, then, is_down):
+    venue = crossed_before_the_open()
+    if is_down:
+        venue.now += hours * HOUR
+        venue.start()
+    else:
+        venue.step(hours * HOUR)
+    assert (trades(venue), venue.state(), venue.sequencer.core.members.open_orders()) == ([], then, [])
+
+
+@pytest.mark.parametrize(
+    ("cancel_on_disconnect", "new_day", "traded"), [(0, False, [10]), (1, False, []), (0, True, [])]
+)
+def test_a_start_after_the_open_cancels_before_it_opens(cancel_on_disconnect, new_day, traded):
+    venue = crossed_before_the_open(cancel_on_disconnect=cancel_on_disconnect)
+    venue.now += 2 * HOUR
+    venue.start(new_day)
+    assert (trades(venue), venue.state()) == (traded, (1 + new_day, "open"))
+
+
+def test_the_next_days_preopen_is_not_in_todays_journal():
+    venue = Machine()
+    today = venue.venue.day.journal
+    venue.wait(12 * HOUR)
+    phases = [record.time_ns for record in read_records(today.read) if record.kind == commands.PHASE]
+    venue.run_for(0)
+    assert (phases, venue.state()) == ([NOON + HOUR], (2, "preopen"))

@@ -7,6 +7,7 @@ from cube_protocol.reasons import Reason
 from cube_service.core.members.member_session import MemberOrder, QuoteSide
 from cube_service.core.risk import kinds
 from cube_service.core.risk.entities import Entity, likeness, notional
+from cube_service.engine.handling import is_waiting_stop
 from cube_service.engine.instruments import Strategy
 from cube_service.engine.markets import derive_market
 from cube_service.engine.order import ANY_PRICE, AT_THE_OPENING, IOC
@@ -29,9 +30,15 @@ def check_entity(entity: Entity, order: MemberOrder, now_ns: int) -> None:
 
 
 def order_notional(order: MemberOrder) -> int:
-    """An order with no price is valued at the best price on the other side, or at 0 if there is none."""
-    rank = _best_opposite(order) if order.rank == ANY_PRICE else order.rank
-    return 0 if rank == ANY_PRICE else notional(order, order.quantity, rank)
+    """An order with no price is valued at the best price on the other side, or at 0 if there is none. A stop order
+    with no price is valued at its stop price if that is higher, since it will trade near it."""
+    if order.rank != ANY_PRICE:
+        return notional(order, order.quantity, order.rank)
+    best, handling = _best_opposite(order), order.handling
+    value = 0 if best == ANY_PRICE else notional(order, order.quantity, best)
+    if handling is not None and is_waiting_stop(order):
+        return max(value, notional(order, order.quantity, handling.stop_rank))
+    return value
 
 
 def _best_opposite(order: MemberOrder) -> int:
