@@ -49,6 +49,17 @@ def void(target):
     (target / "journal-000001.bin").write_bytes(venue.journal)
 
 
+def bust(target):
+    from support.simulated import Simulated, new_order
+
+    venue = Simulated()
+    venue.request(new_order(1))
+    venue.request(new_order(2, side=2))
+    assert not venue.adjust(1, None)
+    target.mkdir(exist_ok=True)
+    (target / "journal-000001.bin").write_bytes(venue.journal)
+
+
 def live_day(writer, folder):
     from old_days import live_days  # It needs much that the other writers do not.
 
@@ -62,11 +73,12 @@ WRITERS = {
     "nats": lambda: live_day("on_nats", "nats"),
     "failed": lambda: live_day("failed", "failed"),
     "void": lambda: void(FIXTURES / "void-v1"),
+    "bust": lambda: bust(FIXTURES / "bust-v1"),
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
-        prog="python -m old_days", description="Writes fixtures. All but void are for release 0.1.0 to write."
+        prog="python -m old_days", description="Writes fixtures. Release 0.1.0 writes all but void and bust."
     )
     parser.add_argument("names", nargs="+", choices=WRITERS)
     for name in parser.parse_args().names:

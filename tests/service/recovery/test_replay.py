@@ -166,7 +166,7 @@ def test_a_stored_failover_gives_the_output_that_it_gave():
 def test_every_stored_command_can_be_dumped(tmp_path):
     shutil.copytree(FIXTURES / "data-v1", tmp_path / "data")
     lines = invoke("journal", "dump", tmp_path / "data").stdout.splitlines()
-    for name in "failover-v1", "listings-v2", "void-v1":
+    for name in "bust-v1", "failover-v1", "listings-v1", "void-v1":
         lines += invoke("journal", "dump", FIXTURES / name).stdout.splitlines()
     assert {line.split()[2] for line in lines if not line.startswith("#")} == set(commands.NAMES.values())
     assert not [line for line in lines if " bytes: " in line]
