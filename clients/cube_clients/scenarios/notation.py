@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from math import gcd
 
 from cube_clients.scenarios import risk, steps
-from cube_clients.scenarios.steps import BROKER, BUY, MARKET, RULEBOOKS, SELL, SERIES, Case, Firm, Step
+from cube_clients.scenarios.steps import BROKER, BUY, MARKET, RULEBOOKS, SELL, SERIES, Case, FirmSettings, Step
 from cube_clients.scenarios.words import Mistake, Words, read_lot, read_lots, read_number, suggest
 from cube_protocol.gateway import BulkAction, CancelScope
 from cube_protocol.instructions import CancelInsteadOfReprice, Capacity, SelfTradeType, SpecialOrdType, TimeInForce
@@ -415,7 +415,7 @@ class CaseReader:
         name = words.code("a firm")
         if name not in self.case.firms and len(self.case.firms) == FIRMS_MAX:
             raise Mistake("this is one firm too many", f"a case has up to {FIRMS_MAX}")
-        self.case.firms.setdefault(name, Firm())
+        self.case.firms.setdefault(name, FirmSettings())
         return name
 
     def _known(self, word: str) -> str:

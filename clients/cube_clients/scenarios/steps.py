@@ -188,7 +188,7 @@ class ExpectImbalance(Expectation):
     imbalance: Imbalance
 
 
-class Firm(Struct):
+class FirmSettings(Struct):
     cancel_on_disconnect: int = 0
     prevention: SelfTradeType = SelfTradeType.NONE
     aon_notice_given: bool = True
@@ -201,7 +201,7 @@ class Case(Struct):
     cites: list[str] = []
     one_way: bool = False
     strategies: dict[str, Legs] = {}  # the case's own instrument has the empty name
-    firms: dict[str, Firm] = field(default_factory=lambda: {BROKER: Firm(), MARKET: Firm()})
+    firms: dict[str, FirmSettings] = field(default_factory=lambda: {BROKER: FirmSettings(), MARKET: FirmSettings()})
     interval_ms: tuple[int, int] | None = None
     closes_in_ns: int | None = None
     price_resolution: int = 0  # as in Pillar's mapping file

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from itertools import chain, islice
 
 from cube_protocol._native.packets import HEADER_SIZE, NS_PER_SECOND, cut_packet, end_of, wrap, write_packet
-from cube_protocol.feed import Delivery, MessageUnavailable, RefreshHeader, RefreshPosition, TimeReference
+from cube_protocol.feed import Delivery, MessageUnavailable, RefreshHeader, RefreshPosition, Rfr, TimeReference
 from cube_service.core.market_data import messages
 from cube_service.core.market_data.channel import MESSAGE_BYTES_MAX, Channel
 from cube_service.core.state_machine import Core
@@ -13,7 +13,8 @@ from cube_service.schema.catalog import SeriesListing, UnderlyingListing
 
 Symbol = UnderlyingListing | SeriesListing | Strategy
 _MAPPINGS_PER_PACKET = 12  # The longest mapping, of a strategy with twelve legs, has 109 bytes.
-_RFRS_PER_PACKET = (MESSAGE_BYTES_MAX - 256) // 44  # This leaves room for the symbol's other messages.
+_STATE_BYTES_MAX = 256  # A refresh begins with the symbol's mapping, status, quote and imbalance.
+_RFRS_PER_PACKET = (MESSAGE_BYTES_MAX - _STATE_BYTES_MAX) // Rfr.SIZE
 
 
 def retransmission(channel: Channel, first: int, last: int, clock_ns: Callable[[], int]) -> Iterator[bytes]:
@@ -95,7 +96,7 @@ def _place(number: int, count: int) -> Delivery:
 
 
 def _state_of(symbols: Symbols, channel: Channel, symbol: Symbol) -> tuple[int, list[bytes], list[bytes]]:
-    """Returns the symbol's last sequence; its mapping, status and quote; and the RFRs of its running auctions."""
+    """Returns the symbol's last sequence; its mapping, status, imbalance and quote; and its auctions' RFRs."""
     core, state = symbols.core, [symbols.mapping(symbol)]
     if isinstance(symbol, UnderlyingListing):
         row = core.publisher.underlyings[symbol.index]
