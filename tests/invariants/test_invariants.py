@@ -186,6 +186,15 @@ def test_the_first_revision_trades_a_hidden_order_through_the_away_market():
         play(spread(CLASSIC, revisions.FIRST), steps)
 
 
+def test_a_quote_goes_behind_a_refill_that_its_own_message_causes_and_a_snapshot_agrees():
+    rows = [gateway.Quote(symbol=A, side=side, price=Decimal("4.10"), quantity=2) for side in (SELL, BUY)]
+    quote = gateway.BulkQuoteWithIds(mpid="MMMM", market_maker="MM2", client_id=1, sent_ns=1, quotes=tuple(rows))
+    steps = [order(1, A, BUY, "4.10", **RESERVE), Step(commands.REQUEST, quote, MAKER), Step(SNAPSHOT)]
+    run = play(spread(subscribes=True), [*steps, order(2, A, SELL, "4.10", quantity=1)])
+    *_, (_, maker) = run.watcher.standing_trades.values()
+    assert maker.mpid == "AAAA"
+
+
 def test_a_coa_waits_for_no_later_auction_outside_its_legs():
     rows = [gateway.Quote(symbol=series, side=SELL, price=Decimal("4.10"), quantity=10) for series in (A, C)]
     quote = gateway.BulkQuoteWithIds(mpid="MMMM", market_maker="MM2", client_id=1, sent_ns=1, quotes=tuple(rows))
