@@ -43,6 +43,14 @@ class EverydayFlow(Flow):
     def everyday_order(self):
         yield self._everyday_order([DAY, DAY, DAY, GTC, IOC])
 
+    def deep_level_of_reserve_orders(self):
+        series, side = self._random.choice(self._series), self._random.choice(SIDES)
+        price = self._price(series, side, 0)
+        for _ in range(80):
+            add_on = gateway.AddOn(max_floor=self._random.randint(0, 2))
+            bits = {"routing_inst": RoutingInst.NON_ROUTABLE, "customer": False}
+            yield self._request(series, side, self._size(series, 2), price, add_on=add_on, **bits)
+
     def stop(self):
         yield self._everyday_order([DAY, GTC], is_stop=True)
 
@@ -166,6 +174,7 @@ EVERYDAY_MOVES = {
     EverydayFlow.risk_limit: 0.7,
     EverydayFlow.kill_switch: 0.2,
     EverydayFlow.short_lived_series: 0.2,
+    EverydayFlow.deep_level_of_reserve_orders: 0.05,
     EverydayFlow.at_the_opening: 0.1,
 }
 MORNING_MOVES = {

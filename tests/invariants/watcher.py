@@ -395,7 +395,7 @@ class Watcher:
         """Both firms and the feed are told the same, and no order changes."""
         (change,), second = self._sent.changes, self._reports.popleft()
         old_id, new_id = self._corrected_ids.get(change.first_id, change.first_id), first.deal_id >> 32
-        printed = self._feed.popleft() if self._feed else None
+        printed = self._feed.pop() if self._feed else None
         told = [(each.order_id, each.deal_id >> 32, cents(each.price), each.quantity) for each in (first, second)]
         if told != [(party.order_id, new_id, change.cents, change.quantity) for party in change.parties]:
             raise Fault("true values", f"{first} and {second} do not report {change}")

@@ -9,6 +9,7 @@ from cube_protocol import feed, gateway
 from cube_protocol.risk import RiskAction, RiskControlAlert
 from cube_service.journal import names
 from cube_service.journal.file import MemoryDisk
+from cube_service.journal.records import TornTail
 from cube_service.recovery import snapshotting
 from cube_service.recovery.day_store import DayStore
 from cube_service.recovery.replay import replay
@@ -29,7 +30,10 @@ def run_seed(seed):
     days = names.journal_days(world.disk.names())
     outputs = {}
     for day in days:
-        outputs[day], taken = replayed(world.disk.open(names.journal(day)))
+        try:
+            outputs[day], taken = replayed(world.disk.open(names.journal(day)))
+        except TornTail as error:
+            raise AssertionError(f"the journal of day {day} is not whole") from error
         for index, firm in enumerate(world.firms):
             check_firm(firm, day, outputs[day][f"{firm.username}.gt"], taken[index], day == days[-1])
             world.seen.update(features_in(map(gateway.decode, firm.heard[day])))

@@ -24,7 +24,7 @@ class Trader:
     def request(self):
         self._last_id += 2
         random, client_id, roll = self.random, self._last_id, self.random.random()
-        if client_id % 100 == 2 and roll < 0.7:  # A session's settings last only for the day.
+        if client_id % 40 == 2 and roll < 0.8:  # A session's settings last only for the day.
             return gateway.SessionConfiguration(username=self.username, priority_update_subscription=2)
         if random.random() < 0.06:
             return self._risk_request(client_id)
@@ -78,6 +78,7 @@ class Trader:
                 through | {"routing_inst": RoutingInst.NON_ROUTABLE, "cancel_instead_of_reprice": random.randint(3, 4)},
                 through | {"exec_inst": ExecInst.ISO},
                 {"add_on": gateway.AddOn(max_floor=1 + terms["quantity"] // 5, deliver_to_comp_id="MMMM")},
+                through | {"add_on": gateway.AddOn(max_floor=1), "routing_inst": RoutingInst.NON_ROUTABLE},
                 {"add_on": stop, "ord_type": OrdType.STOP_LIMIT},
                 {"add_on": stop, "ord_type": OrdType.STOP, "price": 0},
                 {"time_in_force": TimeInForce.AT_THE_OPENING},
