@@ -15,6 +15,7 @@ MISTAKES_MAX = 20
 LINE_CHARACTERS_MAX = 10_000
 FIRMS_MAX = 100
 _AWAY_SIZE_MAX = 999_999
+_LEGS_ARE_LISTED = "a case lists its strategies before its first step, so use another series"
 _CAPACITIES = {"customer": Capacity.CUSTOMER, "professional": Capacity.PROFESSIONAL_CUSTOMER, "firm": Capacity.FIRM}
 _PREVENTIONS = {
     "none": SelfTradeType.NONE,
@@ -129,6 +130,8 @@ class CaseReader:
             legs.append((self._series(words), -ratio if word[0] == "-" else ratio))
         if len(dict(legs)) < len(legs):
             raise Mistake("a series is in two legs")
+        if late := [on for on, _ in legs if on in self.case.listed_later]:
+            raise Mistake(f"series {late[0]} is listed during the case", _LEGS_ARE_LISTED)
         if min(legs)[1] < 0:
             raise Mistake(f"leg {min(legs)[0]} is sold", "a listed strategy buys its first series; turn the legs round")
         if (divisor := gcd(*[ratio for _, ratio in legs])) > 1:
@@ -318,6 +321,19 @@ class CaseReader:
     def _status(self, verb: str, words: Words) -> list[Step]:
         return [steps.Status(on=self._series(words), status=_STATUSES[verb])]
 
+    def _list(self, _: str, words: Words) -> list[Step]:
+        on, case = self._series(words), self.case
+        if any(on in dict(legs) for legs in case.strategies.values()):
+            raise Mistake(f"series {on} is a leg of a strategy", _LEGS_ARE_LISTED)
+        for step in case.steps:
+            if isinstance(step, steps.Away | steps.Status | steps.ListSeries | steps.ExpireSeries) and step.on == on:
+                raise Mistake(f"line {step.line} needs series {on} to be listed", "list it once, before that line")
+        case.listed_later.append(on)
+        return [steps.ListSeries(on=on)]
+
+    def _expire_series(self, _: str, words: Words) -> list[Step]:
+        return [steps.ExpireSeries(on=self._series(words))]
+
     def _adjust(self, verb: str, words: Words) -> list[Step]:
         adjust = steps.Adjust(name=self._known(words.take("a name")))
         if verb == "correct":
@@ -466,6 +482,8 @@ _FORMS: dict[str, tuple[Callable[[CaseReader, str, Words], list[Step] | None], s
     "reinstate": (lambda reader, _, words: risk.read_reinstate(words, reader._firm), risk.REINSTATE_FORM),
     "disconnect": (CaseReader._disconnect, "FIRM"),
     **dict.fromkeys(_STATUSES, (CaseReader._status, "SERIES")),
+    "list": (CaseReader._list, "SERIES"),
+    "expire-series": (CaseReader._expire_series, "SERIES"),
     "bust": (CaseReader._adjust, "NAME"),
     "correct": (CaseReader._adjust, "NAME [SERIES] SIZE@PRICE"),
     "wait": (CaseReader._wait, "TIME"),

@@ -102,6 +102,16 @@ class Status(Step):
     status: str
 
 
+class ListSeries(Step):
+    """The operator lists a series, which the case therefore begins without."""
+
+    on: str
+
+
+class ExpireSeries(Step):
+    on: str
+
+
 class Adjust(Step):
     """The operator busts or corrects an order's latest trade that stands."""
 
@@ -206,3 +216,4 @@ class Case(Struct):
     closes_in_ns: int | None = None
     price_resolution: int = 0  # as in Pillar's mapping file
     steps: list[Step] = []
+    listed_later: list[str] = []  # the series that a step lists
