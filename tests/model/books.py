@@ -1,6 +1,6 @@
 """Continuous trading: an incoming order, and resting orders that the market has come to."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 from itertools import product
 
@@ -8,6 +8,7 @@ from cube_clients.scenarios.steps import BUY, SELL
 from model import markets
 from model.allocation import book_shares, in_time
 from model.markets import size
+from model.state import Trade
 
 
 def are_own(order, other):
@@ -77,6 +78,8 @@ def route(state, order):
     quantity = min(order.leaves, limit or order.leaves)
     state.take(order, quantity)
     state.tape.tell(order, "routed", quantity, price)
+    state.fills.append((order, quantity))
+    state.trades.append(Trade(object(), (order,), order.on, quantity, price))
     state.tape.reached["routing uses up the away size" if quantity == limit else "routed"] += 1
     if limit:
         state.away[key], state.away_sizes[key] = (price, limit - quantity) if quantity < limit else (None, None)
@@ -226,7 +229,13 @@ def leg_in(state, order, units):
     for other, contracts in fills:
         state.take(other, contracts)
         state.elect(other.on, other.price)
-    state.tape.legged(order, units, net, fills)
+    state.tape.reached["hidden contracts trade: legged"] += any(other.in_reserve for other, _ in fills)
+    totals, whole = Counter(), object()  # The two parts of an order make one fill.
+    for part, contracts in fills:
+        totals[part.whole] += contracts
+    state.tape.legged(order, units, net, totals.items())
+    state.fills += [(order, units), *totals.items()]
+    state.trades += [Trade(whole, (order, other), other.on, lot, other.price) for other, lot in totals.items()]
     state.refill()
     return True
 

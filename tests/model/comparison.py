@@ -5,10 +5,10 @@ from collections import Counter, defaultdict, deque
 from cube_clients.scenarios.checks import Failure, check_totals
 from cube_clients.scenarios.notation import CaseReader
 from cube_clients.scenarios.player import Player
-from cube_clients.scenarios.steps import Case, Imbalance
+from cube_clients.scenarios.steps import Adjust, Case, Imbalance
 from cube_clients.scenarios.words import Mistake
 from cube_service.tools.scenarios.stage import stage
-from model import flows, markets, opening
+from model import flows, markets, opening, risk
 from model.tape import LegPrices
 from model.venue import Model
 
@@ -42,6 +42,9 @@ def play(header, lines):
             player.play(step)
             model.state.leg_prints = deque(leg_prints(blotter.events))
             model.play(step)
+            if isinstance(step, Adjust):  # No rule says which side of a trade is told first.
+                model.state.tape.events.sort()
+                blotter.events.sort()
             compare_events(model.state.tape.events, blotter.events)
             compare_quotes(model.state, blotter.quotes)
             compare_imbalances(model.state, blotter.imbalances)
@@ -50,7 +53,8 @@ def play(header, lines):
                 compare_causes(model.state.tape.reached, venue.sequencer.counters)
             model.state.tape.events.clear()
             blotter.events.clear()
-        if not model.state.auctions:
+        # A correction need not keep to an order's size or to a strategy's ratio, as the totals must.
+        if not model.state.auctions and not any(one.is_corrected and one.quantity for one in model.state.trades):
             check_totals(player)
     except Mistake:
         raise
@@ -73,7 +77,14 @@ def by_stream(events):
     return streams
 
 
+def pulled_quotes_last(events):
+    """One alert reports all the quotes that a breach cancels, so they have no order."""
+    pulled = [(on, e) for on, e in events if on.endswith("-MM") and e[0] == "cancelled" and e[2] in risk.CODES.values()]
+    return [event for event in events if event not in pulled] + sorted(pulled)
+
+
 def compare_events(wanted, got):
+    wanted, got = pulled_quotes_last(wanted), pulled_quotes_last(got)
     wanted_by_stream, got_by_stream = by_stream(wanted), by_stream(got)
     for stream in sorted({*wanted_by_stream, *got_by_stream}):
         if not same_events(wanted_by_stream[stream], got_by_stream[stream]):

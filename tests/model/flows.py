@@ -9,7 +9,7 @@ from itertools import count, islice
 from random import Random
 
 from cube_clients.scenarios.steps import BUY, SELL
-from model import markets, ranges
+from model import markets, ranges, risk
 from model.state import Auction, Order
 
 SERIES = "ABC"
@@ -69,6 +69,9 @@ class Flow:
             self._wait: 5,
         }
         self._weights = {make: weight * random.choice([0.3, 1, 1, 2]) for make, weight in usual_weights.items()}
+        if seed // 100 % 2:  # Blocks and expiries thin the trading out, so every other hundred flows have none.
+            rare = {self._limit: 5, self._reinstate: 8, self._adjust: 8, self._expiry: 0.4}
+            self._weights |= {make: weight * random.choice([0, 1, 1, 2]) for make, weight in rare.items()}
         for firm in FIRMS:
             options = self._maybe(self._rates["stp"], f"stp {random.choice(PREVENTIONS)}")
             options += self._maybe(0.15, "no-aon-notice")
@@ -84,7 +87,7 @@ class Flow:
             yield self._away(series)
         while True:
             stopped = [series for series in SERIES if state.statuses[series] != "open" or series in state.halted]
-            if stopped and self._chance(0.2):
+            if stopped and self._chance(0.02 if state.expired >= set(stopped) else 0.2):
                 yield f"open {self._pick(stopped)}"
             elif any(auction.contra is None for auction in state.auctions) and self._chance(0.04):
                 yield self._status()  # a COA is too rare to meet one by chance
@@ -419,6 +422,34 @@ class Flow:
     def _status(self):
         series = self._pick(self._state.series_of(self._instrument()))
         return f"{self._pick(['halt', 'halt', 'halt', 'close', 'preopen', 'open'])} {series}"
+
+    def _limit(self):
+        limits = {"transactions": [1, 3, 8], "volume": [10, 50, 200], "percentage": [50, 100, 300]}
+        control = self._pick(list(limits))
+        terms = f"{control} {self._pick(limits[control])} in {self._pick([50, 100, 500, 5000])}ms"
+        terms += self._maybe(0.5, self._pick(["notify", "block-only"])) + self._maybe(0.3, "no-ioc")
+        if self._chance(0.25):
+            terms = self._pick([f"size {self._pick([50, 100, 2000])}", f"notional {self._pick([2500, 6000, 500_000])}"])
+        return f"limit {terms} by {self._pick(FIRMS)}"
+
+    def _reinstate(self):
+        firm, control = self._pick(FIRMS), self._pick(list(risk.CODES))
+        if self._state.blocks and self._chance(0.9):
+            firm, control = self._pick(sorted(self._state.blocks))
+        return f"reinstate {control.lower()} by {firm}"
+
+    def _adjust(self):
+        if not self._state.trades:
+            return self._order()
+        trade = self._pick(self._state.trades[-6:])
+        name = self._pick(trade.orders).name
+        if self._chance(0.5):
+            return f"bust {name}"
+        size, price = self._pick([trade.quantity or 1, self._size()]), trade.price + self._pick([0, 1, 7])
+        return f"correct {name}{self._maybe(0.8, trade.series)} {size}@{dollars(price)}"
+
+    def _expiry(self):
+        return f"expire-series {self._pick(self._state.series_of(self._instrument()))}"
 
     def _wait(self):
         return "expire" if self._chance(0.2) else f"wait {self._pick([1, 20, 50, 50, 99, 100, 250, 500])}ms"

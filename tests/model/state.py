@@ -103,6 +103,18 @@ class Auction:
         self.bound, self.far, self.legs, self.near, self.dearest = now
 
 
+@dataclass(eq=False)
+class Trade:
+    """A trade in one series. A complex trade has one for each leg fill."""
+
+    whole: object  # The legs of a complex trade share it.
+    orders: tuple  # A routed fill has only one.
+    series: str
+    quantity: int  # 0 once it is busted
+    price: int
+    is_corrected: bool = False
+
+
 class State:
     def __init__(self, case, rulebook, series):
         self.classic = rulebook == "classic"
@@ -114,6 +126,10 @@ class State:
         self.session_is_over = False
         self.statuses = dict.fromkeys(series, "open")
         self.halted = set()
+        self.expired = set()
+        self.blocks = set()  # each a firm and the control that it has breached
+        self.trades = []
+        self.fills = []  # each order and its quantity, until the risk controls have counted them
         self.awaiting_open = set()  # the series in which an order has waited for the opening auction
         self.away = defaultdict(lambda: None)  # by series and side
         self.away_sizes = defaultdict(lambda: None)
@@ -218,9 +234,13 @@ class State:
         self.take(second, quantity)
         self.tape.trade(first, second, quantity, price, mechanism, legs)
         self.elect(first.on, price)
+        whole, orders = object(), (first.whole, second.whole)
+        self.fills += [(order, quantity) for order in orders]
+        self.trades += [] if legs else [Trade(whole, orders, first.on, quantity, price)]
         for leg in legs or []:
             left = abs(leg.ratio) * quantity
             while left > 0 and self.leg_prints:
                 series, contracts, leg_price = self.leg_prints.popleft()
                 self.elect(series, leg_price)
+                self.trades.append(Trade(whole, orders, series, contracts, leg_price))
                 left -= contracts

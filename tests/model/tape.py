@@ -48,13 +48,8 @@ class Tape:
         self.publish(first.on, "print", first.on, quantity, price, condition)
 
     def legged(self, order, units, net, fills):
-        """`fills` has each resting order with the contracts that it gives. The two parts of an order make one fill."""
+        """`fills` has each resting order with the contracts that it gives."""
         self.reached["complex trade: legged"] += 1
-        self.reached["hidden contracts trade: legged"] += any(other.in_reserve for other, _ in fills)
-        totals = Counter()
-        for part, contracts in fills:
-            totals[part.whole] += contracts
-        fills = totals.items()
         self.tell(order, "fill", units, net)
         for other, contracts in fills:
             self.tell(order, "leg", other.on, -other.side * contracts, other.price)

@@ -8,6 +8,7 @@ from cube_service.engine.auction import END_CAUSES
 from model import allocation, comparison
 
 SEEDS = range(100)
+EVENTFUL_SEEDS = range(100, 140)  # Their flows also have risk controls, busts, corrections and expiries.
 
 ENDS = {
     "pillar": {
@@ -49,6 +50,19 @@ CLASSIC_CORNERS = [
     "a complex auction ends before a later single-leg one",
     "nonconforming QCC refused",
 ]
+EVENTS = [
+    *[f"breach of {control}" for control in ("TRANSACTIONS", "VOLUME", "PERCENTAGE")],
+    *[f"breach with {action}" for action in ("NOTIFY", "BLOCK", "CANCEL_AND_BLOCK")],
+    *[f"rejected {code}" for code in (223, 224, 284, 285, 286)],
+    *[f"cancelled {code}" for code in (246, 284, 285, 286)],
+    "a fill leaves the rolling window",
+    "a block is lifted",
+    *[f"{change}: {kind}" for change in ("bust", "correction") for kind in ("single", "complex")],
+    "a bust of a single-leg order takes a complex trade",
+    "a corrected trade is busted",
+    "a routed fill cannot be changed",
+    "an expired series stays closed",
+]
 TRADES = {"single": "book cube cross opening", "complex": "book cube cross coa legged"}
 REJECTS = "12 14 15 16 19 22 38 79 83 107 110 124 132 138 166 187 206 236 243 263 271 308 310 328 329"
 CANCELS = "0 104 106 111 126 133 200 241 242 269 307"
@@ -56,7 +70,7 @@ CANCELS = "0 104 106 111 126 133 200 241 242 269 307"
 check = cache(comparison.check)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS, *EVENTFUL_SEEDS])
 def test_the_venue_agrees_with_the_model(seed):
     check(seed)
 
@@ -70,6 +84,11 @@ def test_the_flows_reach_every_end_every_kind_of_trade_and_the_main_codes(rulebo
     wanted += CORNERS + EVERYDAY + (CLASSIC_CORNERS if rulebook == "classic" else [])
     reached = sum(map(check, SEEDS), Counter())
     assert [what for what in wanted if not reached[f"{rulebook} {what}"]] == []
+
+
+def test_the_flows_reach_the_risk_controls_busts_corrections_and_expiries():
+    reached = sum(map(check, EVENTFUL_SEEDS), Counter())
+    assert [what for what in EVENTS if not any(reached[f"{rulebook} {what}"] for rulebook in ENDS)] == []
 
 
 def test_the_model_knows_every_cause_of_an_end():

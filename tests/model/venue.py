@@ -2,7 +2,8 @@
 
 from cube_clients.scenarios import steps
 from cube_clients.scenarios.player import quoting_login
-from model import auctions, crosses, opening
+from cube_clients.scenarios.risk import Limit, Reinstate
+from model import auctions, busts, crosses, opening, risk
 from model.allocation import in_time
 from model.markets import best, nbbo, working_price
 from model.state import Auction, Order, State
@@ -13,6 +14,7 @@ class Model:
         """`interval_of` gives the interval that was drawn for an order's auction, by the order's name."""
         self.state = State(case, rulebook, series)
         self._firms, self._interval_of = case.firms, interval_of
+        self._risk = risk.Risk(self.state)
         self._named = {}
         self._quotes = {}  # by firm, series and side
         self._blocked_series = set()  # each with its firm
@@ -29,8 +31,24 @@ class Model:
             steps.Away: self._away,
             steps.Status: self._status,
             steps.Wait: self._wait,
+            steps.ExpireSeries: self._expire,
+            steps.Adjust: lambda step: busts.adjust(self.state, self._named[step.name], step),
+            Limit: self._risk.set_limit,
+            Reinstate: self._risk.reinstate,
         }[type(step)](step)
+        self._settle()
+
+    def _settle(self):
+        """A breach takes effect when the event that caused it is over."""
         auctions.settle(self.state)
+        while breaches := self._risk.breaches():
+            for limit in breaches:
+                if limit.action.name == "CANCEL_AND_BLOCK":
+                    orders = [order for order in self._open_orders() if order.life not in ("GTC", "AT_THE_OPENING")]
+                    self._sweep(
+                        [order for order in orders if risk.covers(limit, order)], risk.CODES[limit.control.name]
+                    )
+                    auctions.settle(self.state)
 
     def _new(self, name, firm, *terms, login=None, **options):
         order = self._named[name] = Order(name, login or firm, firm, *terms, **options)
@@ -84,6 +102,8 @@ class Model:
             return 263
         if old and (old.on != on or old.side != order.side):
             return 20 if old.on != on else 19
+        if code := self._risk.refusal(order):
+            return code
         if order.price is None and (is_gtx or on in state.strategies):
             return 15
         if order.all_or_none and (is_gtx or on in state.strategies or order.price is None):
@@ -147,7 +167,10 @@ class Model:
         order = self._new(step.name, firm, on, step.side, step.price, step.quantity)
         contra = self._new(f"{step.name}.contra", firm, on, -step.side, step.contra_price, step.contra_quantity)
         order.customer, contra.customer = step.capacity.name == "CUSTOMER", step.contra_capacity.name == "CUSTOMER"
-        if kind in ("CUBE", "AON_CUBE"):
+        order.life = contra.life = "IOC"
+        if code := self._risk.refusal(order) or self._risk.refusal(contra):
+            self._reject(code, order, contra)
+        elif kind in ("CUBE", "AON_CUBE"):
             guarantee = "match" if contra.price is None else "limit" if step.auto_match else "stop"
             self._cube(Auction(order, contra, 0, guarantee, kind == "AON_CUBE", step.surrender_pct))
         elif code := crosses.refusal(state, order, contra, kind == "QCC"):
@@ -202,7 +225,7 @@ class Model:
                 if old:
                     state.cancel(old, 0)
                 continue
-            if code := self._quote_refusal(quote):
+            if code := self._quote_refusal(quote) or self._risk.refusal(quote):
                 self._reject(code, quote)
                 refused += [(old, code)] if old else []
             else:
@@ -271,7 +294,7 @@ class Model:
         for login, setting in (step.firm, self._firms[step.firm].cancel_on_disconnect), (quoting_login(step.firm), 2):
             lives = [(), ("DAY",), ("DAY", "GTX", "AT_THE_OPENING")][setting]
             self._sweep([order for order in self._open_orders() if order.login == login and order.life in lives], 126)
-            auctions.settle(self.state)
+            self._settle()
 
     # The operator and the clock.
 
@@ -282,6 +305,9 @@ class Model:
 
     def _status(self, step):
         state, series = self.state, step.on
+        if series in state.expired:
+            state.tape.reached["an expired series stays closed"] += step.status == "open"
+            return
         if step.status == "halted":
             state.halted.add(series)
         else:
@@ -297,6 +323,13 @@ class Model:
             state.awaiting_open.remove(series)
             for order in opening.uncross(state, series):
                 auctions.arrive(state, state.requeue(order), order.price)
+
+    def _expire(self, step):
+        state = self.state
+        self._status(steps.Status(on=step.on, status="closed"))
+        state.expired.add(step.on)
+        auctions.settle(state)
+        self._sweep([order for order in self._open_orders() if step.on in state.series_of(order.on)], 246)
 
     def _stop_trading(self, series, status):
         state = self.state
@@ -318,7 +351,7 @@ class Model:
             if not moments:
                 return
             state.now = min(moments)
-            auctions.settle(state)
+            self._settle()
             if state.now == state.close:  # after any timer that is due at the same moment
                 state.session_is_over = True
                 self._stop_trading(state.series, "closed")
