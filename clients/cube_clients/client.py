@@ -114,6 +114,15 @@ class Client:
     async def reference_data(self) -> ReferenceData:
         return await self._router.reference_data()
 
+    def quote_fill(self, change: gateway.TradeBustCorrect) -> gateway.ExecutionReport | None:
+        """Returns the fill of a quote that a bust or a correction names, as it was first reported. Returns None if
+        the client has not read that fill, or no longer keeps it."""
+        for session in self._router.sessions:
+            fill = session.quote_fills.get((change.fill_stream, change.fill_sequence))
+            if fill is not None and (fill.symbol, fill.order_id) == (change.symbol, change.order_id):
+                return fill
+        return None
+
     async def strategy(self, legs: Mapping[Any, int] | str) -> gateway.ComplexSeriesAck:
         """Lists a strategy, or finds it. `legs` maps each series to its ratio, negative for a leg that is sold.
         It may also be the strategy's name, such as `+1 XYZ 270115 C50 -1 XYZ 270115 C55`.

@@ -2,6 +2,7 @@
 
 import asyncio
 import ssl
+from collections import OrderedDict
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -27,6 +28,9 @@ class ReferenceData:
     appointments: list[gateway.AppointmentReference] = field(default_factory=list)
 
 
+QUOTE_FILLS_MAX = 100_000
+
+
 class PartitionSession:
     def __init__(
         self,
@@ -47,6 +51,7 @@ class PartitionSession:
         self._reserve_ids: dict[int, int] = {}  # the first OrderID of each reserve order, by its present ClOrdID
         self._last_filled: Order | None = None
         self._traded = WeakValueDictionary[int, Order]()  # A bust can reach any order that the caller still holds.
+        self.quote_fills = OrderedDict[tuple[int, int], gateway.ExecutionReport]()  # by their place on GT
         self._changing: dict[int, Order] = {}  # by the ClOrdID of the cancel, reduction or replacement
         self._reference: ReferenceData | None = None
         self._is_whole = False  # whether all the reference data has been read
@@ -149,7 +154,11 @@ class PartitionSession:
                 self._orders[message.order_id] = accepted
                 self._note_reserve(accepted)
                 self._answer(message.client_id, accepted)
-            case gateway.ExecutionReport() | gateway.CancelAck():
+            case gateway.ExecutionReport():
+                if self._find(message.order_id, message.client_id) is None:
+                    self._keep_quote_fill(message)
+                self._update_order(message)
+            case gateway.CancelAck():
                 self._update_order(message)
             case gateway.PriorityUpdate():
                 if (moved := self._find(message.order_id, message.client_id)) is not None:
@@ -173,6 +182,11 @@ class PartitionSession:
             case gateway.AppointmentReference() if self._reference is not None:
                 self._reference.appointments.append(message)
         self._on_message(message)
+
+    def _keep_quote_fill(self, fill: gateway.ExecutionReport) -> None:
+        self.quote_fills[self.link.stream_state.place] = fill
+        if len(self.quote_fills) > QUOTE_FILLS_MAX:
+            self.quote_fills.popitem(last=False)
 
     def _find(self, order_id: int, client_id: int) -> Order | None:
         """A reserve order is also found by its ClOrdID, because each refill gives it a new OrderID."""

@@ -18,7 +18,7 @@ class MarketMaker(Trader):
 
     def __init__(self, settings: Mapping[str, str]) -> None:
         super().__init__(settings, market_maker=settings["CUBE_MMID"], on_message=self.on_message)
-        self.fills: dict[int, ExecutionReport] = {}  # by sequence on GT, which is how a correction names its fill
+        self.fills: list[ExecutionReport] = []
         self._alerts: dict[int, asyncio.Queue[RiskControlAlert]] = defaultdict(asyncio.Queue)  # by underlying
         self._changes: dict[int, asyncio.Queue[TradeBustCorrect]] = defaultdict(asyncio.Queue)  # by series
 
@@ -32,8 +32,7 @@ class MarketMaker(Trader):
     def on_message(self, message: object) -> None:
         match message:
             case ExecutionReport():
-                _, sequence = self.client._link.stream_state.place
-                self.fills[sequence] = message
+                self.fills.append(message)
             case RiskControlAlert():
                 self._alerts[message.underlying].put_nowait(message)
             case TradeBustCorrect():
@@ -59,8 +58,9 @@ class MarketMaker(Trader):
 
     async def correction(self) -> None:
         correction = await self.have_a_trade_changed("correction")
-        was = self.fills[correction.fill_sequence].quantity
-        await self.read_back("correction", self.sold("correction") - was + correction.quantity)
+        fill = self.client.quote_fill(correction)
+        assert fill is not None  # This client made the quote, so it has read the fill.
+        await self.read_back("correction", self.sold("correction") - fill.quantity + correction.quantity)
 
     async def offer(self, item: str) -> None:
         await self.client.quote([(self.series[item], Side.SELL, 50, "1.40")])
@@ -76,4 +76,4 @@ class MarketMaker(Trader):
         return await self._changes[self.series[item]].get()
 
     def sold(self, item: str) -> int:
-        return sum(fill.quantity for fill in self.fills.values() if fill.symbol == self.series[item])
+        return sum(fill.quantity for fill in self.fills if fill.symbol == self.series[item])

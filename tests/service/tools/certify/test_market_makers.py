@@ -84,7 +84,7 @@ class KeepsTheFirstFills(MarketMaker):
 class TakesACorrectionForABust(MarketMaker):
     async def correction(self):
         change = await self.have_a_trade_changed("correction")
-        await self.read_back("correction", self.sold("correction") - self.fills[change.fill_sequence].quantity)
+        await self.read_back("correction", self.sold("correction") - self.client.quote_fill(change).quantity)
 
 
 FAULTS = {
