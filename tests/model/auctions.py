@@ -216,7 +216,7 @@ def could_leg_against(state, auction, orders):
     """Whether it is a COA whose order could take one of these in its legs."""
     order = auction.order
     offer = auction.contra is None and books.may_leg(order) and books.legging(state, order.on, order.side)
-    return offer and order.accepts(offer[0]) and any(other in level for other in orders for _, level in offer[2])
+    return offer and order.accepts(offer[0]) and any(part.whole in orders for _, level in offer[2] for part in level)
 
 
 def sure_to_rest(state, auction, incoming):

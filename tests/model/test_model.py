@@ -8,7 +8,8 @@ from cube_service.engine.auction import END_CAUSES
 from model import allocation, comparison
 
 SEEDS = range(100)
-EVENTFUL_SEEDS = range(100, 140)  # Their flows also have risk controls, busts, corrections and expiries.
+# These flows also have risk controls, busts, corrections and expiries.
+EVENTFUL_SEEDS = [*range(100, 141), 182, 193]
 
 ENDS = {
     "pillar": {

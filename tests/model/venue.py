@@ -257,7 +257,7 @@ class Model:
         for order in orders:
             coa = next((auction for auction in self.state.auctions if auction.order is order), None)
             if coa:
-                coa.cancel_code = coa.cancel_code or code
+                coa.cancel_code = code  # Of two cancels, the later one gives the code.
             else:
                 self.state.cancel(order, code)
 
