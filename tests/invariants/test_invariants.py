@@ -179,6 +179,17 @@ def test_the_first_revision_ends_auctions_out_of_order():
         play(spread(CLASSIC, revisions.FIRST), steps)
 
 
+@pytest.mark.parametrize("terms", [{"exec_inst": ExecInst.ISO}, REPRICING, ROUTABLE])
+def test_an_order_that_rests_after_meeting_the_away_market_ends_auctions_in_order(terms):
+    steps = [
+        Step(commands.AWAY_WITH_SIZES, [(A, 410, 420, 1, 1)]),
+        pair(1, SPREAD, BUY, "2.15"),
+        pair(3, A, SELL, "4.15"),
+    ]
+    run = play(spread(CLASSIC, subscribes=True), [*steps, order(5, A, SELL, "4.05", **terms)])
+    assert run.reached["auctions that one command ends"] == 1
+
+
 def test_the_first_revision_trades_a_hidden_order_through_the_away_market():
     steps = [order(1, A, SELL, "4.10", exec_inst=13), Step(commands.AWAY, [(A, 415, None)]), order(2, A, BUY, "4.15")]
     assert play(spread(CLASSIC), steps).reached["single-leg book trade"] == 1

@@ -197,15 +197,19 @@ def end_in_turn(state, endings):
 def end_earlier_complex_auctions(state, single, endings):
     """They are judged as if the incoming orders already rested."""
     resting = [order for auction, (_, orders) in endings.items() for order in sure_to_rest(state, auction, orders)]
+    limits = [order.price for order in resting]
     for order in resting:
+        if display_price := repriced_display_price(state, order):
+            order.price, order.display_price = state.away[order.on, -order.side], display_price
         state.rest(order)
     causes = {}
     for auction in state.auctions[: state.auctions.index(single)]:
         if auction.order.on in state.strategies:
             cause = ranges.cause_in_the_market(state, auction, ranges.present_range(state, auction))
             causes[auction] = None if cause == "leg_market" and could_leg_against(state, auction, resting) else cause
-    for order in resting:
+    for order, limit in zip(resting, limits, strict=True):
         state.books[order.on, order.side].remove(order)
+        order.price, order.display_price = limit, None
     for auction, cause in causes.items():
         if cause:
             state.tape.reached["a complex auction ends before a later single-leg one"] += 1
@@ -219,6 +223,13 @@ def could_leg_against(state, auction, orders):
     return offer and order.accepts(offer[0]) and any(part.whole in orders for _, level in offer[2] for part in level)
 
 
+def repriced_display_price(state, order):
+    """Where an incoming order will be displayed if it is repriced, or None if it will not be."""
+    away = state.away[order.on, -order.side]
+    is_repriced = order.may_reprice and not order.no_reprice and away is not None and order.accepts(away)
+    return markets.behind(state, order.on, order.side, away) if is_repriced else None
+
+
 def sure_to_rest(state, auction, incoming):
     """The incoming orders that outlast the allocation, and all that they could then trade with."""
     side, fills = auction.order.side, cube_fills(state, auction, responses_in_range(state, auction, incoming))
@@ -227,16 +238,20 @@ def sure_to_rest(state, auction, incoming):
         return order.leaves - total([fill for fill in fills if fill[0].whole is order.whole])
 
     for order in incoming:
-        away = state.away[order.on, -order.side]
-        if order.can_rest and not order.all_or_none and (away is None or not order.accepts(away)):
-            others = [other for other in state.books[order.on, -order.side] + incoming if other.side != order.side]
-            met = [other for other in others if order.accepts(other.price)]
-            if order.side == side:
-                met += [
-                    gtx for gtx in auction.gtx if gtx.leaves and order.accepts(best(side, gtx.price, auction.bound))
-                ]
-            if left(order) > sum(map(left, met)) and not any(books.are_own(order, other) for other in met):
-                yield order
+        if not order.can_rest or order.all_or_none:
+            continue
+        away, routed = state.away[order.on, -order.side], 0
+        if away is not None and order.accepts(away) and not order.iso and not repriced_display_price(state, order):
+            routed = order.routable and state.away_sizes[order.on, -order.side]
+            if not routed:
+                continue
+        reach = order.side * markets.working_price(state, order)
+        others = [other for other in state.books[order.on, -order.side] + incoming if other.side != order.side]
+        met = [other for other in others if other.price is None or order.side * other.price <= reach]
+        if order.side == side:
+            met += [gtx for gtx in auction.gtx if gtx.leaves and side * best(side, gtx.price, auction.bound) <= reach]
+        if left(order) > routed + sum(map(left, met)) and not any(books.are_own(order, other) for other in met):
+            yield order
 
 
 def end_early(state, auctions, follow):

@@ -5,10 +5,12 @@ such a single-leg auction is allocated, the earlier complex ones are judged on t
 
 from cube_service.engine.allocation import Allocation, quantities_by_id, responses_to
 from cube_service.engine.auction import LEG_MARKET, Auction
+from cube_service.engine.handling import sweeps
 from cube_service.engine.instruments import Instrument, Strategy
 from cube_service.engine.legging import top_of_legs
 from cube_service.engine.markets import derive_market
-from cube_service.engine.order import NO_PREVENTION, Order, signed
+from cube_service.engine.matching import arrival_rank, locks_away_market, repriced_display_rank
+from cube_service.engine.order import NO_PREVENTION, NO_PRICE, Order, signed
 from cube_service.engine.rulebook import Rulebook
 
 
@@ -28,12 +30,25 @@ def earlier_auctions_ended(
         return []
     resting = [order for auction in ended for order in _sure_to_rest(auction, ending_orders[auction.id], rulebook)]
     for order in resting:
-        order.instrument.writable_book(order.side).add(order)
+        _add_to_book(order)
     for auction in earlier.values():
         auction.end_cause = _end_in_the_market_as_it_is(auction, resting)
     for order in resting:
-        order.instrument.book(order.side).lift(order)
+        _take_from_book(order)
     return [auction for auction in earlier.values() if auction.end_cause]
+
+
+def _add_to_book(order: Order) -> None:
+    """Puts the order where it would rest, repriced if it would be."""
+    if order.handling is not None:
+        order.rank, order.handling.repriced_rank = arrival_rank(order), repriced_display_rank(order)
+    order.instrument.writable_book(order.side).add(order)
+
+
+def _take_from_book(order: Order) -> None:
+    order.instrument.book(order.side).lift(order)
+    if order.handling is not None:
+        order.rank, order.handling.repriced_rank = order.handling.limit_rank, NO_PRICE
 
 
 def _end_in_the_market_as_it_is(auction: Auction, waiting: list[Order]) -> str:
@@ -62,14 +77,19 @@ def _sure_to_rest(auction: Auction, ending_orders: list[Order], rulebook: Rulebo
     allocated = quantities_by_id(fills)
     for order in ending_orders:
         book = series.book(-order.side)
-        if not order.can_rest() or order.all_or_none or order.rank + book.away_rank >= 0:
+        if not order.can_rest() or order.all_or_none:
             continue
-        met = book.orders_from(-order.rank) + book.all_or_none_from(-order.rank)
-        met += [other for other in ending_orders if other.side != order.side and other.rank + order.rank >= 0]
+        rank, routed = arrival_rank(order), 0
+        if locks_away_market(order) and not sweeps(order) and repriced_display_rank(order) == NO_PRICE:
+            routed = book.away_size if order.handling is not None and order.handling.routes else 0
+            if not routed:  # It will be cancelled, or filled in full by the away market.
+                continue
+        met = book.orders_from(-rank) + book.all_or_none_from(-rank)
+        met += [other for other in ending_orders if other.side != order.side and other.rank + rank >= 0]
         if order.side == auction.side:
-            met += [gtx for gtx in auction.gtx_orders.values() if auction.price_of(gtx) <= order.rank]
+            met += [gtx for gtx in auction.gtx_orders.values() if auction.price_of(gtx) <= rank]
         may_be_cancelled = order.prevention != NO_PREVENTION and any(map(order.must_not_trade_with, met))
-        met_size = sum(other.leaves - allocated.get(other.id, 0) for other in met)
+        met_size = routed + sum(other.leaves - allocated.get(other.id, 0) for other in met)
         if order.leaves - allocated.get(order.id, 0) > met_size and not may_be_cancelled:
             resting.append(order)
     return resting
