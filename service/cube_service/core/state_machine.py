@@ -69,7 +69,7 @@ class Core:
         if partition.number:  # The limit leaves room for a Bulk Quote, which takes several ids.
             executor.order_id_max = executor.next_order_id + partitions.IDS_PER_PARTITION - QUOTES_PER_MESSAGE_MAX
         self.risk = RiskDesk(self.engine, self.members, outputs.risk)
-        self.order_entry = OrderEntry(self.engine, outputs, self.members, self.risk)
+        self.order_entry = OrderEntry(self.engine, outputs, self.members, self.risk, self.listings.has_expired)
         self.adjustments = Adjustments(self.engine, self.members, self.publisher)
 
     def start_day(self) -> None:

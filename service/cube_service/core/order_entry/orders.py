@@ -1,5 +1,6 @@
 """Dispatches a firm's requests, and handles orders, crosses, cancels and modifies."""
 
+from collections.abc import Callable
 from typing import Final
 
 from cube_protocol import gateway, instructions
@@ -26,6 +27,7 @@ from cube_service.core.risk.desk import RiskDesk
 from cube_service.engine.auction import Pair
 from cube_service.engine.engine import Engine
 from cube_service.engine.events import CUSTOMER_CROSS, QCC
+from cube_service.engine.instruments import Instrument
 from cube_service.engine.order import ANY_PRICE, AT_THE_OPENING, DAY, GTX, Order, arrival, signed
 from cube_service.engine.reject import Rejection
 from cube_service.schema.commands import NOT_THROTTLED, THROTTLED_REJECT, VOIDED
@@ -54,11 +56,19 @@ _OTHER_REQUESTS: Final = requests.RISK_REQUESTS | {
 
 
 class OrderEntry:
-    def __init__(self, engine: Engine, outputs: Outputs, members: Members, risk: RiskDesk) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        outputs: Outputs,
+        members: Members,
+        risk: RiskDesk,
+        has_expired: Callable[[Instrument], bool],
+    ) -> None:
         self.draining = False
         self._engine = engine
         self._outputs = outputs
         self._risk = risk
+        self._has_expired = has_expired
         self._quoting = Quoting(engine, outputs)
         self._bulk_cancels = BulkCancels(engine, outputs, members.accounts)
 
@@ -86,7 +96,7 @@ class OrderEntry:
         elif kind == requests.BULK_CANCEL_BY_SUB_ID:
             self._bulk_cancels.handle(member, gateway.BulkCancelBySubId.decode(payload))
         elif kind == requests.NEW_COMPLEX_SERIES:
-            list_strategy(member, gateway.NewComplexSeries.decode(payload), self._engine, outputs)
+            list_strategy(member, gateway.NewComplexSeries.decode(payload), self._engine, outputs, self._has_expired)
         elif kind == requests.SESSION_CONFIGURATION:
             fault = member.configure(gateway.SessionConfiguration.decode(payload), outputs.now_ns)
             if fault:

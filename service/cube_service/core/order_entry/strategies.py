@@ -1,5 +1,7 @@
 """Handles New Complex Series, which lists a strategy or finds it already listed."""
 
+from collections.abc import Callable
+
 from cube_protocol import gateway
 from cube_protocol._native.requests import padded
 from cube_protocol.reasons import Reason
@@ -9,10 +11,17 @@ from cube_service.core.members.sides import WIRE_BUY, WIRE_SELL, engine_side, wi
 from cube_service.core.outputs import Outputs
 from cube_service.engine.directory import Directory
 from cube_service.engine.engine import Engine
+from cube_service.engine.instruments import Instrument
 from cube_service.engine.reject import Rejection
 
 
-def list_strategy(member: MemberSession, request: gateway.NewComplexSeries, engine: Engine, outputs: Outputs) -> None:
+def list_strategy(
+    member: MemberSession,
+    request: gateway.NewComplexSeries,
+    engine: Engine,
+    outputs: Outputs,
+    has_expired: Callable[[Instrument], bool],
+) -> None:
     directory, mpid = engine.directory, padded(request.mpid, 4)
     try:
         member.account(mpid).check_client_id(request.client_id)
@@ -21,6 +30,9 @@ def list_strategy(member: MemberSession, request: gateway.NewComplexSeries, engi
                 raise Rejection(Reason.INVALID_LEG_SIDE, f"LegSide {leg.side} of leg {leg.symbol} is not 1 or 2")
         _check_partition(request, directory)
         legs, side = directory.normalize([(leg.symbol, engine_side(leg.side) * leg.ratio) for leg in request.legs])
+        for index, _ in legs:
+            if has_expired(directory.series[index]):  # It gets the same code after the roll.
+                raise Rejection(Reason.INVALID_LEG_SYMBOL, f"leg {index} has expired")
         strategy, reason = directory.find_strategy(legs), Reason.COMPLEX_SERIES_ALREADY_EXISTS
         if strategy is None:
             if member.strategies_listed >= STRATEGIES_PER_SESSION_MAX:
