@@ -190,6 +190,25 @@ def test_an_order_that_rests_after_meeting_the_away_market_ends_auctions_in_orde
     assert run.reached["auctions that one command ends"] == 1
 
 
+def test_a_crossed_leg_is_priced_where_a_repriced_order_is_displayed():
+    """With C at its working price, the auction's price would not fit the legs without passing the offer in A."""
+    terms = {"exposed": {"side": SELL, "price": "213022.05", "quantity": 3}}
+    terms["covered"] = {"side": BUY, "price": "214310.51", "quantity": 3}
+    steps = [
+        Step(commands.REQUEST, new_strategy([(A, 21475), (B, 21474), (C, -21475)])),
+        Step(commands.AWAY, [(A, 999_994, 999_999), (B, 996, 1001), (C, 999_999, 999_999)]),
+        order(1, C, BUY, "9999.99", **REPRICING),
+        order(2, A, BUY, "9999.98"),
+        Step(commands.REQUEST, new_cross(3, symbol=SPREAD, **terms)),
+        order(5, A, SELL, "9999.98"),
+        order(6, A, SELL, "9999.96"),
+        Step(commands.AWAY, [(C, 999_995, 999_997)]),
+        Step(commands.AWAY, [(B, 998, 1003), (A, 999_996, 999_999)]),
+    ]
+    run = play(search.Run(setup_for(PILLAR, revisions.CURRENT), subscribes=True), steps)
+    assert run.reached["complex cube trade"] == 1
+
+
 def test_the_first_revision_trades_a_hidden_order_through_the_away_market():
     steps = [order(1, A, SELL, "4.10", exec_inst=13), Step(commands.AWAY, [(A, 415, None)]), order(2, A, BUY, "4.15")]
     assert play(spread(CLASSIC), steps).reached["single-leg book trade"] == 1

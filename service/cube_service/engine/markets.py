@@ -100,7 +100,7 @@ def pricing_market(strategy: Strategy, last: DerivedMarket, least_cents: int, mo
         if not strategy.conforming:
             leg = leg.clear_of_customers()
         if leg.bid > leg.ask:
-            leg.bid = leg.ask = max(leg.ask, own.series.bids.best_rank(), 1)
+            leg.bid = leg.ask = max(leg.ask, own.series.bids.displayed_rank(), 1)
         legs.append(leg)
     for number in unoffered:
         leg, market = legs[number], DerivedMarket(legs)
