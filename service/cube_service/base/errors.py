@@ -3,10 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from mypy_extensions import mypyc_attr
 
-
-@mypyc_attr(native_class=False)  # Interpreted modules subclass it.
 class SetupError(Exception):
     """The venue cannot start as it was asked to. The message names the place, the cause and the way out."""
 

@@ -22,12 +22,11 @@ _BLOCK_BYTES: Final = 1 << 20
 Read = Callable[[int, int], bytes]  # It takes an offset and a size, and returns at most that many bytes.
 
 
-@mypyc_attr(native_class=False)  # Interpreted modules subclass it.
+@mypyc_attr(allow_interpreted_subclasses=True)
 class JournalError(Exception):
     pass
 
 
-@mypyc_attr(native_class=False)
 class TornTail(JournalError):
     """The file ends in a write that was never finished, and so never acknowledged."""
 
