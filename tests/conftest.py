@@ -1,3 +1,4 @@
+import logging
 import os
 import sys
 
@@ -36,6 +37,12 @@ def pytest_asyncio_loop_factories():
 
 def pytest_report_header():
     return f"cube-auction: {BUILD} build"
+
+
+@pytest.fixture(autouse=True)
+def client_warnings():
+    """The command line silences them, and some tests run it in this process."""
+    logging.getLogger("cube_clients").setLevel(logging.NOTSET)
 
 
 @pytest.fixture(params=[False, True], ids=["as written", "mirrored"])

@@ -8,6 +8,7 @@ import time
 from decimal import Decimal
 from unittest import mock
 
+import msgspec
 import pytest
 
 from cube_clients import Client, ConnectionLost, LoginFailed, OperatorError, Rejected, Side, Subscriber, callback
@@ -15,6 +16,8 @@ from cube_clients.backlog import Backlog
 from cube_clients.waiting import time_limit
 from cube_protocol import feed, gateway
 from cube_service.config.settings import load_config
+from cube_service.schema import commands
+from cube_service.schema.adjustments import Adjust, Change
 from cube_service.server.run import run_venue
 from support.live import ROOT, eventually, live_venue, write_config
 from support.simulated import A, B, Simulated, new_cross, new_order, new_strategy
@@ -386,4 +389,9 @@ def day_of_every_message():
     venue = Simulated()
     for request in new_order(), new_order(2, side=2), new_strategy([(A, 1), (B, -1)]), new_cross(3):
         venue.request(request)
+    for is_bust in False, True:
+        venue.run(commands.ADJUST, msgspec.msgpack.encode(Adjust([Change(1, A, [], 115, 10, is_bust)])))
+    venue.status("preopen", B)
+    for side in 1, 2:
+        venue.request(new_order(10 + side, symbol=B, side=side))
     return venue.packets["top"] + venue.packets["complex"]

@@ -67,7 +67,6 @@ async def rejects_of(venue):
 async def together(*cases):
     """Side by side, since they spend their time waiting for auctions. All finish, even if one fails."""
     results = await asyncio.gather(*cases, return_exceptions=True)
-    for result in results:
-        if isinstance(result, BaseException):
-            raise result
+    if errors := [result for result in results if isinstance(result, BaseException)]:
+        raise min(errors, key=lambda error: isinstance(error, TimeoutError))  # It may only have waited for another.
     return results

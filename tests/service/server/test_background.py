@@ -47,8 +47,10 @@ async def test_the_timer_that_ends_auctions(tmp_path, caplog):
         clock_ns = ports.clock_ns
 
         def broken_once():
+            if asyncio.current_task():  # The timer is a callback. The task that sends heartbeats reads the clock too.
+                return clock_ns()
             ports.clock_ns = clock_ns
-            broken()
+            return broken()
 
         await eventually(lambda: not server.venue.logins.slots["BROKER"].taken)
         ports.clock_ns = broken_once
