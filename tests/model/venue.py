@@ -336,8 +336,11 @@ class Model:
         stopped = [on for on in state.instruments() if set(series) & set(state.series_of(on))]
         for auction in [auction for auction in state.auctions if auction.order.on in stopped]:
             auctions.end(state, auction, "halt" if status == "halted" else "close")
-        for order in in_time([order for order in state.stops if order.is_elected and order.on in stopped]):
+        elected = in_time([order for order in state.stops if order.is_elected and order.on in stopped])
+        for order in elected:
             auctions.release(state, order)
+        for on in dict.fromkeys(order.on for order in elected):
+            opening.return_to_limits(state, on)
         if status == "closed":
             for on in sorted(stopped, key=lambda on: (on in state.strategies, min({*series} & {*state.series_of(on)}))):
                 self._sweep([order for order in self._open_orders() if order.on == on and order.life != "GTC"], 104)

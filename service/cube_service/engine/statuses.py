@@ -99,3 +99,6 @@ def _hold_elected_orders(executor: Executor) -> None:
             executor.requeue(order)
             executor.events.elected(order)
             executor.rest(order)
+    for instrument in {order.instrument.index: order.instrument for order in elected}.values():
+        if instrument.awaits_opening:
+            return_to_limits(instrument, executor)

@@ -225,6 +225,21 @@ def test_a_stop_is_no_response_and_an_auctions_trade_elects_it(day):
     assert (day.reports(), day.top()[2:]) == ([], ("1.10", 5))
 
 
+@pytest.mark.parametrize("day", ["pillar"], indirect=True)  # Under classic, the repriced order ends the auction.
+def test_a_stop_that_a_halt_leaves_waiting_returns_the_repriced_orders_to_their_limits(day):
+    day.order("ONE", 1, BUY, 5, "1.00", ord_type=6, add_on=add_on(stop="1.15"), **CUSTOMER)
+    day.order("TWO", 1, SELL, 3, "1.25")
+    terms = {"price": "1.15", "mpid": "TTTT"}
+    day.request(new_cross(2, exposed=terms, covered=terms), "TWO")
+    day.away((A, 100, 110))
+    day.order("ONE", 2, BUY, 3, "1.25", **NON_ROUTABLE)
+    day.status("halted", A)  # It ends the auction, whose trade elects the stop.
+    day.published()
+    day.away((A, 120, 130))
+    (imbalance,) = [each for each in day.published() if isinstance(each, feed.Imbalance)]
+    assert (imbalance.paired_quantity, imbalance.match_price) == (3, Decimal("1.25"))
+
+
 def test_a_close_cancels_a_day_stop_and_a_gtc_stop_waits_through_the_roll(day):
     for client_id, time_in_force in (1, 1), (2, 6):
         day.order("ONE", client_id, BUY, 2, "1.16", ord_type=6, time_in_force=time_in_force, add_on=add_on(stop="1.15"))
