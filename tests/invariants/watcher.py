@@ -244,6 +244,8 @@ class Watcher:
             self._read_feed_to_next_trade()
             self._end_openings()
         self._between_events()
+        for earlier in self._arrived:  # Whatever the command, the books settle before an elected order arrives.
+            earlier.is_fresh = False
         stops.check_election(self.picture, order)
         self._arrive_again(order, stop=None)
 
