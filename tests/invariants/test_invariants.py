@@ -114,10 +114,12 @@ RARE = {
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.system
 def test_no_flow_breaks_what_any_exchange_must_hold(seed):
     assert check(seed)["commands"] > 300
 
 
+@pytest.mark.system
 def test_the_flows_reach_the_limits_and_every_command_and_kind_of_trade():
     reached = sum(map(check, SEEDS), Counter())
     wanted = [name for name in commands.NAMES.values() if name != "setup"]
@@ -147,6 +149,7 @@ def test_crowds_fill_an_auction_a_hidden_book_and_a_level_to_their_limits():
     assert reached["level of over 2^32 contracts"]
 
 
+@pytest.mark.system
 def test_every_allowance_is_needed_and_has_its_heading_in_the_rules():
     reached = sum(map(check, SEEDS), Counter())
     for allowance, (seed, steps) in RARE.items():

@@ -72,11 +72,13 @@ check = cache(comparison.check)
 
 
 @pytest.mark.parametrize("seed", [*SEEDS, *EVENTFUL_SEEDS])
+@pytest.mark.system
 def test_the_venue_agrees_with_the_model(seed):
     check(seed)
 
 
 @pytest.mark.parametrize("rulebook", ENDS)
+@pytest.mark.system
 def test_the_flows_reach_every_end_every_kind_of_trade_and_the_main_codes(rulebook):
     wanted = [f"{kind} ends: {cause}" for kind, causes in ENDS[rulebook].items() for cause in causes.split()]
     wanted += [f"{kind} trade: {way}" for kind, ways in TRADES.items() for way in ways.split()]
@@ -87,6 +89,7 @@ def test_the_flows_reach_every_end_every_kind_of_trade_and_the_main_codes(rulebo
     assert [what for what in wanted if not reached[f"{rulebook} {what}"]] == []
 
 
+@pytest.mark.system
 def test_the_flows_reach_the_risk_controls_busts_corrections_and_expiries():
     reached = sum(map(check, EVENTFUL_SEEDS), Counter())
     assert [what for what in EVENTS if not any(reached[f"{rulebook} {what}"] for rulebook in ENDS)] == []

@@ -9,6 +9,7 @@ from simulator.checks import run_seed
 from support.live import ROOT
 
 
+@pytest.mark.system
 def test_some_seeds_are_clean_and_meet_every_kind_of_fault_and_feature():
     seen = Counter()
     for seed in range(40):
@@ -32,6 +33,7 @@ def test_some_seeds_are_clean_and_meet_every_kind_of_fault_and_feature():
     }
 
 
+@pytest.mark.system
 def test_a_run_is_the_same_under_another_hash_seed():
     path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(ROOT / "tests")]))
     command = [sys.executable, "-m", "simulator", "0", "4", "--hashes"]
