@@ -10,10 +10,12 @@ from statistics import median
 from results import Row, Section
 
 # Each runs in a process of its own, and prints its processor time and how much its peak memory grew.
+# The peak is from /proc, because `getrusage` begins with that of the parent.
 TIMED = """
-import csv, pathlib, resource, sys, time
+import csv, pathlib, re, sys, time
 from cube_service.config.chains.reader import read_chain
-path, peak = pathlib.Path(sys.argv[1]), lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+path, status = pathlib.Path(sys.argv[1]), pathlib.Path("/proc/self/status")
+peak = lambda: int(re.search(r"VmHWM:(.*)kB", status.read_text())[1])
 before, started = peak(), time.process_time()
 rows = {}
 print(time.process_time() - started, (peak() - before) * 1024 / 1e6, len(rows))
